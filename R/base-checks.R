@@ -1,0 +1,52 @@
+# Argument checks. Each returns its value, or stops with an error that names the argument.
+
+abort_argument <- function(x, expected, arg, call) {
+  given <- if (is.atomic(x) && length(x) == 1) "{.val {x}}" else "{.obj_type_friendly {x}}"
+  abort_finerain(paste0("{.arg {arg}} must be {expected}, not ", given, "."), call = call)
+}
+
+check_flag <- function(x, arg = caller_arg(x), call = caller_env()) {
+  if (!rlang::is_bool(x)) abort_argument(x, "TRUE or FALSE", arg, call)
+  x
+}
+
+check_string <- function(x, arg = caller_arg(x), call = caller_env()) {
+  if (!rlang::is_string(x) || !nzchar(x)) abort_argument(x, "one string", arg, call)
+  x
+}
+
+check_choice <- function(x, choices, arg = caller_arg(x), call = caller_env()) {
+  if (!rlang::is_string(x) || !x %in% choices) {
+    abort_argument(x, paste("one of", toString(dQuote(choices, FALSE))), arg, call)
+  }
+  x
+}
+
+check_whole <- function(x, min = 0, arg = caller_arg(x), call = caller_env()) {
+  if (!rlang::is_scalar_integerish(x, finite = TRUE) || x < min) {
+    abort_argument(x, paste("a whole number of at least", min), arg, call)
+  }
+  x
+}
+
+# Finite numbers strictly between `above` and `below`.
+check_numbers <- function(x, above = -Inf, below = Inf, single = FALSE,
+                          arg = caller_arg(x), call = caller_env()) {
+  sized <- if (single) length(x) == 1 else length(x) > 0
+  if (!is.numeric(x) || !sized || anyNA(x) || any(x <= above | x >= below)) {
+    limits <- c(if (above > -Inf) paste("above", above), if (below < Inf) paste("below", below))
+    expected <- if (single) "one finite number" else "finite numbers"
+    abort_argument(x, trimws(paste(expected, paste(limits, collapse = " and "))), arg, call)
+  }
+  x
+}
+
+# For methods whose `...` exists only because the generic has it: a misspelt argument would
+# otherwise be ignored.
+check_no_dots <- function(..., call = caller_env()) {
+  if (...length() > 0) {
+    given <- ...names() %||% rep("", ...length())
+    given[is.na(given) | given == ""] <- "(unnamed)"
+    abort_finerain("Unknown argument{?s}: {.arg {given}}.", call = call)
+  }
+}

@@ -1,0 +1,12 @@
+#' @section Options:
+#' * `finerain.threads`: a whole number, the threads that compute. The default is every core, or
+#'   two under `R CMD check`. Results do not depend on it.
+#'
+#' @section Errors:
+#' Every error is a condition of class `finerain_error`, and every warning one of class
+#' `finerain_warning`.
+#' @keywords internal
+#' @useDynLib finerain, .registration = TRUE
+#' @importFrom Rcpp sourceCpp
+#' @importFrom rlang %||% .data caller_arg caller_env
+"_PACKAGE"

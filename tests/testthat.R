@@ -1,0 +1,4 @@
+library(testthat)
+library(finerain)
+
+test_check("finerain")
