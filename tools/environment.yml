@@ -1,32 +1,28 @@
-# What tools/run, tools/test and tools/Rscript install when a conda client is on PATH.
+# The conda environment in which the package is built and run. The system route takes its list of
+# Debian's r-cran-* packages from here too. Tests and linters add the files in tools/setup/.
 name: finerain
 channels:
   - conda-forge
   - nodefaults
 dependencies:
   - r-base=4.5
-  - libnetcdf
-  - pkg-config
   - make
-  - r-rcpp
-  - r-rcppeigen
+  - pkg-config
+  - libnetcdf
+  - libgdal-netcdf
   - r-bh
   - r-cli
-  - r-rlang
-  - r-mgcv
-  - r-ggplot2
-  - r-sf
-  - r-testthat
-  - r-withr
   - r-evd
-  - r-vgam
-  - r-ncdf4
+  - r-ggplot2
   - r-goftest
-  - r-terra
+  - r-mgcv
+  - r-ncdf4
+  - r-rcpp=1.1
+  - r-rcppeigen
+  - r-rlang
+  - r-sf
   - r-stars
-  - libgdal-netcdf
-  - r-lintr
-  - r-roxygen2
-  - clang-format
-  - clang-tools
-  - cdo
+  - r-terra
+  - r-testthat
+  - r-vgam
+  - r-withr

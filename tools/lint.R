@@ -1,0 +1,33 @@
+# Lints every R file. Run from the top of the checkout, with the package installed.
+
+r_files <- function(folders, pattern = "[.](R|Rmd)$") {
+  list.files(folders, pattern, recursive = TRUE, full.names = TRUE)
+}
+
+# Makes the names that these files define known to lintr, without running the files.
+declare_names <- function(files) {
+  declared <- attach(NULL, name = "declared")
+  for (call in unlist(lapply(files, function(file) as.list(parse(file))))) {
+    if (inherits(call, "<-") && is.name(call[[2]])) {
+      assign(as.character(call[[2]]), function(...) NULL, envir = declared)
+    }
+  }
+}
+
+lint_files <- function(files) {
+  lints <- lapply(files, lintr::lint)
+  for (found in lints[lengths(lints) > 0]) print(found)
+  sum(lengths(lints))
+}
+
+main <- function() {
+  options(lintr.linter_file = normalizePath(".lintr"), warn = 2)
+  count <- lint_files(setdiff(r_files(c("R", "inst", "tools", "vignettes")), "R/RcppExports.R"))
+  # Tests see testthat and their helpers; benchmarks share files too.
+  attachNamespace("testthat")
+  declare_names(c(r_files("tests", "^(helper|setup).*[.]R$"), r_files("bench", "[.]R$")))
+  count <- count + lint_files(r_files(c("tests", "bench")))
+  quit(status = count > 0)
+}
+
+main()

@@ -1,0 +1,4 @@
+# Added to R's environment. Pinned, so that a new release cannot fail unchanged code.
+dependencies:
+  - r-lintr=3.3.0_1
+  - r-roxygen2=8.1.0

@@ -1,0 +1,33 @@
+# Usage: test.R DIRECTORY SUMMARY FILTER
+# Runs the tests against the installed package, and writes their count to the file SUMMARY.
+
+outcome <- function(test) {
+  has <- function(kinds) any(vapply(test$results, inherits, TRUE, paste0("expectation_", kinds)))
+  if (has(c("failure", "error"))) {
+    "failed"
+  } else if (has("skip") || !has("success")) {
+    "skipped"
+  } else {
+    "passed"
+  }
+}
+
+main <- function(directory, summary, filter) {
+  options(rlang_backtrace_on_error = "none")
+  # The check reporter is the judge of failure: it also sees errors outside any test.
+  check <- testthat::CheckReporter$new()
+  results <- testthat::test_dir(
+    directory,
+    filter = filter, package = "finerain", load_package = "installed",
+    reporter = check, stop_on_failure = FALSE
+  )
+  count <- table(factor(vapply(results, outcome, ""), c("passed", "failed", "skipped")))
+  failed <- max(count[["failed"]], check$problems$size() > 0)
+  writeLines(c(
+    sprintf("%d skipped", count[["skipped"]]),
+    sprintf("%d passed, %d failed", count[["passed"]], failed)
+  ), summary)
+  quit(status = failed > 0)
+}
+
+do.call(main, as.list(commandArgs(trailingOnly = TRUE)))
