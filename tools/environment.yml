@@ -12,6 +12,7 @@ dependencies:
   - libgdal-netcdf
   - r-bh
   - r-cli
+  - r-codetools
   - r-evd
   - r-ggplot2
   - r-goftest
