@@ -14,15 +14,15 @@ outcome <- function(test) {
 
 main <- function(directory, summary, filter) {
   options(rlang_backtrace_on_error = "none")
-  # The check reporter is the judge of failure: it also sees errors outside any test.
-  check <- testthat::CheckReporter$new()
+  reporter <- testthat::SummaryReporter$new(show_praise = FALSE, max_reports = 1000L)
   results <- testthat::test_dir(
     directory,
     filter = filter, package = "finerain", load_package = "installed",
-    reporter = check, stop_on_failure = FALSE
+    reporter = reporter, stop_on_failure = FALSE
   )
   count <- table(factor(vapply(results, outcome, ""), c("passed", "failed", "skipped")))
-  failed <- max(count[["failed"]], check$problems$size() > 0)
+  # The reporter also sees errors outside any test, which the results can miss.
+  failed <- max(count[["failed"]], reporter$failures$size() > 0)
   writeLines(c(
     sprintf("%d skipped", count[["skipped"]]),
     sprintf("%d passed, %d failed", count[["passed"]], failed)
