@@ -5,3 +5,63 @@ cpp_hardware_threads <- function() {
     .Call(`_finerain_cpp_hardware_threads`)
 }
 
+cpp_nearest_points <- function(points, targets, count, context) {
+    .Call(`_finerain_cpp_nearest_points`, points, targets, count, context)
+}
+
+cpp_locate_in_grid <- function(points, width, targets, context) {
+    .Call(`_finerain_cpp_locate_in_grid`, points, width, targets, context)
+}
+
+cpp_nc_open <- function(path) {
+    .Call(`_finerain_cpp_nc_open`, path)
+}
+
+cpp_nc_close <- function(handle) {
+    invisible(.Call(`_finerain_cpp_nc_close`, handle))
+}
+
+cpp_nc_header <- function(handle) {
+    .Call(`_finerain_cpp_nc_header`, handle)
+}
+
+cpp_nc_values <- function(handle, variable, shape) {
+    .Call(`_finerain_cpp_nc_values`, handle, variable, shape)
+}
+
+cpp_nc_write <- function(path, dimensions, variables, attributes, context) {
+    invisible(.Call(`_finerain_cpp_nc_write`, path, dimensions, variables, attributes, context))
+}
+
+cpp_load <- function(plan, context) {
+    .Call(`_finerain_cpp_load`, plan, context)
+}
+
+cpp_time_mean <- function(plan, context) {
+    .Call(`_finerain_cpp_time_mean`, plan, context)
+}
+
+cpp_block_maxima <- function(plan, blocks, widths, context) {
+    .Call(`_finerain_cpp_block_maxima`, plan, blocks, widths, context)
+}
+
+cpp_calendar_name <- function(calendar) {
+    .Call(`_finerain_cpp_calendar_name`, calendar)
+}
+
+cpp_decode_times <- function(values, units, calendar) {
+    .Call(`_finerain_cpp_decode_times`, values, units, calendar)
+}
+
+cpp_parse_instants <- function(text, calendar) {
+    .Call(`_finerain_cpp_parse_instants`, text, calendar)
+}
+
+cpp_split_instants <- function(instants, calendar) {
+    .Call(`_finerain_cpp_split_instants`, instants, calendar)
+}
+
+cpp_parse_unit <- function(text) {
+    .Call(`_finerain_cpp_parse_unit`, text)
+}
+

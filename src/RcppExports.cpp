@@ -20,9 +20,193 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_nearest_points
+Rcpp::List cpp_nearest_points(const Rcpp::NumericMatrix& points, const Rcpp::NumericMatrix& targets, int count, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_nearest_points(SEXP pointsSEXP, SEXP targetsSEXP, SEXP countSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_nearest_points(points, targets, count, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_locate_in_grid
+Rcpp::NumericMatrix cpp_locate_in_grid(const Rcpp::NumericMatrix& points, int width, const Rcpp::NumericMatrix& targets, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_locate_in_grid(SEXP pointsSEXP, SEXP widthSEXP, SEXP targetsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type points(pointsSEXP);
+    Rcpp::traits::input_parameter< int >::type width(widthSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_locate_in_grid(points, width, targets, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_nc_open
+SEXP cpp_nc_open(const std::string& path);
+RcppExport SEXP _finerain_cpp_nc_open(SEXP pathSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_nc_open(path));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_nc_close
+void cpp_nc_close(SEXP handle);
+RcppExport SEXP _finerain_cpp_nc_close(SEXP handleSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    cpp_nc_close(handle);
+    return R_NilValue;
+END_RCPP
+}
+// cpp_nc_header
+Rcpp::List cpp_nc_header(SEXP handle);
+RcppExport SEXP _finerain_cpp_nc_header(SEXP handleSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_nc_header(handle));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_nc_values
+SEXP cpp_nc_values(SEXP handle, const std::string& variable, SEXP shape);
+RcppExport SEXP _finerain_cpp_nc_values(SEXP handleSEXP, SEXP variableSEXP, SEXP shapeSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type handle(handleSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type variable(variableSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shape(shapeSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_nc_values(handle, variable, shape));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_nc_write
+void cpp_nc_write(const std::string& path, const Rcpp::List& dimensions, const Rcpp::List& variables, const Rcpp::List& attributes, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_nc_write(SEXP pathSEXP, SEXP dimensionsSEXP, SEXP variablesSEXP, SEXP attributesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type dimensions(dimensionsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type variables(variablesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type attributes(attributesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    cpp_nc_write(path, dimensions, variables, attributes, context);
+    return R_NilValue;
+END_RCPP
+}
+// cpp_load
+Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_load(SEXP planSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_load(plan, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_time_mean
+Rcpp::NumericVector cpp_time_mean(const Rcpp::List& plan, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_time_mean(SEXP planSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_time_mean(plan, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_block_maxima
+Rcpp::List cpp_block_maxima(const Rcpp::List& plan, const Rcpp::List& blocks, const std::vector<int>& widths, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_block_maxima(SEXP planSEXP, SEXP blocksSEXP, SEXP widthsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type blocks(blocksSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type widths(widthsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_block_maxima(plan, blocks, widths, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_calendar_name
+std::string cpp_calendar_name(const std::string& calendar);
+RcppExport SEXP _finerain_cpp_calendar_name(SEXP calendarSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_calendar_name(calendar));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_decode_times
+Rcpp::NumericVector cpp_decode_times(const Rcpp::NumericVector& values, const std::string& units, const std::string& calendar);
+RcppExport SEXP _finerain_cpp_decode_times(SEXP valuesSEXP, SEXP unitsSEXP, SEXP calendarSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type units(unitsSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_decode_times(values, units, calendar));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_parse_instants
+Rcpp::NumericVector cpp_parse_instants(const Rcpp::CharacterVector& text, const std::string& calendar);
+RcppExport SEXP _finerain_cpp_parse_instants(SEXP textSEXP, SEXP calendarSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type text(textSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_parse_instants(text, calendar));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_split_instants
+Rcpp::List cpp_split_instants(const Rcpp::NumericVector& instants, const std::string& calendar);
+RcppExport SEXP _finerain_cpp_split_instants(SEXP instantsSEXP, SEXP calendarSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type instants(instantsSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_split_instants(instants, calendar));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_parse_unit
+SEXP cpp_parse_unit(const std::string& text);
+RcppExport SEXP _finerain_cpp_parse_unit(SEXP textSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type text(textSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_parse_unit(text));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
+    {"_finerain_cpp_nearest_points", (DL_FUNC) &_finerain_cpp_nearest_points, 4},
+    {"_finerain_cpp_locate_in_grid", (DL_FUNC) &_finerain_cpp_locate_in_grid, 4},
+    {"_finerain_cpp_nc_open", (DL_FUNC) &_finerain_cpp_nc_open, 1},
+    {"_finerain_cpp_nc_close", (DL_FUNC) &_finerain_cpp_nc_close, 1},
+    {"_finerain_cpp_nc_header", (DL_FUNC) &_finerain_cpp_nc_header, 1},
+    {"_finerain_cpp_nc_values", (DL_FUNC) &_finerain_cpp_nc_values, 3},
+    {"_finerain_cpp_nc_write", (DL_FUNC) &_finerain_cpp_nc_write, 5},
+    {"_finerain_cpp_load", (DL_FUNC) &_finerain_cpp_load, 2},
+    {"_finerain_cpp_time_mean", (DL_FUNC) &_finerain_cpp_time_mean, 2},
+    {"_finerain_cpp_block_maxima", (DL_FUNC) &_finerain_cpp_block_maxima, 4},
+    {"_finerain_cpp_calendar_name", (DL_FUNC) &_finerain_cpp_calendar_name, 1},
+    {"_finerain_cpp_decode_times", (DL_FUNC) &_finerain_cpp_decode_times, 3},
+    {"_finerain_cpp_parse_instants", (DL_FUNC) &_finerain_cpp_parse_instants, 2},
+    {"_finerain_cpp_split_instants", (DL_FUNC) &_finerain_cpp_split_instants, 2},
+    {"_finerain_cpp_parse_unit", (DL_FUNC) &_finerain_cpp_parse_unit, 1},
     {NULL, NULL, 0}
 };
 

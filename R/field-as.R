@@ -1,0 +1,293 @@
+#' Make a field from data in R
+#'
+#' @param data One of:
+#'   * a numeric array `[x, y, time]` or `[x, y, time, member]`, or a matrix `[x, y]`;
+#'   * for points, a matrix `[point, time]`, whose row names name them, or an array
+#'     `[point, time, member]`; or a vector, the series of one point;
+#'   * a data frame with a row for each value. Its columns are found by name: `lon` and `lat`, or `x`
+#'     and `y`; `time`, `date` or `year`; and optionally `id` or `name`, `elevation` and `member`.
+#'     Unnamed places that form a lattice become a grid, and others are points;
+#'   * a terra `SpatRaster` or a `stars` object, which bring their coordinates, projection, times
+#'     and units.
+#' @param x,y Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
+#'   Matrices of longitudes and latitudes give a curvilinear grid. A grid without them has cells of
+#'   1 km.
+#' @param time A `Date` or `POSIXct` vector, text such as `"2001-02-30T12:00"`, or whole numbers,
+#'   which are years. `NULL` for no time axis.
+#' @param units A string. The default is `"mm"` with a time axis, and `"m"` without.
+#' @param crs The coordinate system of `x` and `y`: `"lonlat"`; an EPSG code, a PROJ string, WKT or
+#'   an [sf::st_crs()]; a list of CF grid-mapping attributes; or `"m"` or `"km"` for a plane with no
+#'   projection. By default, coordinates that could be degrees are, and others are metres.
+#' @param name A string: the variable's name.
+#' @param calendar A string: a CF calendar, such as `"standard"`, `"noleap"` or `"360_day"`.
+#' @param stamp `"start"`, `"middle"` or `"end"`: where `time` lies in the interval that a value
+#'   covers. See [read_field()] for the default.
+#' @param members A character vector of labels for the members.
+#' @param value A string: the column, or the stars attribute, that holds the values. `NULL` will do
+#'   when only one could be meant.
+#' @param duration,months,window For values that are already maxima: their duration, as text such
+#'   as `"1 day"`; the months that they were taken from, as whole numbers; and whether their windows
+#'   were `"fixed"`, as calendar days are, or `"sliding"`.
+#' @param ... Passed on to the method, which takes no others.
+#' @return A field in memory.
+#' @examples
+#' days <- seq(as.Date("2001-01-01"), as.Date("2002-12-31"), by = "day")
+#' rain <- array(rexp(3 * 2 * 730), c(3, 2, 730))
+#' as_field(rain, x = c(8, 8.1, 8.2), y = c(46, 46.1), time = days, units = "mm/day")
+#'
+#' gauges <- data.frame(
+#'   name = rep(c("Valley", "Pass"), each = 3), lon = rep(c(8.2, 8.6), each = 3), lat = 46.5,
+#'   elevation = rep(c(400, 2100), each = 3), year = 2001:2003, rain = c(31, 44, 28, 63, 51, 80)
+#' )
+#' as_field(gauges, duration = "1 day", months = 6:8)
+#' @export
+as_field <- function(data, ...) UseMethod("as_field")
+
+#' @export
+as_field.finerain_field <- function(data, ...) {
+  check_no_dots(...)
+  data
+}
+
+#' @rdname as_field
+#' @export
+as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL, crs = NULL,
+                             name = NULL, calendar = "standard", stamp = NULL, members = NULL,
+                             duration = NULL, months = NULL, window = NULL, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  if (!(is.numeric(data) || is.logical(data)) || length(data) == 0 || length(dim(data)) > 4) {
+    abort_argument(data, "a numeric array, a data frame, a SpatRaster or a stars object", "data", call)
+  }
+  if (!is.null(crs)) crs <- as_crs(crs)
+  make_time <- time_maker(time, calendar, stamp, call)
+  shape <- dim(data) %||% if (is.null(time)) length(data) else c(1L, length(data))
+  cells <- if (holds_points(shape, x, y, time)) {
+    array_points(shape[1], x, y, crs, rownames(data), call)
+  } else {
+    array_grid(shape[1:2], x, y, crs, call)
+  }
+  shape <- c(grid_size(cells$grid), shape[-seq_len(cells$rank)], 1L, 1L)
+  has_members <- length(dim(data)) == cells$rank + 2
+  if (shape[2] != max(length(time), 1)) {
+    abort_finerain("{.arg data} has {shape[2]} time step{?s}, but {.arg time} has {length(time)}.", call = call)
+  }
+  if (has_members) members <- members %||% dimnames(data)[[cells$rank + 2]] %||% seq_len(shape[3])
+  if (!is.null(members) && length(members) != shape[3]) {
+    abort_finerain("{.arg data} has {shape[3]} member{?s}, but {.arg members} has {length(members)}.", call = call)
+  }
+  instants <- if (!is.null(time)) distinct_instants(time, calendar, call)
+  values <- array(as.double(data), shape[1:3])
+  if (is.unsorted(cells$index) || is.unsorted(instants)) {
+    values <- values[cells$index, order(instants %||% 1), , drop = FALSE]
+  }
+  f <- new_field(
+    values, cells$grid, if (!is.null(time)) make_time(sort(instants)),
+    members = if (!is.null(members)) as_label(members)
+  )
+  declare_maxima(label_field(f, name, units, call), duration, months, window)
+}
+
+label_field <- function(f, name, units, call) {
+  f$units <- check_string(units %||% if (is.null(f$time)) "m" else "mm", "units", call)
+  f$name <- check_string(name %||% "value", "name", call)
+  f
+}
+
+# A function from ascending instants to a time axis, for a user's `time`, `calendar` and `stamp`.
+time_maker <- function(time, calendar, stamp, call) {
+  calendar <- calendar_name(check_string(calendar, call = call), call)
+  if (!is.null(stamp)) check_choice(stamp, c("start", "middle", "end"), call = call)
+  function(stamps) {
+    if (is_years(time)) {
+      return(time_from_years(stamps, calendar))
+    }
+    if (inherits(time, "Date") && length(stamps) == 1) {
+      return(new_time(calendar, stamps, stamps, stamps + day_seconds, "start"))
+    }
+    time_from_stamps(stamps, calendar, stamp)
+  }
+}
+
+distinct_instants <- function(time, calendar, call) {
+  instants <- as_instants(time, calendar, "time", call)
+  if (anyDuplicated(instants) > 0) {
+    repeated <- format_instants(instants[anyDuplicated(instants)], calendar)
+    abort_finerain("{.arg time} holds {repeated} twice.", "time", call)
+  }
+  instants
+}
+
+holds_points <- function(shape, x, y, time) {
+  if (length(shape) %in% c(1, 4) || is.matrix(x)) {
+    return(length(shape) == 1)
+  }
+  fits <- function(coordinate, size) is.null(coordinate) || length(coordinate) == size
+  as_grid <- fits(x, shape[1]) && fits(y, shape[2]) && max(length(time), 1) == c(shape, 1)[3]
+  !as_grid && fits(x, shape[1]) && fits(y, shape[1]) && length(time) == shape[2]
+}
+
+# Both give the `grid`, the `index` of its cells in the array, and their `rank` in it.
+array_points <- function(count, x, y, crs, names, call) {
+  for (coordinate in list(x, y)) {
+    if (!is.null(x %||% y) && (!is.numeric(coordinate) || length(coordinate) != count)) {
+      abort_finerain("{.arg x} and {.arg y} must each hold {count} number{?s}, one for each point.", call = call)
+    }
+  }
+  x <- x %||% rep(NA_real_, count)
+  y <- y %||% x
+  list(grid = new_points(x, y, crs %||% guess_crs(x, y), names), index = seq_len(count), rank = 1)
+}
+
+array_grid <- function(shape, x, y, crs, call) {
+  if (is.null(x) && is.null(y)) crs <- crs %||% new_crs("projected", 1000)
+  x <- x %||% seq_len(shape[1])
+  y <- y %||% seq_len(shape[2])
+  given <- if (is.matrix(x)) dim(x) else c(length(x), length(y))
+  if (!is.numeric(x) || !is.numeric(y) || any(given != shape)) {
+    abort_finerain(
+      "{.arg data} has {shape[1]} by {shape[2]} cells, so {.arg x} and {.arg y} must hold that many
+       numbers, not {given[1]} and {given[2]}.",
+      call = call
+    )
+  }
+  cells <- if (is.matrix(x)) {
+    arrange_lonlat_arrays(x, y, call)
+  } else {
+    arrange_grid(x, y, crs %||% guess_crs(x, y), call = call)
+  }
+  list(grid = cells$grid, index = rectangle_cells(cells$columns, cells$rows, shape[1]), rank = 2)
+}
+
+#' @rdname as_field
+#' @export
+as_field.data.frame <- function(data, value = NULL, units = NULL, crs = NULL, name = NULL,
+                                calendar = "standard", stamp = NULL, duration = NULL, months = NULL,
+                                window = NULL, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  if (nrow(data) == 0) abort_finerain("{.arg data} has no rows.")
+  if (!is.null(crs)) crs <- as_crs(crs)
+  value <- value_column(data, value, call)
+  places <- table_places(data[names(data) != value], crs, call)
+  f <- field_from_table(data, value, places, table_times(data, call), calendar, stamp, call)
+  declare_maxima(label_field(f, name %||% value, units, call), duration, months, window)
+}
+
+field_from_table <- function(table, value, places, time, calendar, stamp, call) {
+  make_time <- time_maker(time, calendar, stamp, call)
+  distinct <- unique(time)
+  instants <- if (!is.null(time)) as_instants(distinct, calendar, "time", call)[match(time, distinct)]
+  member <- find_column(table, "member")
+  field_from_records(
+    places$grid, places$cell, numeric_column(table, value, call), instants,
+    if (!is.null(member)) as_label(table[[member]]), make_time, call
+  )
+}
+
+calendar_columns <- c("year", "month", "day", "hour", "minute")
+
+# The columns that say where and when, as opposed to how much.
+key_columns <- function(table) {
+  patterns <- c(unlist(column_patterns), paste0("^", c(calendar_columns, "cell"), "$"))
+  names(table)[grepl(paste(patterns, collapse = "|"), plain_names(names(table)))]
+}
+
+value_column <- function(table, value, call) {
+  numbers <- names(table)[vapply(table, function(column) is.numeric(column) || all(is.na(column)), TRUE)]
+  choices <- setdiff(numbers, key_columns(table))
+  if (length(choices) == 0) choices <- find_column(table, "elevation")
+  found <- if (is.null(value)) choices else intersect(check_string(value, call = call), names(table))
+  if (length(found) > 1) {
+    likely <- grep("^value$|precip|rain|prcp|^(pr|rr|max|maximum)(_|$)|_mm$", plain_names(found))
+    if (length(likely) == 1) found <- found[likely]
+  }
+  if (length(found) != 1) {
+    problem <- if (!is.null(value)) {
+      "There is no column {.val {value}}."
+    } else {
+      "{if (length(found) == 0) 'No column holds' else 'Several columns could hold'} the values."
+    }
+    advice <- if (length(choices) > 0) "Set {.arg value} to {.or {.val {choices}}}."
+    abort_finerain(c(problem, i = advice), "variable", call)
+  }
+  found
+}
+
+# Each row's time, in a form that as_instants() takes; or NULL. Beside a year alone, a date is that
+# of the year's maximum.
+table_times <- function(table, call) {
+  parts <- lapply(calendar_columns, find_column, table = table)
+  parts <- unlist(parts[cumsum(lengths(parts) == 0) == 0])
+  column <- find_column(table, "time")
+  if (length(parts) > 0 && (is.null(column) || is_one_a_year(table, parts, column))) {
+    numbers <- lapply(parts, numeric_column, table = table, call = call)
+    if (length(parts) == 1) {
+      return(numbers[[1]])
+    }
+    return(do.call(paste0, Map(paste0, c("", "-", "-", " ", ":")[seq_along(parts)], numbers)))
+  }
+  if (!is.null(column)) if (inherits(table[[column]], "POSIXlt")) as.POSIXct(table[[column]]) else table[[column]]
+}
+
+is_one_a_year <- function(table, parts, column) {
+  place <- c(find_column(table, "id") %||% coordinate_columns(table, FALSE), find_column(table, "member"))
+  length(parts) == 1 && anyDuplicated(row_keys(table[c(place, parts)])) == 0
+}
+
+# Equal for equal rows, and counted in order of appearance.
+row_keys <- function(table) {
+  Reduce(function(key, column) {
+    pair <- key + max(key) * (match(column, unique(column)) - 1)
+    match(pair, unique(pair))
+  }, table, rep(1, nrow(table)))
+}
+
+# The `grid` of a long table, and the `cell` of each row.
+table_places <- function(table, crs, call) {
+  id <- find_column(table, "id")
+  coordinates <- coordinate_columns(table, prefer_xy = !is.null(crs) && crs$type != "lonlat")
+  cell <- row_keys(table[c(id, coordinates)])
+  grid <- points_from_table(table[!duplicated(cell), , drop = FALSE], crs, call)
+  if (anyDuplicated(grid$name) > 0) {
+    abort_finerain("{.val {grid$name[anyDuplicated(grid$name)]}} has two positions.", "grid", call)
+  }
+  x <- sort(unique(grid$x))
+  y <- sort(unique(grid$y))
+  if (!is.null(id) || anyNA(grid$x + grid$y) || !forms_lattice(x, y, grid_size(grid))) {
+    return(list(grid = grid, cell = cell))
+  }
+  lattice <- arrange_grid(x, y, grid$crs, call = call)
+  column <- match(grid$x, x[lattice$columns])
+  list(grid = lattice$grid, cell = (column + length(x) * (match(grid$y, y) - 1L))[cell])
+}
+
+# Full, or evenly spaced with holes such as the sea leaves.
+forms_lattice <- function(x, y, count) {
+  even <- function(axis) diff(range(diff(axis))) < 1e-3 * min(diff(axis))
+  min(length(x), length(y)) > 1 && (count == as.double(length(x)) * length(y) ||
+    (even(x) && even(y) && count > 2 * max(length(x), length(y))))
+}
+
+coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable = NULL) {
+  if (is_field(x)) {
+    return(x)
+  }
+  if (is.character(x)) {
+    paths <- find_files(x, arg, call)
+    if (length(paths) > 1 || !is_tiff(paths)) {
+      return(read_netcdf(paths, variable, call = call))
+    }
+    need_package("terra", "to read GeoTIFF", call)
+    x <- read_geotiff(paths, call)
+  }
+  if (!inherits(x, c("SpatRaster", "stars"))) {
+    abort_argument(x, "a field, the path of a NetCDF or GeoTIFF file, a SpatRaster or a stars object", arg, call)
+  }
+  as_field(x)
+}
+
+is_tiff <- function(path) {
+  file.access(path, 4) == 0 &&
+    paste(readBin(path, "raw", 4), collapse = "") %in% c("49492a00", "4d4d002a", "49492b00", "4d4d002b")
+}

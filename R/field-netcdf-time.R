@@ -1,0 +1,75 @@
+# The time coordinate of a NetCDF variable.
+
+max_steps <- 2e7
+
+# Forecast files have both the time of the run and the time that a value is valid for.
+find_time <- function(coordinates, variable, call) {
+  times <- Filter(function(one) {
+    one$axis == "time" && !grepl("_(bnds|bounds)$", one$name) &&
+      (is_text(one) || holds_years(one) || grepl(" since |^day as ", tolower(variable_units(one))))
+  }, coordinates)
+  # A variable of dates that has a value in every cell is data, not a coordinate.
+  named <- attribute_words(variable, "coordinates")
+  times <- Filter(function(one) length(value_dimensions(one)) < 2 || short_name(one) %in% named, times)
+  score <- vapply(times, function(one) {
+    along <- value_dimensions(one)
+    8 * any(along %in% variable$dimensions) + 4 * (text_attribute(one$attributes, "standard_name") == "time") +
+      2 * (!is_text(one) && !holds_years(one)) + (length(along) == 1)
+  }, 0)
+  if (length(times) > 0) {
+    return(times[[which.max(score)]])
+  }
+  lost <- grep("^(t|times?|valid_time)$", variable$dimensions[variable$shape > 1], ignore.case = TRUE, value = TRUE)
+  if (length(lost) > 0) {
+    abort_finerain(c(
+      "The dimension {.field {lost}} has no coordinate that gives its dates.",
+      i = "It needs a variable with units such as {.val days since 1950-01-01}."
+    ), "time", call)
+  }
+  NULL
+}
+
+holds_years <- function(variable) {
+  units <- tolower(variable_units(variable))
+  !is_text(variable) && (units %in% c("year", "years") ||
+    (tolower(short_name(variable)) %in% c("year", "years") && !grepl(" since ", units)))
+}
+
+# The `calendar`, each step's `stamp`, and its `start` and `end` if the file has usable bounds.
+read_stamps <- function(file, time, call) {
+  calendar <- text_attribute(time$attributes, c("calendar", "calendar_type"))
+  calendar <- calendar_name(if (nzchar(calendar)) calendar else "standard", call)
+  values <- variable_values(file, time, call)
+  if (is_text(time) || holds_years(time)) {
+    stamp <- as_instants(values, calendar, short_name(time), call)
+    return(list(calendar = calendar, stamp = stamp, years = holds_years(time)))
+  }
+  units <- variable_units(time)
+  stamps <- list(calendar = calendar, stamp = decode_times(values, units, calendar, time$type, call))
+  bounds <- linked_variable(file, time, "bounds") %||% linked_variable(file, time, "climatology")
+  if (!is.null(bounds) && !is_text(bounds) && prod(bounds$shape) == 2 * length(values)) {
+    if (grepl(" since ", variable_units(bounds))) units <- variable_units(bounds)
+    ends <- decode_times(variable_values(file, bounds, call), units, calendar, bounds$type, call)
+    time_last <- length(bounds$dimensions) == 2 && identical(bounds$dimensions[2], time$dimensions)
+    ends <- matrix(ends, 2, byrow = time_last)
+    if (isTRUE(all(ends[1, ] != ends[2, ])) && !anyNA(ends)) {
+      stamps$start <- pmin(ends[1, ], ends[2, ])
+      stamps$end <- pmax(ends[1, ], ends[2, ])
+    }
+  }
+  stamps
+}
+
+# Instants to the second; or, where single precision cannot tell seconds apart, to the finest round
+# interval that it can.
+decode_times <- function(values, units, calendar, type, call) {
+  decode <- function(x) with_core(function(context) cpp_decode_times(x, units, calendar), call = call)
+  instants <- decode(values)
+  grain <- 1
+  if (type == "float" && !all(is.na(instants))) {
+    largest <- max(abs(values), na.rm = TRUE)
+    error <- diff(decode(largest * c(1, 1 + 2^-23)))
+    grain <- c(Find(function(size) isTRUE(size >= error), c(1, 60, 300, 900, 1800)), 3600)[1]
+  }
+  grain * round(instants / grain)
+}

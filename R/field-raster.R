@@ -1,0 +1,259 @@
+# Fields to and from terra and stars.
+
+#' @rdname as_field
+#' @export
+as_field.SpatRaster <- function(data, time = NULL, units = NULL, crs = NULL, name = NULL, ...) {
+  if (!terra::hasValues(data)) abort_finerain("{.arg data} is a raster with no values.")
+  layers <- terra::nlyr(data)
+  time <- time %||% raster_times(data)
+  own_units <- unique(terra::units(data))
+  wkt <- terra::crs(data)
+  # sf may be absent, and terra's PROJ string is enough to tell what kind of system this is.
+  own_crs <- if (nzchar(wkt)) {
+    proj <- terra::crs(data, proj = TRUE)
+    if (grepl("^[+]proj=(longlat|ob_tran)", proj)) proj else wkt
+  }
+  shape <- c(ncol(data), nrow(data), if (is.null(time) && layers > 1) 1, layers)
+  f <- as_field(
+    array(terra::values(data, mat = FALSE), shape),
+    x = terra::xFromCol(data, seq_len(ncol(data))), y = terra::yFromRow(data, seq_len(nrow(data))),
+    time = time, crs = crs %||% own_crs,
+    units = units %||% if (length(own_units) == 1 && nzchar(own_units)) own_units,
+    name = name %||% if (layers == 1) names(data) else Find(nzchar, terra::varnames(data)),
+    members = if (length(shape) == 4) names(data), ...
+  )
+  with_cell_size(f, terra::res(data))
+}
+
+# A single row or column does not show its own width.
+with_cell_size <- function(f, size) {
+  if (f$grid$shape[1] == 1) f$grid$x_edges <- f$grid$x + c(-0.5, 0.5) * size[1]
+  if (f$grid$shape[2] == 1) f$grid$y_edges <- f$grid$y + c(-0.5, 0.5) * size[2]
+  f
+}
+
+raster_times <- function(raster) {
+  time <- terra::time(raster)
+  if (anyNA(time)) {
+    # Our own layer names, for dates that R's classes lack.
+    return(if (all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}(T[0-9:]+)?$", names(raster)))) names(raster))
+  }
+  if (identical(terra::timeInfo(raster)$step, "yearmonths")) {
+    month <- round(12 * time)
+    return(paste0(month %/% 12, "-", month_of_year(month)))
+  }
+  time
+}
+
+#' @rdname as_field
+#' @export
+as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = NULL, name = NULL, ...) {
+  call <- rlang::current_env()
+  need_package("stars", "to convert a stars object", call)
+  if (inherits(data, "stars_proxy")) data <- stars::st_as_stars(data)
+  value <- check_choice(value %||% if (length(data) == 1) names(data), names(data), "value")
+  dimensions <- stars::st_dimensions(data)
+  along <- function(name, ...) stars::st_get_dimension_values(data, name, ...)
+  cells <- stars_cells(data, dimensions, along, call)
+  others <- setdiff(names(dimensions), cells$dimensions)
+  timed <- Find(function(name) {
+    inherits(along(name, center = FALSE), c("Date", "POSIXt", "PCICt")) || name == "time"
+  }, others) %||% if (!is.null(time)) others[1]
+  others <- setdiff(others, timed)
+  labels <- lapply(others[dim(data)[others] > 1], function(name) as_label(along(name)))
+  members <- Reduce(function(fast, slow) paste(fast, rep(slow, each = length(fast))), labels)
+
+  stored <- data[[value]]
+  order <- match(c(cells$dimensions, timed, others), names(dimensions))
+  values <- aperm(array(as.double(stored), dim(data)), order)
+  dim(values) <- c(dim(data)[cells$dimensions], prod(dim(data)[timed]), if (!is.null(members)) length(members))
+  time <- time %||% if (!is.null(timed)) along(timed, center = FALSE)
+  arguments <- list(
+    values,
+    x = cells$x, y = cells$y, members = members, name = name %||% value,
+    time = if (inherits(time, "PCICt")) format(time, "%Y-%m-%dT%H:%M:%S") else time,
+    units = units %||% if (inherits(stored, "units")) as.character(base::units(stored)),
+    crs = crs %||% if (!is.na(sf::st_crs(data))) sf::st_crs(data), ...
+  )
+  arguments$calendar <- arguments[["calendar"]] %||% stars_calendar(time)
+  do.call("as_field", arguments)
+}
+
+stars_calendar <- function(time) {
+  if (inherits(time, "PCICt")) sub("^(36[056])$", "\\1_day", attr(time, "cal")) else attr(time, "calendar")
+}
+
+# The `dimensions` that the cells lie along, and their `x` and `y`.
+stars_cells <- function(data, dimensions, along, call) {
+  raster <- attr(dimensions, "raster")
+  if (anyNA(raster$dimensions)) {
+    name <- Find(function(name) inherits(along(name), "sfc_POINT"), names(dimensions))
+    if (is.null(name)) abort_finerain("{.arg data} must be a raster, or lie on points.", call = call)
+    position <- sf::st_coordinates(along(name))
+    return(list(dimensions = name, x = position[, 1], y = position[, 2]))
+  }
+  if (any(raster$affine != 0)) {
+    abort_finerain(c("{.arg data} is a sheared raster.", i = "Warp it with {.fn stars::st_warp}."), call = call)
+  }
+  position <- lapply(raster$dimensions, function(name) {
+    values <- if (raster$curvilinear) dimensions[[name]]$values else along(name, center = TRUE)
+    structure(as.double(values), dim = unname(dim(values)))
+  })
+  list(dimensions = raster$dimensions, x = position[[1]], y = position[[2]])
+}
+
+#' Convert a field to terra or stars
+#'
+#' The cells, the projection and the times are kept. Dates that R's classes lack, such as
+#' 30 February, are kept as text. Coordinates are given in the projection's own unit.
+#'
+#' `stars::st_as_stars(f)` is the same as `as_stars(f)`. [as_field()] converts back.
+#'
+#' @param f A field. terra takes evenly spaced grids only.
+#' @return `as_terra()`: a `SpatRaster` with a layer for each step and member. `as_stars()`: a
+#'   `stars` object.
+#' @examplesIf requireNamespace("terra", quietly = TRUE)
+#' as_terra(example_fields()$elevation)
+#' @export
+as_terra <- function(f) field_to_raster(check_field(f), rlang::current_env())
+
+field_to_raster <- function(f, call) {
+  shape <- field_shape(f)
+  labels <- if (is.null(f$time)) f$name else format_briefly(f$time$stamp, f$time$calendar)
+  if (!is.null(f$members)) labels <- paste(labels, rep(f$members, each = shape[2]))
+  values <- matrix(field_values(f, call), shape[1], dimnames = list(NULL, labels))
+  raster <- grid_to_raster(f$grid, values, call)
+  time <- r_times(f$time)
+  if (is.object(time) && !is.character(time)) terra::time(raster) <- rep(time, shape[3])
+  if (!is.na(f$units)) terra::units(raster) <- f$units
+  terra::varnames(raster) <- f$name
+  raster
+}
+
+# Dates or date-times with the same labels; text if some label is not a Gregorian date.
+r_times <- function(time) {
+  if (is.null(time)) {
+    return(NULL)
+  }
+  text <- format_instants(time$stamp, time$calendar)
+  instants <- cpp_parse_instants(text, "proleptic_gregorian")
+  if (anyNA(instants)) {
+    return(structure(text, calendar = time$calendar))
+  }
+  if (all(instants %% day_seconds == 0)) .Date(instants / day_seconds) else .POSIXct(instants, "UTC")
+}
+
+# The `definition` of a grid's system for GDAL, and the `scale` from its axes to that system's unit.
+gdal_frame <- function(crs) {
+  definition <- if (crs$type %in% c("lonlat", "curvilinear")) "EPSG:4326" else crs_definition(crs)
+  scale <- 1
+  if (crs$type == "projected") {
+    scale <- crs$metres / if (is.null(definition)) 1 else crs_from_definition(definition, NULL)$metres
+  }
+  list(definition = definition, scale = scale)
+}
+
+is_even <- function(edges) diff(range(diff(edges))) <= 1e-3 * mean(diff(edges))
+
+# The outer edges of an axis with evenly spaced centres, or NULL.
+even_extent <- function(centres, edges) {
+  if (length(centres) == 1) {
+    return(if (edges[2] > edges[1]) edges)
+  }
+  if (is_even(centres)) range(centres) + c(-0.5, 0.5) * mean(diff(centres))
+}
+
+# `values` is a vector, or a matrix of cells x layers whose column names name the layers.
+grid_to_raster <- function(grid, values, call = caller_env()) {
+  need_package("terra", "for rasters and GeoTIFF", call)
+  extent <- if (!is.null(grid$shape) && grid$crs$type != "curvilinear") {
+    c(even_extent(grid$x, grid$x_edges), even_extent(grid$y, grid$y_edges))
+  }
+  if (length(extent) < 4) {
+    abort_finerain(c(
+      "A raster needs evenly spaced cells, which these {describe_grid(grid)} are not.",
+      i = "Give {.fn regrid} a cell size first, or use NetCDF or {.fn as_stars}."
+    ), "grid", call)
+  }
+  frame <- gdal_frame(grid$crs)
+  values <- as.matrix(values)
+  from_top <- rectangle_cells(seq_along(grid$x), rev(seq_along(grid$y)), grid$shape[1])
+  raster <- terra::rast(
+    terra::ext(extent * frame$scale),
+    ncols = grid$shape[1], nrows = grid$shape[2], nlyrs = ncol(values), crs = frame$definition %||% ""
+  )
+  terra::values(raster) <- values[from_top, , drop = FALSE]
+  if (!is.null(colnames(values))) names(raster) <- colnames(values)
+  raster
+}
+
+#' @rdname as_terra
+#' @export
+as_stars <- function(f) {
+  check_field(f)
+  need_package("stars", "for this conversion", rlang::current_env())
+  grid <- f$grid
+  frame <- gdal_frame(grid$crs)
+  crs <- sf::st_crs(frame$definition %||% NA)
+  cells <- lapply(grid[c("x", "y")], `*`, frame$scale)
+  if (is.null(grid$shape)) {
+    check_located(grid, rlang::current_env())
+    cells <- list(geometry = sf::st_geometry(sf::st_as_sf(as.data.frame(cells), coords = 1:2, crs = crs)))
+  }
+  axes <- c(cells, Filter(length, list(time = r_times(f$time), member = f$members)))
+  values <- array(field_values(f), lengths(axes))
+  if (!is.null(grid$shape)) axes[c("x", "y")] <- lapply(grid[c("x_edges", "y_edges")], stars_axis, frame$scale)
+  dimensions <- do.call(stars::st_dimensions, c(axes, if (!is.null(grid$shape)) list(.raster = c("x", "y"))))
+  result <- stars::st_as_stars(stats::setNames(list(with_r_units(values, f)), f$name), dimensions = dimensions)
+  if (grid$crs$type == "curvilinear") {
+    arrays <- lapply(list(x = grid$lon, y = grid$lat), matrix, grid$shape[1])
+    return(stars::st_as_stars(result, curvilinear = arrays, crs = crs))
+  }
+  sf::st_set_crs(result, crs)
+}
+
+# stars takes the starts of even cells, and intervals for others.
+stars_axis <- function(edges, scale) {
+  edges <- edges * scale
+  if (length(edges) > 2 && is_even(edges)) {
+    return(seq(edges[1], edges[length(edges)], length.out = length(edges))[-length(edges)])
+  }
+  stars::make_intervals(edges[-length(edges)], edges[-1])
+}
+
+# Units that UDUNITS does not know are left off.
+with_r_units <- function(values, f) {
+  tryCatch(units::set_units(values, working_units(f), mode = "standard"), error = function(error) values)
+}
+
+#' @exportS3Method stars::st_as_stars
+st_as_stars.finerain_field <- function(.x, ...) as_stars(.x) # nolint: object_name_linter.
+
+read_geotiff <- function(path, call) {
+  tryCatch(
+    suppressWarnings(terra::toMemory(terra::rast(path, drivers = "GTiff"))),
+    error = function(error) {
+      abort_finerain("{.file {path}} cannot be read as GeoTIFF: {conditionMessage(error)}", "file", call)
+    }
+  )
+}
+
+write_geotiff <- function(raster, path, overwrite, call = caller_env()) {
+  force(raster)
+  # GDAL and terra keep what GeoTIFF has no tag for, such as a rotated pole, in files beside it.
+  beside <- c(".aux.xml", ".aux.json")
+  written <- NULL
+  on.exit(if (!is.null(written)) unlink(paste0(written, beside), expand = FALSE))
+  path <- write_atomically(path, overwrite, function(temporary) {
+    written <<- temporary
+    fail <- function(problem) abort_finerain("Writing failed: {conditionMessage(problem)}", "file", call)
+    tryCatch(
+      terra::writeRaster(raster, temporary, filetype = "GTiff", datatype = "FLT8S"),
+      error = fail, warning = fail
+    )
+  }, call)
+  unlink(paste0(path, beside), expand = FALSE)
+  made <- file.exists(paste0(written, beside))
+  file.rename(paste0(written, beside)[made], paste0(path, beside)[made])
+  invisible(path)
+}

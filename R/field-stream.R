@@ -1,0 +1,127 @@
+# A field's `source` has a `shape` (cells, steps, members), and either `values` or the `parts` of a
+# set of files. Its `steps` are pending operations, which src/field/steps.h carries out.
+
+memory_source <- function(values, shape) {
+  stopifnot(length(values) == prod(shape))
+  if (!is.double(values)) values <- as.double(values)
+  list(shape = as.double(shape), values = values)
+}
+
+is_lazy <- function(f) is.null(f$source[["values"]])
+
+add_step <- function(f, kind, ...) {
+  f$steps <- c(f$steps, list(list(kind = kind, ...)))
+  f
+}
+
+select_steps <- function(f, index) {
+  if (identical(index, seq_len(field_steps(f)))) {
+    return(f)
+  }
+  if (!is.null(f$dates)) f$dates <- select_steps(f$dates, index)
+  f$time <- slice_time(f$time, index)
+  add_step(f, "select_steps", index = as.integer(index) - 1L)
+}
+
+select_cells <- function(f, index, grid) {
+  if (!is.null(f$dates)) f$dates <- select_cells(f$dates, index, grid)
+  f$grid <- grid
+  add_step(f, "select_cells", index = as.integer(index) - 1L)
+}
+
+combine_cells <- function(f, weights, grid) {
+  if (any(diff(weights$starts) > 1)) {
+    f$averaged <- is_maxima(f) || !is.null(f$meaning)
+    f$dates <- NULL
+  }
+  if (!is.null(f$dates)) f$dates <- combine_cells(f$dates, weights, grid)
+  f$grid <- grid
+  add_step(f, "combine_cells", weights = weights)
+}
+
+memory_budget <- function() {
+  megabytes <- getOption("finerain.memory", 128)
+  check_numbers(megabytes, 0, 1e9, single = TRUE, arg = "options(finerain.memory)", call = NULL)
+  ceiling(megabytes * 2^20)
+}
+
+# with_core(), for work that reads streams.
+with_streams <- function(work, label = NULL, call = caller_env()) {
+  with_core(function(context) work(c(context, memory = memory_budget())), label, call)
+}
+
+file_state <- function(path) {
+  info <- file.info(path, extra_cols = FALSE)
+  list(size = info$size, modified = as.double(info$mtime))
+}
+
+# What the core needs to read a field, once its files are known to be as they were.
+stream_plan <- function(f, call) {
+  for (part in f$source$parts) {
+    state <- file_state(part$path)
+    if (!identical(state, part$state)) {
+      change <- if (is.na(state$size)) "no longer exists" else "has changed since it was read"
+      abort_finerain(c(
+        "{.file {part$path}} {change}.",
+        i = "Call {.fn read_field} again. {.fn load_field} makes a field that needs no file."
+      ), "file", call)
+    }
+  }
+  unclass(f)[c("source", "steps")]
+}
+
+field_values <- function(f, call = caller_env()) {
+  shape <- field_shape(f)
+  values <- f$source[["values"]]
+  if (is.null(values) || length(f$steps) > 0) {
+    plan <- stream_plan(f, call)
+    values <- with_memory_error(
+      with_streams(function(context) cpp_load(plan, context), "Reading", call), prod(shape), call
+    )
+  }
+  attributes(values) <- list(dim = if (is.null(f$members)) shape[1:2] else shape)
+  values
+}
+
+# R's own failure to allocate a result, as one of our errors.
+with_memory_error <- function(work, count, call) {
+  tryCatch(work, simpleError = function(error) {
+    if (!grepl("allocate|memory|too large", conditionMessage(error))) stop(error)
+    abort_finerain(c(
+      "The result needs {format_count(ceiling(count * 8 / 2^30))} GB, and there is not enough memory.",
+      i = "Reduce the field first, with {.fn subset}, {.fn coarsen} or {.fn block_maxima}."
+    ), "memory", call)
+  })
+}
+
+#' Load a field into memory
+#'
+#' A field from [read_field()] is lazy: it holds the paths of its files and the steps still to be
+#' done, and each use reads the files again. Load it when it is small enough and will be used
+#' often, or must outlive its files.
+#'
+#' @param f A field.
+#' @return The same field, holding its values at 8 bytes each.
+#' @examples
+#' path <- tempfile(fileext = ".nc")
+#' write_field(block_maxima(example_fields()$coarse), path)
+#' maxima <- load_field(read_field(path))
+#' unlink(path)
+#' maxima
+#' @export
+load_field <- function(f) {
+  check_field(f)
+  in_memory(f, rlang::current_env())
+}
+
+in_memory <- function(f, call) {
+  if (!is.null(f$dates)) f$dates <- in_memory(f$dates, call)
+  if (is_lazy(f) || length(f$steps) > 0) {
+    f$source <- memory_source(field_values(f, call), field_shape(f))
+    f$steps <- list()
+  }
+  f
+}
+
+# Steps stay pending only on a lazy field, so that a small result does not hold on to a large one.
+settle <- function(f, call = caller_env()) if (is_lazy(f)) f else in_memory(f, call)

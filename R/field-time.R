@@ -1,0 +1,235 @@
+# An instant is a number of seconds since 1970-01-01 00:00 UTC in its own calendar.
+# A time axis is a list:
+#   calendar
+#   stamp       each step's instant as the source gave it, ascending
+#   start, end  the interval that the step's value stands for; both are the stamp if it is unknown
+#   basis       how the intervals were found: a name in `time_bases`
+
+day_seconds <- 86400
+# An average month, by which durations of months and years are counted.
+month_seconds <- 365.25 * day_seconds / 12
+
+time_bases <- c(
+  bounds = "intervals from the time bounds", start = "stamps open their intervals",
+  middle = "stamps centre their intervals", end = "stamps close their intervals",
+  period = "stamps lie within their calendar periods", unknown = "interval unknown"
+)
+
+calendar_name <- function(calendar, call) {
+  with_core(function(context) cpp_calendar_name(calendar), call = call)
+}
+
+# Months are counted from January of year 0.
+month_index <- function(instants, calendar) {
+  date <- cpp_split_instants(instants, calendar)
+  12L * date$year + date$month - 1L
+}
+
+month_start <- function(index, calendar) {
+  cpp_decode_times(index - 12 * 1970, "months since 1970-01-01", calendar)
+}
+
+month_of_year <- function(index) index %% 12L + 1L
+
+format_instants <- function(instants, calendar) {
+  instants <- round(instants)
+  date <- cpp_split_instants(instants, calendar)
+  second <- as.integer(instants %% day_seconds)
+  text <- sprintf(
+    "%04d-%02d-%02dT%02d:%02d:%02d",
+    date$year, date$month, date$day, second %/% 3600L, second %/% 60L %% 60L, second %% 60L
+  )
+  replace(text, is.na(instants), NA)
+}
+
+# Without the time of day, where all are at midnight.
+format_briefly <- function(instants, calendar) {
+  text <- format_instants(instants, calendar)
+  if (all(instants %% day_seconds == 0, na.rm = TRUE)) sub("T.*", "", text) else text
+}
+
+step_seconds <- function(time) time$end - time$start
+
+has_long_steps <- function(time) !is.null(time) && all(step_seconds(time) >= 28 * day_seconds)
+
+# The length that all steps share, in average months if they are months; else NA.
+common_step <- function(time) {
+  seconds <- step_seconds(time)
+  if (has_long_steps(time) && all(time$start == month_start(first_months(time), time$calendar))) {
+    seconds <- (last_months(time) - first_months(time) + 1) * month_seconds
+  }
+  if (seconds[1] > 0 && all(seconds == seconds[1])) seconds[1] else NA_real_
+}
+
+# A step belongs to the month of its middle.
+step_months <- function(time) month_index((time$start + time$end) / 2, time$calendar)
+first_months <- function(time) month_index(time$start, time$calendar)
+last_months <- function(time) month_index(time$end - 1, time$calendar)
+
+slice_time <- function(time, index) {
+  time[c("stamp", "start", "end")] <- lapply(time[c("stamp", "start", "end")], `[`, index)
+  time
+}
+
+new_time <- function(calendar, stamp, start, end, basis) {
+  list(calendar = calendar, stamp = stamp, start = start, end = end, basis = basis)
+}
+
+# A time axis from ascending stamps. `position` is where they lie in their intervals, if known.
+time_from_stamps <- function(stamp, calendar, position = NULL) {
+  if (length(stamp) == 1) {
+    return(new_time(calendar, stamp, stamp, stamp, "unknown"))
+  }
+  gaps <- diff(stamp)
+  if (stats::median(gaps) >= 27 * day_seconds && is_calendar_spaced(stamp, calendar)) {
+    return(time_in_months(stamp, calendar, position))
+  }
+  # Radar scans are often stamped a few seconds late.
+  even <- if (min(gaps) >= 120 && any(gaps %% 60 != 0)) 60 * round(stamp / 60) else stamp
+  step <- commonest(diff(even))
+  position <- position %||% usual_position(even, step)
+  start <- switch(position,
+    start = even,
+    middle = even - step / 2,
+    end = even - step,
+    period = even - even %% day_seconds
+  )
+  # Steps closer together than the rest are cut short, so that no time counts twice.
+  new_time(calendar, stamp, start, pmin(start + step, c(start[-1], Inf)), position)
+}
+
+commonest <- function(x) {
+  runs <- rle(sort(x))
+  runs$values[which.max(runs$lengths)]
+}
+
+usual_position <- function(stamp, step) {
+  phase <- stamp %% min(step, day_seconds)
+  if (step <= day_seconds && all(phase == step / 2)) {
+    return("middle")
+  }
+  one_a_day <- step == day_seconds && anyDuplicated(stamp %/% day_seconds) == 0
+  if (one_a_day && any(phase != 0)) "period" else "start"
+}
+
+is_calendar_spaced <- function(stamp, calendar) anyDuplicated(month_index(stamp, calendar)) == 0
+
+time_in_months <- function(stamp, calendar, position) {
+  closes <- identical(position, "end")
+  month <- month_index(stamp - closes * (stamp == month_start(month_index(stamp, calendar), calendar)), calendar)
+  gaps <- diff(month)
+  yearly <- stats::median(gaps) >= 10
+  span <- if (yearly) 12L else if (all(gaps %% 3L == 0)) 3L else 1L
+  first <- if (closes) month - span + 1L else first_of_period(month, span, stamp, calendar, position)
+  new_time(
+    calendar, stamp, month_start(first, calendar), month_start(first + span, calendar),
+    position %||% "period"
+  )
+}
+
+first_of_period <- function(month, span, stamp, calendar, position) {
+  opens <- identical(position, "start") || (span == 3 && all(stamp == month_start(month, calendar)))
+  if (opens || span == 1) {
+    return(month)
+  }
+  if (span == 3) {
+    return(month - (month + 1L) %% 3L)
+  }
+  # One stamp a year, which may be the date of the year's maximum: find a start of year, January if
+  # possible, that puts each in a year of its own.
+  for (shift in c(0L, 6L, 3L, 1L, 2L, 4L, 5L, 7:11)) {
+    first <- month - (month + shift) %% 12L
+    if (anyDuplicated(first) == 0) break
+  }
+  first
+}
+
+# A time axis from bounds. Producers often give the first and last instant that went into a value
+# (00:00 to 23:00, 1 to 31 January) in place of the interval, so near misses are widened.
+time_from_bounds <- function(stamp, start, end, calendar) {
+  if (all(end - start >= 26 * day_seconds)) {
+    to_month <- function(instants, before, after) {
+      boundary <- month_start(month_index(instants + after * day_seconds, calendar), calendar)
+      if (all(instants - boundary <= before * day_seconds)) boundary else instants
+    }
+    return(new_time(calendar, stamp, to_month(start, 0.99, 0), to_month(end, 0.99, 1), "bounds"))
+  }
+  end <- end + ((end - start) %% 60 == 59)
+  if (length(start) > 1) {
+    step <- commonest(diff(start))
+    short <- end - start < step & end - start >= 2 / 3 * step
+    if (mean(short) > 0.5) end <- ifelse(short, pmin(start + step, c(start[-1], Inf)), end)
+  }
+  new_time(calendar, stamp, start, end, "bounds")
+}
+
+# Instants from a user's dates, date-times, ISO text or whole years.
+as_instants <- function(time, calendar, arg, call) {
+  if (is.factor(time)) time <- as.character(time)
+  text <- if (inherits(time, c("Date", "POSIXt"))) {
+    format(as.POSIXct(time, tz = "UTC") + 0.5, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
+  } else if (is.character(time) || is_years(time)) {
+    as.character(time)
+  } else {
+    abort_argument(time, "dates, date-times, text such as \"2001-12-31\", or years", arg, call)
+  }
+  instants <- cpp_parse_instants(text, calendar)
+  if (anyNA(instants)) {
+    abort_finerain(c(
+      "{.arg {arg}} holds {.val {text[is.na(instants)][1]}}, which is not a date of the {calendar} calendar.",
+      i = "Write dates as {.val 2001-12-31} or {.val 2001-12-31T06:00}."
+    ), "time", call)
+  }
+  instants
+}
+
+is_years <- function(time) {
+  is.numeric(time) && !is.object(time) && rlang::is_integerish(time) &&
+    all(time >= 0 & time <= 9999, na.rm = TRUE)
+}
+
+time_from_years <- function(stamp, calendar) {
+  january <- month_index(stamp, calendar)
+  new_time(calendar, stamp, stamp, month_start(january + 12L, calendar), "period")
+}
+
+# Durations --------------------------------------------------------------------------------------
+
+# Seconds, or NA for text that is not a duration.
+duration_seconds <- function(text) {
+  unit <- cpp_parse_unit(trimws(text))
+  if (is.null(unit) || unit$mass != 0 || unit$length != 0 || !setequal(c(unit$time, unit$months), 0:1)) {
+    return(NA_real_)
+  }
+  unit$factor * if (unit$months == 1) month_seconds else 1
+}
+
+parse_duration <- function(text, arg = caller_arg(text), call = caller_env()) {
+  if (inherits(text, "difftime") && length(text) == 1) {
+    text <- paste(as.double(text, units = "secs"), "seconds")
+  }
+  seconds <- if (rlang::is_string(text)) duration_seconds(text) else NA
+  if (is.na(seconds)) abort_argument(text, "a duration such as \"24 hours\"", arg, call)
+  seconds
+}
+
+format_duration <- function(seconds) {
+  sizes <- c(
+    year = 12 * month_seconds, month = month_seconds, day = day_seconds, hour = 3600, minute = 60
+  )
+  vapply(seconds, function(one) {
+    if (is.na(one)) {
+      return("unknown duration")
+    }
+    size <- c(sizes[one %% sizes == 0], second = 1)[1]
+    paste0(format_count(one / size), " ", names(size), if (one != size) "s")
+  }, "", USE.NAMES = FALSE)
+}
+
+# Seconds after midnight, from text such as "06:00".
+parse_clock <- function(text, arg = caller_arg(text), call = caller_env()) {
+  clocks <- is.character(text) && length(text) > 0 && all(grepl("^[0-9]{1,2}:[0-9]{2}$", text))
+  seconds <- if (clocks) cpp_parse_instants(paste("1970-01-01", text), "standard") else NA
+  if (anyNA(seconds)) abort_argument(text, "a time of day such as \"06:00\"", arg, call)
+  seconds %% day_seconds
+}

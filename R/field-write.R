@@ -1,0 +1,84 @@
+#' Write a field or a result to a file
+#'
+#' Writes compressed CF NetCDF, with the grid mapping, the bounds of cells and steps, the units and
+#' what any maxima mean, so that [read_field()] gives the same field back. A lazy field is written a
+#' part at a time. The file takes its name only once it is whole, so a failure leaves an earlier
+#' file as it was.
+#'
+#' A `path` that ends in `.tif` or `.tiff` is written as GeoTIFF through terra, with a band for each
+#' step and member.
+#'
+#' @param f A field, or a result that has a method.
+#' @param path A string: the file to write.
+#' @param overwrite `TRUE` to replace an existing file.
+#' @param ... Passed on to the method.
+#' @return `path`, invisibly.
+#' @examples
+#' path <- tempfile(fileext = ".nc")
+#' write_field(block_maxima(example_fields()$coarse), path)
+#' read_field(path)
+#' unlink(path)
+#' @export
+write_field <- function(f, path, ...) UseMethod("write_field")
+
+#' @export
+write_field.default <- function(f, path, ...) check_field(f)
+
+#' @rdname write_field
+#' @export
+write_field.finerain_field <- function(f, path, overwrite = FALSE, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  if (is_geotiff_path(check_string(path))) {
+    return(write_geotiff(field_to_raster(f, call), path, overwrite, call))
+  }
+  axes <- list()
+  axes$time <- if (!is.null(f$time)) time_axis(f$time)
+  axes$member <- if (!is.null(f$members)) {
+    list(values = f$members, attributes = list(standard_name = "realization"))
+  }
+  # With no time axis, the members are the first axis that is written.
+  values <- if (is.null(f$time) && !is.null(f$members)) field_values(f, call) else f
+  name <- netcdf_name(f$name)
+  variables <- list()
+  variables[[name]] <- list(values = values, axes = names(axes), attributes = field_attributes(f))
+  if (!is.null(f$dates)) {
+    dates <- paste0(name, "_date")
+    variables[[name]]$attributes$ancillary_variables <- dates
+    variables[[dates]] <- list(values = f$dates, axes = names(axes), attributes = list(
+      long_name = "time of the maximum", units = instant_units, calendar = f$time$calendar
+    ))
+  }
+  write_grid_netcdf(path, f$grid, variables, axes, overwrite = overwrite, call = call)
+}
+
+is_geotiff_path <- function(path) grepl("[.]tiff?$", path, ignore.case = TRUE)
+
+instant_units <- "seconds since 1970-01-01 00:00:00"
+
+netcdf_name <- function(name) sub("^([^A-Za-z])", "v\\1", gsub("[^A-Za-z0-9_]", "_", strtrim(name, 200)))
+
+# In days where that is exact, which is what most readers expect.
+time_axis <- function(time) {
+  instants <- c(time$stamp, time$start, time$end)
+  sizes <- c(days = day_seconds, hours = 3600, minutes = 60)
+  size <- c(sizes[vapply(sizes, function(size) all(instants %% size == 0), TRUE)], seconds = 1)[1]
+  list(
+    values = time$stamp / unname(size),
+    bounds = if (time$basis != "unknown") rbind(time$start, time$end) / size,
+    attributes = list(
+      standard_name = "time", axis = "T", calendar = time$calendar,
+      units = paste(names(size), "since 1970-01-01 00:00:00")
+    )
+  )
+}
+
+field_attributes <- function(f) {
+  attributes <- c(f$attributes, list(units = f$units, finerain_doubt = f$doubt))
+  if (is.null(f$meaning)) {
+    return(c(attributes, finerain_averaged = if (f$averaged) 1L))
+  }
+  meaning <- maxima_meaning(f)
+  interval <- if (!is.na(meaning$duration)) paste0(" (interval: ", meaning$duration / 3600, " hours)")
+  c(attributes, cell_methods = paste0("time: maximum", interval), meaning_attributes(meaning))
+}

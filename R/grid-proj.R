@@ -1,0 +1,153 @@
+# Between CF grid mappings and PROJ strings. PROJ itself is reached through sf.
+
+# For each CF mapping, PROJ's name for it and for its own parameters.
+cf_projections <- list(
+  lambert_conformal_conic = c(
+    "lcc", lon_0 = "longitude_of_central_meridian", lat_1 = "standard_parallel"
+  ),
+  albers_conical_equal_area = c(
+    "aea", lon_0 = "longitude_of_central_meridian", lat_1 = "standard_parallel"
+  ),
+  transverse_mercator = c(
+    "tmerc", lon_0 = "longitude_of_central_meridian", k = "scale_factor_at_central_meridian"
+  ),
+  polar_stereographic = c(
+    "stere", lon_0 = "straight_vertical_longitude_from_pole", lat_ts = "standard_parallel"
+  ),
+  stereographic = "stere",
+  mercator = c("merc", lat_ts = "standard_parallel"),
+  lambert_azimuthal_equal_area = "laea",
+  lambert_cylindrical_equal_area = c(
+    "cea", lon_0 = "longitude_of_central_meridian", lat_ts = "standard_parallel"
+  ),
+  azimuthal_equidistant = "aeqd",
+  sinusoidal = "sinu"
+)
+
+cf_common_parameters <- c(
+  lon_0 = "longitude_of_projection_origin", lat_0 = "latitude_of_projection_origin",
+  k = "scale_factor_at_projection_origin", x_0 = "false_easting", y_0 = "false_northing",
+  R = "earth_radius", a = "semi_major_axis", b = "semi_minor_axis", rf = "inverse_flattening"
+)
+
+cf_parameter_names <- function(name) {
+  known <- c(cf_projections[[name]][-1], cf_common_parameters)
+  known[!duplicated(names(known))]
+}
+
+# A list of PROJ's parameters, in metres; the whole mapping if it is not in the table.
+proj_parameters <- function(crs) {
+  name <- crs$mapping[["grid_mapping_name"]]
+  if (!name %in% names(cf_projections)) {
+    return(crs$mapping[order(names(crs$mapping))])
+  }
+  found <- Filter(length, lapply(cf_parameter_names(name), function(cf) crs$mapping[[cf]]))
+  if (length(found[["lat_1"]]) > 1) found$lat_2 <- found$lat_1[2]
+  found <- lapply(found, function(value) as.double(value[1]))
+  # CF gives the false origin in the units of the axes.
+  for (origin in c("x_0", "y_0")) found[[origin]] <- (found[[origin]] %||% 0) * crs$metres
+  if (!is.null(found[["b"]]) || identical(found[["rf"]], 0)) found$rf <- NULL
+  c(list(proj = cf_projections[[name]][[1]]), found)
+}
+
+# Text that PROJ takes, or NULL.
+crs_definition <- function(crs) {
+  if (crs$type == "lonlat") {
+    return("OGC:CRS84")
+  }
+  if (crs$type == "rotated") {
+    return(sprintf(
+      "+proj=ob_tran +o_proj=longlat +o_lon_p=%.10g +o_lat_p=%.10g +lon_0=%.10g +datum=WGS84",
+      crs$mapping[["north_pole_grid_longitude"]] %||% 0, crs$mapping[["grid_north_pole_latitude"]],
+      wrap_longitude(crs$mapping[["grid_north_pole_longitude"]] + 180)
+    ))
+  }
+  if (!is.null(crs$definition) || !isTRUE(crs$mapping[[1]] %in% names(cf_projections))) {
+    return(crs$definition)
+  }
+  parameters <- proj_parameters(crs)
+  if (!any(c("R", "a") %in% names(parameters))) parameters$datum <- "WGS84"
+  paste0("+", names(parameters), "=", vapply(parameters, format, "", digits = 15), collapse = " ")
+}
+
+split_proj <- function(proj) {
+  terms <- regmatches(proj, gregexpr("[+][A-Za-z_0-9]+=[^ ]+", proj))[[1]]
+  as.list(stats::setNames(sub("^[^=]*=", "", terms), sub("^[+]([^=]*)=.*", "\\1", terms)))
+}
+
+proj_number <- function(terms, name, default = NULL) {
+  value <- suppressWarnings(as.double(terms[[name]]))
+  if (isTRUE(is.finite(value))) value else default
+}
+
+proj_metres <- function(proj) {
+  terms <- split_proj(proj)
+  unit <- terms[["units"]] %||% "m"
+  proj_number(terms, "to_meter", if (unit == "us-ft") 1200 / 3937 else length_in_metres(unit) %||% 1)
+}
+
+rotated_mapping_from_proj <- function(proj) {
+  terms <- split_proj(proj)
+  list(
+    grid_mapping_name = "rotated_latitude_longitude",
+    grid_north_pole_latitude = proj_number(terms, "o_lat_p", 90),
+    grid_north_pole_longitude = wrap_longitude(proj_number(terms, "lon_0", 0) - 180),
+    north_pole_grid_longitude = proj_number(terms, "o_lon_p", 0)
+  )
+}
+
+# CF attributes for the projections in the table, for readers that know no WKT; else NULL.
+mapping_from_proj <- function(proj) {
+  terms <- expand_utm(split_proj(proj), south = grepl("+south", proj, fixed = TRUE))
+  name <- names(which(vapply(cf_projections, `[[`, "", 1) == terms[["proj"]] %||% ""))
+  if (length(name) == 0) {
+    return(NULL)
+  }
+  name <- name[if (length(name) > 1 && abs(proj_number(terms, "lat_0", 0)) < 90) 2 else 1]
+  terms$k <- terms[["k"]] %||% terms[["k_0"]]
+  known <- cf_parameter_names(name)
+  found <- Filter(length, sapply(names(known), proj_number, terms = terms, simplify = FALSE))
+  if (!is.null(found[["lat_1"]])) found$lat_1 <- c(found$lat_1, proj_number(terms, "lat_2"))
+  for (origin in c("x_0", "y_0")) found[[origin]] <- (found[[origin]] %||% 0) / proj_metres(proj)
+  c(list(grid_mapping_name = name), stats::setNames(found, known[names(found)]))
+}
+
+expand_utm <- function(terms, south) {
+  if (!identical(terms[["proj"]], "utm")) {
+    return(terms)
+  }
+  utils::modifyList(terms, list(
+    proj = "tmerc", lon_0 = 6 * proj_number(terms, "zone", 31) - 183, lat_0 = 0, k = 0.9996,
+    x_0 = 5e5, y_0 = if (south) 1e7 else 0
+  ))
+}
+
+# Projected coordinates to longitude and latitude, or back with `inverse`.
+project_with_sf <- function(crs, x, y, inverse, call) {
+  definition <- crs_definition(crs)
+  if (is.null(definition)) {
+    abort_finerain(c(
+      "A grid with no known projection cannot be matched with another coordinate system.",
+      i = "Give its {.arg crs} to {.fn read_field}, {.fn read_gauges} or {.fn as_field}."
+    ), "grid", call)
+  }
+  need_package("sf", "to convert between projections", call)
+  own <- parse_with_sf(definition, call)
+  lonlat <- sf::st_crs("OGC:CRS84")
+  scale <- crs$metres / proj_metres(own$proj4string)
+  known <- is.finite(x + y)
+  points <- cbind(as.double(x), as.double(y))
+  transform <- function(from, to, points) {
+    sf::sf_project(from, to, points, keep = TRUE, warn = FALSE, authority_compliant = FALSE)
+  }
+  if (any(known)) {
+    given <- points[known, , drop = FALSE]
+    points[known, ] <- if (inverse) {
+      transform(lonlat, own, given) / scale
+    } else {
+      transform(own, lonlat, given * scale)
+    }
+  }
+  points[!is.finite(points)] <- NA
+  list(x = points[, 1], y = points[, 2])
+}

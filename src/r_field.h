@@ -1,0 +1,15 @@
+#pragma once
+
+#include <Rcpp/Lightest>
+
+#include "field/stream.h"
+
+// `x` must be of the right type already: a converted copy would not outlive the view.
+finerain::View<int> view_integers(SEXP x);
+finerain::View<double> view_doubles(SEXP x);
+
+// From the `context` that with_streams() makes in R.
+finerain::Session as_session(const Rcpp::List& context);
+
+// From what stream_plan() makes in R. The stream borrows from `plan` and `session`.
+finerain::StreamPtr as_stream(finerain::Session& session, const Rcpp::List& plan);

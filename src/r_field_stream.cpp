@@ -1,0 +1,157 @@
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "base/error.h"
+#include "field/file_stream.h"
+#include "field/maxima.h"
+#include "field/steps.h"
+#include "r_context.h"
+#include "r_field.h"
+
+namespace fr = finerain;
+
+namespace {
+
+fr::Indices as_indices(SEXP x) { return Rcpp::as<fr::Indices>(x); }
+
+fr::FilePart as_part(const Rcpp::List& part) {
+  const Rcpp::List packing = part["packing"];
+  std::vector<fr::Role> roles;
+  for (const std::size_t role : as_indices(part["roles"]))
+    roles.push_back(static_cast<fr::Role>(role));
+  return {Rcpp::as<std::string>(part["path"]),
+          Rcpp::as<std::string>(part["variable"]),
+          roles,
+          as_indices(part["shape"]),
+          view_integers(part["columns"]),
+          view_integers(part["rows"]),
+          {packing["scale"], packing["offset"], Rcpp::as<std::vector<double>>(packing["missing"]),
+           packing["lowest"], packing["highest"], packing["unsigned"]}};
+}
+
+fr::StreamPtr as_source(const fr::Session& session, const Rcpp::List& source) {
+  const fr::Indices size = as_indices(source["shape"]);
+  const fr::Shape shape{size.at(0), size.at(1), size.at(2)};
+  if (source.containsElementNamed("values")) {
+    const fr::View<double> values = view_doubles(source["values"]);
+    if (values.size != shape.cells * shape.steps * shape.members) {
+      throw fr::Error("The field is damaged: its values do not fit its cells and times.");
+    }
+    return fr::memory_stream(values, shape);
+  }
+  fr::FileSet files{
+      {}, view_integers(source["part_of_step"]), view_integers(source["step_in_part"])};
+  for (const Rcpp::List part : Rcpp::List(source["parts"])) files.parts.push_back(as_part(part));
+  return fr::file_stream(session, std::move(files), shape);
+}
+
+fr::Weights as_weights(const Rcpp::List& weights) {
+  return {view_integers(weights["starts"]), view_integers(weights["sources"]),
+          view_doubles(weights["values"])};
+}
+
+fr::StreamPtr add_step(fr::Session& session, fr::StreamPtr source, const Rcpp::List& step) {
+  const std::string kind = step["kind"];
+  if (kind == "select_cells")
+    return fr::select_cells(std::move(source), view_integers(step["index"]));
+  if (kind == "select_steps")
+    return fr::select_steps(std::move(source), view_integers(step["index"]));
+  if (kind == "select_members")
+    return fr::select_members(std::move(source), view_integers(step["index"]));
+  if (kind == "merge_members") return fr::merge_members(std::move(source));
+  if (kind == "combine_cells") {
+    return fr::combine_cells(session, std::move(source), as_weights(step["weights"]));
+  }
+  if (kind == "combine_steps") {
+    return fr::combine_steps(session, std::move(source), as_weights(step["weights"]));
+  }
+  if (kind == "rescale") {
+    return fr::rescale(std::move(source), view_doubles(step["factors"]), step["offset"],
+                       step["lowest"]);
+  }
+  if (kind == "difference") {
+    return fr::difference(std::move(source),
+                          {view_integers(step["baselines"]), step["tolerance"], step["bucket"]});
+  }
+  throw fr::Error("The field has a pending step, \"" + kind + "\", that this version lacks.");
+}
+
+// R's own error for a failed allocation would skip the destructors that close files.
+SEXP allocate(SEXPTYPE type, std::size_t size) {
+  return Rcpp::unwindProtect([=] { return Rf_allocVector(type, static_cast<R_xlen_t>(size)); });
+}
+
+}  // namespace
+
+fr::View<int> view_integers(SEXP x) {
+  if (TYPEOF(x) != INTSXP) throw fr::Error("The field is damaged: expected integers.");
+  return {INTEGER(x), static_cast<std::size_t>(Rf_xlength(x))};
+}
+
+fr::View<double> view_doubles(SEXP x) {
+  if (TYPEOF(x) != REALSXP) throw fr::Error("The field is damaged: expected doubles.");
+  return {REAL(x), static_cast<std::size_t>(Rf_xlength(x))};
+}
+
+fr::Session as_session(const Rcpp::List& context) {
+  return {as_context(context), Rcpp::as<std::size_t>(context["memory"])};
+}
+
+fr::StreamPtr as_stream(fr::Session& session, const Rcpp::List& plan) {
+  fr::StreamPtr stream = as_source(session, plan["source"]);
+  for (const Rcpp::List step : Rcpp::List(plan["steps"])) {
+    stream = add_step(session, std::move(stream), step);
+  }
+  return stream;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context) {
+  fr::Session session = as_session(context);
+  const fr::StreamPtr stream = as_stream(session, plan);
+  const fr::Shape& shape = stream->shape();
+  Rcpp::NumericVector values(allocate(REALSXP, shape.cells * shape.steps * shape.members));
+  fr::load(session, *stream, NA_REAL, values.begin());
+  return values;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_time_mean(const Rcpp::List& plan, const Rcpp::List& context) {
+  fr::Session session = as_session(context);
+  const fr::StreamPtr stream = as_stream(session, plan);
+  Rcpp::NumericVector means(allocate(REALSXP, stream->shape().cells * stream->shape().members));
+  fr::time_mean(session, *stream, NA_REAL, means.begin());
+  return means;
+}
+
+// For each width, the maxima and the steps, from 1, at which their windows end.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_block_maxima(const Rcpp::List& plan, const Rcpp::List& blocks,
+                            const std::vector<int>& widths, const Rcpp::List& context) {
+  fr::Session session = as_session(context);
+  const fr::StreamPtr stream = as_stream(session, plan);
+  const fr::Blocks layout{view_integers(blocks["block_of_step"]), view_doubles(blocks["start"]),
+                          view_doubles(blocks["end"]), view_doubles(blocks["least_coverage"]),
+                          blocks["separation"]};
+  const std::size_t size =
+      stream->shape().cells * layout.least_coverage.size * stream->shape().members;
+  Rcpp::List results;
+  std::vector<fr::MaximaOutput> outputs;
+  for (const int width : widths) {
+    Rcpp::NumericVector values(allocate(REALSXP, size));
+    Rcpp::IntegerVector steps(allocate(INTSXP, size));
+    outputs.push_back({static_cast<std::size_t>(width), values.begin(), steps.begin()});
+    results.push_back(
+        Rcpp::List::create(Rcpp::Named("values") = values, Rcpp::Named("steps") = steps));
+  }
+  fr::block_maxima(session, *stream, layout, outputs);
+  for (const fr::MaximaOutput& output : outputs) {
+    for (std::size_t i = 0; i < size; ++i) {
+      const bool missing = output.last_steps[i] < 0;
+      if (missing) output.values[i] = NA_REAL;
+      output.last_steps[i] = missing ? NA_INTEGER : output.last_steps[i] + 1;
+    }
+  }
+  return results;
+}
