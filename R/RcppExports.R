@@ -65,3 +65,27 @@ cpp_parse_unit <- function(text) {
     .Call(`_finerain_cpp_parse_unit`, text)
 }
 
+cpp_fit_gev <- function(maxima, settings, context) {
+    .Call(`_finerain_cpp_fit_gev`, maxima, settings, context)
+}
+
+cpp_screen_maxima <- function(maxima, context) {
+    .Call(`_finerain_cpp_screen_maxima`, maxima, context)
+}
+
+cpp_fit_common_shape <- function(maxima, context) {
+    .Call(`_finerain_cpp_fit_common_shape`, maxima, context)
+}
+
+cpp_any_infinite <- function(x) {
+    .Call(`_finerain_cpp_any_infinite`, x)
+}
+
+cpp_gev_log_likelihood <- function(y, at, wide_vectors) {
+    .Call(`_finerain_cpp_gev_log_likelihood`, y, at, wide_vectors)
+}
+
+cpp_kernel_name <- function(wide_vectors) {
+    .Call(`_finerain_cpp_kernel_name`, wide_vectors)
+}
+

@@ -13,13 +13,14 @@ with_core <- function(work, label = NULL, call = caller_env()) {
   frame <- environment()
   bar <- NULL
   tick <- function(done) {
-    if (!is.null(label)) {
+    if (!is.null(label) && rlang::is_interactive()) {
       bar <<- bar %||% cli::cli_progress_bar(label, total = 1000, .envir = frame)
       cli::cli_progress_update(set = min(floor(1000 * done), 999), id = bar, .envir = frame)
     }
   }
+  wide_vectors <- !isFALSE(getOption("finerain.wide_vectors"))
   tryCatch(
-    work(list(threads = thread_count(), tick = tick)),
+    work(list(threads = thread_count(), tick = tick, wide_vectors = wide_vectors)),
     "std::bad_alloc" = function(error) {
       abort_finerain(
         c("There is not enough memory.", i = "Work on a smaller region or period."),
@@ -28,4 +29,18 @@ with_core <- function(work, label = NULL, call = caller_env()) {
     },
     "C++Error" = function(error) abort_finerain("{conditionMessage(error)}", "core", call)
   )
+}
+
+# lapply() with a progress bar.
+map_with_progress <- function(x, f, label) {
+  if (!rlang::is_interactive()) {
+    return(lapply(x, f))
+  }
+  cli::cli_progress_bar(label, total = length(x))
+  frame <- environment()
+  lapply(x, function(item) {
+    result <- f(item)
+    cli::cli_progress_update(.envir = frame)
+    result
+  })
 }

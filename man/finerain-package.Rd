@@ -13,6 +13,9 @@ Turns coarse precipitation and terrain into fine-scale maps of return levels. Re
 \itemize{
 \item \code{finerain.threads}: a whole number, the threads that compute. The default is every core, or
 two under \verb{R CMD check}. Results do not depend on it.
+\item \code{finerain.memory}: a number, the megabytes that reading a lazy field may use; 128 by default.
+\item \code{finerain.wide_vectors}: a flag. \code{FALSE} keeps to the portable kernels on a processor that
+has AVX2. Results agree to rounding.
 }
 }
 

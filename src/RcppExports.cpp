@@ -189,6 +189,72 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_fit_gev
+Rcpp::List cpp_fit_gev(const Rcpp::NumericMatrix& maxima, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_gev(SEXP maximaSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_gev(maxima, settings, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_screen_maxima
+Rcpp::IntegerVector cpp_screen_maxima(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_screen_maxima(SEXP maximaSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_screen_maxima(maxima, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_fit_common_shape
+Rcpp::NumericMatrix cpp_fit_common_shape(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_common_shape(SEXP maximaSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_common_shape(maxima, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_any_infinite
+bool cpp_any_infinite(const Rcpp::NumericVector& x);
+RcppExport SEXP _finerain_cpp_any_infinite(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_any_infinite(x));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gev_log_likelihood
+Rcpp::List cpp_gev_log_likelihood(const Rcpp::NumericVector& y, const Rcpp::NumericVector& at, bool wide_vectors);
+RcppExport SEXP _finerain_cpp_gev_log_likelihood(SEXP ySEXP, SEXP atSEXP, SEXP wide_vectorsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type y(ySEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type at(atSEXP);
+    Rcpp::traits::input_parameter< bool >::type wide_vectors(wide_vectorsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gev_log_likelihood(y, at, wide_vectors));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_kernel_name
+std::string cpp_kernel_name(bool wide_vectors);
+RcppExport SEXP _finerain_cpp_kernel_name(SEXP wide_vectorsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< bool >::type wide_vectors(wide_vectorsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_kernel_name(wide_vectors));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
@@ -207,6 +273,12 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_parse_instants", (DL_FUNC) &_finerain_cpp_parse_instants, 2},
     {"_finerain_cpp_split_instants", (DL_FUNC) &_finerain_cpp_split_instants, 2},
     {"_finerain_cpp_parse_unit", (DL_FUNC) &_finerain_cpp_parse_unit, 1},
+    {"_finerain_cpp_fit_gev", (DL_FUNC) &_finerain_cpp_fit_gev, 3},
+    {"_finerain_cpp_screen_maxima", (DL_FUNC) &_finerain_cpp_screen_maxima, 2},
+    {"_finerain_cpp_fit_common_shape", (DL_FUNC) &_finerain_cpp_fit_common_shape, 2},
+    {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
+    {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
+    {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
     {NULL, NULL, 0}
 };
 

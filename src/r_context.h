@@ -10,10 +10,11 @@
 inline finerain::Context as_context(const Rcpp::List& context) {
   using Clock = std::chrono::steady_clock;
   const Rcpp::Function tick = context["tick"];
-  return {Rcpp::as<int>(context["threads"]), [tick, last = Clock::now()](double done) mutable {
-            if (Clock::now() - last < std::chrono::milliseconds(100)) return;
-            Rcpp::checkUserInterrupt();
-            tick(done);
-            last = Clock::now();
-          }};
+  const auto poll = [tick, last = Clock::now()](double done) mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(100)) return;
+    Rcpp::checkUserInterrupt();
+    tick(done);
+    last = Clock::now();
+  };
+  return {Rcpp::as<int>(context["threads"]), poll, Rcpp::as<bool>(context["wide_vectors"])};
 }

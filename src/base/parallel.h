@@ -11,6 +11,8 @@ struct Context {
   // Called often, and only on the calling thread, with the share of the work that is done.
   // It throws to interrupt.
   std::function<void(double)> poll = [](double) {};
+  // False keeps to the portable kernels on a processor that has wider ones.
+  bool wide_vectors = true;
 };
 
 // Calls body(begin, end) on consecutive ranges of at most `grain` items that cover [0, count).

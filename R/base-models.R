@@ -1,0 +1,46 @@
+# What every model class shares: a format number, and the way that it prints.
+
+newest_model_format <- 1L
+
+check_format <- function(object, call = caller_env()) {
+  if (!isTRUE(object$format <= newest_model_format)) {
+    abort_finerain(c(
+      "This model is in format {object$format %||% 'unknown'}, which this finerain cannot open.",
+      i = "Update the package."
+    ), "format", call)
+  }
+  object
+}
+
+cat_lines <- function(...) {
+  cat(paste0(c(...), "\n"), sep = "")
+}
+
+# Lines of text, then named data frames, which are also the summary's elements.
+new_summary <- function(heading, tables) {
+  structure(Filter(NROW, tables), heading = heading, class = "finerain_summary")
+}
+
+#' @export
+print.finerain_summary <- function(x, digits = 4, ...) {
+  cat_lines(attr(x, "heading"))
+  for (name in names(x)) {
+    cat_lines("", paste0("$", name))
+    print(x[[name]], digits = digits, row.names = FALSE)
+  }
+  invisible(x)
+}
+
+with_seed <- function(seed, expr, call = caller_env()) {
+  if (!is.null(seed)) {
+    check_whole(seed, min = -.Machine$integer.max, call = call)
+    state <- globalenv()$.Random.seed
+    on.exit(if (is.null(state)) {
+      rm(".Random.seed", envir = globalenv())
+    } else {
+      rlang::env_poke(globalenv(), ".Random.seed", state)
+    })
+    set.seed(seed)
+  }
+  expr
+}

@@ -1,0 +1,51 @@
+# The GEV in terms of the Gumbel variate g = -log(-log(F)), which keeps its digits far into the
+# tail. `parameters` is a matrix of cells x (location, scale, shape).
+
+from_gumbel <- function(variate, shape) {
+  x <- shape * variate
+  variate * ifelse(x == 0, 1, expm1(x) / x)
+}
+
+to_gumbel <- function(value, parameters) {
+  z <- (value - parameters[, 1]) / parameters[, 2]
+  x <- parameters[, 3] * z
+  ifelse(x == 0, z, log1p(pmax(x, -1)) / parameters[, 3])
+}
+
+# A period of T years is a yearly exceedance probability of 1 / T, over all of the year's blocks.
+period_to_variate <- function(period, blocks_per_year) {
+  log(blocks_per_year) - log(-log1p(-1 / period))
+}
+
+variate_to_period <- function(variate, blocks_per_year) {
+  1 / abs(expm1(-blocks_per_year * exp(-variate)))
+}
+
+each_column <- function(values, f) {
+  matrix(unlist(lapply(values, f), use.names = FALSE), ncol = length(values))
+}
+
+# Cells x variates.
+gev_levels <- function(parameters, variates) {
+  each_column(variates, function(g) {
+    parameters[, 1] + parameters[, 2] * from_gumbel(g, parameters[, 3])
+  })
+}
+
+# Covariances are kept as cells x 6, for these pairs of parameters.
+covariance_pairs <- cbind(c(1, 2, 3, 1, 1, 2), c(1, 2, 3, 2, 3, 3))
+
+each_covariance <- function(f) {
+  each_column(1:6, function(k) f(covariance_pairs[k, 1], covariance_pairs[k, 2]))
+}
+
+# The delta method's variance of each of gev_levels().
+level_variance <- function(parameters, covariance, variates) {
+  each_column(variates, function(g) {
+    x <- parameters[, 3] * g
+    bend <- ifelse(abs(x) < 1e-4, 1 / 2 + x / 3, (x * exp(x) - expm1(x)) / x^2)
+    slopes <- cbind(1, from_gumbel(g, parameters[, 3]), parameters[, 2] * g^2 * bend)
+    products <- each_covariance(function(i, j) slopes[, i] * slopes[, j] * (1 + (i != j)))
+    pmax(rowSums(products * covariance), 0)
+  })
+}

@@ -1,0 +1,40 @@
+# Whether two sets of maxima measure the same thing.
+
+meaning_aspects <- c(
+  duration = "duration", months = "months", blocks_per_year = "number of blocks a year",
+  window = "kind of window, sliding or fixed",
+  averaged = "order of averaging: a mean of maxima is higher than the maximum of means"
+)
+
+# What is unknown on either side is no difference.
+meaning_differences <- function(a, b, aspects = names(meaning_aspects)) {
+  if (is.null(a) || is.null(b)) {
+    return(character())
+  }
+  # Without months, maxima are of the whole year if their duration shows that they were described.
+  with_months <- function(x) {
+    x$months <- sort(x$months %||% if (is.na(x$duration)) NA else 1:12, na.last = TRUE)
+    x
+  }
+  a <- with_months(a)
+  b <- with_months(b)
+  differs <- vapply(aspects, function(aspect) {
+    !anyNA(c(a[[aspect]], b[[aspect]])) && !isTRUE(all.equal(a[[aspect]], b[[aspect]]))
+  }, TRUE)
+  aspects[differs]
+}
+
+# `expectation` leads into the other meaning, as in "the model was trained on".
+check_same_meaning <- function(given, expected, arg, expectation,
+                               aspects = c("duration", "months", "blocks_per_year"),
+                               call = caller_env()) {
+  differences <- meaning_differences(given, expected, aspects)
+  if (length(differences) > 0) {
+    abort_finerain(c(
+      "{.arg {arg}} holds {describe_meaning(given)}, but {expectation}
+       {describe_meaning(expected)}.",
+      x = "They differ in their {meaning_aspects[differences]}.",
+      i = "Take both in the same way, or accept them with {.code check_meaning = FALSE}."
+    ), "meaning", call)
+  }
+}

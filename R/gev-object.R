@@ -1,0 +1,163 @@
+# A GEV for each cell: what fit_gev() and a downscaler's predict() both give. With members, the
+# rows run through the cells of the first member, then those of the next.
+
+# In the order of FitStatus in src/extremes/cell_fit.h.
+fit_statuses <- c(
+  ok = "fitted",
+  doubtful = "doubtful",
+  no_data = "without data",
+  too_few = "with too few maxima",
+  constant = "with constant values",
+  tied = "with many tied lowest values, such as dry years",
+  failed = "where the fit did not converge"
+)
+
+fewest_maxima <- 5
+
+as_status <- function(status) {
+  codes <- if (is.numeric(status)) status else match(status, names(fit_statuses))
+  structure(codes, levels = names(fit_statuses), class = "factor")
+}
+
+new_gev <- function(coefficients, covariance, status, method, blocks_per_year,
+                    degrees_of_freedom = Inf, grid = NULL, members = NULL, units = NULL,
+                    meaning = NULL, ...) {
+  colnames(coefficients) <- gev_parameters
+  structure(list(
+    format = 1L, coefficients = coefficients, covariance = covariance, status = as_status(status),
+    method = method, blocks_per_year = blocks_per_year, degrees_of_freedom = degrees_of_freedom,
+    grid = grid, members = members, units = units, meaning = meaning, ...
+  ), class = "finerain_gev")
+}
+
+# Any fit as a GEV per cell. `...` goes to the model's own predictions.
+as_gev <- function(fit, ..., covariance = FALSE, arg = caller_arg(fit), call = caller_env()) {
+  if (inherits(fit, "finerain_gam")) {
+    return(gam_as_gev(fit, ..., covariance = covariance, call = call))
+  }
+  if (inherits(fit, "finerain_downscaler")) {
+    return(stats::predict(fit, ..., uncertainty = covariance))
+  }
+  if (!inherits(fit, "finerain_gev")) {
+    abort_argument(fit, "a fit from fit_gev(), fit_gev_gam() or a downscaler", arg, call)
+  }
+  check_no_dots(..., call = call)
+  check_format(fit, call)
+}
+
+is_gev_model <- function(x) {
+  inherits(x, c("finerain_gev", "finerain_gam", "finerain_downscaler"))
+}
+
+# The columns that say which cell a row of results belongs to.
+cell_table <- function(fit) {
+  rows <- nrow(fit$coefficients)
+  if (!is.null(fit$cells)) {
+    return(fit$cells)
+  }
+  if (is.null(fit$grid)) {
+    table <- data.frame(cell = seq_len(rows))
+    table$name <- rownames(fit$coefficients)
+    return(table)
+  }
+  cell <- rep_len(seq_len(grid_size(fit$grid)), rows)
+  table <- list2DF(c(list(cell = cell), lapply(grid_coords(fit$grid), `[`, cell)))
+  table$member <- rep(fit$members, each = grid_size(fit$grid))
+  table
+}
+
+standard_errors <- function(fit) {
+  variances <- fit$covariance[, 1:3, drop = FALSE] %||% (fit$coefficients * NA)
+  array(sqrt(variances), dim(variances), list(NULL, paste0(gev_parameters, "_se")))
+}
+
+describe_statuses <- function(status) {
+  counts <- tabulate(status, length(fit_statuses))
+  paste(format_count(counts), fit_statuses)[counts > 0]
+}
+
+#' @export
+coef.finerain_gev <- function(object, ...) {
+  object$coefficients
+}
+
+#' @export
+vcov.finerain_gev <- function(object, ...) {
+  cells <- nrow(object$coefficients)
+  covariance <- object$covariance %||% matrix(NA_real_, cells, 6)
+  entries <- t(covariance[, c(1, 4, 5, 4, 2, 6, 5, 6, 3), drop = FALSE])
+  drop(array(entries, c(3, 3, cells), list(gev_parameters, gev_parameters, NULL)))
+}
+
+#' @export
+logLik.finerain_gev <- function(object, ...) {
+  if (is.null(object$log_likelihood)) {
+    abort_finerain("A prediction has no likelihood. Score it with {.fn score_crps}.")
+  }
+  fitted <- !is.na(object$log_likelihood)
+  structure(
+    sum(object$log_likelihood[fitted]),
+    df = 3 * sum(fitted), nobs = sum(object$count[fitted]), class = "logLik"
+  )
+}
+
+#' @export
+as.data.frame.finerain_gev <- function(x, ...) {
+  table <- data.frame(cell_table(x), x$coefficients, standard_errors(x), row.names = NULL)
+  table$n <- x$count
+  table$log_likelihood <- x$log_likelihood
+  table$status <- x$status
+  table
+}
+
+#' @export
+predict.finerain_gev <- function(object, period = c(2, 10, 50, 100), ...) {
+  return_level(object, period, ...)
+}
+
+describe_gev <- function(fit) {
+  rows <- nrow(fit$coefficients)
+  methods <- c(
+    mle = "maximum likelihood", lmoments = "L-moments", prior = "likelihood with a shape prior"
+  )
+  how <- if (fit$method %in% names(methods)) {
+    paste("by", methods[[fit$method]])
+  } else {
+    sprintf("from the \"%s\" model", fit$method)
+  }
+  c(
+    paste("<GEV fit>", format_count(rows), if (rows == 1) "cell," else "cells,", how),
+    if (!is.null(fit$grid)) paste("Cells: ", describe_grid(fit$grid)),
+    if (!is.null(fit$members)) paste("Members:", length(fit$members)),
+    if (!is.null(fit$meaning)) paste0("Maxima: ", describe_meaning(fit$meaning), ", in ", fit$units),
+    paste("Status:", paste(describe_statuses(fit$status), collapse = "; "))
+  )
+}
+
+parameter_table <- function(fit) {
+  errors <- standard_errors(fit)
+  if (nrow(errors) == 1) {
+    estimate <- unname(fit$coefficients[1, ])
+    return(data.frame(parameter = gev_parameters, estimate, std_error = unname(errors[1, ])))
+  }
+  spread <- t(apply(fit$coefficients, 2, stats::quantile, 0:4 / 4, na.rm = TRUE, names = FALSE))
+  colnames(spread) <- c("min", "q25", "median", "q75", "max")
+  median_se <- apply(errors, 2, stats::median, na.rm = TRUE)
+  data.frame(parameter = gev_parameters, spread, median_se, row.names = NULL)
+}
+
+#' @export
+print.finerain_gev <- function(x, ...) {
+  cat_lines(describe_gev(x))
+  print(parameter_table(x), digits = 4, row.names = FALSE)
+  invisible(x)
+}
+
+#' @export
+summary.finerain_gev <- function(object, ...) {
+  counts <- as.data.frame(table(status = object$status), responseName = "cells")
+  new_summary(
+    describe_gev(object),
+    list(parameters = parameter_table(object), status = counts[counts$cells > 0, ])
+  )
+}

@@ -1,0 +1,78 @@
+#include <Rcpp/Lightest>
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "extremes/gev.h"
+#include "extremes/grid_fit.h"
+#include "extremes/lmoments.h"
+#include "r_context.h"
+#include "r_table.h"
+
+using Rcpp::_;
+
+namespace {
+
+finerain::FitSettings as_settings(const Rcpp::List& settings) {
+  const Rcpp::NumericVector prior = settings["prior"];
+  return {static_cast<finerain::FitMethod>(Rcpp::as<int>(settings["method"]) - 1),
+          {prior[0], prior[1]}};
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_fit_gev(const Rcpp::NumericMatrix& maxima, const Rcpp::List& settings,
+                       const Rcpp::List& context) {
+  const int cells = maxima.nrow();
+  Rcpp::NumericMatrix parameters = Rcpp::no_init(cells, 3);
+  Rcpp::NumericMatrix covariance = Rcpp::no_init(cells, 6);
+  Rcpp::NumericVector log_likelihood = Rcpp::no_init(cells);
+  Rcpp::IntegerVector status = Rcpp::no_init(cells);
+  Rcpp::IntegerVector count = Rcpp::no_init(cells);
+  finerain::fit_grid(as_context(context), as_settings(settings), as_table(maxima),
+                     {as_output(parameters), as_output(covariance), log_likelihood.begin(),
+                      status.begin(), count.begin()});
+  return Rcpp::List::create(_["parameters"] = parameters, _["covariance"] = covariance,
+                            _["log_likelihood"] = log_likelihood, _["status"] = status,
+                            _["count"] = count);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::IntegerVector cpp_screen_maxima(const Rcpp::NumericMatrix& maxima,
+                                      const Rcpp::List& context) {
+  Rcpp::IntegerVector status(maxima.nrow());
+  finerain::screen_grid(as_context(context), as_table(maxima), status.begin());
+  return status;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_fit_common_shape(const Rcpp::NumericMatrix& maxima,
+                                         const Rcpp::List& context) {
+  Rcpp::NumericMatrix parameters(maxima.nrow(), 3);
+  finerain::fit_common_shape(as_context(context), as_table(maxima), as_output(parameters));
+  return parameters;
+}
+
+// Unlike any(is.infinite(x)), it allocates nothing.
+// [[Rcpp::export(rng = false)]]
+bool cpp_any_infinite(const Rcpp::NumericVector& x) {
+  return std::any_of(x.begin(), x.end(), [](double value) { return std::isinf(value); });
+}
+
+// The log-likelihood with its derivatives in (location, log scale, shape).
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_gev_log_likelihood(const Rcpp::NumericVector& y, const Rcpp::NumericVector& at,
+                                  bool wide_vectors) {
+  const finerain::Expansion<3> result = finerain::gev_log_likelihood(
+      finerain::choose_kernels(wide_vectors), y.begin(), y.size(), {at[0], at[1], at[2]});
+  Rcpp::NumericMatrix hessian(3, 3);
+  for (int i = 0; i < 9; ++i) hessian[i] = result.hessian[i / 3][i % 3];
+  return Rcpp::List::create(_["value"] = result.value, _["gradient"] = result.gradient,
+                            _["hessian"] = hessian);
+}
+
+// [[Rcpp::export(rng = false)]]
+std::string cpp_kernel_name(bool wide_vectors) {
+  return finerain::choose_kernels(wide_vectors).name;
+}

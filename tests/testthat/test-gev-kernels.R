@@ -1,0 +1,49 @@
+plain_log_likelihood <- function(y, at) {
+  z <- (y - at[1]) / exp(at[2])
+  g <- if (at[3] == 0) z else log1p(at[3] * z) / at[3]
+  sum(-at[2] - (1 + at[3]) * g - exp(-g))
+}
+
+differences <- function(f, at, step = 1e-5) {
+  sapply(1:3, function(k) (f(at + step * (1:3 == k)) - f(at - step * (1:3 == k))) / (2 * step))
+}
+
+test_that("derivatives match finite differences, through shape 0 and on both kernels", {
+  withr::local_seed(1)
+  shapes <- c(-0.3, -1.001e-3, -0.999e-3, -1e-9, 0, 1e-14, 1e-6, 5e-4, 1.001e-3, 0.1, 0.7)
+  for (wide in c(TRUE, FALSE)) {
+    for (shape in shapes) {
+      y <- gev_sample(sample(c(1:9, 64, 65, 203), 1), 30, 7, round(shape, 1))
+      at <- c(30, log(8), shape)
+      found <- cpp_gev_log_likelihood(y, at, wide)
+      value <- function(at) plain_log_likelihood(y, at)
+      gradient <- function(at) cpp_gev_log_likelihood(y, at, wide)$gradient
+      expect_equal(found$value, value(at), tolerance = 1e-13)
+      expect_equal(found$gradient, differences(value, at), tolerance = 1e-6)
+      expect_equal(found$hessian, differences(gradient, at), tolerance = 1e-6)
+    }
+  }
+})
+
+test_that("a far outlier is exact near shape 0", {
+  y <- c(0.5, 3000)
+  at <- c(0, 0, 5e-4)
+  expect_equal(cpp_gev_log_likelihood(y, at, TRUE)$value, plain_log_likelihood(y, at))
+})
+
+test_that("a value outside the support has no likelihood", {
+  expect_identical(cpp_gev_log_likelihood(c(1, 2, -11), c(0, 0, 0.1), TRUE)$value, -Inf)
+  expect_identical(cpp_gev_log_likelihood(c(1, 2, 11), c(0, 0, -0.1), FALSE)$value, -Inf)
+})
+
+test_that("fits depend neither on the kernels nor on the threads", {
+  withr::local_seed(2)
+  maxima <- matrix(gev_sample(4000 * 37), 4000)
+  fit <- function(...) withr::with_options(list(...), quietly(coef(fit_gev(maxima))))
+  expect_identical(fit(finerain.threads = 1), fit(finerain.threads = 2))
+  expect_equal(
+    fit(finerain.wide_vectors = FALSE), fit(finerain.wide_vectors = TRUE),
+    tolerance = 1e-7
+  )
+  expect_identical(cpp_kernel_name(FALSE), "portable")
+})
