@@ -11,6 +11,30 @@ Rcpp::Rostream<true>&  Rcpp::Rcout = Rcpp::Rcpp_cout_get();
 Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
+// cpp_fit_additive
+Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties, const std::vector<double>& start, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_additive(SEXP dataSEXP, SEXP penaltiesSEXP, SEXP startSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type data(dataSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type penalties(penaltiesSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type start(startSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_additive(data, penalties, start, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_number_distinct_rows
+std::vector<int> cpp_number_distinct_rows(const Rcpp::List& columns, int count);
+RcppExport SEXP _finerain_cpp_number_distinct_rows(SEXP columnsSEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type columns(columnsSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_number_distinct_rows(columns, count));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_hardware_threads
 int cpp_hardware_threads();
 RcppExport SEXP _finerain_cpp_hardware_threads() {
@@ -257,6 +281,8 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
+    {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
+    {"_finerain_cpp_number_distinct_rows", (DL_FUNC) &_finerain_cpp_number_distinct_rows, 2},
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
     {"_finerain_cpp_nearest_points", (DL_FUNC) &_finerain_cpp_nearest_points, 4},
     {"_finerain_cpp_locate_in_grid", (DL_FUNC) &_finerain_cpp_locate_in_grid, 4},

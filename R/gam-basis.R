@@ -1,0 +1,127 @@
+# A linear predictor: its design matrix and penalties, and the plain description from which the
+# design can be made again for new data. Bases and penalties are mgcv's.
+
+# mgcv derives a thin plate basis from up to 2,000 knots, by an eigen-decomposition that takes
+# longer than our whole fit. A few hundred give nearly the same basis.
+construct_smooth <- function(spec, frame) {
+  if (!is.null(spec$id)) stop("Smooths linked by `id` are not supported.")
+  knots <- NULL
+  if (inherits(spec, c("tp.smooth.spec", "ts.smooth.spec")) && is.null(spec$xt)) {
+    enough <- min(max(200 * spec$dim, 10 * spec$bs.dim), 2000)
+    values <- if (spec$dim == 1) sort(unique(as.double(frame[[spec$term]])))
+    if (spec$dim > 1) spec$xt <- list(max.knots = enough)
+    if (length(values) > enough) {
+      knots <- list(values[round(seq(1, length(values), length.out = enough))])
+      names(knots) <- spec$term
+    }
+  }
+  mgcv::smoothCon(spec, frame, knots, absorb.cons = TRUE, n = nrow(frame))
+}
+
+smooth_design <- function(smooth, frame) {
+  design <- mgcv::PredictMat(smooth, frame, n = nrow(frame))
+  if (is.null(smooth$to_fitted)) design else cbind(1, design) %*% smooth$to_fitted
+}
+
+construct_smooths <- function(specs, frame, parametric) {
+  if (length(specs) == 0) {
+    return(list())
+  }
+  smooths <- unlist(lapply(specs, construct_smooth, frame), recursive = FALSE)
+  lapply(mgcv::gam.side(smooths, parametric, tol = sqrt(.Machine$double.eps)), function(smooth) {
+    # t2() predicts under another constraint than it fits under.
+    if (!is.null(smooth$Xp)) {
+      map <- qr.coef(qr(cbind(1, smooth_design(smooth, frame))), smooth$X)
+      smooth$to_fitted <- replace(map, is.na(map), 0)
+    }
+    smooth
+  })
+}
+
+# One entry for each of a smooth's penalties; `columns` are its columns of the design.
+smooth_penalties <- function(smooth, columns) {
+  given <- rep_len(if (length(smooth$sp) > 0) smooth$sp else -1, length(smooth$S))
+  lapply(seq_along(smooth$S), function(j) {
+    list(matrix = smooth$S[[j]], columns = columns, smoothing = if (given[j] >= 0) given[j] else NA)
+  })
+}
+
+# The columns that neither repeat earlier ones nor leave their penalty to tell them apart.
+identified_columns <- function(gram, penalties) {
+  for (penalty in penalties) {
+    at <- penalty$columns
+    weight <- sum(diag(gram)[at]) / sum(diag(penalty$matrix))
+    gram[at, at] <- gram[at, at] + weight * penalty$matrix
+  }
+  size <- sqrt(pmax(diag(gram), .Machine$double.xmin))
+  # chol() warns of the very deficiency that is being looked for.
+  root <- suppressWarnings(chol(gram / outer(size, size), pivot = TRUE, tol = 1e-12))
+  root <- root[seq_len(attr(root, "rank")), order(attr(root, "pivot")), drop = FALSE]
+  ordered <- qr(root, tol = 1e-6)
+  sort(ordered$pivot[seq_len(ordered$rank)])
+}
+
+frame_offset <- function(frame) {
+  as.double(stats::model.offset(frame) %||% numeric(nrow(frame)))
+}
+
+# `parsed` is from parse_formula(), and `frame` has one complete row a group.
+build_predictor <- function(parsed, frame) {
+  parametric_terms <- stats::terms(parsed$parametric)
+  parametric <- stats::model.matrix(parametric_terms, frame)
+  smooths <- construct_smooths(parsed$smooths, frame, parametric)
+  widths <- vapply(smooths, function(smooth) ncol(smooth$X), 1L)
+  labels <- vapply(smooths, `[[`, "", "label")
+  smooth_of <- c(integer(ncol(parametric)), rep(seq_along(smooths), widths))
+  design <- do.call(cbind, c(list(unname(parametric)), lapply(smooths, `[[`, "X")))
+  penalties <- unlist(lapply(seq_along(smooths), function(i) {
+    smooth_penalties(smooths[[i]], which(smooth_of == i))
+  }), recursive = FALSE)
+
+  gram <- crossprod(design)
+  kept <- if (ncol(design) > 0) identified_columns(gram, penalties) else integer()
+  term_names <- c("(Intercept)", attr(parametric_terms, "term.labels"))
+  columns <- data.frame(
+    name = c(colnames(parametric), sprintf("%s.%d", rep(labels, widths), sequence(widths))),
+    term = c(term_names[attr(parametric, "assign") + 1], rep(labels, widths)),
+    smooth = smooth_of
+  )
+  description <- list(
+    terms = stats::terms(frame), parametric = parametric_terms,
+    levels = stats::.getXlevels(stats::terms(frame), frame),
+    contrasts = attr(parametric, "contrasts"),
+    smooths = lapply(smooths, function(smooth) replace(smooth, c("X", "Xp"), list(NULL))),
+    kept = kept, columns = columns[kept, ], aliased = columns$name[!seq_along(smooth_of) %in% kept],
+    gram = gram[kept, kept, drop = FALSE],
+    penalties = lapply(penalties, function(penalty) {
+      stays <- penalty$columns %in% kept
+      penalty$matrix <- penalty$matrix[stays, stays, drop = FALSE]
+      penalty$columns <- match(penalty$columns[stays], kept)
+      penalty
+    })
+  )
+  list(
+    description = without_environments(description),
+    design = keep_columns(design, kept), offset = frame_offset(frame)
+  )
+}
+
+keep_columns <- function(design, kept) {
+  if (length(kept) == ncol(design)) design else design[, kept, drop = FALSE]
+}
+
+# The design and offset of a described predictor, for complete rows. From `earlier`, a result for
+# the same rows, it reuses the smooths whose variables have not changed.
+predictor_design <- function(description, frame, earlier = NULL) {
+  parametric <- stats::model.matrix(description$parametric, frame, description$contrasts)
+  smooths <- Map(function(smooth, number) {
+    variables <- intersect(c(smooth$term, smooth$by), names(frame))
+    same <- identical(as.list(frame)[variables], as.list(earlier$frame)[variables])
+    if (same) earlier$smooths[[number]] else smooth_design(smooth, frame)
+  }, description$smooths, seq_along(description$smooths))
+  design <- do.call(cbind, c(list(unname(parametric)), smooths))
+  list(
+    design = keep_columns(design, description$kept), offset = frame_offset(frame),
+    frame = frame, smooths = smooths
+  )
+}

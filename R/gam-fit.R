@@ -1,0 +1,150 @@
+#' Fit a GEV whose parameters depend on covariates
+#'
+#' Fits a linear or additive model (a VGLM or VGAM) for each of the location, the log scale and
+#' the shape of a generalised extreme value distribution. A time covariate makes it a
+#' non-stationary fit.
+#'
+#' @details
+#' The coefficients maximise the log-likelihood less \eqn{\sum_j \lambda_j \beta' S_j \beta / 2},
+#' by Newton's method. The smoothing parameters \eqn{\lambda_j} maximise the Laplace approximation
+#' of the restricted likelihood (REML), by the Fellner-Schall update. The shape is positive for a
+#' heavy tail, and is kept above -1.
+#'
+#' Smooths are those of mgcv: [mgcv::s()], [mgcv::te()], [mgcv::ti()] and [mgcv::t2()], with any
+#' basis, `by`, `fx` and `sp`, but not `id`. A thin plate basis is derived from 200 knots a
+#' dimension, or ten a basis function if that is more, where mgcv uses up to 2,000; pass
+#' `xt = list(max.knots = 2000)` to have exactly mgcv's. Functions in a formula must be visible
+#' from the global environment when you predict, because the model keeps no environment.
+#'
+#' Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
+#' too rough, and its intervals are far too narrow. With `cluster`, usually the year, the
+#' covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
+#' which the clusters inflate the variance of its coefficients.
+#'
+#' @param formula A list of three formulas, for the location, the log scale and the shape. The
+#'   first has the maxima on its left. One formula alone leaves the scale and shape constant.
+#' @param data A data frame with a row for each maximum. Rows with a missing value are left out.
+#' @param link A string: `"identity"` or `"log"`, the link of the location.
+#' @param cluster `NULL` for independent rows; or the name of a column, a one-sided formula or a
+#'   vector with a value a row, that says which rows belong together.
+#' @param blocks_per_year A number: how many blocks, each with its maximum, make a year.
+#' @return An object of class `finerain_gam`, with methods for [predict()][predict.finerain_gam],
+#'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`
+#'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores] take it.
+#' @examples
+#' set.seed(1)
+#' sites <- data.frame(elevation = runif(60, 0, 2000))
+#' rain <- merge(sites, data.frame(year = 1991:2020))
+#' rain$maximum <- 40 + 8 * sin(rain$elevation / 500) - 9 * log(rexp(nrow(rain)))
+#' fit <- fit_gev_gam(list(maximum ~ s(elevation) + year, ~1, ~1), rain, cluster = "year")
+#' summary(fit)
+#' return_level(fit, 50, newdata = data.frame(elevation = c(200, 800), year = 2020))
+#' @export
+fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks_per_year = 1) {
+  call <- rlang::current_env()
+  formulas <- check_formulas(formula)
+  if (!is.data.frame(data)) abort_argument(data, "a data frame", "data", call)
+  check_choice(link, c("identity", "log"))
+  check_numbers(blocks_per_year, above = 0, single = TRUE)
+  data <- as.data.frame(data)
+  cluster <- cluster_labels(cluster, data, call)
+  captured <- capture_variables(formulas, data, call)
+  formulas <- captured$formulas
+  data <- captured$data
+
+  y <- gam_response(formulas$location, data, call)
+  parsed <- each_predictor(parse_formula, formulas, call = call)
+  frames <- each_predictor(function(x) covariate_frame(x$all, data), parsed, call = call)
+  columns <- frame_columns(frames)
+  used <- which(finite_rows(c(columns, list(y), if (!is.null(cluster)) list(cluster)), nrow(data)))
+  check_gam_sample(y[used], link, call)
+  if (length(used) < nrow(data)) columns <- lapply(columns, `[`, used)
+  group <- cpp_number_distinct_rows(columns, length(used)) + 1L
+  leaders <- used[!duplicated(group)]
+
+  frames <- lapply(frames, take_frame_rows, leaders)
+  built <- each_predictor(build_predictor, parsed, frames, call = call)
+  descriptions <- lapply(built, `[[`, "description")
+  check_identified(descriptions, length(used), call)
+  response <- grouped_values(y[used], group, number_clusters(cluster[used], call))
+  fit <- solve_gam(descriptions, built, response, link)
+  warn_unconverged(fit)
+
+  variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
+  structure(c(list(format = 1L), fit, list(
+    formulas = without_environments(formulas), frames = without_environments(frames),
+    covariates = take_frame_rows(data[variables], leaders),
+    group = replace(rep(NA_integer_, nrow(data)), used, group),
+    maxima = y, cluster = cluster, blocks_per_year = blocks_per_year
+  )), class = "finerain_gam")
+}
+
+# Maps `f` over lists with an entry a GEV parameter, blaming that parameter's formula on failure.
+each_predictor <- function(f, ..., call) {
+  results <- Map(function(parameter, ...) in_formula(f(...), parameter, call), gev_parameters, ...)
+  stats::setNames(results, gev_parameters)
+}
+
+gam_response <- function(formula, data, call) {
+  if (length(formula) != 3) {
+    abort_finerain(
+      "The location formula needs the maxima on its left, as in {.code rain ~ elevation}.",
+      call = call
+    )
+  }
+  y <- in_formula(eval(formula[[2]], data, environment(formula)), "location", call)
+  if (!is.numeric(y) || length(y) != nrow(data)) {
+    abort_argument(y, "numeric, with one value a row", deparse1(formula[[2]]), call)
+  }
+  if (any(is.infinite(y))) abort_finerain("The maxima include infinite values.", call = call)
+  as.double(y)
+}
+
+cluster_labels <- function(cluster, data, call) {
+  if (is.null(cluster)) {
+    return(NULL)
+  }
+  if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
+  if (rlang::is_string(cluster)) cluster <- data[[check_choice(cluster, names(data), call = call)]]
+  if (!is.atomic(cluster) || length(cluster) != nrow(data)) {
+    abort_argument(cluster, "a column name, or a vector with a value a row", "cluster", call)
+  }
+  match(cluster, unique(cluster), incomparables = NA)
+}
+
+number_clusters <- function(cluster, call) {
+  if (is.null(cluster)) {
+    return(NULL)
+  }
+  labels <- unique(cluster)
+  if (length(labels) < 3) {
+    abort_finerain("{.arg cluster} needs at least 3 clusters, not {length(labels)}.", call = call)
+  }
+  match(cluster, labels)
+}
+
+check_gam_sample <- function(y, link, call) {
+  if (length(y) < fewest_maxima) {
+    abort_finerain(
+      "Too few maxima: {length(y)} row{?s} of {.arg data} {?is/are} complete.", "too_few", call
+    )
+  }
+  if (all(y == y[1])) abort_finerain("All the maxima are {y[1]}: they must vary.", call = call)
+  if (link == "log" && stats::median(y) <= 0) {
+    abort_finerain("A log link needs a positive location, but most maxima are not.", call = call)
+  }
+}
+
+check_identified <- function(descriptions, count, call) {
+  free <- sum(vapply(descriptions, function(x) sum(x$columns$smooth == 0), 1L))
+  if (free >= count) {
+    abort_finerain("Too few maxima: {count} for {free} coefficients.", "too_few", call)
+  }
+  if (sum(lengths(coefficient_ranges(descriptions))) == 0) {
+    abort_finerain("The formulas leave nothing to estimate.", call = call)
+  }
+  aliased <- unlist(lapply(descriptions, `[[`, "aliased"), use.names = FALSE)
+  if (length(aliased) > 0) {
+    warn_finerain("Left out, as other terms already span {?it/them}: {.var {aliased}}.", "aliased")
+  }
+}

@@ -1,0 +1,124 @@
+#' Predict or simulate from an additive GEV model
+#'
+#' @param object A fit from [fit_gev_gam()].
+#' @param newdata A data frame of covariates, or `NULL` for the rows that were fitted.
+#' @param type A string: `"response"` for the location, scale and shape, or `"link"` for their
+#'   linear predictors.
+#' @param se.fit A flag: also give standard errors, by the delta method?
+#' @param prob Numbers between 0 and 1, or `NULL`. If given, the result holds these quantiles of a
+#'   block's maximum in place of the parameters.
+#' @param nsim A whole number: how many maxima to draw for each row.
+#' @param seed A whole number for [set.seed()], or `NULL`. The generator's state is put back
+#'   after a seeded call.
+#' @param ... Not used.
+#' @return `predict()` gives a data frame with a row for each of `newdata`, `NA` where a covariate
+#'   is missing. With `se.fit`, it gives a list of two such frames, `fit` and `se.fit`.
+#'   `simulate()` gives a data frame of `nsim` columns, drawn independently at the fitted
+#'   parameters.
+#' @examples
+#' set.seed(1)
+#' rain <- data.frame(year = 1951:2020, maximum = 40 + 0.1 * (1:70) - 9 * log(rexp(70)))
+#' fit <- fit_gev_gam(maximum ~ year, rain)
+#' predict(fit, data.frame(year = c(1960, 2020)), se.fit = TRUE)
+#' predict(fit, data.frame(year = 2020), prob = c(0.9, 0.99))
+#' head(simulate(fit, nsim = 3))
+#' @export
+predict.finerain_gam <- function(object, newdata = NULL, type = "response",
+                                 se.fit = FALSE, # nolint: object_name_linter.
+                                 prob = NULL, ...) {
+  check_no_dots(...)
+  check_choice(type, c("response", "link"))
+  check_flag(se.fit)
+  link_scale <- type == "link" && is.null(prob)
+  at <- gam_parameters(object, newdata, se.fit, link_scale)
+  estimate <- at$coefficients
+  variance <- at$covariance[, 1:3, drop = FALSE]
+  if (!is.null(prob)) {
+    check_numbers(prob, above = 0, below = 1)
+    variate <- -log(-log(prob))
+    estimate <- gev_levels(at$coefficients, variate)
+    colnames(estimate) <- paste0("q", prob)
+    if (se.fit) variance <- level_variance(at$coefficients, at$covariance, variate)
+  }
+  if (!se.fit) {
+    return(as.data.frame(estimate))
+  }
+  colnames(variance) <- colnames(estimate)
+  list(fit = as.data.frame(estimate), se.fit = as.data.frame(sqrt(variance)))
+}
+
+#' @rdname predict.finerain_gam
+#' @importFrom stats simulate
+#' @export
+simulate.finerain_gam <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
+  check_no_dots(...)
+  check_whole(nsim, min = 1)
+  parameters <- gam_parameters(object, newdata)$coefficients
+  variate <- with_seed(seed, -log(stats::rexp(nrow(parameters) * nsim)))
+  draws <- parameters[, 1] + parameters[, 2] * from_gumbel(variate, parameters[, 3])
+  stats::setNames(as.data.frame(matrix(draws, ncol = nsim)), paste0("sim_", seq_len(nsim)))
+}
+
+# The parameters of each row, and if asked their covariances, in the layout of a per-cell fit.
+gam_parameters <- function(fit, newdata, covariance = FALSE, link_scale = FALSE,
+                           call = caller_env()) {
+  check_format(fit, call = call)
+  frames <- fit$frames
+  row <- fit$group
+  if (!is.null(newdata)) {
+    check_newdata(newdata, fit$covariates, call)
+    complete <- complete_frames(fit$predictors, as.data.frame(newdata), call)
+    frames <- complete$frames
+    row <- match(seq_len(nrow(newdata)), complete$rows)
+  }
+  if (all(is.na(row))) abort_finerain("{.arg newdata} has no complete row.", call = call)
+  designs <- each_predictor(predictor_design, fit$predictors, frames, call = call)
+  eta <- linear_predictors(fit, designs)
+  values <- if (link_scale) eta else inverse_link(eta, fit$link)
+  slopes <- array(1, dim(eta))
+  if (!link_scale) {
+    logged <- c(fit$link == "log", TRUE, FALSE)
+    slopes[, logged] <- values[, logged]
+  }
+  list(
+    coefficients = values[row, , drop = FALSE],
+    covariance = if (covariance) row_covariances(fit, designs, slopes)[row, , drop = FALSE]
+  )
+}
+
+row_covariances <- function(fit, designs, slopes) {
+  ranges <- coefficient_ranges(fit$predictors)
+  each_covariance(function(i, j) {
+    between <- fit$covariance[ranges[[i]], ranges[[j]], drop = FALSE]
+    rowSums(designs[[i]]$design %*% between * designs[[j]]$design) * slopes[, i] * slopes[, j]
+  })
+}
+
+check_newdata <- function(newdata, covariates, call) {
+  if (!is.data.frame(newdata)) abort_argument(newdata, "a data frame", "newdata", call)
+  absent <- setdiff(names(covariates), names(newdata))
+  if (length(absent) > 0) {
+    abort_finerain("{.arg newdata} lacks the column{?s} {.var {absent}}.", call = call)
+  }
+  for (name in names(covariates)) {
+    given <- newdata[[name]]
+    if (is.numeric(covariates[[name]]) && !is.numeric(given) && !all(is.na(given))) {
+      abort_argument(given, "numeric, as it was in the fit", paste0("newdata$", name), call)
+    }
+  }
+}
+
+# A fit's rows as cells, so that return levels and scores treat it as they do any other.
+gam_as_gev <- function(fit, newdata = NULL, covariance = FALSE, call = caller_env()) {
+  at <- gam_parameters(fit, newdata, covariance, call = call)
+  status <- ifelse(is.na(at$coefficients[, 1]), "no_data", if (fit$converged) "ok" else "doubtful")
+  new_gev(
+    at$coefficients, at$covariance, status,
+    method = "additive", blocks_per_year = fit$blocks_per_year,
+    degrees_of_freedom = cluster_freedom(fit)
+  )
+}
+
+cluster_freedom <- function(fit) {
+  if (fit$cluster_count > 0) fit$cluster_count - 1 else Inf
+}

@@ -1,0 +1,106 @@
+#' @export
+coef.finerain_gam <- function(object, ...) {
+  object$coefficients
+}
+
+#' @export
+vcov.finerain_gam <- function(object, ...) {
+  object$covariance
+}
+
+#' @importFrom stats nobs
+#' @export
+nobs.finerain_gam <- function(object, ...) {
+  object$count
+}
+
+#' @export
+fitted.finerain_gam <- function(object, ...) {
+  stats::predict(object)
+}
+
+#' @export
+logLik.finerain_gam <- function(object, ...) {
+  structure(object$log_likelihood, df = sum(object$edf), nobs = object$count, class = "logLik")
+}
+
+#' @export
+print.finerain_gam <- function(x, ...) {
+  cat_lines(describe_gam(x))
+  invisible(x)
+}
+
+#' @export
+summary.finerain_gam <- function(object, ...) {
+  new_summary(describe_gam(object), term_tables(object))
+}
+
+describe_gam <- function(fit) {
+  left_out <- sum(is.na(fit$group))
+  c(
+    paste0(
+      "<GEV additive model> ", format_count(fit$count), " maxima",
+      if (fit$cluster_count > 0) paste(" in", format_count(fit$cluster_count), "clusters"),
+      if (left_out > 0) paste0("; incomplete rows left out: ", format_count(left_out))
+    ),
+    describe_formulas(fit)
+  )
+}
+
+describe_formulas <- function(fit) {
+  sides <- vapply(fit$formulas, function(formula) deparse1(right_side(formula)[[2]]), "")
+  freedom <- sum(fit$edf)
+  c(
+    paste0("  ", format(predictor_labels(fit)), " ~ ", sides),
+    sprintf(
+      "Log-likelihood %.2f on %.1f effective parameters; AIC %.1f",
+      fit$log_likelihood, freedom, 2 * (freedom - fit$log_likelihood)
+    ),
+    if (!fit$converged) "The fit did not converge: do not rely on it."
+  )
+}
+
+predictor_labels <- function(fit) {
+  c(if (fit$link == "log") "log location" else "location", "log scale", "shape")
+}
+
+# A row for each coefficient: its parameter, name, term, and the number of its smooth or 0.
+coefficient_table <- function(fit) {
+  parts <- lapply(fit$predictors, `[[`, "columns")
+  parameter <- rep(gev_parameters, vapply(parts, nrow, 1L))
+  data.frame(parameter, do.call(rbind, unname(parts)), row.names = NULL)
+}
+
+term_tables <- function(fit) {
+  columns <- coefficient_table(fit)
+  linear <- columns$smooth == 0
+  estimate <- unname(fit$coefficients[linear])
+  std_error <- sqrt(unname(diag(fit$covariance)[linear]))
+  smooths <- split(which(!linear), paste(columns$parameter, columns$smooth)[!linear])
+  list(
+    coefficients = data.frame(
+      parameter = columns$parameter[linear], term = columns$name[linear], estimate, std_error,
+      p_value = 2 * stats::pt(-abs(estimate / std_error), cluster_freedom(fit))
+    ),
+    smooths = do.call(rbind, lapply(unname(smooths), test_smooth, fit, columns))
+  )
+}
+
+# An approximate Wald test that a smooth is 0, on the leading components of its fitted values: as
+# many as it has effective degrees of freedom.
+test_smooth <- function(at, fit, columns) {
+  parameter <- columns$parameter[at[1]]
+  own <- match(at, coefficient_ranges(fit$predictors)[[parameter]])
+  gram <- eigen(fit$predictors[[parameter]]$gram[own, own], symmetric = TRUE)
+  root <- sqrt(pmax(gram$values, 0)) * t(gram$vectors)
+  edf <- sum(fit$edf[at])
+  p_value <- NA_real_
+  if (is.finite(edf)) {
+    spread <- eigen(root %*% fit$covariance[at, at] %*% t(root), symmetric = TRUE)
+    leading <- seq_len(max(1, min(round(edf), length(at))))
+    components <- crossprod(spread$vectors, root %*% fit$coefficients[at])[leading]
+    statistic <- mean(components^2 / spread$values[leading])
+    p_value <- stats::pf(statistic, length(leading), cluster_freedom(fit), lower.tail = FALSE)
+  }
+  data.frame(parameter, term = columns$term[at[1]], edf, basis_size = length(at), p_value)
+}

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "base/parallel.h"
+#include "base/table.h"
+
+namespace finerain {
+
+// Values in groups that share their covariates. Arrays of three are for the location, the log
+// scale and the shape.
+struct AdditiveData {
+  const double* values = nullptr;  // sorted by group
+  const int* firsts = nullptr;     // where each group starts, and then where the last one ends
+  const int* clusters = nullptr;   // of each value, from 0; null when values are independent
+  std::size_t cluster_count = 0;
+  const int* regions = nullptr;  // of each group, from 0; a second clustering, for smoothness only
+  std::size_t region_count = 0;
+  std::array<Table, 3> designs;  // a row a group
+  Table offsets;                 // groups x 3
+  bool log_location = false;
+
+  std::size_t groups() const { return offsets.rows; }
+  std::size_t count(std::size_t group) const { return firsts[group + 1] - firsts[group]; }
+};
+
+// smoothing * b' matrix b, where b are the coefficients from `first` on. The penalties of one
+// smooth are adjacent, and share their `first`.
+struct Penalty {
+  Table matrix;
+  std::size_t first = 0;
+  double smoothing = kMissing;  // NaN to have it chosen
+};
+
+struct AdditiveFit {
+  bool converged = false;
+  int iterations = 0;
+  double log_likelihood = kMissing;
+  std::vector<double> coefficients;
+  std::vector<double> covariance;  // column-major; a sandwich when there are clusters
+  std::vector<double> edf;         // effective degrees of freedom of each coefficient
+  std::vector<double> smoothing;
+};
+
+// Penalised Newton, with smoothness by restricted likelihood. `start` may be empty.
+AdditiveFit fit_additive(const Context& context, const AdditiveData& data,
+                         const std::vector<Penalty>& penalties, const std::vector<double>& start);
+
+}  // namespace finerain
