@@ -97,3 +97,31 @@ cpp_kernel_name <- function(wide_vectors) {
     .Call(`_finerain_cpp_kernel_name`, wide_vectors)
 }
 
+cpp_gev_cvm <- function(parameters, observed, context) {
+    .Call(`_finerain_cpp_gev_cvm`, parameters, observed, context)
+}
+
+cpp_gev_crps <- function(parameters, observed, context) {
+    .Call(`_finerain_cpp_gev_crps`, parameters, observed, context)
+}
+
+cpp_gev_cvm_distance <- function(parameters, reference, context) {
+    .Call(`_finerain_cpp_gev_cvm_distance`, parameters, reference, context)
+}
+
+cpp_sample_cvm <- function(members, observed, context) {
+    .Call(`_finerain_cpp_sample_cvm`, members, observed, context)
+}
+
+cpp_sample_crps <- function(members, observed, fair, context) {
+    .Call(`_finerain_cpp_sample_crps`, members, observed, fair, context)
+}
+
+cpp_sample_quantiles <- function(members, probabilities, context) {
+    .Call(`_finerain_cpp_sample_quantiles`, members, probabilities, context)
+}
+
+cpp_pinball_loss <- function(quantiles, observed, probabilities, context) {
+    .Call(`_finerain_cpp_pinball_loss`, quantiles, observed, probabilities, context)
+}
+

@@ -279,6 +279,92 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_gev_cvm
+Rcpp::NumericVector cpp_gev_cvm(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& observed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_gev_cvm(SEXP parametersSEXP, SEXP observedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gev_cvm(parameters, observed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gev_crps
+Rcpp::NumericVector cpp_gev_crps(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& observed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_gev_crps(SEXP parametersSEXP, SEXP observedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gev_crps(parameters, observed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gev_cvm_distance
+Rcpp::NumericVector cpp_gev_cvm_distance(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& reference, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_gev_cvm_distance(SEXP parametersSEXP, SEXP referenceSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type reference(referenceSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gev_cvm_distance(parameters, reference, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_sample_cvm
+Rcpp::NumericVector cpp_sample_cvm(const Rcpp::NumericMatrix& members, const Rcpp::NumericMatrix& observed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_sample_cvm(SEXP membersSEXP, SEXP observedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type members(membersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_sample_cvm(members, observed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_sample_crps
+Rcpp::NumericVector cpp_sample_crps(const Rcpp::NumericMatrix& members, const Rcpp::NumericMatrix& observed, bool fair, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_sample_crps(SEXP membersSEXP, SEXP observedSEXP, SEXP fairSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type members(membersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< bool >::type fair(fairSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_sample_crps(members, observed, fair, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_sample_quantiles
+Rcpp::NumericMatrix cpp_sample_quantiles(const Rcpp::NumericMatrix& members, const std::vector<double>& probabilities, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_sample_quantiles(SEXP membersSEXP, SEXP probabilitiesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type members(membersSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_sample_quantiles(members, probabilities, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_pinball_loss
+Rcpp::NumericMatrix cpp_pinball_loss(const Rcpp::NumericMatrix& quantiles, const Rcpp::NumericMatrix& observed, const std::vector<double>& probabilities, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_pinball_loss(SEXP quantilesSEXP, SEXP observedSEXP, SEXP probabilitiesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type quantiles(quantilesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pinball_loss(quantiles, observed, probabilities, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
@@ -305,6 +391,13 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
+    {"_finerain_cpp_gev_cvm", (DL_FUNC) &_finerain_cpp_gev_cvm, 3},
+    {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 3},
+    {"_finerain_cpp_gev_cvm_distance", (DL_FUNC) &_finerain_cpp_gev_cvm_distance, 3},
+    {"_finerain_cpp_sample_cvm", (DL_FUNC) &_finerain_cpp_sample_cvm, 3},
+    {"_finerain_cpp_sample_crps", (DL_FUNC) &_finerain_cpp_sample_crps, 4},
+    {"_finerain_cpp_sample_quantiles", (DL_FUNC) &_finerain_cpp_sample_quantiles, 3},
+    {"_finerain_cpp_pinball_loss", (DL_FUNC) &_finerain_cpp_pinball_loss, 4},
     {NULL, NULL, 0}
 };
 

@@ -1,0 +1,95 @@
+# Lines a forecast up with what was observed, row by row: a list of `observed` and either
+# `parameters` or `members`. `cells` is set when the rows are cells x times.
+score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call = caller_env()) {
+  check_flag(check_meaning, call = call)
+  if (is_gev_model(forecast)) {
+    return(gev_cases(as_gev(forecast, call = call), observed, check_meaning, call))
+  }
+  if (is_field(forecast)) {
+    return(field_cases(forecast, check_field(observed, "observed", call), paired, call))
+  }
+  if (is.null(dim(forecast)) && length(observed) == length(forecast) && paired) {
+    forecast <- matrix(forecast)
+  }
+  members <- numeric_rows(forecast, "a fit, a field or a numeric matrix", "forecast", call)
+  values <- numeric_rows(observed, "a numeric vector or matrix", "observed", call)
+  if (!is.matrix(observed) && nrow(members) > 1) values <- t(values)
+  check_row_count(nrow(values), nrow(members), call)
+  list(members = members, observed = values)
+}
+
+gev_cases <- function(fit, observed, check_meaning, call) {
+  sample <- if (is_gev_model(observed)) observed else maxima_sample(observed, call = call)
+  if (is.null(sample$maxima)) {
+    abort_finerain(c(
+      "{.arg observed} is a prediction, and holds no maxima.",
+      i = "To compare two fits, use {.code score_cvm(type = \"omega2\")}."
+    ), call = call)
+  }
+  check_same_cells(fit, sample, check_meaning, call)
+  values <- sample$maxima
+  is_vector <- is.atomic(observed) && !is.matrix(observed)
+  if (!is.matrix(values) || is_vector && nrow(fit$coefficients) > 1) values <- matrix(values)
+  list(parameters = fit$coefficients, observed = rows_for(values, fit, call))
+}
+
+# One set of observations serves every member of a fit.
+rows_for <- function(values, fit, call) {
+  rows <- nrow(fit$coefficients)
+  if (nrow(values) < rows && nrow(values) * length(fit$members) == rows) {
+    values <- values[rep_len(seq_len(nrow(values)), rows), , drop = FALSE]
+  }
+  check_row_count(nrow(values), rows, call)
+  values
+}
+
+check_row_count <- function(given, wanted, call) {
+  if (given != wanted) {
+    abort_finerain(
+      "{.arg forecast} is for {wanted} cell{?s} or case{?s}, but {.arg observed} has {given}.",
+      call = call
+    )
+  }
+}
+
+check_same_grid <- function(a, b, a_name, b_name, call) {
+  if (!is.null(a) && !is.null(b) && !same_grid(a, b)) {
+    abort_finerain(c(
+      "{.arg {a_name}} and {.arg {b_name}} are on different cells.",
+      x = "{.arg {a_name}}: {describe_grid(a)}.", x = "{.arg {b_name}}: {describe_grid(b)}.",
+      i = "Bring one onto the other's with {.fn regrid}, or predict with {.arg at}."
+    ), "grid", call)
+  }
+}
+
+check_same_cells <- function(forecast, observed, check_meaning, call) {
+  check_same_grid(forecast$grid, observed$grid, "forecast", "observed", call)
+  if (check_meaning) {
+    check_same_meaning(observed$meaning, forecast$meaning, "observed", "the forecast is for",
+      call = call
+    )
+  }
+}
+
+field_cases <- function(forecast, observed, paired, call) {
+  check_same_grid(field_grid(forecast), field_grid(observed), "forecast", "observed", call)
+  if (!identical(field_units(forecast), field_units(observed))) {
+    forecast <- convert_units(forecast, field_units(observed))
+  }
+  members <- field_values(forecast)
+  values <- field_values(observed)
+  cells <- nrow(values)
+  if (!paired) {
+    return(list(members = matrix(members, cells), observed = matrix(values, cells)))
+  }
+  if (length(field_members(observed)) > 1) {
+    abort_finerain("{.arg observed} has members; it must be one field.", call = call)
+  }
+  if (!identical(field_times(forecast), field_times(observed))) {
+    abort_finerain(c(
+      "{.arg forecast} and {.arg observed} are for different times.",
+      i = "Cut them to the same with {.fn subset}, or compare distributions with {.fn score_cvm}."
+    ), call = call)
+  }
+  list(members = matrix(members, length(values)), observed = matrix(values), cells = cells)
+}

@@ -1,0 +1,104 @@
+#include "scores/sample_scores.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/rows.h"
+
+namespace finerain {
+
+namespace {
+
+// out[row] = score(sorted members, observed values), where there are some of each.
+template <typename Score>
+void score_rows(const Context& context, const Table& members, const Table& observed, double* out,
+                const Score& score) {
+  const std::size_t grain = 65536 / (members.columns + observed.columns + 1);
+  parallel_for(context, members.rows, grain, [&](std::size_t begin, std::size_t end) {
+    std::vector<double> sorted;
+    std::vector<double> values;
+    for (std::size_t row = begin; row < end; ++row) {
+      gather_row(members, row, sorted);
+      gather_row(observed, row, values);
+      std::sort(sorted.begin(), sorted.end());
+      out[row] = sorted.empty() || values.empty() ? kMissing : score(sorted, values);
+    }
+  });
+}
+
+double size_of(const std::vector<double>& values) { return static_cast<double>(values.size()); }
+
+}  // namespace
+
+double cvm_statistic(std::vector<double>& probabilities) {
+  std::sort(probabilities.begin(), probabilities.end());
+  const double n = size_of(probabilities);
+  double total = 1 / (12 * n);
+  double rank = 0.5;
+  for (const double probability : probabilities) {
+    total += (probability - rank / n) * (probability - rank / n);
+    rank += 1;
+  }
+  return total;
+}
+
+void sample_cvm(const Context& context, const Table& members, const Table& observed, double* out) {
+  const auto score = [](const std::vector<double>& sorted, std::vector<double>& values) {
+    for (double& value : values) {
+      const auto [below, through] = std::equal_range(sorted.begin(), sorted.end(), value);
+      const auto ranks = (below - sorted.begin()) + (through - sorted.begin());
+      value = static_cast<double>(ranks) / (2 * size_of(sorted));
+    }
+    return cvm_statistic(values);
+  };
+  score_rows(context, members, observed, out, score);
+}
+
+void sample_crps(const Context& context, const Table& members, const Table& observed, bool fair,
+                 double* out) {
+  const auto score = [fair](const std::vector<double>& sorted, const std::vector<double>& values) {
+    const double m = size_of(sorted);
+    double pair_gaps = 0;
+    double weight = 1 - m;
+    double errors = 0;
+    for (const double member : sorted) {
+      pair_gaps += weight * (member - sorted[0]);
+      weight += 2;
+      for (const double value : values) errors += std::abs(member - value);
+    }
+    const double pairs = fair && m > 1 ? m * (m - 1) : m * m;
+    return errors / (m * size_of(values)) - pair_gaps / pairs;
+  };
+  score_rows(context, members, observed, out, score);
+}
+
+void sample_quantiles(const Context& context, const Table& members,
+                      const std::vector<double>& probabilities, const OutputTable& out) {
+  for_each_sample(context, members, [&](std::size_t row, std::vector<double>& sample) {
+    std::sort(sample.begin(), sample.end());
+    for (std::size_t k = 0; k < probabilities.size(); ++k) {
+      out(row, k) = kMissing;
+      if (sample.empty()) continue;
+      const double place = probabilities[k] * (size_of(sample) - 1);
+      const auto below = static_cast<std::size_t>(place);
+      const double above = sample[std::min(below + 1, sample.size() - 1)];
+      out(row, k) = sample[below] + (place - std::floor(place)) * (above - sample[below]);
+    }
+  });
+}
+
+void pinball_loss(const Context& context, const Table& quantiles, const Table& observed,
+                  const std::vector<double>& probabilities, const OutputTable& out) {
+  for_each_sample(context, observed, [&](std::size_t row, const std::vector<double>& sample) {
+    for (std::size_t k = 0; k < probabilities.size(); ++k) {
+      double total = 0;
+      for (const double value : sample) {
+        const double error = value - quantiles(row, k);
+        total += (probabilities[k] - (error < 0 ? 1 : 0)) * error;
+      }
+      out(row, k) = sample.empty() ? kMissing : total / size_of(sample);
+    }
+  });
+}
+
+}  // namespace finerain
