@@ -125,3 +125,15 @@ cpp_pinball_loss <- function(quantiles, observed, probabilities, context) {
     .Call(`_finerain_cpp_pinball_loss`, quantiles, observed, probabilities, context)
 }
 
+cpp_neighbourhood_means <- function(sources, values, targets, radius, taper, context) {
+    .Call(`_finerain_cpp_neighbourhood_means`, sources, values, targets, radius, taper, context)
+}
+
+cpp_kriging_weights <- function(model, noise_variances, sources, targets, nearest, context) {
+    .Call(`_finerain_cpp_kriging_weights`, model, noise_variances, sources, targets, nearest, context)
+}
+
+cpp_local_effects <- function(maxima, parameters, folds, fold_count, context) {
+    .Call(`_finerain_cpp_local_effects`, maxima, parameters, folds, fold_count, context)
+}
+

@@ -365,6 +365,50 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_neighbourhood_means
+Rcpp::NumericMatrix cpp_neighbourhood_means(const Rcpp::NumericMatrix& sources, const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& targets, double radius, bool taper, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_neighbourhood_means(SEXP sourcesSEXP, SEXP valuesSEXP, SEXP targetsSEXP, SEXP radiusSEXP, SEXP taperSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type sources(sourcesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< double >::type radius(radiusSEXP);
+    Rcpp::traits::input_parameter< bool >::type taper(taperSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_neighbourhood_means(sources, values, targets, radius, taper, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_kriging_weights
+Rcpp::List cpp_kriging_weights(const Rcpp::List& model, const Rcpp::NumericVector& noise_variances, const Rcpp::NumericMatrix& sources, const Rcpp::NumericMatrix& targets, const Rcpp::IntegerMatrix& nearest, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_kriging_weights(SEXP modelSEXP, SEXP noise_variancesSEXP, SEXP sourcesSEXP, SEXP targetsSEXP, SEXP nearestSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type model(modelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type noise_variances(noise_variancesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type sources(sourcesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerMatrix& >::type nearest(nearestSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_kriging_weights(model, noise_variances, sources, targets, nearest, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_local_effects
+Rcpp::List cpp_local_effects(const Rcpp::NumericMatrix& maxima, const Rcpp::NumericMatrix& parameters, const Rcpp::IntegerVector& folds, int fold_count, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_local_effects(SEXP maximaSEXP, SEXP parametersSEXP, SEXP foldsSEXP, SEXP fold_countSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type folds(foldsSEXP);
+    Rcpp::traits::input_parameter< int >::type fold_count(fold_countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_local_effects(maxima, parameters, folds, fold_count, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
@@ -398,6 +442,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_sample_crps", (DL_FUNC) &_finerain_cpp_sample_crps, 4},
     {"_finerain_cpp_sample_quantiles", (DL_FUNC) &_finerain_cpp_sample_quantiles, 3},
     {"_finerain_cpp_pinball_loss", (DL_FUNC) &_finerain_cpp_pinball_loss, 4},
+    {"_finerain_cpp_neighbourhood_means", (DL_FUNC) &_finerain_cpp_neighbourhood_means, 6},
+    {"_finerain_cpp_kriging_weights", (DL_FUNC) &_finerain_cpp_kriging_weights, 6},
+    {"_finerain_cpp_local_effects", (DL_FUNC) &_finerain_cpp_local_effects, 5},
     {NULL, NULL, 0}
 };
 

@@ -1,0 +1,204 @@
+#' Learn fine-scale extremes from coarse rain and terrain
+#'
+#' Fits a model of the GEV distribution of each fine cell's maxima, given what a coarse source
+#' says of the same climate, and the terrain. [predict()][predict.finerain_downscaler] carries it
+#' to another climate, another grid or named sites.
+#'
+#' @section Models:
+#' * `"scaled"`: with \eqn{c} the coarse location at the cell, and \eqn{\bar v} the regional mean
+#'   of the coarse log(scale / location),
+#'   \deqn{\log \mu = \log c + f(x) + u, \qquad \log \sigma = \log c + \bar v + g(x) + u,}
+#'   and one shape. The splines \eqn{f} and \eqn{g} read only features that do not depend on the
+#'   amount of rain, held to their training range, so \eqn{k} times the coarse rain gives \eqn{k}
+#'   times every return level. The local effect \eqn{u} is the part of a cell's own record that
+#'   year-to-year noise does not explain. A cell without a record borrows it from its neighbours,
+#'   and gets 0 far from any.
+#' * `"vgam"` and `"vglm"`: the additive and linear models after Largeau et al. (arXiv
+#'   2507.09166), on the GEV parameters of the two nearest coarse cells and the terrain.
+#' * `"delta"`: each cell's own fit by L-moments with a common shape, times the coarse change in
+#'   the mean maximum. A site without a record takes the nearest cell that has one.
+#' * `"coarse"`: the coarse fit, interpolated. It is the baseline to beat.
+#' * A list of three formulas, as for [fit_gev_gam()], over the features below and the names of
+#'   `covariates`.
+#'
+#' Without `coarse`, the terms that need it are dropped, and the model uses terrain alone.
+#'
+#' @section Features:
+#' Coarse cells are fitted by L-moments. Features keep their own units; bases are fixed in the
+#' training climate, so a fit is the same as on features standardised there.
+#'
+#' | Name | Meaning |
+#' |---|---|
+#' | `loc1`, `scale1`, `shape1` | the GEV of the nearest coarse cell |
+#' | `loc2`, `scale2`, `shape2` | the same of the second nearest |
+#' | `coarse_location`, `coarse_scale`, `coarse_shape` | the coarse GEV with one shape for all cells, interpolated |
+#' | `coarse_mean` | the coarse mean maximum, interpolated |
+#' | `regional_dispersion` | the mean of log(scale / location), weighted down to 0 at 600 km or 5 coarse cells |
+#' | `dispersion` | log(scale / location) less `regional_dispersion` |
+#' | `contrast`, `detail` | the log coarse location less its mean over that region, and over 2 coarse cells |
+#' | `elevation` | in metres; a gauge's own height where it has one |
+#' | `elevation_mean`, `elevation_sd` | within 50 km, or the adjacent cells if that is further |
+#' | `relief` | `elevation` less its mean over coarse cells |
+#' | `slope_x`, `slope_y` | in metres a km along the axes of the terrain's grid |
+#' | `x`, `y`, `lon`, `lat` | coordinates, where the cells have them |
+#'
+#' @param fine A field of block maxima, on a grid or at gauges, or the path of a file that holds
+#'   one. Missing years are allowed.
+#' @param coarse Coarse block maxima of the same climate, likewise; or `NULL`. They need not nest in
+#'   `fine`, share its projection or hold the same years. Coarsen a series before taking its maxima:
+#'   a mean of maxima is higher than the maximum of means.
+#' @param elevation A field of heights on any grid, or the path of a file that holds one; or `NULL`.
+#' @param model A string that names a model, or a list of three formulas.
+#' @param covariates A named list of fields with one value a cell, as further features.
+#'   `"scaled"` adds a spline of each.
+#' @param link `NULL` for the model's own, or a string: `"identity"` or `"log"`, the link of the
+#'   location. Formulas default to `"identity"`.
+#' @param local_effect `NULL` for the model's own, or a flag: give each cell an effect \eqn{u}? It
+#'   needs the log link. Only `"scaled"` has one by default.
+#' @param uncertainty A flag: refit with years left out in turn, so that predictions have standard
+#'   errors and intervals? It takes most of the time.
+#' @param check_meaning A flag: refuse coarse maxima of another duration, season or block than the
+#'   fine ones?
+#' @return An object of class `finerain_downscaler`, with methods for
+#'   [predict()][predict.finerain_downscaler], `summary()` and `plot()`. `coef()` gives the GEV of
+#'   each fine cell in the training climate, and [return_level()] its levels. It holds its inputs as
+#'   plain arrays, so `saveRDS()` keeps it whole.
+#' @examples
+#' region <- example_fields()
+#' fine <- block_maxima(region$fine)
+#' coarse <- block_maxima(region$coarse)
+#' model <- fit_gev_downscaler(fine, coarse, region$elevation)
+#' summary(model)
+#' future <- predict(model, block_maxima(region$coarse_future))
+#' head(return_level(future, 50, conf_level = 0.9))
+#' @export
+fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "scaled",
+                               covariates = NULL, link = NULL, local_effect = NULL,
+                               uncertainty = TRUE, check_meaning = TRUE) {
+  call <- rlang::current_env()
+  check_flag(uncertainty)
+  check_flag(check_meaning)
+  model <- check_downscaler_model(model, link, local_effect, is.null(coarse), call)
+  setup <- downscaler_setup(fine, coarse, elevation, covariates, check_meaning, call)
+  new_downscaler(setup, model, link, local_effect, uncertainty, call)
+}
+
+new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,
+                           call = caller_env()) {
+  features <- recorded_features(setup, model, call)
+  if (is.list(model)) model <- formulas_over(model, features, call)
+  spec <- downscaler_spec(model, features, link, local_effect)
+  trained <- train_downscaler(setup, spec, uncertainty, call)
+  if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
+  structure(
+    c(list(format = 1L, spec = without_environments(spec), setup = setup), trained),
+    class = "finerain_downscaler"
+  )
+}
+
+check_downscaler_model <- function(model, link, local_effect, lacks_coarse, call) {
+  if (!is.null(link)) check_choice(link, c("identity", "log"), call = call)
+  if (!is.null(local_effect)) check_flag(local_effect, call = call)
+  if (is.list(model) || inherits(model, "formula")) {
+    model <- lapply(check_formulas(model, "model", call), right_side)
+  } else {
+    check_choice(model, downscaler_models, call = call)
+  }
+  is_one_of <- function(...) is.character(model) && model %in% c(...)
+  problem <- if (is_one_of("coarse") && lacks_coarse) {
+    "The {.val coarse} model needs {.arg coarse}."
+  } else if (is_one_of("coarse", "delta") && !is.null(link %||% local_effect)) {
+    "The {.val {model}} model has no {.arg link} or {.arg local_effect}."
+  } else if (identical(link, "identity") && (is_one_of("scaled") || isTRUE(local_effect))) {
+    "The {.val scaled} model and a local effect need {.code link = \"log\"}."
+  }
+  if (!is.null(problem)) abort_finerain(problem, call = call)
+  model
+}
+
+downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
+  setup <- as_source(fine, "fine", call)
+  setup$maxima <- without_degenerate_cells(setup$maxima, call)
+  if (!is.null(coarse)) {
+    setup$coarse <- as_source(coarse, "coarse", call)
+    if (check_meaning) {
+      check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
+    }
+    check_coarser(setup$coarse$grid, setup$grid)
+  }
+  if (!is.null(elevation)) setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
+  setup$covariates <- covariate_layers(covariates, setup$grid, call)
+  setup$static <- static_features(setup, setup$grid)
+  setup
+}
+
+check_coarser <- function(coarse_grid, fine_grid) {
+  is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
+  if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
+    warn_finerain(c(
+      "{.arg coarse} has smaller cells than {.arg fine}.",
+      i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}."
+    ), "grid")
+  }
+}
+
+# Short records stay, since cells are pooled; those that no GEV could have given do not.
+without_degenerate_cells <- function(maxima, call) {
+  status <- screen_maxima(maxima)
+  bad <- status %in% c("constant", "tied")
+  if (all(bad | status == "no_data")) {
+    abort_finerain("{.arg fine} has no usable cell: {describe_statuses(status)}.", call = call)
+  }
+  if (any(bad)) {
+    warn_finerain(c(
+      "Some records in {.arg fine} are not used: {describe_statuses(status[bad])}.",
+      i = "These cells are predicted from their features and neighbours."
+    ), "cells")
+    maxima[bad, ] <- NA
+  }
+  maxima
+}
+
+covariate_layers <- function(covariates, fine_grid, call) {
+  if (length(covariates) == 0) {
+    return(list())
+  }
+  labels <- names(covariates)
+  is_named <- is.list(covariates) && !is.object(covariates) && !is.null(labels) &&
+    identical(labels, make.names(labels, unique = TRUE))
+  if (!is_named || any(labels %in% built_in_features())) {
+    abort_finerain(c(
+      "{.arg covariates} must be a list of fields, each with a syntactic name of its own.",
+      i = "The names {.var {built_in_features()}} are taken."
+    ), call = call)
+  }
+  Map(function(x, arg) as_layer(coerce_field(x, arg, call), fine_grid, arg, call),
+    covariates, paste0("covariates$", labels)
+  )
+}
+
+# The features of the cells that can train the model.
+recorded_features <- function(setup, model, call) {
+  coarse <- if (!is.null(setup$coarse)) {
+    plain <- is.character(model) && !model %in% c("vgam", "vglm")
+    source_features(link_source(setup$coarse, setup$grid, if (!plain) nearest_features, call = call))
+  }
+  features <- site_features(setup$static, coarse)
+  features[rowSums(!is.na(setup$maxima)) > 0 & stats::complete.cases(features), , drop = FALSE]
+}
+
+formulas_over <- function(formulas, features, call) {
+  absent <- setdiff(intersect(unlist(lapply(formulas, all.vars)), built_in_features()), names(features))
+  if (length(absent) > 0) {
+    abort_finerain(c(
+      "The formulas use {.var {absent}}, which these inputs do not give.",
+      i = "Pass {.arg coarse} and {.arg elevation}. The features here are {.var {names(features)}}."
+    ), call = call)
+  }
+  captured <- capture_variables(formulas, features, call)
+  outside <- setdiff(names(captured$data), names(features))
+  if (length(outside) > 0) {
+    abort_finerain("Pass {.var {outside}} as a field in {.arg covariates}.", call = call)
+  }
+  captured$formulas
+}

@@ -1,0 +1,45 @@
+# The local effect: how much wetter or drier a cell lastingly is than its features say.
+
+# The raw `effects` of the cells that had a record in the full fit. That fit also gets how to
+# shrink and spread them, and the `widening` of its log scale.
+local_effects <- function(task, maxima, fitted, rows, left_out, full) {
+  folds <- task$folds[task$folds != left_out]
+  raw <- with_core(function(context) {
+    cpp_local_effects(maxima, fitted, folds - 1L, task$count, context)
+  })
+  if (!is.null(full)) {
+    return(list(effects = raw$effects[match(full$recorded, rows)]))
+  }
+  errors <- raw$influence - coarse_influence(task, rows)
+  # An error that all cells share goes into the intercept.
+  errors <- sweep(errors, 2, colMeans(errors))
+  record <- rowSums(!is.na(maxima))
+  sources <- task$positions[rows, , drop = FALSE]
+  kriging <- fit_kriging(
+    raw$effects - mean(raw$effects), errors * sqrt(task$count / (task$count - 1)), record, sources
+  )
+  weights <- kriging_weights(kriging, record, sources, task$positions)
+
+  # The fitted levels have followed some of the luck of these years, through the coarse input and
+  # the effects, so the values scatter too little about them. As in a sample variance, put back the
+  # share of a degree of freedom that each cell has lost.
+  left <- vapply(seq_len(task$count), function(fold) {
+    sum((errors[, fold] - krige(weights, errors[, fold])[rows])^2)
+  }, 1)
+  lost <- max(1 - sum(left) / max(sum(raw$influence^2), 1e-12), 0)
+  list(
+    effects = raw$effects, recorded = rows, record = record, kriging = kriging, weights = weights,
+    widening = -log1p(-lost / max(mean(record), 2)) / 2
+  )
+}
+
+# Each fold's share of the error in the log coarse location. Where the coarse maxima hold the same
+# storms as the fine ones, it cancels much of the fine cells' own; elsewhere it adds to it.
+coarse_influence <- function(task, rows) {
+  if (!"coarse_location" %in% spec_features(task$spec, coarse_features)) {
+    return(0)
+  }
+  errors <- climate_errors(task$link$source$maxima, task$coarse_folds, task$count)$level
+  errors <- apply_weights(task$link$weights, errors)[rows, , drop = FALSE]
+  replace(errors, is.na(errors), 0)
+}

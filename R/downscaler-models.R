@@ -1,0 +1,93 @@
+# What each `model =` means: its formulas, link, and whether cells have an effect of their own.
+
+downscaler_models <- c("scaled", "vgam", "vglm", "delta", "coarse")
+
+built_in_features <- function() {
+  c(coarse_features, terrain_features, "x", "y", "lon", "lat")
+}
+
+# `features` is a data frame for the cells that have a record.
+downscaler_spec <- function(model, features, link = NULL, local_effect = NULL) {
+  if (!is.character(model)) {
+    link <- link %||% if (isTRUE(local_effect)) "log" else "identity"
+    return(list(
+      name = "formulas", formulas = model, link = link, local_effect = isTRUE(local_effect)
+    ))
+  }
+  if (model %in% c("delta", "coarse")) {
+    return(list(name = model, local_effect = FALSE))
+  }
+  scaled <- model == "scaled"
+  terms <- switch(model,
+    scaled = scaled_terms(features),
+    vgam = list(
+      spline_terms(c("loc1", "loc2", "shape1", "elevation", "elevation_mean"), features, "cr", 10),
+      spline_terms(c("loc1", "scale1", "scale2"), features, "cr", 10)
+    ),
+    vglm = list(
+      varying(c("loc1", "loc2", "shape1", "shape2", "elevation", "elevation_mean"), features),
+      varying(c("scale1", "scale2"), features)
+    )
+  )
+  list(
+    name = model, formulas = formulas_of(terms), bounded = scaled,
+    link = link %||% if (scaled || isTRUE(local_effect)) "log" else "identity",
+    local_effect = local_effect %||% scaled
+  )
+}
+
+formulas_of <- function(terms) {
+  formulas <- lapply(c(terms, list(NULL)), function(labels) {
+    stats::reformulate(if (length(labels) > 0) labels else "1", env = globalenv())
+  })
+  stats::setNames(formulas, gev_parameters)
+}
+
+# No term depends on the amount of rain, so k times the coarse rain gives k times every level.
+scaled_terms <- function(features, location = NULL, scale = NULL) {
+  extra <- setdiff(names(features), built_in_features())
+  location <- location %||% c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
+  scale <- scale %||% location
+  has_coarse <- "coarse_location" %in% names(features)
+  list(
+    c(if (has_coarse) "offset(log(coarse_location))", spline_terms(location, features, "cs", 6)),
+    c(
+      if (has_coarse) "offset(log(coarse_location) + regional_dispersion)",
+      spline_terms(scale, features, "cs", 6)
+    )
+  )
+}
+
+distinct_count <- function(x) {
+  x <- x[spread_sample(length(x), 20000)]
+  length(unique(round(x[is.finite(x)], 6)))
+}
+
+# Those of `names` that are among the features, and vary.
+varying <- function(names, features) {
+  Filter(function(name) distinct_count(features[[name]] %||% 0) > 1, names)
+}
+
+# Splines of at most `size` knots: fewer for a few cells or values, down to a straight line.
+spline_terms <- function(names, features, basis, size) {
+  vapply(varying(names, features), function(name) {
+    knots <- min(size, distinct_count(features[[name]]) - 1, max(3, nrow(features) %/% 20))
+    if (knots < 3) name else sprintf("s(%s, bs = \"%s\", k = %d)", name, basis, knots)
+  }, "", USE.NAMES = FALSE)
+}
+
+# The features that a model reads.
+spec_features <- function(spec, available) {
+  used <- switch(spec$name,
+    delta = "coarse_mean",
+    coarse = c("coarse_location", "coarse_scale", "coarse_shape"),
+    unlist(lapply(spec$formulas, all.vars))
+  )
+  intersect(available, used)
+}
+
+# The features that enter a term, as against an offset.
+term_features <- function(spec) {
+  labels <- lapply(spec$formulas, function(formula) attr(stats::terms(formula), "term.labels"))
+  unique(unlist(lapply(unlist(labels), function(label) all.vars(str2lang(label)))))
+}

@@ -1,0 +1,132 @@
+#' Predict fine-scale extremes in another climate or place
+#'
+#' @details
+#' Another coarse model's bias would pass for climate change. Give its run of the training period
+#' as `baseline`, and only its own change is applied to the training features.
+#'
+#' Uncertainty comes from a jackknife over years, in up to 20 folds: the model is refitted without
+#' each fold of the training years, and the features are rebuilt without each fold of every coarse
+#' source. Whole years are left out, so storms that cells share are respected. To that is added the
+#' variance of the local effect that the records cannot show. It does not cover error in the coarse
+#' model, nor a change in how fine rain relates to coarse.
+#'
+#' @param object A model from [fit_gev_downscaler()].
+#' @param coarse A field of coarse block maxima, or the path of a file that holds one; `NULL` for
+#'   the training climate.
+#' @param baseline A field or path: maxima of the same source as `coarse`, in the training period.
+#' @param at `NULL` for the training cells; a field of heights, for its grid; or a data frame of
+#'   sites, with `lon` and `lat` (or `x` and `y` in the training coordinates), and optionally `name`
+#'   and `elevation`.
+#' @param covariates A named list of fields that replace the model's own, for a region that those
+#'   do not cover.
+#' @param uncertainty A flag: work out standard errors? The model must have been fitted with them.
+#' @param check_meaning A flag: refuse maxima of another meaning than the training ones?
+#' @param ... Not used.
+#' @return An object of class `finerain_gev`, as from [fit_gev()]. Cells that the coarse data or the
+#'   terrain do not reach are `NA`, with status `no_data`.
+#' @examples
+#' region <- example_fields()
+#' model <- fit_gev_downscaler(
+#'   block_maxima(region$fine), block_maxima(region$coarse), region$elevation
+#' )
+#' predict(model, block_maxima(region$coarse_future))
+#' @export
+predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, at = NULL,
+                                        covariates = NULL, uncertainty = TRUE,
+                                        check_meaning = TRUE, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  check_format(object)
+  check_flag(uncertainty)
+  check_flag(check_meaning)
+  sources <- climate_sources(object$setup, coarse, baseline, check_meaning, call)
+  sites <- prediction_sites(object, at, covariates, sources$after$grid, call)
+  prediction <- predict_downscaler(object, sources, sites, uncertainty, call)
+  warn_unreached(prediction, if (is.null(at)) object$setup$maxima)
+  prediction
+}
+
+predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE,
+                               call = caller_env()) {
+  setup <- model$setup
+  sites <- sites %||% setup[c("grid", "static")]
+  climate <- climate_features(sources, sites$grid, model$spec, setup$years, call)
+  evaluate <- downscaler_evaluator(setup, model$spec, model$state, sites$grid, call)
+  features <- site_features(sites$static, climate$features())
+  parameters <- evaluate(features)
+  parameters[!is.finite(rowSums(parameters)), ] <- NA
+  sound <- !isFALSE(model$state$gam$converged) & abs(parameters[, 3]) <= 0.5 & parameters[, 1] > 0
+  prediction <- new_gev(
+    parameters, NULL, ifelse(is.na(parameters[, 1]), "no_data", ifelse(sound, "ok", "doubtful")),
+    method = model$spec$name, blocks_per_year = setup$meaning$blocks_per_year,
+    grid = sites$grid, units = setup$units, meaning = setup$meaning, multiplicative = TRUE,
+    period = range((sources$after %||% setup)$years)
+  )
+  if (uncertainty && !is.null(model$replicates)) {
+    prediction <- add_uncertainty(prediction, model, climate, evaluate, sites$static)
+  }
+  prediction
+}
+
+# The coarse sources by role: `training`, and for another climate `after`, and perhaps `before`.
+climate_sources <- function(setup, coarse, baseline, check_meaning, call) {
+  if (is.null(coarse) && !is.null(baseline)) {
+    abort_finerain("{.arg baseline} needs the {.arg coarse} maxima that go with it.", call = call)
+  }
+  if (is.null(coarse)) {
+    return(list(training = setup$coarse))
+  }
+  if (is.null(setup$coarse)) {
+    abort_finerain(c(
+      "This model uses terrain alone, so it cannot follow {.arg coarse}.",
+      i = "Fit it with {.arg coarse} maxima of the training climate."
+    ), call = call)
+  }
+  sources <- list(training = setup$coarse, after = as_source(coarse, "coarse", call))
+  if (!is.null(baseline)) {
+    sources$before <- as_source(baseline, "baseline", call)
+    check_same_grid(sources$after$grid, sources$before$grid, "coarse", "baseline", call)
+  }
+  if (check_meaning) check_source_meanings(sources, call)
+  sources
+}
+
+# How maxima were windowed and averaged cancels in a change from `baseline`, but not otherwise.
+check_source_meanings <- function(sources, call) {
+  every <- names(meaning_aspects)
+  after <- sources$after$meaning
+  check_same_meaning(
+    after, sources$training$meaning, "coarse", "the model was trained on coarse",
+    if (is.null(sources$before)) every else setdiff(every, c("window", "averaged")), call
+  )
+  check_same_meaning(sources$before$meaning, after, "baseline", "`coarse` holds", every, call)
+}
+
+prediction_sites <- function(model, at, covariates, coarse_grid, call) {
+  setup <- model$setup
+  if (is.null(at) && is.null(covariates)) {
+    return(setup[c("grid", "static")])
+  }
+  own <- if (!is.null(at) && !is.data.frame(at)) elevation_layer(at, NULL, "at", call)
+  grid <- if (is.data.frame(at)) as_grid(at, setup$grid, "at", call) else own$grid %||% setup$grid
+  for (name in names(covariates)) {
+    check_choice(name, names(setup$covariates), "names(covariates)", call)
+  }
+  setup$covariates[names(covariates)] <- covariate_layers(covariates, grid, call)
+  static <- static_features(setup, grid, own, coarse_grid %||% setup$coarse$grid)
+  absent <- setdiff(spec_features(model$spec, names(setup$static)), names(static))
+  if (length(absent) > 0) {
+    abort_finerain("The model needs {.var {absent}}, which {.arg at} does not give.", call = call)
+  }
+  list(grid = grid, static = static)
+}
+
+# Cells that never had a record, such as the sea, are expected to lie outside the other inputs too.
+warn_unreached <- function(prediction, maxima, call = caller_env()) {
+  status <- prediction$status
+  if (all(status == "no_data")) {
+    abort_finerain("The sites do not overlap the terrain and the coarse data.", "overlap", call)
+  }
+  if (!is.null(maxima)) status <- status[status != "no_data" | rowSums(!is.na(maxima)) > 0]
+  warn_statuses(status)
+}

@@ -1,0 +1,56 @@
+#include <Rcpp/Lightest>
+
+#include "extremes/local_effect.h"
+#include "r_context.h"
+#include "r_table.h"
+#include "spatial/kriging.h"
+#include "spatial/neighbourhood.h"
+
+using Rcpp::_;
+
+namespace {
+
+finerain::Correlation as_correlation(const Rcpp::List& correlation) {
+  return {Rcpp::as<double>(correlation["shared"]), Rcpp::as<double>(correlation["range"])};
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_neighbourhood_means(const Rcpp::NumericMatrix& sources,
+                                            const Rcpp::NumericMatrix& values,
+                                            const Rcpp::NumericMatrix& targets, double radius,
+                                            bool taper, const Rcpp::List& context) {
+  Rcpp::NumericMatrix means(targets.nrow(), values.ncol());
+  finerain::neighbourhood_means(as_context(context), as_table(sources), as_table(values),
+                                as_table(targets), radius, taper, as_output(means));
+  return means;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_kriging_weights(const Rcpp::List& model, const Rcpp::NumericVector& noise_variances,
+                               const Rcpp::NumericMatrix& sources,
+                               const Rcpp::NumericMatrix& targets,
+                               const Rcpp::IntegerMatrix& nearest, const Rcpp::List& context) {
+  Rcpp::NumericMatrix weights(nearest.nrow(), nearest.ncol());
+  Rcpp::NumericVector unexplained(nearest.nrow());
+  const finerain::KrigingModel view = {Rcpp::as<double>(model["variance"]),
+                                       as_correlation(model["signal"]), noise_variances.begin(),
+                                       as_correlation(model["noise"])};
+  finerain::kriging_weights(as_context(context), view, as_table(sources), as_table(targets),
+                            as_table(nearest), as_output(weights), unexplained.begin());
+  return Rcpp::List::create(_["weights"] = weights, _["unexplained"] = unexplained);
+}
+
+// `folds` has an entry a column of `maxima`, from 0 and below `fold_count`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_local_effects(const Rcpp::NumericMatrix& maxima,
+                             const Rcpp::NumericMatrix& parameters,
+                             const Rcpp::IntegerVector& folds, int fold_count,
+                             const Rcpp::List& context) {
+  Rcpp::NumericVector effects(maxima.nrow());
+  Rcpp::NumericMatrix influence(maxima.nrow(), fold_count);
+  finerain::estimate_local_effects(as_context(context), as_table(maxima), as_table(parameters),
+                                   folds.begin(), effects.begin(), as_output(influence));
+  return Rcpp::List::create(_["effects"] = effects, _["influence"] = influence);
+}
