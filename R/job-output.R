@@ -1,0 +1,57 @@
+# The main job's files.
+
+# The paths to write, checked before any work is done.
+job_files <- function(output, climates, overwrite, call) {
+  output <- output %||% unused_folder("finerain-results")
+  output <- check_local(check_string(output, call = call), "output", call)
+  if (file.exists(output) && !dir.exists(output)) {
+    abort_finerain("{.arg output} must be a folder, but {.file {output}} is a file.", "file", call)
+  }
+  stems <- stats::setNames(file.path(output, paste0("return_levels_", climates)), climates)
+  files <- list(
+    netcdf = lapply(stems, paste0, ".nc"), maps = lapply(stems, paste0, ".png"),
+    model = file.path(output, "model.rds")
+  )
+  taken <- Filter(file.exists, unlist(files, use.names = FALSE))
+  if (length(taken) > 0 && !overwrite) {
+    abort_finerain(c(
+      "{.file {output}} already holds {.file {basename(taken)}}.",
+      i = "Choose another {.arg output}, or allow it with {.code overwrite = TRUE} or
+           {.code --overwrite}."
+    ), "file", call)
+  }
+  files
+}
+
+unused_folder <- function(stem) {
+  folder <- stem
+  number <- 1
+  while (file.exists(folder)) {
+    number <- number + 1
+    folder <- paste0(stem, "-", number)
+  }
+  folder
+}
+
+write_job <- function(job, files, overwrite, call) {
+  output <- dirname(files$model)
+  if (!dir.exists(output) && !dir.create(output, showWarnings = FALSE, recursive = TRUE)) {
+    abort_finerain("The folder {.file {output}} could not be made.", "file", call)
+  }
+  for (climate in names(job$fits)) {
+    title <- sprintf("Return levels, %s", climate_label(job$fits[[climate]], climate))
+    levels <- job$levels[[climate]]
+    write_results(
+      files$netcdf[[climate]], levels, job$fits[[climate]],
+      list(title = title, finerain_model = job$model$spec$name), overwrite, call
+    )
+    sheet <- level_sheet(job$levels, climate, title)
+    write_atomically(files$maps[[climate]], overwrite, function(path) save_sheet(sheet, path), call)
+  }
+  write_atomically(files$model, overwrite, function(path) saveRDS(job$model, path), call)
+}
+
+climate_label <- function(fit, climate) {
+  name <- if (climate == "training") "training climate" else climate
+  sprintf("%s (%d to %d)", name, fit$period[1], fit$period[2])
+}

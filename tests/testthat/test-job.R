@@ -1,0 +1,57 @@
+job_folder <- function(case, env = parent.frame()) {
+  folder <- withr::local_tempdir("{job} 100%d", .local_envir = env)
+  fields <- list(past = case$past$fine, `warm {er}` = case$future$fine, height = case$elevation)
+  for (name in names(fields)) write_field(fields[[name]], file.path(folder, paste0(name, ".nc")))
+  function(name) file.path(folder, name)
+}
+
+run_job <- function(path, ..., fine = "past.nc") {
+  downscale_extremes(path(fine), NULL, path("height.nc"), output = path("out"), ...)
+}
+
+test_that("the main job writes what the separate steps give, and overwrites nothing unasked", {
+  case <- shared_case()
+  path <- job_folder(case)
+  job <- quietly(run_job(path, factor = 4, apply_to = path("warm {er}.nc")))
+  expect_named(job$levels, c("training", "warm_er"))
+  expect_true(all(file.size(job$files) > 1000))
+  written <- read_field(path("out/return_levels_warm_er.nc"), "return_level")
+  expected <- level_of(case$model, case$future$coarse, period = c(2, 10, 50, 100))
+  expect_equal(as.vector(as.array(written)), expected, tolerance = 1e-6)
+  expect_equal(coef(readRDS(path("out/model.rds"))), coef(case$model), tolerance = 1e-6)
+  expect_identical(readBin(path("out/return_levels_training.png"), "raw", 4)[-1], charToRaw("PNG"))
+
+  before <- tools::md5sum(job$files)
+  expect_fault(run_job(path, factor = 2), "overwrite")
+  expect_identical(tools::md5sum(job$files), before)
+})
+
+test_that("a series is coarsened before its maxima are taken", {
+  region <- example_fields()
+  job <- quietly(downscale_extremes(
+    region$fine,
+    elevation = region$elevation, output = withr::local_tempdir(), factor = 4,
+    months = c(12, 1, 2), duration = "2 days", periods = 10, model = "coarse", conf_level = NULL
+  ))
+  expected <- quietly(block_maxima(region$coarse, months = c(12, 1, 2), duration = "2 days"))
+  expect_equal(job$model$setup$coarse$maxima, field_values(expected))
+})
+
+test_that("bad input to the main job names its cause, and leaves no output", {
+  case <- shared_case()
+  path <- job_folder(case)
+  run <- function(...) quietly(run_job(path, ...))
+  expect_fault(run(factor = 4, fine = "absent.nc"), "absent.nc")
+  expect_fault(run(factor = 4, variable = "snow"), "snow")
+  expect_fault(run(factor = 4, apply_to = case$future$coarse), "grid of `fine`")
+  expect_fault(run(apply_to = path("past.nc")), "terrain alone")
+  expect_fault(run(factor = 4, baseline = path("past.nc")), "needs `apply_to`")
+  expect_fault(run(factor = 4, duration = "1 hour"), "duration")
+  expect_fault(run(factor = 1.5), "factor")
+  expect_false(file.exists(path("out")))
+})
+
+test_that("climates get distinct names that are safe in a path", {
+  inputs <- list("a/pr.nc", "b/PR.nc", "training.nc", `../up` = "c.nc", "d/*.nc")
+  expect_identical(climate_names(inputs), c("pr", "PR_1", "training_1", ".._up", "applied"))
+})

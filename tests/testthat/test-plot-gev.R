@@ -1,0 +1,30 @@
+test_that("a level map has a panel a period, with units and each value on its cell", {
+  table <- return_level(shared_case()$model, c(10, 100), 0.9)
+  map <- plot(table)
+  expect_identical(map$labels$fill, "Return level (mm)")
+  expect_identical(levels(map$data$panel), c("10-year", "100-year"))
+  expect_equal(c(map$data$x, map$data$y, map$data$value), c(table$x, table$y, table$estimate))
+  expect_equal(plot(table, "width")$data$value, with(table, 100 * (upper - lower) / estimate))
+  expect_fault(plot(table[c("x", "y")]), "lost")
+})
+
+test_that("a fit is drawn as maps, or as curves through its maxima", {
+  withr::local_seed(1)
+  expect_equal(nlevels(drawn(plot(shared_case()$model))$PANEL), 3)
+  y <- gev_sample(40)
+  curve <- plot(fit_gev(y))
+  expect_equal(drawn(curve, 3)$y, sort(y))
+  expect_equal(drawn(curve, 2)$y, return_level(fit_gev(y), 10^drawn(curve, 2)$x)$estimate)
+  expect_equal(nlevels(drawn(plot(shared_case()$model, "levels", cell = c(4, 9)))$PANEL), 2)
+  expect_fault(plot(fit_gev(y), cell = 2), "cell")
+})
+
+test_that("a term is drawn as the change that it makes in the prediction", {
+  withr::local_seed(2)
+  data <- data.frame(a = runif(400))
+  data$y <- gev_sample(400, 30 + 8 * sin(5 * data$a))
+  fit <- fit_gev_gam(y ~ s(a), data)
+  curve <- plot(fit)$data
+  expect_equal(diff(curve$estimate), diff(predict(fit, data.frame(a = curve$x))$location))
+  expect_true("log location: s(relief)" %in% plot(shared_case()$model, "terms")$data$panel)
+})
