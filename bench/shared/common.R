@@ -1,0 +1,36 @@
+# What the benchmarks share.
+
+library(finerain)
+
+real_field <- function(...) {
+  path <- file.path(Sys.getenv("FINERAIN_DATA", "../shared/data"), ...)
+  if (!file.exists(path)) stop("Set FINERAIN_DATA to the folder that holds ", file.path(...), ".")
+  read_field(path)
+}
+
+# Fine and coarse maxima of a climate.
+ukcp18_climate <- function(period, factor) {
+  fine <- load_field(real_field("ukcp18", paste0("rx1hr_", period, ".nc")))
+  list(fine = fine, coarse = coarsen(fine, factor))
+}
+
+winter_climate <- function(series, factor) {
+  winters <- function(f) suppressMessages(block_maxima(f, months = c(12, 1, 2)))
+  list(fine = winters(series), coarse = winters(coarsen(series, factor)))
+}
+
+# The least elapsed time of a few runs.
+seconds <- function(run, times = 3) {
+  min(replicate(times, system.time(run())[["elapsed"]]))
+}
+
+print_table <- function(table, title, digits = 3) {
+  cells <- lapply(table, function(x) {
+    if (is.double(x)) formatC(x, digits = digits, format = "f", big.mark = ",") else x
+  })
+  row <- function(...) paste0("| ", paste(..., sep = " | "), " |")
+  writeLines(c(
+    "", title, "", do.call(row, as.list(names(table))),
+    paste0(strrep("|---", ncol(table)), "|"), do.call(row, unname(cells))
+  ))
+}
