@@ -14,8 +14,25 @@ declare_names <- function(files) {
   }
 }
 
+# lintr calls a variable unused when only the braces of a cli message name it.
+is_used_in_message <- function(lint) {
+  pattern <- "^local variable '(.+)' assigned but may not be used$"
+  if (!grepl(pattern, lint$message)) {
+    return(FALSE)
+  }
+  rest <- c(tail(readLines(lint$filename), -lint$line_number), "}")
+  rest_of_function <- rest[seq_len(match(TRUE, startsWith(rest, "}")))]
+  use <- sprintf('".*[{][^}]*\\b\\Q%s\\E\\b', sub(pattern, "\\1", lint$message))
+  any(grepl(use, rest_of_function, perl = TRUE))
+}
+
+lint_file <- function(file) {
+  lints <- lintr::lint(file)
+  lints[!vapply(lints, is_used_in_message, TRUE)]
+}
+
 lint_files <- function(files) {
-  lints <- lapply(files, lintr::lint)
+  lints <- lapply(files, lint_file)
   for (found in lints[lengths(lints) > 0]) print(found)
   sum(lengths(lints))
 }
