@@ -59,9 +59,11 @@ region_shares <- function(grid, region, call) {
 
 check_mask <- function(mask, grid, call) {
   shaped <- length(dim(mask)) < 2 || is.null(grid$shape) || all(dim(mask)[1:2] == grid$shape)
-  if (length(mask) != grid_size(grid) || !shaped || any(mask < 0 | is.infinite(mask), na.rm = TRUE)) {
+  sound <- all(mask >= 0 & mask < Inf, na.rm = TRUE)
+  if (length(mask) != grid_size(grid) || !shaped || !sound) {
     abort_finerain(
-      "A mask in {.arg region} needs one value, not negative, for each of the {describe_grid(grid)}.",
+      "A mask in {.arg region} needs one value, not negative, for each of the
+       {describe_grid(grid)}.",
       call = call
     )
   }
@@ -87,7 +89,7 @@ polygon_shares <- function(grid, region, call) {
 
 polygons_on_axes <- function(shape, grid, call) {
   crs <- if (!is.na(sf::st_crs(shape))) as_crs(sf::st_crs(shape), call)
-  if (is.null(crs)) crs <- if (grid$crs$type == "projected") grid$crs else new_crs("lonlat")
+  crs <- crs %||% if (grid$crs$type == "projected") grid$crs else new_crs("lonlat")
   shape <- sf::st_set_crs(sf::st_zm(shape), NA)
   frame <- new_points(0, 0, crs)
   # Straight sides bend in another projection.
@@ -96,9 +98,14 @@ polygons_on_axes <- function(shape, grid, call) {
   }
   move <- function(ring) {
     at <- coords_on(grid, frame, list(x = ring[, 1], y = ring[, 2]), call)
-    if (anyNA(at$x + at$y)) abort_finerain("{.arg region} reaches beyond the projection of {.arg f}.", "grid", call)
-    # A ring stays in one piece across the seam of the longitudes.
-    if (is_angular(grid$crs)) at$x <- at$x - 360 * cumsum(c(0, round((diff(at$x) - diff(ring[, 1]) * is_angular(crs)) / 360)))
+    if (anyNA(at$x + at$y)) {
+      abort_finerain("{.arg region} reaches beyond the projection of {.arg f}.", "grid", call)
+    }
+    if (is_angular(grid$crs)) {
+      # A ring stays in one piece across the seam of the longitudes.
+      jumps <- diff(at$x) - if (is_angular(crs)) diff(ring[, 1]) else 0
+      at$x <- at$x - 360 * cumsum(c(0, round(jumps / 360)))
+    }
     cbind(at$x, at$y)
   }
   moved <- sf::st_sfc(lapply(shape, rapply, move, how = "replace"))

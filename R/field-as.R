@@ -4,9 +4,9 @@
 #'   * a numeric array `[x, y, time]` or `[x, y, time, member]`, or a matrix `[x, y]`;
 #'   * for points, a matrix `[point, time]`, whose row names name them, or an array
 #'     `[point, time, member]`; or a vector, the series of one point;
-#'   * a data frame with a row for each value. Its columns are found by name: `lon` and `lat`, or `x`
-#'     and `y`; `time`, `date` or `year`; and optionally `id` or `name`, `elevation` and `member`.
-#'     Unnamed places that form a lattice become a grid, and others are points;
+#'   * a data frame with a row for each value. Its columns are found by name: `lon` and `lat`, or
+#'     `x` and `y`; `time`, `date` or `year`; and optionally `id` or `name`, `elevation` and
+#'     `member`. Unnamed places that form a lattice become a grid, and others are points;
 #'   * a terra `SpatRaster` or a `stars` object, which bring their coordinates, projection, times
 #'     and units.
 #' @param x,y Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
@@ -57,7 +57,9 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
   call <- rlang::current_env()
   check_no_dots(...)
   if (!(is.numeric(data) || is.logical(data)) || length(data) == 0 || length(dim(data)) > 4) {
-    abort_argument(data, "a numeric array, a data frame, a SpatRaster or a stars object", "data", call)
+    abort_argument(
+      data, "a numeric array, a data frame, a SpatRaster or a stars object", "data", call
+    )
   }
   if (!is.null(crs)) crs <- as_crs(crs)
   make_time <- time_maker(time, calendar, stamp, call)
@@ -70,11 +72,16 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
   shape <- c(grid_size(cells$grid), shape[-seq_len(cells$rank)], 1L, 1L)
   has_members <- length(dim(data)) == cells$rank + 2
   if (shape[2] != max(length(time), 1)) {
-    abort_finerain("{.arg data} has {shape[2]} time step{?s}, but {.arg time} has {length(time)}.", call = call)
+    abort_finerain(
+      "{.arg data} has {shape[2]} time step{?s}, but {.arg time} has {length(time)}.", call = call
+    )
   }
   if (has_members) members <- members %||% dimnames(data)[[cells$rank + 2]] %||% seq_len(shape[3])
   if (!is.null(members) && length(members) != shape[3]) {
-    abort_finerain("{.arg data} has {shape[3]} member{?s}, but {.arg members} has {length(members)}.", call = call)
+    abort_finerain(
+      "{.arg data} has {shape[3]} member{?s}, but {.arg members} has {length(members)}.",
+      call = call
+    )
   }
   instants <- if (!is.null(time)) distinct_instants(time, calendar, call)
   values <- array(as.double(data), shape[1:3])
@@ -112,8 +119,7 @@ time_maker <- function(time, calendar, stamp, call) {
 distinct_instants <- function(time, calendar, call) {
   instants <- as_instants(time, calendar, "time", call)
   if (anyDuplicated(instants) > 0) {
-    repeated <- format_instants(instants[anyDuplicated(instants)], calendar)
-    abort_finerain("{.arg time} holds {repeated} twice.", "time", call)
+    abort_finerain("{.arg time} holds {format(time[anyDuplicated(instants)])} twice.", "time", call)
   }
   instants
 }
@@ -131,7 +137,9 @@ holds_points <- function(shape, x, y, time) {
 array_points <- function(count, x, y, crs, names, call) {
   for (coordinate in list(x, y)) {
     if (!is.null(x %||% y) && (!is.numeric(coordinate) || length(coordinate) != count)) {
-      abort_finerain("{.arg x} and {.arg y} must each hold {count} number{?s}, one for each point.", call = call)
+      abort_finerain(
+        "{.arg x} and {.arg y} must each hold {count} number{?s}, one for each point.", call = call
+      )
     }
   }
   x <- x %||% rep(NA_real_, count)
@@ -159,116 +167,6 @@ array_grid <- function(shape, x, y, crs, call) {
   list(grid = cells$grid, index = rectangle_cells(cells$columns, cells$rows, shape[1]), rank = 2)
 }
 
-#' @rdname as_field
-#' @export
-as_field.data.frame <- function(data, value = NULL, units = NULL, crs = NULL, name = NULL,
-                                calendar = "standard", stamp = NULL, duration = NULL, months = NULL,
-                                window = NULL, ...) {
-  call <- rlang::current_env()
-  check_no_dots(...)
-  if (nrow(data) == 0) abort_finerain("{.arg data} has no rows.")
-  if (!is.null(crs)) crs <- as_crs(crs)
-  value <- value_column(data, value, call)
-  places <- table_places(data[names(data) != value], crs, call)
-  f <- field_from_table(data, value, places, table_times(data, call), calendar, stamp, call)
-  declare_maxima(label_field(f, name %||% value, units, call), duration, months, window)
-}
-
-field_from_table <- function(table, value, places, time, calendar, stamp, call) {
-  make_time <- time_maker(time, calendar, stamp, call)
-  distinct <- unique(time)
-  instants <- if (!is.null(time)) as_instants(distinct, calendar, "time", call)[match(time, distinct)]
-  member <- find_column(table, "member")
-  field_from_records(
-    places$grid, places$cell, numeric_column(table, value, call), instants,
-    if (!is.null(member)) as_label(table[[member]]), make_time, call
-  )
-}
-
-calendar_columns <- c("year", "month", "day", "hour", "minute")
-
-# The columns that say where and when, as opposed to how much.
-key_columns <- function(table) {
-  patterns <- c(unlist(column_patterns), paste0("^", c(calendar_columns, "cell"), "$"))
-  names(table)[grepl(paste(patterns, collapse = "|"), plain_names(names(table)))]
-}
-
-value_column <- function(table, value, call) {
-  numbers <- names(table)[vapply(table, function(column) is.numeric(column) || all(is.na(column)), TRUE)]
-  choices <- setdiff(numbers, key_columns(table))
-  if (length(choices) == 0) choices <- find_column(table, "elevation")
-  found <- if (is.null(value)) choices else intersect(check_string(value, call = call), names(table))
-  if (length(found) > 1) {
-    likely <- grep("^value$|precip|rain|prcp|^(pr|rr|max|maximum)(_|$)|_mm$", plain_names(found))
-    if (length(likely) == 1) found <- found[likely]
-  }
-  if (length(found) != 1) {
-    problem <- if (!is.null(value)) {
-      "There is no column {.val {value}}."
-    } else {
-      "{if (length(found) == 0) 'No column holds' else 'Several columns could hold'} the values."
-    }
-    advice <- if (length(choices) > 0) "Set {.arg value} to {.or {.val {choices}}}."
-    abort_finerain(c(problem, i = advice), "variable", call)
-  }
-  found
-}
-
-# Each row's time, in a form that as_instants() takes; or NULL. Beside a year alone, a date is that
-# of the year's maximum.
-table_times <- function(table, call) {
-  parts <- lapply(calendar_columns, find_column, table = table)
-  parts <- unlist(parts[cumsum(lengths(parts) == 0) == 0])
-  column <- find_column(table, "time")
-  if (length(parts) > 0 && (is.null(column) || is_one_a_year(table, parts, column))) {
-    numbers <- lapply(parts, numeric_column, table = table, call = call)
-    if (length(parts) == 1) {
-      return(numbers[[1]])
-    }
-    return(do.call(paste0, Map(paste0, c("", "-", "-", " ", ":")[seq_along(parts)], numbers)))
-  }
-  if (!is.null(column)) if (inherits(table[[column]], "POSIXlt")) as.POSIXct(table[[column]]) else table[[column]]
-}
-
-is_one_a_year <- function(table, parts, column) {
-  place <- c(find_column(table, "id") %||% coordinate_columns(table, FALSE), find_column(table, "member"))
-  length(parts) == 1 && anyDuplicated(row_keys(table[c(place, parts)])) == 0
-}
-
-# Equal for equal rows, and counted in order of appearance.
-row_keys <- function(table) {
-  Reduce(function(key, column) {
-    pair <- key + max(key) * (match(column, unique(column)) - 1)
-    match(pair, unique(pair))
-  }, table, rep(1, nrow(table)))
-}
-
-# The `grid` of a long table, and the `cell` of each row.
-table_places <- function(table, crs, call) {
-  id <- find_column(table, "id")
-  coordinates <- coordinate_columns(table, prefer_xy = !is.null(crs) && crs$type != "lonlat")
-  cell <- row_keys(table[c(id, coordinates)])
-  grid <- points_from_table(table[!duplicated(cell), , drop = FALSE], crs, call)
-  if (anyDuplicated(grid$name) > 0) {
-    abort_finerain("{.val {grid$name[anyDuplicated(grid$name)]}} has two positions.", "grid", call)
-  }
-  x <- sort(unique(grid$x))
-  y <- sort(unique(grid$y))
-  if (!is.null(id) || anyNA(grid$x + grid$y) || !forms_lattice(x, y, grid_size(grid))) {
-    return(list(grid = grid, cell = cell))
-  }
-  lattice <- arrange_grid(x, y, grid$crs, call = call)
-  column <- match(grid$x, x[lattice$columns])
-  list(grid = lattice$grid, cell = (column + length(x) * (match(grid$y, y) - 1L))[cell])
-}
-
-# Full, or evenly spaced with holes such as the sea leaves.
-forms_lattice <- function(x, y, count) {
-  even <- function(axis) diff(range(diff(axis))) < 1e-3 * min(diff(axis))
-  min(length(x), length(y)) > 1 && (count == as.double(length(x)) * length(y) ||
-    (even(x) && even(y) && count > 2 * max(length(x), length(y))))
-}
-
 coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable = NULL) {
   if (is_field(x)) {
     return(x)
@@ -282,12 +180,14 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
     x <- read_geotiff(paths, call)
   }
   if (!inherits(x, c("SpatRaster", "stars"))) {
-    abort_argument(x, "a field, the path of a NetCDF or GeoTIFF file, a SpatRaster or a stars object", arg, call)
+    abort_argument(
+      x, "a field, the path of a NetCDF or GeoTIFF file, a SpatRaster or a stars object", arg, call
+    )
   }
   as_field(x)
 }
 
 is_tiff <- function(path) {
-  file.access(path, 4) == 0 &&
-    paste(readBin(path, "raw", 4), collapse = "") %in% c("49492a00", "4d4d002a", "49492b00", "4d4d002b")
+  signatures <- c("49492a00", "4d4d002a", "49492b00", "4d4d002b")
+  file.access(path, 4) == 0 && paste(readBin(path, "raw", 4), collapse = "") %in% signatures
 }

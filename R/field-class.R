@@ -149,12 +149,11 @@ describe_time <- function(time) {
   count <- length(time$stamp)
   step <- common_step(time)
   gaps <- sum(time$start[-1] > time$end[-count])
-  span <- paste(unique(format_briefly(time$stamp[c(1, count)], time$calendar)), collapse = " to ")
   c(
     time = paste0(
       format_count(count), if (count == 1) " step" else " steps",
       if (!is.na(step)) paste(" of", format_duration(step)),
-      if (is.na(step) && count > 1) " of unequal length", ", ", span,
+      if (is.na(step) && count > 1) " of unequal length", ", ", describe_span(time),
       if (gaps > 0) cli::pluralize(", with {gaps} gap{?s}")
     ),
     calendar = paste0(time$calendar, "; ", time_bases[[time$basis]])

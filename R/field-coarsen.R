@@ -46,7 +46,9 @@ coarsen_cells <- function(f, factor, call) {
   weights <- group_weights(rectangle_cells(column, row, max(column)))
   centres <- function(values, block) as.vector(tapply(values, block, mean))
   edges <- function(values, block) values[c(!duplicated(block), TRUE)]
-  lonlat <- if (!is.null(grid$lon)) vector_angles(apply_weights(weights, unit_vectors(grid$lon, grid$lat)))
+  lonlat <- if (!is.null(grid$lon)) {
+    vector_angles(apply_weights(weights, unit_vectors(grid$lon, grid$lat)))
+  }
   coarse <- new_grid(
     centres(grid$x, column), centres(grid$y, row), grid$crs,
     edges(grid$x_edges, column), edges(grid$y_edges, row), lonlat$x, lonlat$y
@@ -70,7 +72,9 @@ coarsen_steps <- function(f, time, offset, call) {
   seconds <- new$end - new$start
   complete <- as.vector(rowsum(step_seconds(old), group)) == seconds[first]
   if (!any(complete)) {
-    abort_finerain("{.arg f} does not fill one step of the length that {.arg time} asks for.", "time", call)
+    abort_finerain(
+      "{.arg f} does not fill one step of the length that {.arg time} asks for.", "time", call
+    )
   }
   report_dropped(sum(!complete), "step")
 
@@ -104,7 +108,8 @@ enclosing_steps <- function(old, step, time, offset, call) {
     abort_finerain(c(
       "Steps of {format_duration(seconds)} would cut through those of {.arg f}, such as the one from
        {span[1]} to {span[2]}.",
-      i = "Make {.arg time} a multiple of {format_duration(step)}, and {.arg day_start} the start of a step."
+      i = "Make {.arg time} a multiple of {format_duration(step)}, and {.arg day_start} the
+           start of a step."
     ), "time", call)
   }
   new

@@ -4,13 +4,13 @@
 doubts <- list(
   running_total = list(
     what = "running totals, not the rain of each step",
-    fix = "Read it with {.code accumulated = TRUE} to take differences, or {.code FALSE} if the values
-           are per step after all."
+    fix = "Read it with {.code accumulated = TRUE} to take differences, or {.code FALSE} if the
+           values are per step after all."
   ),
   daily_means = list(
     what = "means of daily totals, not the total of each step",
-    fix = "Read it with {.code units = \"{f$units}/day\"}, or {.code units = \"{f$units}\"} if the values
-           are totals after all."
+    fix = "Read it with {.code units = \"{f$units}/day\"}, or {.code units = \"{f$units}\"} if
+           the values are totals after all."
   ),
   hourly_samples = list(
     what = "ECMWF accumulations, which may cover one hour and not the whole step",
@@ -27,8 +27,9 @@ check_no_doubt <- function(f, arg, call) {
 }
 
 is_ecmwf_accumulation <- function(part) {
-  if (nzchar(text_attribute(part$attributes, "GRIB_stepType"))) {
-    return(text_attribute(part$attributes, "GRIB_stepType") %in% c("accum", "avg", "avgad", "avgua"))
+  step_type <- text_attribute(part$attributes, "GRIB_stepType")
+  if (nzchar(step_type)) {
+    return(step_type %in% c("accum", "avg", "avgad", "avgua"))
   }
   depths <- c("tp", "cp", "lsp", "sf")
   rates <- c("mtpr", "mcpr", "mlspr", "avg_tprate")
@@ -45,7 +46,10 @@ find_doubt <- function(f, part, units_given, per_step, call) {
   found <- if (ours) {
     intersect(text_attribute(part$attributes, "finerain_doubt"), names(doubts))
   } else {
-    c(if (!per_step && holds_running_totals(f, part, call)) "running_total", doubt_of_period(f, part))
+    c(
+      if (!per_step && holds_running_totals(f, part, call)) "running_total",
+      doubt_of_period(f, part)
+    )
   }
   if (per_step) found <- setdiff(found, "running_total")
   if (units_given) found <- intersect(found, "running_total")
@@ -56,7 +60,8 @@ doubt_of_period <- function(f, part) {
   methods <- text_attribute(part$attributes, "cell_methods")
   step <- stats::median(step_seconds(f$time))
   ecmwf <- is_ecmwf_accumulation(part) && !grepl("time: *(sum|max)", methods)
-  means <- grepl("time: *mean[^:]*( area: mean)?$", methods) || grepl("mean of daily", field_words(f))
+  means <- grepl("time: *mean[^:]*( area: mean)?$", methods) ||
+    grepl("mean of daily", field_words(f))
   if (step >= 28 * day_seconds && (ecmwf || means)) {
     return("daily_means")
   }
@@ -65,16 +70,14 @@ doubt_of_period <- function(f, part) {
 
 # Running totals ---------------------------------------------------------------------------------
 
-# WRF's are known by name. ERA5-Land's look like ERA5's amounts in every attribute, so the values
-# decide: a total rises far more often than it falls, and rain does not.
+# ERA5-Land's look like ERA5's amounts in every attribute, so the values decide: a total rises far
+# more often than it falls, and rain does not. Where too few change, WRF's are known by name.
 holds_running_totals <- function(f, part, call) {
-  if (grepl("^(rainn?c|rainsh)(_| |$)|accumulated total", field_words(f))) {
-    return(TRUE)
-  }
+  wrf <- grepl("^(rainn?c|rainsh)(_| |$)|accumulated total (grid scale|cumulus)", field_words(f))
   if (field_steps(f) < 8 || has_long_steps(f$time)) {
-    return(FALSE)
+    return(wrf)
   }
-  hinted <- is_ecmwf_accumulation(part) || grepl("accum|cumulat|running|since", field_words(f))
+  hinted <- wrf || is_ecmwf_accumulation(part) || grepl("accum|cumulat|running", field_words(f))
   for (attempt in seq_len(sample_attempts)) {
     changes <- sample_changes(f, attempt, 48, packing_precision(part), call)
     rises <- sum(changes$rises)
@@ -83,7 +86,7 @@ holds_running_totals <- function(f, part, call) {
       return(rises >= 4 * falls && (hinted || changes$rests))
     }
   }
-  FALSE
+  wrf
 }
 
 sample_attempts <- 8

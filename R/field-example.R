@@ -24,10 +24,11 @@ example_cache <- new.env(parent = emptyenv())
 
 with_fixed_seed <- function(code) {
   kinds <- RNGkind()
-  state <- globalenv()$.Random.seed
+  global <- globalenv()
+  state <- global$.Random.seed
   on.exit({
     suppressWarnings(do.call(RNGkind, as.list(kinds)))
-    if (is.null(state)) rm(".Random.seed", envir = globalenv()) else assign(".Random.seed", state, globalenv())
+    if (is.null(state)) rm(".Random.seed", envir = global) else global[[".Random.seed"]] <- state
   })
   set.seed(1, "Mersenne-Twister", "Inversion", "Rejection")
   code
@@ -46,7 +47,9 @@ simulate_example <- function() {
   fine <- simulate_rain(grid, 1981:2010, intensity)
   fine_future <- simulate_rain(grid, 2071:2100, intensity * (1.15 + 0.1 * x))
   elevation <- new_static_field(round(height), grid, "m", "elevation")
-  elevation$attributes <- list(standard_name = "surface_altitude", long_name = "simulated elevation")
+  elevation$attributes <- list(
+    standard_name = "surface_altitude", long_name = "simulated elevation"
+  )
   list(
     fine = fine, coarse = coarsen(fine, 4), elevation = elevation,
     fine_future = fine_future, coarse_future = coarsen(fine_future, 4)

@@ -58,7 +58,9 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
     least_coverage = blocks$least_coverage, separation = separation
   )
   found <- with_memory_error(
-    with_streams(function(context) cpp_block_maxima(plan, layout, widths, context), "Taking maxima"),
+    with_streams(
+      function(context) cpp_block_maxima(plan, layout, widths, context), "Taking maxima"
+    ),
     prod(field_shape(f)[-2]) * length(blocks$least_coverage), call
   )
   fields <- Map(function(one, width) {
@@ -69,7 +71,9 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
 }
 
 check_share <- function(x, arg = caller_arg(x), call = caller_env()) {
-  if (!is.numeric(x) || !isTRUE(x >= 0 & x <= 1)) abort_argument(x, "a number from 0 to 1", arg, call)
+  if (!is.numeric(x) || !isTRUE(x >= 0 & x <= 1)) {
+    abort_argument(x, "a number from 0 to 1", arg, call)
+  }
   x
 }
 
@@ -91,8 +95,9 @@ check_equal_steps <- function(f, call) {
       "{.arg f} has one time step, of unknown length."
     } else {
       c(
-        "The time steps of {.arg f} differ in length: most last {format_duration(commonest(seconds))},
-         but that of {field_times(f)[odd]} lasts {format_duration(seconds[odd])}.",
+        "The time steps of {.arg f} differ in length: most last
+         {format_duration(commonest(seconds))}, but that of {field_times(f)[odd]} lasts
+         {format_duration(seconds[odd])}.",
         i = "Read the periods with different steps separately."
       )
     }, "time", call)
@@ -107,7 +112,9 @@ window_widths <- function(f, duration, call) {
     return(1L)
   }
   if (length(duration) == 0) parse_duration(duration, call = call)
-  seconds <- vapply(seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0)
+  seconds <- vapply(
+    seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0
+  )
   widths <- seconds / own
   if (!is.null(f$meaning) && !isTRUE(all(widths == 1))) {
     abort_finerain(c(
@@ -119,7 +126,8 @@ window_widths <- function(f, duration, call) {
   if (any(odd)) {
     abort_finerain(
       "{.arg duration} must be a whole number of time steps, of which {.arg f} has
-       {format_count(field_steps(f))} of {format_duration(own)}, not {.val {as.character(duration[odd][1])}}.",
+       {format_count(field_steps(f))} of {format_duration(own)}, not
+       {.val {as.character(duration[odd][1])}}.",
       "time", call
     )
   }
@@ -130,7 +138,9 @@ window_widths <- function(f, duration, call) {
 block_openings <- function(month, block, months, year_start, call) {
   if (!is.null(year_start)) {
     if (length(year_start) != 1 || block != "year") {
-      abort_finerain("{.arg year_start} is one month, and goes with {.code block = \"year\"}.", call = call)
+      abort_finerain(
+        "{.arg year_start} is one month, and goes with {.code block = \"year\"}.", call = call
+      )
     }
     check_months(year_start, call = call)
   }
@@ -177,7 +187,6 @@ find_blocks <- function(time, block, months, year_start, min_coverage, call) {
 
 abort_no_block <- function(time, step_month, block, months, min_coverage, call) {
   present <- season_order(unique(month_of_year(step_month)))
-  span <- format_briefly(range(time$stamp), time$calendar)
   seasonal <- !is.null(present) && !setequal(present, months) && block != "month"
   abort_finerain(c(
     "{.arg f} has no complete {block}: none has {100 * min_coverage}% of its time steps.",
@@ -185,14 +194,16 @@ abort_no_block <- function(time, step_month, block, months, min_coverage, call) 
       "It holds only {describe_months(present)}. For maxima of that season, pass
        {.code months = c({toString(present)})}."
     },
-    i = "It runs from {span[1]} to {span[2]}. A lower {.arg min_coverage} accepts partial blocks."
+    i = "It runs from {describe_span(time)}. A lower {.arg min_coverage} accepts partial blocks."
   ), "blocks", call)
 }
 
 maxima_field <- function(f, found, width, blocks, months) {
   values <- if (is_rain(f) || width == 1) found$values else found$values / width
   label <- paste("maximum of", f$attributes[["long_name"]] %||% f$name)
-  maxima <- new_field(values, f$grid, blocks$time, f$units, f$name, f$members, list(long_name = label))
+  maxima <- new_field(
+    values, f$grid, blocks$time, f$units, f$name, f$members, list(long_name = label)
+  )
   maxima$meaning <- f$meaning %||%
     new_meaning(width * common_step(f$time), if (width > 1) "sliding" else "fixed")
   maxima$meaning["months"] <- list(season_order(months))

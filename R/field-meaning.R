@@ -66,12 +66,13 @@ rain_duration <- function(f) {
 }
 
 maxima_meaning <- function(f) {
-  months <- block_months(f)
+  blocks <- block_months(f)
+  months <- unique(unlist(blocks))
   list(
     duration = rain_duration(f),
     window = f$meaning$window %||% NA_character_,
-    months = season_order(unique(unlist(months))),
-    blocks_per_year = as.double(length(unique(month_of_year(first_months(f$time))))),
+    months = season_order(months),
+    blocks_per_year = ceiling(length(months) / max(lengths(blocks), 1)),
     averaged = isTRUE(f$averaged)
   )
 }
@@ -99,7 +100,7 @@ as_maxima <- function(f, arg = caller_arg(f), call = caller_env()) {
 # Maxima given as a rate per second need some duration to become an amount.
 with_rate_duration <- function(f, arg) {
   per <- if (is_rain(f)) water_unit(working_units(f))$per
-  if (identical(per, "month")) f$meaning$duration <- f$meaning$duration %|NA|% month_seconds
+  if (identical(per, "month") && is.na(f$meaning$duration)) f$meaning$duration <- month_seconds
   if (identical(per, "second") && is.na(rain_duration(f))) {
     warn_finerain(c(
       "{.arg {arg}} holds rates in {.val {f$units}} of no stated duration, taken here as 1 day.",
@@ -115,15 +116,22 @@ step_adjective <- function(time) {
   if (is.na(step)) {
     return("")
   }
-  named <- c("1 hour" = "hourly", "1 day" = "daily")[format_duration(step)]
-  paste0(named %|NA|% duration_adjective(step), " ")
+  switch(format_duration(step),
+    "1 hour" = "hourly ",
+    "1 day" = "daily ",
+    paste0(duration_adjective(step), " ")
+  )
 }
 
 duration_adjective <- function(seconds) sub(" ", "-", sub("s$", "", format_duration(seconds)))
 
 describe_months <- function(months) {
   run <- length(months) > 2 && all(diff(months) %% 12 == 1)
-  if (run) paste(month.abb[months[c(1, length(months))]], collapse = "-") else toString(month.abb[months])
+  if (run) {
+    paste(month.abb[months[c(1, length(months))]], collapse = "-")
+  } else {
+    toString(month.abb[months])
+  }
 }
 
 describe_meaning <- function(meaning) {
@@ -131,7 +139,8 @@ describe_meaning <- function(meaning) {
   block_length <- length(meaning$months %||% 1:12) / blocks
   kind <- if (blocks == 1) "annual" else if (block_length == 1) "monthly" else "seasonal"
   paste0(
-    kind, if (!is.null(meaning$months)) paste0(" (", describe_months(meaning$months), ")"), " maxima",
+    kind, if (!is.null(meaning$months)) paste0(" (", describe_months(meaning$months), ")"),
+    " maxima",
     if (!is.na(meaning$duration)) {
       sliding <- if (identical(meaning$window, "sliding")) "sliding "
       paste0(" of ", sliding, duration_adjective(meaning$duration), " rain")
@@ -158,7 +167,7 @@ meaning_from_attributes <- function(attributes, frequency) {
     return(new_meaning(
       if (isTRUE(duration > 0)) duration else NA_real_,
       if (window %in% c("fixed", "sliding")) window else NA_character_,
-      season_order(intersect(1:12, attributes[["finerain_months"]]))
+      season_order(which(1:12 %in% attributes[["finerain_months"]]))
     ))
   }
   methods <- text_attribute(attributes, "cell_methods")
@@ -192,7 +201,9 @@ declare_maxima <- function(f, duration, months, window = NULL, call = caller_env
     return(declare_series(f, meaning, call))
   }
   f$meaning <- meaning
-  if (f$time$basis != "bounds" && !is.null(meaning$months)) f$time <- narrow_years(f$time, meaning$months)
+  if (f$time$basis != "bounds" && !is.null(meaning$months)) {
+    f$time <- narrow_years(f$time, meaning$months)
+  }
   f
 }
 
@@ -201,7 +212,8 @@ declare_series <- function(f, meaning, call) {
   step <- common_step(f$time)
   if (!is.null(meaning$months) || !isTRUE(meaning$duration <= step)) {
     abort_finerain(c(
-      "{.arg duration} and {.arg months} describe maxima, but these are {step_adjective(f$time)}values.",
+      "{.arg duration} and {.arg months} describe maxima, but these are
+       {step_adjective(f$time)}values.",
       i = "Leave them out here, and give them to {.fn block_maxima}."
     ), "maxima", call)
   }

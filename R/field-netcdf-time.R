@@ -4,22 +4,25 @@ max_steps <- 2e7
 
 # Forecast files have both the time of the run and the time that a value is valid for.
 find_time <- function(coordinates, variable, call) {
-  times <- Filter(function(one) {
-    one$axis == "time" && !grepl("_(bnds|bounds)$", one$name) &&
-      (is_text(one) || holds_years(one) || grepl(" since |^day as ", tolower(variable_units(one))))
-  }, coordinates)
+  times <- Filter(function(one) !is.na(time_form(one)), coordinates)
   # A variable of dates that has a value in every cell is data, not a coordinate.
   named <- attribute_words(variable, "coordinates")
-  times <- Filter(function(one) length(value_dimensions(one)) < 2 || short_name(one) %in% named, times)
-  score <- vapply(times, function(one) {
+  times <- Filter(function(one) {
+    length(value_dimensions(one)) < 2 || short_name(one) %in% named
+  }, times)
+  merits <- function(one) {
     along <- value_dimensions(one)
-    8 * any(along %in% variable$dimensions) + 4 * (text_attribute(one$attributes, "standard_name") == "time") +
-      2 * (!is_text(one) && !holds_years(one)) + (length(along) == 1)
-  }, 0)
-  if (length(times) > 0) {
-    return(times[[which.max(score)]])
+    c(
+      any(along %in% variable$dimensions),
+      text_attribute(one$attributes, "standard_name") == "time",
+      time_form(one) == "offsets", length(along) == 1
+    )
   }
-  lost <- grep("^(t|times?|valid_time)$", variable$dimensions[variable$shape > 1], ignore.case = TRUE, value = TRUE)
+  if (length(times) > 0) {
+    return(times[[which.max(vapply(times, function(one) sum(merits(one) * 2^(3:0)), 0))]])
+  }
+  long <- variable$dimensions[variable$shape > 1]
+  lost <- grep("^(t|times?|valid_time|date)$", long, ignore.case = TRUE, value = TRUE)
   if (length(lost) > 0) {
     abort_finerain(c(
       "The dimension {.field {lost}} has no coordinate that gives its dates.",
@@ -29,10 +32,20 @@ find_time <- function(coordinates, variable, call) {
   NULL
 }
 
-holds_years <- function(variable) {
+# How a variable gives times: as "offsets" from an origin, as "years", or as "dates" in text or in
+# digits such as 20011231. NA if it gives none.
+time_form <- function(variable) {
   units <- tolower(variable_units(variable))
-  !is_text(variable) && (units %in% c("year", "years") ||
-    (tolower(short_name(variable)) %in% c("year", "years") && !grepl(" since ", units)))
+  name <- tolower(short_name(variable))
+  if (variable$axis != "time" || grepl("_(bnds|bounds)$", name)) {
+    return(NA_character_)
+  }
+  forms <- c(
+    dates = is_text(variable), offsets = is_time_units(units),
+    years = any(c(name, units) %in% c("year", "years")),
+    dates = name == "date" || startsWith(units, "yyyymmdd")
+  )
+  names(which(forms))[1]
 }
 
 # The `calendar`, each step's `stamp`, and its `start` and `end` if the file has usable bounds.
@@ -40,12 +53,14 @@ read_stamps <- function(file, time, call) {
   calendar <- text_attribute(time$attributes, c("calendar", "calendar_type"))
   calendar <- calendar_name(if (nzchar(calendar)) calendar else "standard", call)
   values <- variable_values(file, time, call)
-  if (is_text(time) || holds_years(time)) {
-    stamp <- as_instants(values, calendar, short_name(time), call)
-    return(list(calendar = calendar, stamp = stamp, years = holds_years(time)))
+  if (time_form(time) != "offsets") {
+    stamp <- as_instants(as_label(values), calendar, short_name(time), call)
+    return(list(calendar = calendar, stamp = stamp, years = time_form(time) == "years"))
   }
   units <- variable_units(time)
-  stamps <- list(calendar = calendar, stamp = decode_times(values, units, calendar, time$type, call))
+  stamps <- list(
+    calendar = calendar, stamp = decode_times(values, units, calendar, time$type, call)
+  )
   bounds <- linked_variable(file, time, "bounds") %||% linked_variable(file, time, "climatology")
   if (!is.null(bounds) && !is_text(bounds) && prod(bounds$shape) == 2 * length(values)) {
     if (grepl(" since ", variable_units(bounds))) units <- variable_units(bounds)
@@ -63,7 +78,9 @@ read_stamps <- function(file, time, call) {
 # Instants to the second; or, where single precision cannot tell seconds apart, to the finest round
 # interval that it can.
 decode_times <- function(values, units, calendar, type, call) {
-  decode <- function(x) with_core(function(context) cpp_decode_times(x, units, calendar), call = call)
+  decode <- function(x) {
+    with_core(function(context) cpp_decode_times(x, units, calendar), call = call)
+  }
   instants <- decode(values)
   grain <- 1
   if (type == "float" && !all(is.na(instants))) {

@@ -47,7 +47,8 @@ raster_times <- function(raster) {
 
 #' @rdname as_field
 #' @export
-as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = NULL, name = NULL, ...) {
+as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = NULL, name = NULL,
+                           ...) {
   call <- rlang::current_env()
   need_package("stars", "to convert a stars object", call)
   if (inherits(data, "stars_proxy")) data <- stars::st_as_stars(data)
@@ -66,7 +67,9 @@ as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = 
   stored <- data[[value]]
   order <- match(c(cells$dimensions, timed, others), names(dimensions))
   values <- aperm(array(as.double(stored), dim(data)), order)
-  dim(values) <- c(dim(data)[cells$dimensions], prod(dim(data)[timed]), if (!is.null(members)) length(members))
+  dim(values) <- c(
+    dim(data)[cells$dimensions], prod(dim(data)[timed]), if (!is.null(members)) length(members)
+  )
   time <- time %||% if (!is.null(timed)) along(timed, center = FALSE)
   arguments <- list(
     values,
@@ -80,7 +83,11 @@ as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = 
 }
 
 stars_calendar <- function(time) {
-  if (inherits(time, "PCICt")) sub("^(36[056])$", "\\1_day", attr(time, "cal")) else attr(time, "calendar")
+  if (inherits(time, "PCICt")) {
+    sub("^(36[056])$", "\\1_day", attr(time, "cal"))
+  } else {
+    attr(time, "calendar")
+  }
 }
 
 # The `dimensions` that the cells lie along, and their `x` and `y`.
@@ -88,12 +95,16 @@ stars_cells <- function(data, dimensions, along, call) {
   raster <- attr(dimensions, "raster")
   if (anyNA(raster$dimensions)) {
     name <- Find(function(name) inherits(along(name), "sfc_POINT"), names(dimensions))
-    if (is.null(name)) abort_finerain("{.arg data} must be a raster, or lie on points.", call = call)
+    if (is.null(name)) {
+      abort_finerain("{.arg data} must be a raster, or lie on points.", call = call)
+    }
     position <- sf::st_coordinates(along(name))
     return(list(dimensions = name, x = position[, 1], y = position[, 2]))
   }
   if (any(raster$affine != 0)) {
-    abort_finerain(c("{.arg data} is a sheared raster.", i = "Warp it with {.fn stars::st_warp}."), call = call)
+    abort_finerain(
+      c("{.arg data} is a sheared raster.", i = "Warp it with {.fn stars::st_warp}."), call = call
+    )
   }
   position <- lapply(raster$dimensions, function(name) {
     values <- if (raster$curvilinear) dimensions[[name]]$values else along(name, center = TRUE)
@@ -140,15 +151,19 @@ r_times <- function(time) {
   if (anyNA(instants)) {
     return(structure(text, calendar = time$calendar))
   }
-  if (all(instants %% day_seconds == 0)) .Date(instants / day_seconds) else .POSIXct(instants, "UTC")
+  if (all(instants %% day_seconds == 0)) {
+    .Date(instants / day_seconds)
+  } else {
+    .POSIXct(instants, "UTC")
+  }
 }
 
 # The `definition` of a grid's system for GDAL, and the `scale` from its axes to that system's unit.
 gdal_frame <- function(crs) {
   definition <- if (crs$type %in% c("lonlat", "curvilinear")) "EPSG:4326" else crs_definition(crs)
-  scale <- 1
-  if (crs$type == "projected") {
-    scale <- crs$metres / if (is.null(definition)) 1 else crs_from_definition(definition, NULL)$metres
+  scale <- if (crs$type == "projected") crs$metres else 1
+  if (crs$type == "projected" && !is.null(definition)) {
+    scale <- scale / crs_from_definition(definition, NULL)$metres
   }
   list(definition = definition, scale = scale)
 }
@@ -180,7 +195,8 @@ grid_to_raster <- function(grid, values, call = caller_env()) {
   from_top <- rectangle_cells(seq_along(grid$x), rev(seq_along(grid$y)), grid$shape[1])
   raster <- terra::rast(
     terra::ext(extent * frame$scale),
-    ncols = grid$shape[1], nrows = grid$shape[2], nlyrs = ncol(values), crs = frame$definition %||% ""
+    ncols = grid$shape[1], nrows = grid$shape[2], nlyrs = ncol(values),
+    crs = frame$definition %||% ""
   )
   terra::values(raster) <- values[from_top, , drop = FALSE]
   if (!is.null(colnames(values))) names(raster) <- colnames(values)
@@ -195,16 +211,12 @@ as_stars <- function(f) {
   grid <- f$grid
   frame <- gdal_frame(grid$crs)
   crs <- sf::st_crs(frame$definition %||% NA)
-  cells <- lapply(grid[c("x", "y")], `*`, frame$scale)
-  if (is.null(grid$shape)) {
-    check_located(grid, rlang::current_env())
-    cells <- list(geometry = sf::st_geometry(sf::st_as_sf(as.data.frame(cells), coords = 1:2, crs = crs)))
-  }
-  axes <- c(cells, Filter(length, list(time = r_times(f$time), member = f$members)))
-  values <- array(field_values(f), lengths(axes))
-  if (!is.null(grid$shape)) axes[c("x", "y")] <- lapply(grid[c("x_edges", "y_edges")], stars_axis, frame$scale)
-  dimensions <- do.call(stars::st_dimensions, c(axes, if (!is.null(grid$shape)) list(.raster = c("x", "y"))))
-  result <- stars::st_as_stars(stats::setNames(list(with_r_units(values, f)), f$name), dimensions = dimensions)
+  others <- Filter(length, list(time = r_times(f$time), member = f$members))
+  values <- array(field_values(f), unname(c(grid$shape %||% grid_size(grid), lengths(others))))
+  result <- stars::st_as_stars(
+    stats::setNames(list(with_r_units(values, f)), f$name),
+    dimensions = stars_dimensions(grid, frame$scale, crs, others, rlang::current_env())
+  )
   if (grid$crs$type == "curvilinear") {
     arrays <- lapply(list(x = grid$lon, y = grid$lat), matrix, grid$shape[1])
     return(stars::st_as_stars(result, curvilinear = arrays, crs = crs))
@@ -212,18 +224,30 @@ as_stars <- function(f) {
   sf::st_set_crs(result, crs)
 }
 
-# stars takes the starts of even cells, and intervals for others.
-stars_axis <- function(edges, scale) {
-  edges <- edges * scale
-  if (length(edges) > 2 && is_even(edges)) {
-    return(seq(edges[1], edges[length(edges)], length.out = length(edges))[-length(edges)])
+stars_dimensions <- function(grid, scale, crs, others, call) {
+  axes <- lapply(grid[c("x", "y")], `*`, scale)
+  if (is.null(grid$shape)) {
+    check_located(grid, call)
+    points <- sf::st_geometry(sf::st_as_sf(as.data.frame(axes), coords = 1:2, crs = crs))
+    return(do.call(stars::st_dimensions, c(list(geometry = points), others)))
   }
-  stars::make_intervals(edges[-length(edges)], edges[-1])
+  # stars takes even cells by their starts. Uneven ones go as points, to keep their centres.
+  uneven <- vapply(axes, function(axis) length(axis) > 1 && !is_even(axis), TRUE)
+  axes[!uneven] <- Map(function(centres, edges) {
+    if (length(centres) > 1) {
+      return(seq(centres[1], max(centres), along.with = centres) - mean(diff(centres)) / 2)
+    }
+    stars::make_intervals(scale * edges[1], scale * edges[2])
+  }, axes[!uneven], grid[c("x_edges", "y_edges")][!uneven])
+  settings <- list(.raster = c("x", "y"), point = c(uneven, rep(FALSE, length(others))))
+  do.call(stars::st_dimensions, c(axes, others, settings))
 }
 
 # Units that UDUNITS does not know are left off.
 with_r_units <- function(values, f) {
-  tryCatch(units::set_units(values, working_units(f), mode = "standard"), error = function(error) values)
+  tryCatch(
+    units::set_units(values, working_units(f), mode = "standard"), error = function(error) values
+  )
 }
 
 #' @exportS3Method stars::st_as_stars
@@ -233,7 +257,9 @@ read_geotiff <- function(path, call) {
   tryCatch(
     suppressWarnings(terra::toMemory(terra::rast(path, drivers = "GTiff"))),
     error = function(error) {
-      abort_finerain("{.file {path}} cannot be read as GeoTIFF: {conditionMessage(error)}", "file", call)
+      abort_finerain(
+        "{.file {path}} cannot be read as GeoTIFF: {conditionMessage(error)}", "file", call
+      )
     }
   )
 }
@@ -246,7 +272,9 @@ write_geotiff <- function(raster, path, overwrite, call = caller_env()) {
   on.exit(if (!is.null(written)) unlink(paste0(written, beside), expand = FALSE))
   path <- write_atomically(path, overwrite, function(temporary) {
     written <<- temporary
-    fail <- function(problem) abort_finerain("Writing failed: {conditionMessage(problem)}", "file", call)
+    fail <- function(problem) {
+      abort_finerain("Writing failed: {conditionMessage(problem)}", "file", call)
+    }
     tryCatch(
       terra::writeRaster(raster, temporary, filetype = "GTiff", datatype = "FLT8S"),
       error = fail, warning = fail

@@ -1,15 +1,17 @@
 # Joins the files of a set into one field.
 
 read_parts <- function(paths, variable, units, crs, call) {
-  parts <- vector("list", length(paths))
-  cli::cli_progress_bar("Reading headers", total = length(paths))
-  for (i in seq_along(paths)) {
-    part <- with_netcdf(paths[i], function(file) read_part(file, variable, crs, call), call)
-    part$units <- units %||% if (nzchar(part$units)) part$units else NA_character_
-    parts[[i]] <- if (i == 1) part else conform_part(part, parts[[1]], call)
-    cli::cli_progress_update()
-  }
-  parts
+  with_core(function(context) {
+    parts <- vector("list", length(paths))
+    for (i in seq_along(paths)) {
+      if (i > 1) context$tick((i - 1) / length(paths))
+      part <- with_netcdf(paths[i], function(file) read_part(file, variable, crs, call), call)
+      part$units <- units %||% if (nzchar(part$units)) part$units else NA_character_
+      parts[[i]] <- if (i == 1) part else conform_part(part, parts[[1]], call)
+      variable <- part$variable
+    }
+    parts
+  }, "Reading headers", call)
 }
 
 # Checks that a part continues the first, and keeps only what is its own.
@@ -20,7 +22,6 @@ conform_part <- function(part, first, call) {
       "*" = "{.file {first$path}}: {a}.", "*" = "{.file {part$path}}: {b}."
     ), "set", call)
   }
-  if (part$variable != first$variable) differ("variable", first$variable, part$variable)
   if (!is.null(part$records) || !is.null(first$records)) {
     if (is.null(part$records) || is.null(first$records) || !identical(part$units, first$units)) {
       differ("layout or units", first$units, part$units)
@@ -29,20 +30,25 @@ conform_part <- function(part, first, call) {
   }
   for (one in list(first, part)) {
     if (is.null(one$times)) {
-      abort_finerain("{.file {one$path}} has no time axis, so it cannot be joined to other files.", "set", call)
+      abort_finerain(
+        "{.file {one$path}} has no time axis, so it cannot be joined to other files.", "set", call
+      )
     }
   }
   if (!identical(part$grid, first$grid) && !same_grid(part$grid, first$grid)) {
     whole <- function(grid) paste0(describe_grid(grid), "; ", describe_extent(grid))
     differ("grid", whole(first$grid), whole(part$grid))
   }
-  if (!same_calendar(part$times, first$times)) differ("calendar", first$times$calendar, part$times$calendar)
+  if (!same_calendar(part$times, first$times)) {
+    differ("calendar", first$times$calendar, part$times$calendar)
+  }
   members <- function(one) if (!one$merges) one$members
   if (!identical(members(part), members(first))) {
     differ("members", toString(first$members %||% "none"), toString(part$members %||% "none"))
   }
   if (!identical(part$units, first$units)) {
-    conversion <- part_conversion(part$units, first$units) %||% differ("units", first$units, part$units)
+    conversion <- part_conversion(part$units, first$units) %||%
+      differ("units", first$units, part$units)
     part$packing$scale <- part$packing$scale * conversion$factors
     part$packing$offset <- part$packing$offset * conversion$factors + conversion$offset
   }
@@ -62,7 +68,11 @@ same_calendar <- function(a, b) {
 part_conversion <- function(from, to) {
   a <- water_unit(from)
   b <- water_unit(to)
-  if (!is.null(a) && identical(a$per, b$per)) list(factors = a$mm / b$mm, offset = 0) else plain_conversion(from, to)
+  if (!is.null(a) && identical(a$per, b$per)) {
+    list(factors = a$mm / b$mm, offset = 0)
+  } else {
+    plain_conversion(from, to)
+  }
 }
 
 join_parts <- function(parts, position, accumulated, call) {
@@ -89,13 +99,16 @@ join_lazily <- function(parts, position, accumulated, call) {
   # the other has values. A file without that dimension gives the same values for both.
   merged <- Find(function(part) part$merges, parts)
   members <- (merged %||% first)$members
-  stored <- lapply(parts, `[`, c("path", "state", "variable", "roles", "shape", "columns", "rows", "packing"))
+  stored <- lapply(
+    parts, `[`, c("path", "state", "variable", "roles", "shape", "columns", "rows", "packing")
+  )
   take <- function(steps) {
     source <- list(
       shape = c(grid_size(first$grid), nrow(steps), max(length(members), 1)), parts = stored,
       part_of_step = steps$part - 1L, step_in_part = steps$index - 1L
     )
-    time <- if (!is.null(first$times)) with(steps, new_time(first$times$calendar, stamp, stamp, stamp, "unknown"))
+    stamp <- steps$stamp
+    time <- if (!is.null(stamp)) new_time(first$times$calendar, stamp, stamp, stamp, "unknown")
     f <- new_field(source, first$grid, time, members = if (is.null(merged)) members)
     if (is.null(merged)) f else add_step(f, "merge_members")
   }
@@ -103,7 +116,9 @@ join_lazily <- function(parts, position, accumulated, call) {
     return(take(steps))
   }
   repeated <- duplicated(steps$stamp)
-  check_repeats(steps[repeated, ], steps[match(steps$stamp[repeated], steps$stamp), ], take, parts, call)
+  check_repeats(
+    steps[repeated, ], steps[match(steps$stamp[repeated], steps$stamp), ], take, parts, call
+  )
   steps <- steps[!repeated, ]
   f <- take(steps)
   f$time <- set_time(steps, first, position, accumulated)
@@ -121,10 +136,12 @@ list_steps <- function(parts, call) {
     values <- unlist(lapply(parts, function(part) part$times[[column]]))
     if (length(values) == nrow(steps)) steps[[column]] <- values
   }
-  if (anyNA(steps$stamp)) {
-    bad <- steps[is.na(steps$stamp), ][1, ]
+  bad <- which(is.na(steps$stamp))[1]
+  if (!is.na(bad)) {
     abort_finerain(
-      "Step {bad$index} of {.file {parts[[bad$part]]$path}} has a missing or impossible time.", "time", call
+      "Step {steps$index[bad]} of {.file {parts[[steps$part[bad]]]$path}} has a missing or
+       impossible time.",
+      "time", call
     )
   }
   if (is.null(steps$stamp)) steps else steps[order(steps$stamp), ]
@@ -143,19 +160,23 @@ check_repeats <- function(repeats, originals, take, parts, call) {
     unequal <- which(is.na(a) != is.na(b) | abs(a - b) > tolerance + 1e-6 * abs(a))
     if (length(unequal) > 0) {
       row <- rows[arrayInd(unequal[1], dim(a))[2]]
-      paths <- unique(vapply(parts[c(originals$part[row], repeats$part[row])], `[[`, "", "path"))
-      abort_finerain(c(
-        "{format_instants(repeats$stamp[row], parts[[1]]$times$calendar)} appears twice with different
-         values, in {.file {paths}}.",
-        i = "Files that overlap in time must agree. Read different runs or members separately."
-      ), "set", call)
+      abort_repeat(repeats$stamp[row], parts[c(originals$part[row], repeats$part[row])], call)
     }
   }
 }
 
+abort_repeat <- function(stamp, parts, call) {
+  abort_finerain(c(
+    "{format_instants(stamp, parts[[1]]$times$calendar)} appears twice with different values, in
+     {.file {unique(c(parts[[1]]$path, parts[[2]]$path))}}.",
+    i = "Files that overlap in time must agree. Read different runs or members separately."
+  ), "set", call)
+}
+
 # The step between packed values; 0 for real numbers.
 packing_precision <- function(part) {
-  if (part$type %in% c("float", "double") || is.null(part$packing)) 0 else abs(part$packing$scale) * (part$packing$scale != 1)
+  scale <- abs(part$packing$scale %||% 1)
+  if (part$type %in% c("float", "double") || scale == 1) 0 else scale
 }
 
 set_time <- function(steps, first, position, accumulated) {

@@ -21,7 +21,8 @@
 #' @param path A character vector of local files, or of patterns such as `"pr_*.nc"`.
 #' @param variable A string: the variable's name, with its group if that is needed to tell it from
 #'   another. `NULL` will do when only one variable could be meant.
-#' @param units A string: the true units, where the file's are absent or wrong. Nothing is converted.
+#' @param units A string: the true units, where the file's are absent or wrong. Nothing is
+#'   converted.
 #' @param stamp `"start"`, `"middle"` or `"end"`: where a time stamp lies in the interval that its
 #'   value covers. By default time bounds decide. Without them, ECMWF's accumulations and running
 #'   totals close their intervals, a stamp half a step past the clock centres its interval, a daily
@@ -54,12 +55,14 @@ read_field <- function(path, variable = NULL, units = NULL, stamp = NULL, accumu
     reset <- parse_clock(reset)
   }
   if (!is.null(crs)) crs <- as_crs(crs)
-  f <- read_netcdf(find_files(path, "path", call), variable, units, stamp, accumulated, reset, crs, call)
+  f <- read_netcdf(
+    find_files(path, "path", call), variable, units, stamp, accumulated, reset, crs, call
+  )
   declare_maxima(f, duration, months, window)
 }
 
-read_netcdf <- function(paths, variable, units = NULL, stamp = NULL, accumulated = NULL, reset = NULL,
-                        crs = NULL, call = caller_env()) {
+read_netcdf <- function(paths, variable, units = NULL, stamp = NULL, accumulated = NULL,
+                        reset = NULL, crs = NULL, call = caller_env()) {
   parts <- read_parts(paths, variable, units, crs, call)
   first <- parts[[1]]
   f <- join_parts(parts, stamp, isTRUE(accumulated), call)
@@ -67,13 +70,16 @@ read_netcdf <- function(paths, variable, units = NULL, stamp = NULL, accumulated
     return(f)
   }
   f <- with_file_meaning(f, first)
-  if (!is.null(f$meaning) && !is.null(first$dates) && all(vapply(parts, function(part) identical(part$dates, first$dates), TRUE))) {
+  dated <- !is.null(first$dates) && length(unique(lapply(parts, `[[`, "dates"))) == 1
+  if (dated && !is.null(f$meaning)) {
     f$dates <- join_parts(read_parts(paths, first$dates, "s", crs, call), stamp, FALSE, call)
   }
   if (isTRUE(accumulated)) {
     return(difference_totals(f, parts, reset, call))
   }
-  f$doubt <- find_doubt(f, first, units_given = !is.null(units), per_step = isFALSE(accumulated), call)
+  f$doubt <- find_doubt(
+    f, first, units_given = !is.null(units), per_step = isFALSE(accumulated), call
+  )
   if (identical(f$doubt, "running_total") && f$time$basis == "start" && is.null(stamp)) {
     f$time <- time_from_stamps(f$time$stamp, f$time$calendar, "end")
   }
@@ -84,7 +90,9 @@ with_file_meaning <- function(f, part) {
   f$averaged <- number_attribute(part$attributes, "finerain_averaged", 0) == 1
   meaning <- meaning_from_attributes(part$attributes, text_attribute(part$global, "frequency"))
   # A daily maximum of temperature is a daily series like any other; one of rain has a duration.
-  if (is_maxima(f) || (is_rain(f) && isTRUE(meaning$duration < common_step(f$time)))) f$meaning <- meaning
+  if (is_maxima(f) || (is_rain(f) && isTRUE(meaning$duration < common_step(f$time)))) {
+    f$meaning <- meaning
+  }
   f
 }
 
@@ -108,7 +116,11 @@ find_files <- function(path, arg, call) {
   found <- lapply(check_local(path, arg, call), function(one) {
     matches <- if (file.exists(one)) one else Sys.glob(one)
     if (length(matches) == 0) {
-      problem <- if (grepl("[*?]", one)) "No file matches {.file {one}}." else "{.file {one}} does not exist."
+      problem <- if (grepl("[*?]", one)) {
+        "No file matches {.file {one}}."
+      } else {
+        "{.file {one}} does not exist."
+      }
       abort_finerain(problem, "file", call)
     }
     if (any(dir.exists(matches))) {
@@ -127,7 +139,9 @@ max_members <- 1e5
 # What one file says of the variable.
 read_part <- function(file, name, crs, call) {
   variable <- choose_variable(file, name, call)
-  if (any(variable$shape == 0)) abort_finerain("{.val {variable$name}} holds no values.", "file", call)
+  if (any(variable$shape == 0)) {
+    abort_finerain("{.val {variable$name}} holds no values.", "file", call)
+  }
   if (anyDuplicated(variable$dimensions) > 0) {
     abort_finerain("{.val {variable$name}} uses one dimension twice.", "file", call)
   }
@@ -144,13 +158,20 @@ read_part <- function(file, name, crs, call) {
     return(c(part, list(records = read_records(file, variable, time, crs, call))))
   }
   time_dimension <- intersect(if (!is.null(time)) value_dimensions(time), variable$dimensions)
+  if (is.unsorted(match(time_dimension, variable$dimensions))) {
+    abort_finerain(
+      "{.val {time$name}} and {.val {variable$name}} order their dimensions differently.", "time",
+      call
+    )
+  }
   check_size(variable, time_dimension, max_steps, "time steps", call)
   cells <- read_cells(file, variable, coordinates, time_dimension, crs, call)
   others <- setdiff(variable$dimensions[variable$shape > 1], c(cells$x, cells$y, time_dimension))
   check_size(variable, others, max_members, "members", call)
   # In the order of `Role` in src/field/file_stream.h.
   roles <- match(variable$dimensions, c(cells$x[1] %||% NA, cells$y %||% NA), nomatch = 4L) - 1L
-  roles[variable$dimensions %in% time_dimension] <- 2L
+  roles[variable$dimensions %in% time_dimension] <- 4L
+  roles[variable$dimensions %in% utils::tail(time_dimension, 1)] <- 2L
   c(part, list(
     grid = cells$grid, columns = cells$columns - 1L, rows = cells$rows - 1L, roles = roles,
     shape = variable$shape, packing = variable_packing(variable),
@@ -164,7 +185,8 @@ check_size <- function(variable, dimensions, limit, what, call) {
   size <- prod(variable$shape[variable$dimensions %in% dimensions])
   if (size > limit) {
     abort_finerain(
-      "{.val {variable$name}} claims {format_count(size)} {what}; the limit is {format_count(limit)}.",
+      "{.val {variable$name}} claims {format_count(size)} {what}; the limit is
+       {format_count(limit)}.",
       "limit", call
     )
   }

@@ -14,25 +14,33 @@ field_from_records <- function(grid, cell, value, instants, member, make_time, c
   values[index[known]] <- value[known]
   clash <- known[values[index[known]] != value[known]][1]
   if (!is.na(clash)) {
-    place <- grid$name[cell[clash]] %||% toString(grid_coords(grid)[cell[clash], 1:2])
-    when <- if (!is.null(time)) paste(" at", format_briefly(instants[clash], time$calendar)) else ""
-    abort_finerain(c(
-      "There are two values for {.val {place}}{when}: {value[clash]} and {values[index[clash]]}.",
-      i = "Each place and time may have one value. Check for a column of times, stations or members
-           that was not recognised."
-    ), "records", call)
+    abort_clash(
+      place = grid$name[cell[clash]] %||% toString(grid_coords(grid)[cell[clash], 1:2]),
+      when = if (is.null(time)) "" else paste(" at", describe_span(slice_time(time, step[clash]))),
+      values = c(value[clash], values[index[clash]]), call
+    )
   }
   new_field(values, grid, time, members = members)
+}
+
+abort_clash <- function(place, when, values, call) {
+  abort_finerain(c(
+    "There are two values for {.val {place}}{when}: {values}.",
+    i = "Each place and time may have one value. Check for a column of times, stations or members
+         that was not recognised."
+  ), "records", call)
 }
 
 # Station files in which each station has its own times: CF's contiguous and indexed ragged arrays,
 # and its incomplete multidimensional ones.
 
+# The variable that assigns the records along `dimensions`, or along any, to their stations.
 ragged_index <- function(file, dimensions = NULL) {
   Find(function(one) {
-    counted <- text_attribute(one$attributes, "sample_dimension")
-    along <- if (nzchar(counted)) counted else if ("instance_dimension" %in% names(one$attributes)) one$dimensions
-    length(along) == 1 && length(one$dimensions) == 1 && !is_text(one) && along %in% (dimensions %||% along)
+    along <- attribute_words(one, "sample_dimension") %||%
+      if ("instance_dimension" %in% names(one$attributes)) one$dimensions
+    is_vector <- length(one$dimensions) == 1 && holds_numbers(one)
+    is_vector && length(along) == 1 && along %in% (dimensions %||% along)
   }, file$variables)
 }
 
@@ -46,13 +54,19 @@ holds_records <- function(file, variable, time) {
 read_records <- function(file, variable, time, crs, call) {
   values <- variable_values(file, variable, call)
   index <- ragged_index(file, variable$dimensions)
-  layout <- if (is.null(index)) padded_layout(file, variable, time, call) else ragged_layout(file, index, call)
+  layout <- if (is.null(index)) {
+    padded_layout(file, variable, time, call)
+  } else {
+    ragged_layout(file, index, call)
+  }
   stations <- list(
-    name = variable$name, attributes = variable$attributes, dimensions = layout$dimension, shape = layout$count
+    name = variable$name, attributes = variable$attributes, dimensions = layout$dimension,
+    shape = layout$count
   )
   grid <- read_cells(file, stations, coordinates_of(file, stations), NULL, crs, call)$grid
   times <- read_stamps(file, time, call)
-  if (length(layout$station) != length(values) || !all(layout$station %in% c(NA, seq_len(layout$count)))) {
+  known <- layout$station %in% c(NA, seq_len(layout$count))
+  if (length(known) != length(values) || !all(known)) {
     abort_finerain("The stations' record counts do not fit {.val {variable$name}}.", "file", call)
   }
   packing <- variable_packing(variable)
@@ -83,10 +97,13 @@ ragged_layout <- function(file, index, call) {
 
 padded_layout <- function(file, variable, time, call) {
   located <- Find(function(one) {
-    one$axis %in% c("lon", "x") && length(one$dimensions) == 1 && one$dimensions %in% variable$dimensions
+    one$axis %in% c("lon", "x") && length(one$dimensions) == 1 &&
+      one$dimensions %in% variable$dimensions
   }, file$variables)
   if (is.null(located) || !identical(time$dimensions, variable$dimensions)) {
-    abort_finerain("The time coordinate has two dimensions, and neither is one of stations.", "time", call)
+    abort_finerain(
+      "The time coordinate has two dimensions, and neither is one of stations.", "time", call
+    )
   }
   at <- match(located$dimensions, variable$dimensions)
   station <- slice.index(array(0, rev(variable$shape)), 3 - at)
@@ -99,7 +116,8 @@ join_records <- function(parts, position, call) {
   for (i in seq_along(records)) {
     if (!same_grid(records[[i]]$grid, first$grid) || !same_calendar(records[[i]], first)) {
       abort_finerain(
-        "{.file {parts[[1]]$path}} and {.file {parts[[i]]$path}} differ in their stations or calendar.",
+        "{.file {parts[[1]]$path}} and {.file {parts[[i]]$path}} differ in their stations or
+         calendar.",
         "set", call
       )
     }

@@ -17,7 +17,7 @@
 #'   * `"nearest"` takes the cell that holds the target.
 #'   * `"bicubic"` fits cubics through 4 by 4 cells. Rain is kept from going below zero.
 #'   * `"conservative"` takes means weighted by the area of overlap. That is exact within one
-#'     coordinate system, and found from about 256 samples in each coarser cell across two.
+#'     coordinate system, and found from about 1,000 samples in each coarser cell across two.
 #' @return A field, lazy if `f` is. Maxima record whether they were averaged.
 #' @examples
 #' fields <- example_fields()
@@ -27,7 +27,11 @@
 regrid <- function(f, to, method = "bilinear") {
   call <- rlang::current_env()
   check_field(f)
-  grid <- if (is.numeric(to)) grid_at_resolution(f$grid, to, call) else as_grid(to, f$grid, "to", call)
+  grid <- if (is.numeric(to)) {
+    grid_at_resolution(f$grid, to, call)
+  } else {
+    as_grid(to, f$grid, "to", call)
+  }
   weights <- regrid_weights(f$grid, grid, method, call)
   if (length(weights$sources) == 0) {
     abort_finerain(c(
@@ -58,12 +62,15 @@ grid_at_resolution <- function(grid, size, call) {
   shape <- pmax(ceiling((extent[2, ] - extent[1, ]) / size - 1e-4), 1)
   if (prod(shape) > max_cells) {
     abort_finerain(c(
-      "Cells of size {size[1]} would number {format_count(prod(shape))}; the limit is {format_count(max_cells)}.",
+      "Cells of size {size[1]} would number {format_count(prod(shape))}; the limit is
+       {format_count(max_cells)}.",
       i = "{.arg to} is in the field's own coordinates: {describe_extent(grid)}."
     ), "limit", call)
   }
   edges <- lapply(1:2, function(axis) extent[1, axis] + size[axis] * 0:shape[axis])
-  new <- new_grid(edges[[1]][-1] - size[1] / 2, edges[[2]][-1] - size[2] / 2, crs, edges[[1]], edges[[2]])
+  new <- new_grid(
+    edges[[1]][-1] - size[1] / 2, edges[[2]][-1] - size[2] / 2, crs, edges[[1]], edges[[2]]
+  )
   if (crs$type == "projected" && has_lonlat_arrays(grid)) {
     centres <- cell_centres(new)
     new[c("lon", "lat")] <- to_lonlat(grid, centres$x, centres$y, call)

@@ -60,9 +60,8 @@ stream_plan <- function(f, call) {
   for (part in f$source$parts) {
     state <- file_state(part$path)
     if (!identical(state, part$state)) {
-      change <- if (is.na(state$size)) "no longer exists" else "has changed since it was read"
       abort_finerain(c(
-        "{.file {part$path}} {change}.",
+        "{.file {part$path}} {if (is.na(state$size)) 'no longer exists' else 'has changed'}.",
         i = "Call {.fn read_field} again. {.fn load_field} makes a field that needs no file."
       ), "file", call)
     }
@@ -88,7 +87,8 @@ with_memory_error <- function(work, count, call) {
   tryCatch(work, simpleError = function(error) {
     if (!grepl("allocate|memory|too large", conditionMessage(error))) stop(error)
     abort_finerain(c(
-      "The result needs {format_count(ceiling(count * 8 / 2^30))} GB, and there is not enough memory.",
+      "The result needs {format_count(ceiling(count * 8 / 2^30))} GB, and there is not enough
+       memory.",
       i = "Reduce the field first, with {.fn subset}, {.fn coarsen} or {.fn block_maxima}."
     ), "memory", call)
   })

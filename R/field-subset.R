@@ -16,7 +16,8 @@
 #' rain <- example_fields()$coarse
 #' subset(rain, years = 1991:2000, months = 6:8, bbox = c(8, 46, 8.6, 46.5))
 #' @export
-subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, members = NULL, ...) {
+subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, members = NULL,
+                                  ...) {
   call <- rlang::current_env()
   check_no_dots(...)
   if (!is.null(years) || !is.null(months)) check_timed(x, "x", call)
@@ -37,9 +38,8 @@ subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, m
 
 keep_steps <- function(f, keep, what, call) {
   if (!any(keep)) {
-    span <- format_briefly(range(f$time$stamp), f$time$calendar)
     abort_finerain(
-      "No time step lies in {what}: the field runs from {span[1]} to {span[2]}.", "time", call
+      "No time step lies in {what}: the field runs from {describe_span(f$time)}.", "time", call
     )
   }
   select_steps(f, which(keep))
@@ -74,7 +74,9 @@ keep_members <- function(f, members, call) {
 
 check_box <- function(box, arg, call) {
   corners <- c("xmin", "ymin", "xmax", "ymax")
-  ordered <- if (is.numeric(box)) as.double(if (setequal(names(box), corners)) box[corners] else box)
+  ordered <- if (is.numeric(box)) {
+    as.double(if (setequal(names(box), corners)) box[corners] else box)
+  }
   if (length(ordered) != 4 || anyNA(ordered) || ordered[2] > ordered[4]) {
     abort_argument(box, "four numbers, `c(xmin, ymin, xmax, ymax)`", arg, call)
   }

@@ -48,6 +48,10 @@ format_briefly <- function(instants, calendar) {
   if (all(instants %% day_seconds == 0, na.rm = TRUE)) sub("T.*", "", text) else text
 }
 
+describe_span <- function(time) {
+  paste(unique(format_briefly(range(time$stamp), time$calendar)), collapse = " to ")
+}
+
 step_seconds <- function(time) time$end - time$start
 
 has_long_steps <- function(time) !is.null(time) && all(step_seconds(time) >= 28 * day_seconds)
@@ -116,11 +120,15 @@ is_calendar_spaced <- function(stamp, calendar) anyDuplicated(month_index(stamp,
 
 time_in_months <- function(stamp, calendar, position) {
   closes <- identical(position, "end")
-  month <- month_index(stamp - closes * (stamp == month_start(month_index(stamp, calendar), calendar)), calendar)
+  month <- month_index(stamp - closes, calendar)
   gaps <- diff(month)
   yearly <- stats::median(gaps) >= 10
   span <- if (yearly) 12L else if (all(gaps %% 3L == 0)) 3L else 1L
-  first <- if (closes) month - span + 1L else first_of_period(month, span, stamp, calendar, position)
+  first <- if (closes) {
+    month - span + 1L
+  } else {
+    first_of_period(month, span, stamp, calendar, position)
+  }
   new_time(
     calendar, stamp, month_start(first, calendar), month_start(first + span, calendar),
     position %||% "period"
@@ -167,7 +175,7 @@ time_from_bounds <- function(stamp, start, end, calendar) {
 as_instants <- function(time, calendar, arg, call) {
   if (is.factor(time)) time <- as.character(time)
   text <- if (inherits(time, c("Date", "POSIXt"))) {
-    format(as.POSIXct(time, tz = "UTC") + 0.5, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
+    format(as.POSIXct(time) + 0.5, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
   } else if (is.character(time) || is_years(time)) {
     as.character(time)
   } else {
@@ -176,7 +184,8 @@ as_instants <- function(time, calendar, arg, call) {
   instants <- cpp_parse_instants(text, calendar)
   if (anyNA(instants)) {
     abort_finerain(c(
-      "{.arg {arg}} holds {.val {text[is.na(instants)][1]}}, which is not a date of the {calendar} calendar.",
+      "{.arg {arg}} holds {.val {text[is.na(instants)][1]}}, which is not a date of the
+       {calendar} calendar.",
       i = "Write dates as {.val 2001-12-31} or {.val 2001-12-31T06:00}."
     ), "time", call)
   }
@@ -198,10 +207,8 @@ time_from_years <- function(stamp, calendar) {
 # Seconds, or NA for text that is not a duration.
 duration_seconds <- function(text) {
   unit <- cpp_parse_unit(trimws(text))
-  if (is.null(unit) || unit$mass != 0 || unit$length != 0 || !setequal(c(unit$time, unit$months), 0:1)) {
-    return(NA_real_)
-  }
-  unit$factor * if (unit$months == 1) month_seconds else 1
+  seconds <- c("0 0 1 0" = 1, "0 0 0 1" = month_seconds)
+  unname(seconds[paste(unit_dimensions(unit), collapse = " ")]) * (unit$factor %||% NA)
 }
 
 parse_duration <- function(text, arg = caller_arg(text), call = caller_env()) {

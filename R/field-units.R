@@ -107,7 +107,8 @@ plain_conversion <- function(from, to) {
   b <- temperature_unit(to)
   if (!is.null(a) && !is.null(b)) {
     return(list(
-      factors = a[["factor"]] / b[["factor"]], offset = (a[["offset"]] - b[["offset"]]) / b[["factor"]]
+      factors = a[["factor"]] / b[["factor"]],
+      offset = (a[["offset"]] - b[["offset"]]) / b[["factor"]]
     ))
   }
   a <- parse_unit(from)

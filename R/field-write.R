@@ -56,7 +56,9 @@ is_geotiff_path <- function(path) grepl("[.]tiff?$", path, ignore.case = TRUE)
 
 instant_units <- "seconds since 1970-01-01 00:00:00"
 
-netcdf_name <- function(name) sub("^([^A-Za-z])", "v\\1", gsub("[^A-Za-z0-9_]", "_", strtrim(name, 200)))
+netcdf_name <- function(name) {
+  sub("^([^A-Za-z])", "v\\1", gsub("[^A-Za-z0-9_]", "_", strtrim(name, 200)))
+}
 
 # In days where that is exact, which is what most readers expect.
 time_axis <- function(time) {
@@ -79,6 +81,8 @@ field_attributes <- function(f) {
     return(c(attributes, finerain_averaged = if (f$averaged) 1L))
   }
   meaning <- maxima_meaning(f)
-  interval <- if (!is.na(meaning$duration)) paste0(" (interval: ", meaning$duration / 3600, " hours)")
+  interval <- if (!is.na(meaning$duration)) {
+    paste0(" (interval: ", meaning$duration / 3600, " hours)")
+  }
   c(attributes, cell_methods = paste0("time: maximum", interval), meaning_attributes(meaning))
 }

@@ -64,10 +64,12 @@ seam_shift <- function(lon) {
   sorted <- sort(lon)
   gaps <- diff(sorted)
   across_seam <- sorted[1] + 360 - sorted[length(sorted)]
-  if (length(gaps) < 2 || across_seam <= 0 || max(gaps) < 1.5 * max(across_seam, gaps[-which.max(gaps)])) {
+  widest <- which.max(gaps)
+  others <- c(across_seam, gaps[-widest])
+  if (length(gaps) < 2 || across_seam <= 0 || gaps[widest] < 1.5 * max(others)) {
     return(0)
   }
-  west <- lon > sorted[which.max(gaps)]
+  west <- lon > sorted[widest]
   if (max(lon) > 180) -360 * west else 360 * !west
 }
 
@@ -79,8 +81,8 @@ arrange_grid <- function(x, y, crs, x_bounds = NULL, y_bounds = NULL, lon = NULL
     abort_finerain("A grid may have {format_count(max_cells)} cells at most.", "limit", call)
   }
   if (crs$type == "curvilinear" && is.null(x_bounds)) {
-    x <- if (mean(wrap_longitude(diff(lon)), na.rm = TRUE) %|NA|% 0 < 0) rev(x) else x
-    y <- if (mean(diff(t(lat)), na.rm = TRUE) %|NA|% 0 < 0) rev(y) else y
+    x <- sort(x, decreasing = isTRUE(mean(wrap_longitude(diff(lon)), na.rm = TRUE) < 0))
+    y <- sort(y, decreasing = isTRUE(mean(diff(t(lat)), na.rm = TRUE) < 0))
   }
   across <- arrange_axis(x, x_bounds, is_angular(crs), "x coordinates", call)
   up <- arrange_axis(y, y_bounds, FALSE, "y coordinates", call)
@@ -96,13 +98,13 @@ arrange_grid <- function(x, y, crs, x_bounds = NULL, y_bounds = NULL, lon = NULL
   list(grid = grid, columns = across$index, rows = up$index)
 }
 
-`%|NA|%` <- function(x, default) if (is.na(x)) default else x
-
 is_grid <- function(x) is.list(x) && !is.object(x) && all(c("crs", "x", "y") %in% names(x))
 
 grid_shape <- function(grid) grid$shape
 
-grid_size <- function(grid) if (is.null(grid$shape)) length(grid$x) else grid$shape[1] * grid$shape[2]
+grid_size <- function(grid) {
+  if (is.null(grid$shape)) length(grid$x) else grid$shape[1] * grid$shape[2]
+}
 
 # Cell numbers of a rectangle of a grid `width` cells wide.
 rectangle_cells <- function(columns, rows, width) {

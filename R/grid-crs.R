@@ -44,7 +44,9 @@ as_crs <- function(crs, call = caller_env()) {
   }
   if (rlang::is_scalar_integerish(crs, finite = TRUE)) crs <- paste0("EPSG:", as.integer(crs))
   if (!rlang::is_string(crs) || !nzchar(crs)) {
-    abort_argument(crs, "an EPSG code, a PROJ string, WKT, \"lonlat\", \"m\" or \"km\"", "crs", call)
+    abort_argument(
+      crs, "an EPSG code, a PROJ string, WKT, \"lonlat\", \"m\" or \"km\"", "crs", call
+    )
   }
   if (crs %in% c("m", "km")) {
     return(new_crs("projected", length_in_metres(crs)))
@@ -88,9 +90,9 @@ parse_with_sf <- function(definition, call) {
 crs_from_mapping <- function(attributes, metres, call) {
   name <- text_attribute(attributes, "grid_mapping_name")
   definition <- text_attribute(attributes, c("crs_wkt", "spatial_ref", "proj4", "proj4_params"))
-  mapping <- if (nzchar(name)) {
-    c(list(grid_mapping_name = name), Filter(is.numeric, attributes[!grepl("^_", names(attributes))]))
-  }
+  parameters <- grep("^_", names(attributes), invert = TRUE, value = TRUE)
+  numbers <- sapply(parameters, numbers_attribute, attributes = attributes, simplify = FALSE)
+  mapping <- if (nzchar(name)) c(list(grid_mapping_name = name), Filter(length, numbers))
   if (name == "latitude_longitude") {
     return(new_crs("lonlat"))
   }
@@ -120,8 +122,9 @@ same_projection <- function(a, b) {
     return(TRUE)
   }
   if (is.null(a$mapping) || is.null(b$mapping)) {
-    return(identical(a$mapping, b$mapping) && has_sf() &&
-      parse_with_sf(a$definition, NULL) == parse_with_sf(b$definition, NULL))
+    parsed <- function(crs) parse_with_sf(crs_definition(crs), NULL)
+    defined <- !is.null(crs_definition(a)) && !is.null(crs_definition(b))
+    return(defined && has_sf() && parsed(a) == parsed(b))
   }
   isTRUE(all.equal(proj_parameters(a), proj_parameters(b), tolerance = 1e-7))
 }

@@ -9,7 +9,8 @@ check_located <- function(grid, call) {
   if (anyNA(grid$x + if (is.null(grid$shape)) grid$y else 0)) {
     abort_finerain(c(
       "Some of the points have no coordinates.",
-      i = "Give {.fn read_gauges} a table of {.arg stations}, or {.fn as_field} {.arg x} and {.arg y}."
+      i = "Give {.fn read_gauges} a table of {.arg stations}, or {.fn as_field} {.arg x} and
+           {.arg y}."
     ), "grid", call)
   }
 }

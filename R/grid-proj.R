@@ -83,7 +83,9 @@ proj_number <- function(terms, name, default = NULL) {
 proj_metres <- function(proj) {
   terms <- split_proj(proj)
   unit <- terms[["units"]] %||% "m"
-  proj_number(terms, "to_meter", if (unit == "us-ft") 1200 / 3937 else length_in_metres(unit) %||% 1)
+  proj_number(
+    terms, "to_meter", if (unit == "us-ft") 1200 / 3937 else length_in_metres(unit) %||% 1
+  )
 }
 
 rotated_mapping_from_proj <- function(proj) {

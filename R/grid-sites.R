@@ -9,7 +9,8 @@ column_patterns <- list(
   y = "^(y|north|northing|rlat)(_k?m)?$",
   elevation = "^(station_)?(elev|elevation|alt|altitude|height|orog|z)(_(m|km|ft|asl|masl))*$",
   id = c(
-    "^((station|site|gauge|stn)_?)?(id|code|no|number)$", "^(station|site|gauge|stn|staid|location)$",
+    "^((station|site|gauge|stn)_?)?(id|code|no|number)$",
+    "^(station|site|gauge|stn|staid|location)$",
     "^((station|site|gauge|stn)_?)?name$"
   ),
   member = "^(member|realization|realisation)$",
@@ -29,9 +30,11 @@ find_column <- function(table, role) {
   NULL
 }
 
+find_columns <- function(table, roles) unlist(lapply(roles, find_column, table = table))
+
 column_metres <- function(column) {
-  unit <- regmatches(plain_names(column), regexpr("(?<=_)(k?m|ft)$", plain_names(column), perl = TRUE))
-  if (length(unit) == 1) length_in_metres(unit)
+  suffix <- sub(".*_", "", plain_names(column))
+  if (suffix %in% c("m", "km", "ft")) length_in_metres(suffix)
 }
 
 # The two columns that place a table's rows, or NULL. With both pairs, x and y are taken only if
@@ -76,7 +79,9 @@ points_from_table <- function(table, crs, call) {
   new_points(
     x, y, crs,
     name = if (!is.null(id)) as_label(table[[id]]),
-    elevation = if (!is.null(height)) numeric_column(table, height, call) * (column_metres(height) %||% 1)
+    elevation = if (!is.null(height)) {
+      numeric_column(table, height, call) * (column_metres(height) %||% 1)
+    }
   )
 }
 
@@ -88,7 +93,11 @@ column_crs <- function(column, table, crs, guess) {
   if (is.null(metres)) {
     return(crs %||% guess)
   }
-  if (!identical(crs$type, "projected")) new_crs("projected", metres) else with_axis_unit(crs, metres)
+  if (!identical(crs$type, "projected")) {
+    new_crs("projected", metres)
+  } else {
+    with_axis_unit(crs, metres)
+  }
 }
 
 # The same projection, with axes in another unit.
@@ -117,7 +126,8 @@ as_grid <- function(x, like = NULL, arg = caller_arg(x), call = caller_env()) {
   }
   if (nrow(x) == 0 || is.null(coordinate_columns(x, FALSE))) {
     abort_finerain(
-      "{.arg {arg}} must have rows, and columns {.field lon} and {.field lat}, or {.field x} and {.field y}.",
+      "{.arg {arg}} must have rows, and columns {.field lon} and {.field lat}, or {.field x}
+       and {.field y}.",
       call = call
     )
   }
@@ -127,8 +137,7 @@ as_grid <- function(x, like = NULL, arg = caller_arg(x), call = caller_env()) {
       "Row {which(!is.finite(grid$x + grid$y))[1]} of {.arg {arg}} has no coordinates.", call = call
     )
   }
-  if (grid$crs$type == "projected" && !is.null(like) && has_lonlat_arrays(like) &&
-    same_crs(grid$crs, like$crs)) {
+  if (grid$crs$type == "projected" && has_lonlat_arrays(like) && same_crs(grid$crs, like$crs)) {
     own <- coords_on(like, grid, call = call)
     grid[c("lon", "lat")] <- to_lonlat(like, own$x, own$y, call)
   }

@@ -66,7 +66,9 @@ is_global <- function(grid) {
 # The polynomial through the `order` centres around each position.
 lagrange_stencil <- function(centres, at, order) {
   order <- min(order, length(centres))
-  first <- pmin(pmax(findInterval(at, centres) - (order - 1L) %/% 2L, 1L), length(centres) - order + 1L)
+  first <- pmin(
+    pmax(findInterval(at, centres) - (order - 1L) %/% 2L, 1L), length(centres) - order + 1L
+  )
   index <- outer(first, seq_len(order) - 1L, `+`)
   weight <- array(1, dim(index))
   for (j in seq_len(order)) {
@@ -139,7 +141,9 @@ conservative_weights <- function(from, to, call) {
   }
   scale <- unit_ratio(to$crs, from$crs)
   turns <- if (is_angular(from$crs)) c(-360, 0, 360) else 0
-  x <- do.call(rbind, lapply(turns, function(turn) overlaps(from$x_edges + turn, to$x_edges * scale)))
+  x <- do.call(
+    rbind, lapply(turns, function(turn) overlaps(from$x_edges + turn, to$x_edges * scale))
+  )
   y <- overlaps(area_ordinate(from$y_edges, from$crs), area_ordinate(to$y_edges * scale, from$crs))
   new_weights(
     rectangle_cells(x$target, y$target, to$shape[1]),
@@ -153,7 +157,8 @@ overlaps <- function(source, target) {
   cuts <- sort(c(source, target))
   middle <- cuts[-1] - diff(cuts) / 2
   pieces <- data.frame(
-    source = findInterval(middle, source), target = findInterval(middle, target), length = diff(cuts)
+    source = findInterval(middle, source), target = findInterval(middle, target),
+    length = diff(cuts)
   )
   shared <- pieces$source %in% seq_along(source[-1]) & pieces$target %in% seq_along(target[-1])
   pieces[shared & pieces$length > 1e-4 * min(diff(source), diff(target)), ]
@@ -165,17 +170,17 @@ containing_cells <- function(grid, other, at, call) {
   containing_cell(grid$x_edges, at$x) + (containing_cell(grid$y_edges, at$y) - 1L) * grid$shape[1]
 }
 
-# Across projections, the finer grid's cells are cut into equal pieces, about 16 along a side of a
+# Across projections, the finer grid's cells are cut into equal pieces, about 32 along a side of a
 # coarser cell, and each piece counts for the coarser cell that holds its centre.
 sampled_overlaps <- function(from, to, call) {
   ratio <- grid_spacing(to) / grid_spacing(from)
   refines <- isTRUE(ratio < 1)
   fine <- if (refines) to else from
   coarse <- if (refines) from else to
-  affordable <- max(floor(sqrt(2e7 / grid_size(fine))), 1)
-  cuts <- min(max(ceiling(16 * min(ratio, 1 / ratio)), 1 + 3 * refines, na.rm = TRUE), affordable)
+  affordable <- max(floor(sqrt(5e6 / grid_size(fine))), 1)
+  cuts <- min(max(ceiling(32 * min(ratio, 1 / ratio)), 1 + 3 * refines, na.rm = TRUE), affordable)
   pieces <- function(edges) {
-    rep(edges[-length(edges)], each = cuts) + as.vector(((seq_len(cuts) - 0.5) / cuts) %o% diff(edges))
+    rep(edges[-length(edges)], each = cuts) + c(((seq_len(cuts) - 0.5) / cuts) %o% diff(edges))
   }
   at <- cell_centres(new_grid(pieces(fine$x_edges), pieces(fine$y_edges), fine$crs))
   holder <- containing_cells(coarse, fine, at, call)

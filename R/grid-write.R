@@ -30,8 +30,12 @@ write_atomically <- function(path, overwrite, write, call = caller_env()) {
 write_grid_netcdf <- function(path, grid, variables, axes = list(), attributes = list(),
                               overwrite = FALSE, call = caller_env()) {
   cells <- cell_variables(grid)
-  for (name in names(axes)) cells$variables <- c(cells$variables, axis_variables(name, axes[[name]]))
-  dimensions <- c(lapply(axes, function(axis) length(axis$values)), cells$dimensions, list(bnds = 2))
+  for (name in names(axes)) {
+    cells$variables <- c(cells$variables, axis_variables(name, axes[[name]]))
+  }
+  dimensions <- c(
+    lapply(axes, function(axis) length(axis$values)), cells$dimensions, list(bnds = 2)
+  )
   labels <- names(Filter(function(axis) is.character(axis$values), axes))
   data <- lapply(variables, function(variable) {
     along <- as.character(variable$axes)
@@ -61,7 +65,7 @@ write_grid_netcdf <- function(path, grid, variables, axes = list(), attributes =
 
 writable <- function(attributes) {
   lapply(Filter(function(value) length(value) > 0 && !anyNA(value), attributes), function(value) {
-    if (is.character(value)) enc2utf8(value) else if (is.logical(value)) as.integer(value) else value
+    if (is.character(value)) enc2utf8(value) else value
   })
 }
 
@@ -108,11 +112,15 @@ lonlat_attributes <- list(
 )
 
 axis_attributes <- function(crs) {
-  both <- function(names, units) lapply(names, function(name) list(standard_name = name, units = units))
+  both <- function(names, units) {
+    lapply(names, function(name) list(standard_name = name, units = units))
+  }
   switch(crs$type,
     lonlat = lonlat_attributes,
     rotated = both(c("grid_longitude", "grid_latitude"), "degrees"),
-    projected = both(c("projection_x_coordinate", "projection_y_coordinate"), length_units(crs$metres)),
+    projected = both(
+      c("projection_x_coordinate", "projection_y_coordinate"), length_units(crs$metres)
+    ),
     curvilinear = list(list(long_name = "column"), list(long_name = "row"))
   )
 }
@@ -140,9 +148,12 @@ cell_variables <- function(grid) {
     }))
   }
   if (!is.null(grid$lon) || grid$crs$type == "rotated") {
-    variables[c("lon", "lat")] <- Map(small_variable, cell_lonlat(grid), list(names(dimensions)), lonlat_attributes)
+    variables[c("lon", "lat")] <- Map(
+      small_variable, cell_lonlat(grid), list(names(dimensions)), lonlat_attributes
+    )
   }
-  coordinates <- if (is.null(grid$shape)) names(variables) else setdiff(intersect(c("lon", "lat"), names(variables)), names)
+  coordinates <- names(variables)
+  if (!is.null(grid$shape)) coordinates <- setdiff(intersect(c("lon", "lat"), coordinates), names)
   variables$crs <- mapping_variable(grid$crs)
   list(dimensions = dimensions, variables = variables, coordinates = coordinates)
 }
@@ -164,6 +175,10 @@ mapping_variable <- function(crs) {
   if (crs$type == "curvilinear" || is_bare_plane(crs)) {
     return(NULL)
   }
-  mapping <- if (crs$type == "lonlat") list(grid_mapping_name = "latitude_longitude") else crs$mapping
+  mapping <- if (crs$type == "lonlat") {
+    list(grid_mapping_name = "latitude_longitude")
+  } else {
+    crs$mapping
+  }
   small_variable(0L, character(), c(mapping, crs_wkt = crs$definition))
 }

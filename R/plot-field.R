@@ -25,7 +25,7 @@ plot.finerain_field <- function(x, steps = NULL, member = 1, ...) {
   }
   title <- if (is_maxima(x) && !is.null(x$meaning)) describe_meaning(maxima_meaning(x))
   title <- capitalise(title %||% x$attributes[["long_name"]] %||% x$name)
-  legend <- x$units %|NA|% x$name
+  legend <- if (is.na(x$units)) x$name else x$units
   caption <- if (!is.null(x$members)) paste("Member", x$members)
   if (!is.null(x$time) && (grid_size(x$grid) == 1 || anyNA(x$grid$x))) {
     return(plot_series(x, call) + ggplot2::labs(title = title, y = legend, caption = caption))

@@ -46,8 +46,14 @@ colour_limits <- function(values, diverging) {
 
 # A diverging scale is neutral at the middle of its limits.
 map_colours <- function(diverging, limits, scale) {
-  colours <- if (diverging) grDevices::hcl.colors(11, "BrBG") else grDevices::hcl.colors(11, "viridis", rev = TRUE)
-  do.call(ggplot2::scale_fill_gradientn, c(list(colours = colours, limits = limits, na.value = "grey75"), scale))
+  colours <- grDevices::hcl.colors(11, if (diverging) "BrBG" else "viridis", rev = !diverging)
+  settings <- list(colours = colours, limits = limits, na.value = "grey75")
+  do.call(ggplot2::scale_fill_gradientn, c(settings, scale))
+}
+
+is_raster_like <- function(grid) {
+  grid$crs$type != "curvilinear" && all(grid$shape > 1) &&
+    is_even(grid$x_edges) && is_even(grid$y_edges)
 }
 
 # The `data` and `layer` that draw a grid's cells, the axes' `labels`, and their aspect `ratio`.
@@ -60,7 +66,7 @@ map_cells <- function(grid) {
     at <- cell_centres(grid)
     size <- min(3.5, max(0.6, 40 / sqrt(grid_size(grid))))
     layer <- ggplot2::geom_point(aes(.data$x, .data$y), shape = 21, size = size, stroke = size / 15)
-  } else if (grid$crs$type != "curvilinear" && is_even(grid$x_edges) && is_even(grid$y_edges) && all(grid$shape > 1)) {
+  } else if (is_raster_like(grid)) {
     evenly <- function(axis) seq(axis[1], axis[length(axis)], length.out = length(axis))
     at <- cell_centres(new_grid(evenly(grid$x), evenly(grid$y), grid$crs))
     layer <- ggplot2::geom_raster(aes(.data$x, .data$y))

@@ -23,7 +23,8 @@ read_field(
 \item{variable}{A string: the variable's name, with its group if that is needed to tell it from
 another. \code{NULL} will do when only one variable could be meant.}
 
-\item{units}{A string: the true units, where the file's are absent or wrong. Nothing is converted.}
+\item{units}{A string: the true units, where the file's are absent or wrong. Nothing is
+converted.}
 
 \item{stamp}{\code{"start"}, \code{"middle"} or \code{"end"}: where a time stamp lies in the interval that its
 value covers. By default time bounds decide. Without them, ECMWF's accumulations and running

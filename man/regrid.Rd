@@ -21,7 +21,7 @@ nearest by inverse squared distance.
 \item \code{"nearest"} takes the cell that holds the target.
 \item \code{"bicubic"} fits cubics through 4 by 4 cells. Rain is kept from going below zero.
 \item \code{"conservative"} takes means weighted by the area of overlap. That is exact within one
-coordinate system, and found from about 256 samples in each coarser cell across two.
+coordinate system, and found from about 1,000 samples in each coarser cell across two.
 }}
 }
 \value{

@@ -4,6 +4,7 @@
 
 #include "field/nc_file.h"
 #include "field/nc_writer.h"
+#include "field/text.h"
 #include "r_field.h"
 
 namespace fr = finerain;
@@ -12,7 +13,15 @@ namespace {
 
 using Strings = std::vector<std::string>;
 
+Rcpp::CharacterVector wrap_text(const Strings& strings) {
+  Rcpp::CharacterVector text(strings.size());
+  R_xlen_t i = 0;
+  for (const std::string& one : strings) text[i++] = Rcpp::String(fr::clean_text(one), CE_UTF8);
+  return text;
+}
+
 Rcpp::RObject wrap_values(const fr::NcValues& values) {
+  if (const auto* strings = std::get_if<Strings>(&values)) return SEXP(wrap_text(*strings));
   return std::visit([](const auto& vector) { return Rcpp::RObject(Rcpp::wrap(vector)); }, values);
 }
 
@@ -23,7 +32,7 @@ Rcpp::List wrap_attributes(const fr::NcAttributes& attributes) {
     list[static_cast<R_xlen_t>(names.size())] = wrap_values(values);
     names.push_back(name);
   }
-  list.names() = names;
+  list.names() = wrap_text(names);
   return list;
 }
 
@@ -68,8 +77,8 @@ Rcpp::List cpp_nc_header(SEXP handle) {
   R_xlen_t i = 0;
   for (const fr::NcVariable& variable : found) {
     variables[i++] = Rcpp::List::create(
-        Named("name") = variable.name, Named("type") = variable.type_name,
-        Named("dimensions") = variable.dimensions,
+        Named("name") = wrap_text({variable.name}), Named("type") = variable.type_name,
+        Named("dimensions") = wrap_text(variable.dimensions),
         Named("shape") = std::vector<double>(variable.shape.begin(), variable.shape.end()),
         Named("attributes") = wrap_attributes(variable.attributes));
   }

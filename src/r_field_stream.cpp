@@ -86,12 +86,12 @@ SEXP allocate(SEXPTYPE type, std::size_t size) {
 
 fr::View<int> view_integers(SEXP x) {
   if (TYPEOF(x) != INTSXP) throw fr::Error("The field is damaged: expected integers.");
-  return {INTEGER(x), static_cast<std::size_t>(Rf_xlength(x))};
+  return {INTEGER_RO(x), static_cast<std::size_t>(Rf_xlength(x))};
 }
 
 fr::View<double> view_doubles(SEXP x) {
   if (TYPEOF(x) != REALSXP) throw fr::Error("The field is damaged: expected doubles.");
-  return {REAL(x), static_cast<std::size_t>(Rf_xlength(x))};
+  return {REAL_RO(x), static_cast<std::size_t>(Rf_xlength(x))};
 }
 
 fr::Session as_session(const Rcpp::List& context) {

@@ -20,12 +20,12 @@ constexpr std::size_t kTime = 2;
 // A prime, as HDF5 asks, and well above the chunks in a tile.
 constexpr std::size_t kCacheSlots = 100003;
 
-std::size_t round_up(std::size_t n, std::size_t unit) { return (n + unit - 1) / unit * unit; }
+std::size_t divide_up(std::size_t n, std::size_t unit) { return (n + unit - 1) / unit; }
 
 Triple by_role(const FilePart& part, const Indices& per_dimension) {
   Triple values{1, 1, 1};
   for (std::size_t d = 0; d < part.roles.size(); ++d) {
-    if (part.roles[d] != Role::kMember) {
+    if (part.roles[d] <= Role::kTime) {
       values.at(static_cast<std::size_t>(part.roles[d])) = per_dimension[d];
     }
   }
@@ -56,7 +56,7 @@ Box enclose(const FilePart& part, const Indices& cells, std::size_t steps) {
   Box box{Indices(part.roles.size(), 0), Indices(part.roles.size(), 1), {}};
   Triple stride{0, 0, 0};
   for (std::size_t d = part.roles.size(); d-- > 0;) {
-    if (part.roles[d] == Role::kMember) continue;
+    if (part.roles[d] > Role::kTime) continue;
     const auto role = static_cast<std::size_t>(part.roles[d]);
     box.start[d] = low.at(role);
     box.count[d] = high.at(role) - low.at(role) + 1;
@@ -72,6 +72,10 @@ Box enclose(const FilePart& part, const Indices& cells, std::size_t steps) {
   return box;
 }
 
+// GCC and Clang keep this in one register on any processor. Compilers do not vectorise the
+// comparisons below by themselves, and one value at a time they cost half as much as inflating.
+using Pair = double __attribute__((vector_size(2 * sizeof(double))));
+
 template <typename Stored>
 void unpack(const Stored* stored, const Box& box, std::size_t steps, const Packing& packing,
             double* out) {
@@ -79,18 +83,28 @@ void unpack(const Stored* stored, const Box& box, std::size_t steps, const Packi
   const std::vector<double>& codes = packing.missing;
   const double first = codes.empty() ? kMissing : codes[0];
   const double second = codes.size() < 2 ? kMissing : codes[1];
-  const auto [scale, offset] = std::pair(packing.scale, packing.offset);
-  const auto [lowest, highest] = std::pair(packing.lowest, packing.highest);
-  for (std::size_t step = 0; step < steps; ++step, out += box.offsets.size()) {
+  // Copies, which a store to `out` cannot change, stay in registers.
+  const double scale = packing.scale;
+  const double offset = packing.offset;
+  const double lowest = packing.lowest;
+  const double highest = packing.highest;
+  const std::size_t cells = box.offsets.size();
+  for (std::size_t step = 0; step < steps; ++step, out += cells) {
     const Stored* row = stored + step * box.step_stride;
-    for (std::size_t i = 0; i < box.offsets.size(); ++i) {
-      const auto value = static_cast<double>(row[box.offsets[i]]);
-      const bool missing = value == first || value == second || value < lowest || value > highest;
-      out[i] = missing ? kMissing : value * scale + offset;
-    }
+    const auto at = [&](std::size_t i) { return static_cast<double>(row[box.offsets[i]]); };
+    const auto unpack_pair = [&](std::size_t i, std::size_t j) {
+      const Pair value{at(i), at(j)};
+      const auto missing =
+          (value == first) | (value == second) | (value < lowest) | (value > highest);
+      const Pair unpacked = missing ? Pair{kMissing, kMissing} : value * scale + offset;
+      out[i] = unpacked[0];
+      out[j] = unpacked[1];
+    };
+    for (std::size_t i = 1; i < cells; i += 2) unpack_pair(i - 1, i);
+    unpack_pair(cells - 1, cells - 1);
     for (std::size_t code = 2; code < codes.size(); ++code) {
-      for (std::size_t i = 0; i < box.offsets.size(); ++i) {
-        if (static_cast<double>(row[box.offsets[i]]) == codes[code]) out[i] = kMissing;
+      for (std::size_t i = 0; i < cells; ++i) {
+        if (at(i) == codes[code]) out[i] = kMissing;
       }
     }
   }
@@ -152,7 +166,9 @@ class FileStream : public Stream {
       session_.poll();
       const int part = files_.part_of_step[steps[first]];
       const auto start = static_cast<std::size_t>(files_.step_in_part[steps[first]]);
-      while (last < steps.size() && files_.part_of_step[steps[last]] == part &&
+      const std::size_t length = by_role(files_.parts.at(part), files_.parts.at(part).shape)[kTime];
+      const std::size_t end = std::min(steps.size(), first + length - start % length);
+      while (last < end && files_.part_of_step[steps[last]] == part &&
              static_cast<std::size_t>(files_.step_in_part[steps[last]]) == start + last - first) {
         ++last;
       }
@@ -176,7 +192,10 @@ class FileStream : public Stream {
     }
     Indices start = cursor.box->start;
     for (std::size_t d = start.size(); d-- > 0;) {
-      if (part.roles[d] == Role::kTime) start[d] = first;
+      if (part.roles[d] == Role::kTime || part.roles[d] == Role::kRun) {
+        start[d] = first % part.shape[d];
+        first /= part.shape[d];
+      }
       if (part.roles[d] == Role::kMember) {
         start[d] = member % part.shape[d];
         member /= part.shape[d];
@@ -204,14 +223,8 @@ class FileStream : public Stream {
       throw Error("'" + part.path + "' has changed since it was read. Call read_field() again.");
     }
     if (!variable_.chunks.empty()) {
-      // Room for a tile's chunks at one time, and for at least one chunk, whatever the budget.
-      const Triple chunk = by_role(part, variable_.chunks);
-      const Triple extent = by_role(part, part.shape);
-      const std::size_t across =
-          (extent[kX] + chunk[kX] - 1) / chunk[kX] * ((extent[kY] + chunk[kY] - 1) / chunk[kY]);
-      const std::size_t bytes = chunk_bytes();
-      const std::size_t held = std::clamp<std::size_t>(session_.memory / 2 / bytes, 1, across);
-      file_->check(nc_set_var_chunk_cache(variable_.group, variable_.id, held * bytes,
+      const std::size_t held = std::min(cached_chunks(), chunks_in_map(part));
+      file_->check(nc_set_var_chunk_cache(variable_.group, variable_.id, held * chunk_bytes(),
                                           std::min(kCacheSlots, 100 * held + 1), 0));
     }
     selected_ = &part;
@@ -223,7 +236,19 @@ class FileStream : public Stream {
     return std::max<std::size_t>(bytes, 1);
   }
 
-  // A tile is as many whole chunks as the cache holds: whole rows of them where possible.
+  // At least one, whatever the budget.
+  [[nodiscard]] std::size_t cached_chunks() const {
+    return std::max<std::size_t>(session_.memory / 2 / chunk_bytes(), 1);
+  }
+
+  [[nodiscard]] std::size_t chunks_in_map(const FilePart& part) const {
+    const Triple chunk = by_role(part, variable_.chunks);
+    const Triple extent = by_role(part, part.shape);
+    return divide_up(extent[kX], chunk[kX]) * divide_up(extent[kY], chunk[kY]);
+  }
+
+  // A tile is whole chunks, and whole rows of them where possible. If the cache cannot hold the
+  // whole map, a tile takes under half of it: interpolation also reads the next row and column.
   void choose_tile(const FilePart& part) {
     select(part);
     const Triple extent = by_role(part, part.shape);
@@ -231,12 +256,15 @@ class FileStream : public Stream {
     std::size_t chunks = session_.tile_cells();
     if (!variable_.chunks.empty()) {
       chunk = by_role(part, variable_.chunks);
-      chunks = std::min(chunks / (chunk[kX] * chunk[kY]), session_.memory / 2 / chunk_bytes());
+      const std::size_t held = cached_chunks();
+      const bool fits = held >= chunks_in_map(part);
+      chunks = std::min(chunks / (chunk[kX] * chunk[kY]),
+                        fits ? held : std::max<std::size_t>(held / 2, 1) - 1);
     } else if (stores_series(part)) {
       chunks = session_.slab_values() / extent[kTime];
     }
     chunks = std::max<std::size_t>(chunks, 1);
-    const std::size_t in_row = round_up(extent[kX], chunk[kX]) / chunk[kX];
+    const std::size_t in_row = divide_up(extent[kX], chunk[kX]);
     tile_ = {std::min(chunks, in_row) * chunk[kX],
              std::max<std::size_t>(chunks / in_row, 1) * chunk[kY], 0};
   }

@@ -20,8 +20,8 @@ struct Packing {
 };
 
 // What a dimension of a variable stands for. Points lie along x. Members run over every kMember
-// dimension, the last fastest.
-enum class Role : std::uint8_t { kX, kY, kTime, kMember };
+// dimension, the last fastest. In a forecast file, steps run over kTime within each kRun.
+enum class Role : std::uint8_t { kX, kY, kTime, kMember, kRun };
 
 struct FilePart {
   std::string path;

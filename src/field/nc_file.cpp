@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cerrno>
 #include <fstream>
 #include <optional>
 
@@ -51,11 +52,25 @@ std::vector<std::string> read_strings(std::size_t count, Read read) {
 
 NcFile::NcFile(std::string path, Mode mode) : path_(std::move(path)), mode_(mode) {
   if (mode == Mode::kCreate) {
-    check(nc_create(path_.c_str(), NC_NETCDF4 | NC_CLOBBER, &id_));
+    check(nc_create(library_path().c_str(), NC_NETCDF4 | NC_CLOBBER, &id_));
   } else {
     check_complete(path_);
-    check(nc_open(path_.c_str(), NC_NOWRITE, &id_));
+    check(nc_open(library_path().c_str(), NC_NOWRITE, &id_));
   }
+}
+
+// NetCDF-C 4.9.3 pastes the path, unquoted, into a shell command that looks for DAOS storage. So a
+// path that a shell would not take literally is opened here, and passed on as its descriptor.
+std::string NcFile::library_path() {
+#ifndef _WIN32
+  if (path_.find_first_of(" \t\r\n!\"#$&'()*;<>?[\\]`{|}") != std::string::npos) {
+    descriptor_ = {std::fopen(path_.c_str(), mode_ == Mode::kCreate ? "w+b" : "rb"),
+                   [](std::FILE* file) { std::fclose(file); }};
+    if (!descriptor_) check(errno);
+    return "/dev/fd/" + std::to_string(fileno(descriptor_.get()));
+  }
+#endif
+  return path_;
 }
 
 NcFile::~NcFile() {

@@ -2,6 +2,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstdio>
+#include <memory>
 #include <string>
 #include <utility>
 #include <variant>
@@ -53,11 +55,13 @@ class NcFile {
                                 const std::vector<std::size_t>& shape) const;
 
  private:
+  std::string library_path();
   [[nodiscard]] NcAttributes attributes(int group, int variable) const;
   [[nodiscard]] NcVariable describe(int group, int id, const std::string& prefix) const;
 
   std::string path_;
   Mode mode_;
+  std::unique_ptr<std::FILE, void (*)(std::FILE*)> descriptor_{nullptr, nullptr};
   int id_ = -1;
 };
 

@@ -77,8 +77,9 @@ Indices choose_chunks(const Session& session, const Stream& stream, const Layout
   const Patch patch = find_patches(tile, layout.shape.back()).front();
   const std::size_t width = std::min(patch.width, 8 * kChunkValues);
   const std::size_t height = std::clamp<std::size_t>(8 * kChunkValues / width, 1, patch.height);
+  const std::size_t values = std::min(kChunkValues, session.slab_values());
   const std::size_t steps =
-      std::clamp<std::size_t>(kChunkValues / (width * height), 1, stream.shape().steps);
+      std::clamp<std::size_t>(values / (width * height), 1, stream.shape().steps);
   return layout.place(steps, layout.one_member(), height, width);
 }
 
@@ -177,7 +178,7 @@ void NcWriter::add_stream(Session& session, const std::string& name,
   const auto write_tile = [&](const Indices& cells, const Reader& reader, std::size_t member,
                               double share) {
     const std::vector<Patch> patches = find_patches(cells, layout.shape.back());
-    const std::size_t length = session.slab_steps(reader);
+    const std::size_t length = std::min(session.slab_steps(reader), chunks.front());
     for (std::size_t first = 0; first < steps; first += length) {
       session.poll();
       Indices part = sequence(std::min(length, steps - first));

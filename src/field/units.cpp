@@ -76,7 +76,7 @@ std::optional<double> take_number(Scanner& scanner) {
 
 std::optional<Unit> take_product(Scanner& scanner, bool bracketed);
 
-// A number binds to the name after it, so "mm/3 h" is millimetres per three hours.
+// A number binds to the name after it, so "mm/3 h" and "mm 3h-1" are millimetres per three hours.
 // NOLINTNEXTLINE(misc-no-recursion): kMaxLength bounds the depth.
 std::optional<Unit> take_term(Scanner& scanner) {
   Unit number;
@@ -87,7 +87,8 @@ std::optional<Unit> take_term(Scanner& scanner) {
   const std::optional<Unit> base =
       scanner.take("(") ? take_product(scanner, true) : find_unit(scanner.take_word());
   const std::optional<int> exponent = take_exponent(scanner);
-  return base && exponent ? multiply(number, *base, *exponent) : std::nullopt;
+  const std::optional<Unit> scaled = base ? multiply(number, *base, 1) : std::nullopt;
+  return scaled && exponent ? multiply(Unit{}, *scaled, *exponent) : std::nullopt;
 }
 
 // NOLINTNEXTLINE(misc-no-recursion)

@@ -1,0 +1,275 @@
+#' Read rain gauges from CSV
+#'
+#' The table may be long, with a row for each station and time; or wide, with a column for each
+#' station, or for each year or date. Columns are found by name, in any case: `id`, `station` or
+#' `name`; `date`, `time`, or `year`, `month`, `day` and `hour`; `lon` and `lat`, or `x` and `y`;
+#' and `elevation`. A name may end in its unit, as in `x_km`, `elev_ft` or `rain (in)`.
+#'
+#' The delimiter, the encoding, the decimal mark and the order of day and month are found from the
+#' file. Titles, notes and empty rows are skipped. Where the file could be read in two ways, the
+#' error names the value in doubt and the argument that settles it.
+#'
+#' @param path A string: the CSV file of values.
+#' @param stations A data frame or the path of a CSV file, with a row for each station: its `id` or
+#'   `name`, its coordinates, and optionally its elevation. `NULL` if `path` has these columns, or
+#'   if positions are not needed.
+#' @param value A string: the column that holds the values of a long table. `NULL` will do when only
+#'   one could be meant.
+#' @param units A string. The default is the unit that ends the column's name, or else `"mm"`.
+#' @param decimal `"."` or `","`, or `NULL` to find it.
+#' @param date_order `"dmy"` or `"mdy"`, for dates that end in their year; or `NULL` to find it.
+#' @param na A vector of further codes for missing values. Empty cells, words such as `NA`, and
+#'   codes such as -99, -999.9, -9999 and 9999 are always missing. A trace, `T`, is zero. Any other
+#'   negative rain is an error.
+#' @inheritParams as_field
+#' @return A field of points in memory, in the order of `stations` and named by their identifiers.
+#' @examples
+#' path <- tempfile(fileext = ".csv")
+#' writeLines(c("Date;Valley;Pass", "30.06.2001;0,4;12,1", "01.07.2001;-9999;3,5"), path)
+#' stations <- data.frame(name = c("Valley", "Pass"), lon = c(8.2, 8.6), lat = c(46.3, 46.5))
+#' as.data.frame(read_gauges(path, stations))
+#' unlink(path)
+#' @export
+read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs = NULL,
+                        duration = NULL, months = NULL, window = NULL, decimal = NULL,
+                        date_order = NULL, na = NULL, calendar = "standard", stamp = NULL) {
+  call <- rlang::current_env()
+  if (!is.null(value)) check_string(value)
+  if (!is.null(decimal)) check_choice(decimal, c(".", ","))
+  if (!is.null(date_order)) check_choice(date_order, c("dmy", "mdy"))
+  if (!is.null(na) && !is.atomic(na)) abort_argument(na, "text or numbers", "na", call)
+  if (!is.null(crs)) crs <- as_crs(crs)
+  style <- list(
+    decimal = decimal, date_order = date_order, na = na,
+    calendar = calendar_name(check_string(calendar), call)
+  )
+  path <- find_one_file(path, "path", call)
+  stations <- if (!is.null(stations)) read_stations(stations, style, call)
+  f <- naming_file(path, {
+    records <- gauge_records(read_csv_text(path, call), value, stations, style, call)
+    table <- records$table
+    places <- if (is.null(stations)) {
+      table_places(table[names(table) != records$value], crs, call)
+    } else {
+      join_stations(table[[find_column(table, "id")]], stations, crs, call)
+    }
+    f <- field_from_table(
+      table, records$value, places, table_times(table, call), calendar, stamp, call
+    )
+    label_field(f, records$value, units %||% records$units, call)
+  })
+  declare_maxima(f, duration, months, window)
+}
+
+find_one_file <- function(path, arg, call) {
+  found <- find_files(check_string(path, arg, call), arg, call)
+  if (length(found) > 1) {
+    abort_finerain("{.arg {arg}} must be one file, but matches {length(found)}.", "file", call)
+  }
+  found
+}
+
+position_columns <- function(table) find_columns(table, c("lon", "lat", "x", "y", "elevation"))
+
+read_stations <- function(stations, style, call) {
+  if (is.character(stations)) {
+    path <- find_one_file(stations, "stations", call)
+    stations <- naming_file(path, {
+      table <- read_csv_text(path, call)
+      with_numbers(table, position_columns(table), style$decimal, style$na, call)
+    })
+  }
+  if (!is.data.frame(stations)) {
+    abort_argument(stations, "a data frame or the path of a CSV file", "stations", call)
+  }
+  if (is.null(find_column(stations, "id")) || is.null(coordinate_columns(stations, FALSE))) {
+    abort_finerain(c(
+      "{.arg stations} needs a column {.field id} or {.field name}, and columns {.field lon} and
+       {.field lat}, or {.field x} and {.field y}.",
+      i = "It has {.field {names(stations)}}."
+    ), call = call)
+  }
+  unique(as.data.frame(stations))
+}
+
+# A long `table` with numbers and year-first dates, the name of its `value` column, and the `units`
+# that a column's name gives.
+gauge_records <- function(table, value, stations, style, call) {
+  table <- with_station_column(with_clock_times(table))
+  dated <- names(table)[looks_like_date(names(table))]
+  timed <- has_times(table)
+  if (!timed && length(dated) == 0) {
+    abort_finerain(c(
+      "No column gives the times.",
+      i = "Name one {.field date}, {.field time} or {.field year}. The columns are
+           {.field {names(table)}}."
+    ), "time", call)
+  }
+  sites <- if (timed && is.null(value)) station_columns(table, stations)
+  columns <- if (!timed) dated else sites %||% value_column(table, value, call, is_number_column)
+  parts <- find_columns(table, calendar_columns)
+  numeric <- unique(c(columns, parts, if (is.null(stations)) position_columns(table)))
+  table <- with_numbers(table, numeric, style$decimal, style$na, call)
+  for (column in columns) table[[column]] <- without_codes(table, column, call)
+
+  records <- list(value = "pr", units = shared_units(columns, call))
+  if (!timed) {
+    table <- lengthen(table, columns, "date")
+  } else if (!is.null(sites)) {
+    table <- lengthen(table, columns, "id")
+  } else {
+    records$value <- columns
+    if (is.null(find_column(table, "id")) && !is.null(stations)) {
+      table$id <- lone_station(stations, call)
+    }
+  }
+  time <- find_column(table, "time")
+  if (!is.null(time)) table <- with_dates(table, time, style$date_order, style$calendar, call)
+  for (key in c(parts, find_column(table, "id"))) {
+    empty <- which(is.na(table[[key]]) | table[[key]] == "")
+    if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
+  }
+  c(records, list(table = table))
+}
+
+# Joins a column of clock times or hours to its dates.
+with_clock_times <- function(table) {
+  is_clock <- function(text) grepl("^[0-9]{1,2}:[0-9]{2}(:[0-9]{2})?( ?[AaPp][Mm])?$", text)
+  column <- utils::head(columns_mostly(table, is_clock), 1)
+  clocks <- unlist(table[column], use.names = FALSE)
+  table[column] <- NULL
+  table <- with_date_column(table)
+  time <- find_column(table, "time")
+  if (!is.null(time)) {
+    clocks <- clocks %||% unlist(table[find_column(table, "hour")], use.names = FALSE)
+    if (!is.null(clocks)) table[[time]] <- paste(table[[time]], clocks)
+  } else if (!is.null(clocks)) {
+    clocks <- sub("^ ", "", without_am_pm(paste("", tolower(clocks))))
+    table$hour <- sub(":.*", "", clocks)
+    table$minute <- sub("^[0-9]+:([0-9]+).*", "\\1", clocks)
+  }
+  table
+}
+
+columns_mostly <- function(table, test) {
+  names(table)[vapply(table, function(text) mean(test(utils::head(text, 50))) > 0.5, TRUE)]
+}
+
+# Finds the dates in a column whose name we do not know. Numbers count only in the first column.
+with_date_column <- function(table) {
+  if (has_times(table) || sum(looks_like_date(names(table))) >= 2) {
+    return(table)
+  }
+  dates <- setdiff(columns_mostly(table, looks_like_date), key_columns(table))
+  date <- Find(function(name) name == names(table)[1] || !is_number_column(table[[name]]), dates)
+  names(table)[names(table) %in% date] <- "date"
+  table
+}
+
+# If times repeat and no known column says where, the first column of text names the stations.
+with_station_column <- function(table) {
+  times <- c(find_column(table, "time"), find_columns(table, calendar_columns))
+  if (!has_places(table) && anyDuplicated(row_keys(table[times])) > 0) {
+    label <- Find(function(name) !is_number_column(table[[name]]), setdiff(names(table), times))
+    names(table)[names(table) %in% label] <- "id"
+  }
+  table
+}
+
+has_places <- function(table) {
+  !is.null(find_column(table, "id") %||% coordinate_columns(table, FALSE))
+}
+
+# The columns of a table with one for each station, or NULL for a long table.
+station_columns <- function(table, stations) {
+  if (has_places(table)) {
+    return(NULL)
+  }
+  columns <- setdiff(names(table)[vapply(table, is_number_column, TRUE)], key_columns(table))
+  named <- !is.null(stations) && !all(is.na(station_rows(columns, stations)))
+  # One station's rain beside its other variables is a long table.
+  one_station <- sum(is_value_name(names(table))) == 1 ||
+    (length(columns) == 1 && !is.null(stations))
+  if (length(columns) > 0 && (named || !one_station)) columns
+}
+
+lone_station <- function(stations, call) {
+  if (nrow(stations) != 1) {
+    abort_finerain(
+      "No column names the stations, and no column is named after one in {.arg stations}.",
+      call = call
+    )
+  }
+  as_label(stations[[find_column(stations, "id")]])
+}
+
+# Stacks `columns` as `pr`, with their names in the column `key`.
+lengthen <- function(table, columns, key) {
+  long <- lapply(table[setdiff(key_columns(table), columns)], rep, length(columns))
+  long[[key]] <- rep(columns, each = nrow(table))
+  long$pr <- unlist(table[columns], use.names = FALSE)
+  structure(list2DF(long), line = rep(attr(table, "line"), length(columns)))
+}
+
+without_codes <- function(table, column, call) {
+  values <- table[[column]]
+  values[values %in% c(-99, -99.9, -99.99, 9999, 9999.9, 99999)] <- NA
+  signed <- grepl("^(t|tas|tasmax|tasmin|tmax|tmin|tavg|temp.*)(_|$)", plain_names(column))
+  bad <- which(is.infinite(values) | (!signed & (values < 0 | values == 999.9)))
+  if (length(bad) > 0) {
+    advice <- "If it marks a missing value, add it to {.arg na}."
+    abort_cell(table, column, bad[1], "is not an amount of rain", advice, call)
+  }
+  values
+}
+
+shared_units <- function(columns, call) {
+  units <- unique(unlist(lapply(columns, column_units)))
+  if (length(units) > 1) {
+    abort_finerain("The columns are in different units: {.val {units}}.", "units", call)
+  }
+  units
+}
+
+# The unit that ends a name such as "max_mm", "rain (in)" or "rate [mm/h]"; or NULL.
+column_units <- function(column) {
+  suffix <- "^.*[_ ]((mm|cm|in|inch|inches)([_/](per_)?(h|hr|hour|d|day))?)$"
+  # In capitals, "(IN)" is more likely a state than a unit.
+  bracketed <- "^.*[[(]([^A-Z]+)[])]$"
+  units <- if (grepl(bracketed, column)) {
+    sub(bracketed, "\\1", column)
+  } else if (grepl(suffix, tolower(column))) {
+    sub("_(per_)?", "/", sub(suffix, "\\1", tolower(column)))
+  }
+  if (!is.null(units) && !is.null(water_unit(units))) units
+}
+
+# For each of `ids`, its row in the station table, by whichever identifying column fits most.
+# Spreadsheets drop leading zeros, and R puts an X before a column name that is a number.
+station_rows <- function(ids, stations) {
+  loose <- function(text) sub("^x?0*(?=[0-9]+$)", "", tolower(trimws(text)), perl = TRUE)
+  labelled <- grepl(paste(column_patterns$id, collapse = "|"), plain_names(names(stations)))
+  rows <- lapply(stations[labelled], function(labels) {
+    labels <- as_label(labels)
+    exact <- match(ids, labels)
+    found <- ifelse(is.na(exact), match(loose(ids), loose(labels)), exact)
+    replace(found, labels[found] %in% labels[duplicated(labels)], NA)
+  })
+  rows[[which.min(vapply(rows, function(found) sum(is.na(found)), 0))]]
+}
+
+# As table_places().
+join_stations <- function(ids, stations, crs, call) {
+  distinct <- unique(ids)
+  rows <- station_rows(distinct, stations)
+  if (anyNA(rows)) {
+    abort_finerain(
+      "{.arg stations} needs exactly one row for {.val {distinct[is.na(rows)]}}.", "stations", call
+    )
+  }
+  used <- sort(unique(rows))
+  list(
+    grid = points_from_table(stations[used, , drop = FALSE], crs, call),
+    cell = match(rows, used)[match(ids, distinct)]
+  )
+}
