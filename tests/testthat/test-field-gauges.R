@@ -1,0 +1,119 @@
+local_csv <- function(..., env = parent.frame()) {
+  path <- withr::local_tempfile(fileext = ".csv", .local_envir = env)
+  writeBin(charToRaw(enc2utf8(paste0(c(...), "\n", collapse = ""))), path)
+  path
+}
+
+stations <- data.frame(
+  id = c("0123", "B7"), name = c("Z\u00fcrich", "S\u00e4ntis"), lon = c(8.5, 9.3),
+  lat = c(47.4, 47.2),
+  elevation = c(556, 2502)
+)
+clean <- data.frame(
+  x = stations$lon, y = stations$lat, name = stations$id, elevation = stations$elevation,
+  time = rep(c("2001-01-12T00:00:00", "2001-01-13T00:00:00"), each = 2),
+  value = c(1.5, 0, NA, 1234.5)
+)
+
+test_that("tables as people save them give the clean file's result", {
+  forms <- list(
+    long = c(
+      "id,date,rain", "B7,2001-01-13,1234.5", "0123,2001-01-12,1.5", "B7,2001-01-12,0",
+      "0123,2001-01-13,"
+    ),
+    wide = c("date,0123,B7", "2001-01-12,1.5,0", "2001-01-13,NA,1234.5"),
+    by_date = c("station,2001-01-12,2001-01-13", "123,1.5,-999", "b7,T,1234.5"),
+    european = c(
+      "\ufeffNiederschlag;;\r", ";;\r", "Datum;Z\u00fcrich;S\u00e4ntis\r", ";mm;mm\r",
+      "12.01.2001;1,5;0\r",
+      "13.01.2001;-9999;1.234,5\r", "Total;1,5;1.234,5\r"
+    ),
+    day_first = c("Tag\t0123\tB7", "12/01/2001\t1,5\t0", "13/01/2001\t-\t1 234,5"),
+    american = c(
+      "sep=,", "Date,0123,B7", "1/12/2001 12:00 AM,1.5,0", "1/13/2001 12:00 AM,M,\"1,234.5\""
+    ),
+    from_r = c(
+      "\"\",\"date\",\"X0123\",\"B7\"", "\"1\",20010112,1.5,0", "\"2\",20010113,NA,1234.5"
+    ),
+    parts = c(
+      "# Daily rain", "year month day 0123 B7", "2001  1 12  1.5 0", "2001  1 13 -99.9 1234.5"
+    ),
+    named = c(
+      "when|0123|B7", "12 Jan 2001|1.5|0", "January 13, 2001|n/a|1234.5", "Source: a logbook"
+    )
+  )
+  for (form in names(forms)) {
+    expect_equal(
+      as.data.frame(read_gauges(local_csv(forms[[form]]), stations)), clean, label = form
+    )
+  }
+})
+
+test_that("Windows encodings are read, in the station table too", {
+  values <- local_csv("date,Z\u00fcrich,S\u00e4ntis", "2001-01-12,1.5,0", "2001-01-13,,1234.5")
+  text <- paste0(
+    "ID;Name;Longitude;Latitude;Altitude (m)\n",
+    "0123;Z\u00fcrich;8,5;47,4;556\nB7;S\u00e4ntis;9,3;47,2;2502\n"
+  )
+  for (encoding in c("CP1252", "UTF-16")) {
+    path <- withr::local_tempfile(fileext = ".csv")
+    writeBin(iconv(text, "UTF-8", encoding, toRaw = TRUE)[[1]], path)
+    expect_equal(as.data.frame(read_gauges(values, path)), clean)
+  }
+})
+
+test_that("a doubt is named, and the argument settles it", {
+  dates <- local_csv("date,rain", "01/02/2001,1", "01/03/2001,2")
+  expect_error(read_gauges(dates), "\"01/02/2001\".*date_order", class = "finerain_error_doubt")
+  expect_identical(field_times(read_gauges(dates, date_order = "mdy"))[1], "2001-01-02T00:00:00")
+  numbers <- local_csv("year;rain", "2001;1,234", "2002;987")
+  expect_error(read_gauges(numbers), "\"1,234\".*decimal", class = "finerain_error_doubt")
+  expect_equal(field_vector(read_gauges(numbers, decimal = ",")), c(1.234, 987))
+  codes <- local_csv("year,rain", "2001,-1", "2002,5")
+  expect_error(read_gauges(codes), "Line 2.*`na`", class = "finerain_error_cell")
+  expect_equal(field_vector(read_gauges(codes, na = -1)), c(NA, 5))
+})
+
+test_that("a faulty table is refused with its line or its cause", {
+  faults <- list(
+    "Line 3 has \"about 2\"" = c("date,rain", "2001-01-01,1", "2001-01-02,about 2"),
+    "Line 2 has \"3 mm\"" = c("id,elevation,year,rain", "a,500,2001,3 mm"),
+    "Line 2 has \"2001-02-30\"" = c("date,rain", "2001-02-30,1"),
+    "Line 3 has \"\"" = c("date,rain", "2001-01-01,1", ",2", "2001-01-03,1"),
+    "Line 3 has more cells" = c("date,rain", "2001-01-01,1", "2001-01-02,2,5"),
+    "day number" = c("date,rain", "36896,1"),
+    "four-digit year" = c("date,rain", "01/02/03,1"),
+    "two values" = c("id,year,rain", "a,2001,1", "a,2001,2"),
+    "no header" = c("2001-01-01,1", "2001-01-02,2"),
+    "never closed" = c("id,year,rain", "\"a,2001,1"),
+    "No column gives the times" = c("id,rain", "a,1"),
+    "no rows" = "date,rain"
+  )
+  for (cause in names(faults)) {
+    path <- local_csv(faults[[cause]])
+    error <- expect_error(read_gauges(path), class = "finerain_error")
+    expect_match(gsub("\\s+", " ", conditionMessage(error)), cause, fixed = TRUE)
+    expect_match(conditionMessage(error), basename(path), fixed = TRUE)
+  }
+  expect_error(read_gauges(local_csv("id,year,rain", "C9,2001,1"), stations), "one row for \"C9\"")
+})
+
+test_that("units, clock times, coordinates and the meaning of maxima are taken up", {
+  hourly <- read_gauges(
+    local_csv("date,time,temp,rain (in)", "2001-01-01,23:00,-4,1", "2001-01-02,00:00,-5,2")
+  )
+  expect_identical(field_times(hourly), c("2001-01-01T23:00:00", "2001-01-02T00:00:00"))
+  expect_equal(field_vector(convert_units(hourly, "mm")), c(25.4, 50.8))
+
+  path <- local_csv("id,x_km,y_km,1990,1991", "1,600,200,31,44", "2,603,204,28,")
+  maxima <- read_gauges(path, duration = "1 day", months = 6:8, window = "fixed")
+  expect_identical(as.array(maxima), rbind(c(31, 44), c(28, NA)))
+  expect_equal(grid_spacing(field_grid(maxima)), 5)
+  expect_identical(
+    describe_meaning(maxima_meaning(maxima)), "annual (Jun-Aug) maxima of 1-day rain"
+  )
+  skip_if_not_installed("sf")
+  # The origin of the Swiss projection is in Bern.
+  bern <- cell_lonlat(field_grid(read_gauges(path, crs = 21781)))
+  expect_equal(c(bern$x[1], bern$y[1]), c(7.4386, 46.9511), tolerance = 1e-4)
+})
