@@ -173,7 +173,7 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
   }
   if (is.character(x)) {
     paths <- find_files(x, arg, call)
-    if (length(paths) > 1 || !is_tiff(paths)) {
+    if (!is_tiff(paths)) {
       return(read_netcdf(paths, variable, call = call))
     }
     need_package("terra", "to read GeoTIFF", call)
@@ -189,5 +189,6 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
 
 is_tiff <- function(path) {
   signatures <- c("49492a00", "4d4d002a", "49492b00", "4d4d002b")
-  file.access(path, 4) == 0 && paste(readBin(path, "raw", 4), collapse = "") %in% signatures
+  length(path) == 1 && file.access(path, 4) == 0 &&
+    paste(readBin(path, "raw", 4), collapse = "") %in% signatures
 }

@@ -168,13 +168,15 @@ with_date_column <- function(table) {
 
 # If times repeat and no known column says where, the first column of text names the stations.
 with_station_column <- function(table) {
-  times <- c(find_column(table, "time"), find_columns(table, calendar_columns))
+  times <- time_columns(table)
   if (!has_places(table) && anyDuplicated(row_keys(table[times])) > 0) {
     label <- Find(function(name) !is_number_column(table[[name]]), setdiff(names(table), times))
     names(table)[names(table) %in% label] <- "id"
   }
   table
 }
+
+time_columns <- function(table) find_columns(table, c("time", calendar_columns))
 
 has_places <- function(table) {
   !is.null(find_column(table, "id") %||% coordinate_columns(table, FALSE))
@@ -185,7 +187,7 @@ station_columns <- function(table, stations) {
   if (has_places(table)) {
     return(NULL)
   }
-  columns <- setdiff(names(table)[vapply(table, is_number_column, TRUE)], key_columns(table))
+  columns <- setdiff(names(table)[vapply(table, is_number_column, TRUE)], time_columns(table))
   named <- !is.null(stations) && !all(is.na(station_rows(columns, stations)))
   # One station's rain beside its other variables is a long table.
   one_station <- sum(is_value_name(names(table))) == 1 ||

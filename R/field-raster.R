@@ -186,7 +186,7 @@ grid_to_raster <- function(grid, values, call = caller_env()) {
   }
   if (length(extent) < 4) {
     abort_finerain(c(
-      "A raster needs evenly spaced cells, which these {describe_grid(grid)} are not.",
+      "A raster needs evenly spaced cells along two axes, unlike {describe_grid(grid)}.",
       i = "Give {.fn regrid} a cell size first, or use NetCDF or {.fn as_stars}."
     ), "grid", call)
   }

@@ -55,9 +55,14 @@ read_field <- function(path, variable = NULL, units = NULL, stamp = NULL, accumu
     reset <- parse_clock(reset)
   }
   if (!is.null(crs)) crs <- as_crs(crs)
-  f <- read_netcdf(
-    find_files(path, "path", call), variable, units, stamp, accumulated, reset, crs, call
-  )
+  paths <- find_files(path, "path", call)
+  if (is_tiff(paths)) {
+    abort_finerain(c(
+      "{.file {paths}} is a GeoTIFF, not a NetCDF file.",
+      i = "Read it with {.code as_field(terra::rast(path))}."
+    ), "file")
+  }
+  f <- read_netcdf(paths, variable, units, stamp, accumulated, reset, crs, call)
   declare_maxima(f, duration, months, window)
 }
 

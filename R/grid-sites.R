@@ -5,8 +5,8 @@
 column_patterns <- list(
   lon = "^(station_)?(lon|long|lng|longitude)(_(deg|degrees|dd|e|wgs84))*$",
   lat = "^(station_)?(lat|latitude)(_(deg|degrees|dd|n|wgs84))*$",
-  x = "^(x|east|easting|rlon)(_k?m)?$",
-  y = "^(y|north|northing|rlat)(_k?m)?$",
+  x = "^(x|easting|rlon)(_k?m)?$",
+  y = "^(y|northing|rlat)(_k?m)?$",
   elevation = "^(station_)?(elev|elevation|alt|altitude|height|orog|z)(_(m|km|ft|asl|masl))*$",
   id = c(
     "^((station|site|gauge|stn)_?)?(id|code|no|number)$",

@@ -62,6 +62,14 @@ test_that("Windows encodings are read, in the station table too", {
   }
 })
 
+test_that("no station is lost for being named like a coordinate", {
+  f <- read_gauges(local_csv("date,north,east,Alt,x", "2001-01-01,1,2,3,4"))
+  expect_identical(
+    as.data.frame(f)[c("name", "value")],
+    data.frame(name = c("north", "east", "Alt", "x"), value = c(1, 2, 3, 4))
+  )
+})
+
 test_that("a doubt is named, and the argument settles it", {
   dates <- local_csv("date,rain", "01/02/2001,1", "01/03/2001,2")
   expect_error(read_gauges(dates), "\"01/02/2001\".*date_order", class = "finerain_error_doubt")

@@ -62,6 +62,7 @@ test_that("a GeoTIFF in another projection serves as terrain, through terra or s
       tolerance = 1e-4
     )
   }
+  expect_error(read_field(path), "is a GeoTIFF")
   writeBin(readBin(path, "raw", 300), path)
   expect_error(coerce_field(path), "cannot be read as GeoTIFF", class = "finerain_error_file")
 })
