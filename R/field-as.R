@@ -173,11 +173,10 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
   }
   if (is.character(x)) {
     paths <- find_files(x, arg, call)
-    if (!is_tiff(paths)) {
-      return(read_netcdf(paths, variable, call = call))
+    if (is_tiff(paths)) {
+      return(read_geotiff(paths, call))
     }
-    need_package("terra", "to read GeoTIFF", call)
-    x <- read_geotiff(paths, call)
+    return(read_netcdf(paths, variable, call = call))
   }
   if (!inherits(x, c("SpatRaster", "stars"))) {
     abort_argument(

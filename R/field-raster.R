@@ -254,14 +254,13 @@ with_r_units <- function(values, f) {
 st_as_stars.finerain_field <- function(.x, ...) as_stars(.x) # nolint: object_name_linter.
 
 read_geotiff <- function(path, call) {
-  tryCatch(
-    suppressWarnings(terra::toMemory(terra::rast(path, drivers = "GTiff"))),
-    error = function(error) {
-      abort_finerain(
-        "{.file {path}} cannot be read as GeoTIFF: {conditionMessage(error)}", "file", call
-      )
-    }
-  )
+  need_package("terra", "to read GeoTIFF", call)
+  fail <- function(problem) {
+    abort_finerain(
+      "{.file {path}} cannot be read as GeoTIFF: {conditionMessage(problem)}", "file", call
+    )
+  }
+  tryCatch(suppressWarnings(as_field(terra::rast(path, drivers = "GTiff"))), simpleError = fail)
 }
 
 write_geotiff <- function(raster, path, overwrite, call = caller_env()) {

@@ -2,8 +2,17 @@
 
 #include <netcdf.h>
 
+#ifndef _WIN32
+#include <sys/resource.h>
+#endif
+
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
+#include <filesystem>
+#include <system_error>
+
+#include "base/error.h"
 
 namespace finerain {
 namespace {
@@ -11,6 +20,28 @@ namespace {
 constexpr std::size_t kChunkValues = std::size_t{1} << 17U;
 constexpr std::size_t kCacheSlots = 10007;
 constexpr double kRealFill = 1e20;
+
+// After a failed write HDF5 cannot close its file: the space stays taken, and version 1.10 crashes
+// when the process ends. So we stop while what it still has to write fits.
+const std::string& check_room(const std::string& path, std::size_t bytes) {
+  constexpr std::uintmax_t kMetadataBytes = std::uintmax_t{1} << 17U;
+  std::error_code failure;
+  // The largest number, where the system cannot tell.
+  std::uintmax_t room =
+      std::filesystem::space(std::filesystem::path(path).parent_path(), failure).available;
+#ifndef _WIN32
+  rlimit limit{};
+  if (getrlimit(RLIMIT_FSIZE, &limit) == 0) {
+    const std::uintmax_t size = std::filesystem::file_size(path, failure);
+    const std::uintmax_t used = failure ? 0 : std::min<std::uintmax_t>(size, limit.rlim_cur);
+    room = std::min<std::uintmax_t>(room, limit.rlim_cur - used);
+  }
+#endif
+  if (room < bytes + kMetadataBytes) {
+    throw Error("The disk is full, or files may grow no larger. Make room, or write elsewhere.");
+  }
+  return path;
+}
 
 // Cells that follow each other in a tile and form a rectangle of the grid.
 struct Patch {
@@ -96,6 +127,8 @@ Slab cut_patch(const Slab& slab, std::size_t cells, const Patch& patch, double f
 
 }  // namespace
 
+NcWriter::NcWriter(const std::string& path) : file_(check_room(path, 0), NcFile::Mode::kCreate) {}
+
 void NcWriter::add_dimension(const std::string& name, std::size_t length) {
   int id = 0;
   file_.check(nc_def_dim(file_.id(), name.c_str(), length, &id));
@@ -138,6 +171,8 @@ int NcWriter::define(const std::string& name, const std::vector<std::string>& di
 
 void NcWriter::add_variable(const std::string& name, std::vector<std::string> dimensions,
                             const NcAttributes& attributes, const NcValues& values) {
+  const std::size_t count = std::visit([](const auto& vector) { return vector.size(); }, values);
+  check_room(file_.path(), count * sizeof(double));
   if (const auto* reals = std::get_if<std::vector<double>>(&values)) {
     const int id = define(name, dimensions, NC_DOUBLE, attributes);
     file_.check(nc_put_var_double(file_.id(), id, reals->data()));
@@ -171,7 +206,9 @@ void NcWriter::add_stream(Session& session, const std::string& name,
   const Indices chunks = choose_chunks(session, stream, layout);
   file_.check(nc_def_var_chunking(file_.id(), id, NC_CHUNKED, chunks.data()));
   file_.check(nc_def_var_deflate(file_.id(), id, 1, 1, 1));
-  file_.check(nc_set_var_chunk_cache(file_.id(), id, session.memory / 8, kCacheSlots, 1));
+  const std::size_t cache = session.memory / 8;
+  std::size_t cached = 0;
+  file_.check(nc_set_var_chunk_cache(file_.id(), id, cache, kCacheSlots, 1));
 
   // Reading and writing both call NetCDF-C, so they take turns on this thread.
   const std::size_t steps = stream.shape().steps;
@@ -184,6 +221,9 @@ void NcWriter::add_stream(Session& session, const std::string& name,
       Indices part = sequence(std::min(length, steps - first));
       for (std::size_t& step : part) step += first;
       const Slab slab = reader.fetch(part, member)();
+      const std::size_t bytes = slab.size() * sizeof(double);
+      check_room(file_.path(), cached + bytes);
+      cached = std::min(cached + bytes, cache);
       for (const Patch& patch : patches) {
         const Indices start =
             layout.place(first, layout.member_position(member), patch.row, patch.column);
@@ -197,6 +237,7 @@ void NcWriter::add_stream(Session& session, const std::string& name,
   };
   session.done = 0;
   for_each_tile(session, stream, 0, write_tile);
+  file_.check(nc_sync(file_.id()));
 }
 
 }  // namespace finerain

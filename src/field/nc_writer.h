@@ -11,7 +11,7 @@ namespace finerain {
 // Writes a NetCDF-4 file, one variable after another.
 class NcWriter {
  public:
-  explicit NcWriter(const std::string& path) : file_(path, NcFile::Mode::kCreate) {}
+  explicit NcWriter(const std::string& path);
 
   void add_dimension(const std::string& name, std::size_t length);
   void add_global_attributes(const NcAttributes& attributes);

@@ -115,6 +115,6 @@ test_that("a full disk is an error, R goes on, and the earlier file stays whole"
   )
   output <- system2("sh", c("-c", shQuote(command)), stdout = TRUE, env = "R_TESTS=")
   expect_null(attr(output, "status"))
-  expect_match(paste(output, collapse = " "), "disk has room.* 7$")
+  expect_match(paste(output, collapse = " "), "disk is full.* 7$")
   expect_identical(list.files(folder, all.files = TRUE, no.. = TRUE), "rain.nc")
 })
