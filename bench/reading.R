@@ -2,8 +2,12 @@
 #
 #   tools/bench reading [FOLDER [CASE...]]
 #
-# The archives take about 2 GB. They are made in a temporary folder and deleted, unless FOLDER is
-# given: then they are kept there, and used again. Memory is read from /proc, so it needs Linux.
+# The archives take about 1 GB. They are made in a temporary folder and deleted, unless FOLDER is
+# given: then they are kept there, and used again. A CASE is an archive and a job, such as
+# maps_1:maxima. Memory is read from /proc, so it needs Linux.
+
+shared <- new.env()
+sys.source("bench/shared/common.R", shared)
 
 cells <- c(152, 152)
 hours_a_year <- 8760
@@ -88,7 +92,7 @@ run_ours <- function(job, path, threads) {
 run_cdo <- function(job, path) {
   result <- tempfile(fileext = ".nc")
   seconds <- timed_run("cdo", c("-s", "-w", job$cdo, path, result))
-  list(seconds = seconds, values = as.array(finerain::read_field(result)))
+  list(seconds = seconds, values = as.array(read_field(result)))
 }
 
 run_case <- function(archive, job, folder) {
@@ -99,9 +103,10 @@ run_case <- function(archive, job, folder) {
   two <- run_ours(jobs[[job]], path, 2)
   data.frame(
     archive, job,
-    values = prod(cells, hours_a_year, archives[[archive]]$years), file_mb = file.size(path) / 2^20,
-    cdo_s = cdo$seconds, one_thread_s = one$seconds, two_threads_s = two$seconds,
-    added_mb = max(one$added, two$added), difference = max(abs(two$values / cdo$values - 1))
+    "values (millions)" = prod(cells, hours_a_year, archives[[archive]]$years) / 1e6,
+    "CDO (s)" = cdo$seconds, "1 thread (s)" = one$seconds, "2 threads (s)" = two$seconds,
+    "added (MB)" = max(one$added, two$added),
+    "difference" = format(max(abs(two$values / cdo$values - 1)), digits = 1), check.names = FALSE
   )
 }
 
@@ -115,9 +120,8 @@ main <- function(arguments) {
     cases <- cases[match.arg(arguments[-1], rownames(cases), several.ok = TRUE), ]
   }
   rows <- Map(run_case, cases$archive, cases$job, folder)
-  options(width = 140)
-  print(do.call(rbind, rows), digits = 3, row.names = FALSE)
-  cat("`difference` is the largest relative one. CDO weighs the cells of a block by their area.\n")
+  shared$print_table(do.call(rbind, rows), "Annual maxima of hourly rain", digits = 1)
+  cat("\nThe difference is the largest relative one. CDO weighs a block's cells by their area.\n")
 }
 
-if (sys.nframe() == 0) main(commandArgs(trailingOnly = TRUE))
+main(commandArgs(trailingOnly = TRUE))
