@@ -1,9 +1,11 @@
 #' Read rain gauges from CSV
 #'
 #' The table may be long, with a row for each station and time; or wide, with a column for each
-#' station, or for each year or date. Columns are found by name, in any case: `id`, `station` or
-#' `name`; `date`, `time`, or `year`, `month`, `day` and `hour`; `lon` and `lat`, or `x` and `y`;
-#' and `elevation`. A name may end in its unit, as in `x_km`, `elev_ft` or `rain (in)`.
+#' station, or for each date, year, month or day of the month.
+#'
+#' Columns are found by name, in any case: `id`, `station` or `name`; `date`, `time`, or `year`,
+#' `month`, `day` and `hour`; `lon` and `lat`, or `x` and `y`; and `elevation`. A name may end in
+#' its unit, as in `x_km`, `elev_ft` or `rain (in)`.
 #'
 #' The delimiter, the encoding, the decimal mark and the order of day and month are found from the
 #' file. Titles, notes and empty rows are skipped. Where the file could be read in two ways, the
@@ -95,33 +97,19 @@ read_stations <- function(stations, style, call) {
 # A long `table` with numbers and year-first dates, the name of its `value` column, and the `units`
 # that a column's name gives.
 gauge_records <- function(table, value, stations, style, call) {
-  table <- with_station_column(with_clock_times(table))
-  dated <- names(table)[looks_like_date(names(table))]
-  timed <- has_times(table)
-  if (!timed && length(dated) == 0) {
-    abort_finerain(c(
-      "No column gives the times.",
-      i = "Name one {.field date}, {.field time} or {.field year}. The columns are
-           {.field {names(table)}}."
-    ), "time", call)
-  }
-  sites <- if (timed && is.null(value)) station_columns(table, stations)
-  columns <- if (!timed) dated else sites %||% value_column(table, value, call, is_number_column)
+  table <- with_clock_times(table)
+  wide <- if (is.null(value) || !has_times(table)) time_layout(table, call)
+  if (is.null(wide)) table <- with_station_column(table)
+  if (is.null(wide) && is.null(value)) wide <- station_layout(table, stations)
+  columns <- wide$columns %||% value_column(table, value, call, is_number_column)
+
   parts <- find_columns(table, calendar_columns)
   numeric <- unique(c(columns, parts, if (is.null(stations)) position_columns(table)))
   table <- with_numbers(table, numeric, style$decimal, style$na, call)
   for (column in columns) table[[column]] <- without_codes(table, column, call)
-
-  records <- list(value = "pr", units = shared_units(columns, call))
-  if (!timed) {
-    table <- lengthen(table, columns, "date")
-  } else if (!is.null(sites)) {
-    table <- lengthen(table, columns, "id")
-  } else {
-    records$value <- columns
-    if (is.null(find_column(table, "id")) && !is.null(stations)) {
-      table$id <- lone_station(stations, call)
-    }
+  if (!is.null(wide)) table <- lengthen(table, wide)
+  if (is.null(find_column(table, "id")) && !is.null(stations)) {
+    table$id <- lone_station(stations, call)
   }
   time <- find_column(table, "time")
   if (!is.null(time)) table <- with_dates(table, time, style$date_order, style$calendar, call)
@@ -129,70 +117,9 @@ gauge_records <- function(table, value, stations, style, call) {
     empty <- which(is.na(table[[key]]) | table[[key]] == "")
     if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
   }
-  c(records, list(table = table))
-}
-
-# Joins a column of clock times or hours to its dates.
-with_clock_times <- function(table) {
-  is_clock <- function(text) grepl("^[0-9]{1,2}:[0-9]{2}(:[0-9]{2})?( ?[AaPp][Mm])?$", text)
-  column <- utils::head(columns_mostly(table, is_clock), 1)
-  clocks <- unlist(table[column], use.names = FALSE)
-  table[column] <- NULL
-  table <- with_date_column(table)
-  time <- find_column(table, "time")
-  if (!is.null(time)) {
-    clocks <- clocks %||% unlist(table[find_column(table, "hour")], use.names = FALSE)
-    if (!is.null(clocks)) table[[time]] <- paste(table[[time]], clocks)
-  } else if (!is.null(clocks)) {
-    clocks <- sub("^ ", "", without_am_pm(paste("", tolower(clocks))))
-    table$hour <- sub(":.*", "", clocks)
-    table$minute <- sub("^[0-9]+:([0-9]+).*", "\\1", clocks)
-  }
-  table
-}
-
-columns_mostly <- function(table, test) {
-  names(table)[vapply(table, function(text) mean(test(utils::head(text, 50))) > 0.5, TRUE)]
-}
-
-# Finds the dates in a column whose name we do not know. Numbers count only in the first column.
-with_date_column <- function(table) {
-  if (has_times(table) || sum(looks_like_date(names(table))) >= 2) {
-    return(table)
-  }
-  dates <- setdiff(columns_mostly(table, looks_like_date), key_columns(table))
-  date <- Find(function(name) name == names(table)[1] || !is_number_column(table[[name]]), dates)
-  names(table)[names(table) %in% date] <- "date"
-  table
-}
-
-# If times repeat and no known column says where, the first column of text names the stations.
-with_station_column <- function(table) {
-  times <- time_columns(table)
-  if (!has_places(table) && anyDuplicated(row_keys(table[times])) > 0) {
-    label <- Find(function(name) !is_number_column(table[[name]]), setdiff(names(table), times))
-    names(table)[names(table) %in% label] <- "id"
-  }
-  table
-}
-
-time_columns <- function(table) find_columns(table, c("time", calendar_columns))
-
-has_places <- function(table) {
-  !is.null(find_column(table, "id") %||% coordinate_columns(table, FALSE))
-}
-
-# The columns of a table with one for each station, or NULL for a long table.
-station_columns <- function(table, stations) {
-  if (has_places(table)) {
-    return(NULL)
-  }
-  columns <- setdiff(names(table)[vapply(table, is_number_column, TRUE)], time_columns(table))
-  named <- !is.null(stations) && !all(is.na(station_rows(columns, stations)))
-  # One station's rain beside its other variables is a long table.
-  one_station <- sum(is_value_name(names(table))) == 1 ||
-    (length(columns) == 1 && !is.null(stations))
-  if (length(columns) > 0 && (named || !one_station)) columns
+  list(
+    table = table, value = if (is.null(wide)) columns else "pr", units = shared_units(columns, call)
+  )
 }
 
 lone_station <- function(stations, call) {
@@ -203,14 +130,6 @@ lone_station <- function(stations, call) {
     )
   }
   as_label(stations[[find_column(stations, "id")]])
-}
-
-# Stacks `columns` as `pr`, with their names in the column `key`.
-lengthen <- function(table, columns, key) {
-  long <- lapply(table[setdiff(key_columns(table), columns)], rep, length(columns))
-  long[[key]] <- rep(columns, each = nrow(table))
-  long$pr <- unlist(table[columns], use.names = FALSE)
-  structure(list2DF(long), line = rep(attr(table, "line"), length(columns)))
 }
 
 without_codes <- function(table, column, call) {

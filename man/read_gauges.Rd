@@ -58,11 +58,13 @@ A field of points in memory, in the order of \code{stations} and named by their 
 }
 \description{
 The table may be long, with a row for each station and time; or wide, with a column for each
-station, or for each year or date. Columns are found by name, in any case: \code{id}, \code{station} or
-\code{name}; \code{date}, \code{time}, or \code{year}, \code{month}, \code{day} and \code{hour}; \code{lon} and \code{lat}, or \code{x} and \code{y};
-and \code{elevation}. A name may end in its unit, as in \code{x_km}, \code{elev_ft} or \verb{rain (in)}.
+station, or for each date, year, month or day of the month.
 }
 \details{
+Columns are found by name, in any case: \code{id}, \code{station} or \code{name}; \code{date}, \code{time}, or \code{year},
+\code{month}, \code{day} and \code{hour}; \code{lon} and \code{lat}, or \code{x} and \code{y}; and \code{elevation}. A name may end in
+its unit, as in \code{x_km}, \code{elev_ft} or \verb{rain (in)}.
+
 The delimiter, the encoding, the decimal mark and the order of day and month are found from the
 file. Titles, notes and empty rows are skipped. Where the file could be read in two ways, the
 error names the value in doubt and the argument that settles it.

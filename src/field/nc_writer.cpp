@@ -23,7 +23,7 @@ constexpr double kRealFill = 1e20;
 
 // After a failed write HDF5 cannot close its file: the space stays taken, and version 1.10 crashes
 // when the process ends. So we stop while what it still has to write fits.
-const std::string& check_room(const std::string& path, std::size_t bytes) {
+void check_room(const std::string& path, std::size_t bytes) {
   constexpr std::uintmax_t kMetadataBytes = std::uintmax_t{1} << 17U;
   std::error_code failure;
   // The largest number, where the system cannot tell.
@@ -40,7 +40,11 @@ const std::string& check_room(const std::string& path, std::size_t bytes) {
   if (room < bytes + kMetadataBytes) {
     throw Error("The disk is full, or files may grow no larger. Make room, or write elsewhere.");
   }
-  return path;
+}
+
+NcFile create_file(const std::string& path) {
+  check_room(path, 0);
+  return NcFile(path, NcFile::Mode::kCreate);
 }
 
 // Cells that follow each other in a tile and form a rectangle of the grid.
@@ -127,7 +131,7 @@ Slab cut_patch(const Slab& slab, std::size_t cells, const Patch& patch, double f
 
 }  // namespace
 
-NcWriter::NcWriter(const std::string& path) : file_(check_room(path, 0), NcFile::Mode::kCreate) {}
+NcWriter::NcWriter(const std::string& path) : file_(create_file(path)) {}
 
 void NcWriter::add_dimension(const std::string& name, std::size_t length) {
   int id = 0;

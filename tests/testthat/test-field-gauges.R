@@ -62,6 +62,20 @@ test_that("Windows encodings are read, in the station table too", {
   }
 })
 
+test_that("columns of months or of days are times, not stations", {
+  header <- paste(c("Year", month.abb, "Annual"), collapse = ",")
+  monthly <- read_gauges(local_csv(header, paste(c(2001, 1:12, 78), collapse = ",")))
+  expect_equal(as.array(monthly), rbind(1:12) + 0)
+  expect_identical(field_times(monthly)[12], "2001-12-01T00:00:00")
+
+  row <- function(...) paste(c(...), collapse = ",")
+  daily <- read_gauges(local_csv(
+    row("id,year,month", 1:31), row("a,2001,2", 1:28, rep(-9999, 3)), row("a,2001,3", 29:59)
+  ))
+  expect_equal(field_vector(daily), 1:59)
+  expect_identical(field_times(daily)[29], "2001-03-01T00:00:00")
+})
+
 test_that("no station is lost for being named like a coordinate", {
   f <- read_gauges(local_csv("date,north,east,Alt,x", "2001-01-01,1,2,3,4"))
   expect_identical(
