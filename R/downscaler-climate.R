@@ -48,32 +48,48 @@ climate_features <- function(sources, grid, spec, fine_years, call) {
 
 # Much of the change in one coarse cell, against that in the cells around it, is the luck of a few
 # storms. That local departure is damped by the share of its variance that the new years' own noise
-# explains. The change over wider areas passes in full.
+# explains. The dispersion is far noisier than the level, so its change over the whole domain, and
+# each region's departure from that, are damped by the same rule. A change that stands well clear of
+# the noise passes almost whole, and the level's change over wide areas always does.
 #
 # Gives a function of the blocks kept from each source, whose result shifts the new coarse climate.
 change_damping <- function(sources, link, spec) {
   role <- if (is.null(sources$before)) "training" else "before"
-  if (is.null(link) || spec$name != "scaled" || !same_grid(link$source$grid, sources[[role]]$grid)) {
+  is_damped <- !is.null(link) && spec$name == "scaled"
+  if (!is_damped || !same_grid(link$source$grid, sources[[role]]$grid)) {
     return(function(keep) 0)
   }
-  after <- link$source
-  before <- without_unusable_cells(sources[[role]])
-  departure <- function(values) values - near_means(link, values)
+  pair <- list(link$source, without_unusable_cells(sources[[role]]))
   change <- function(keep_after = TRUE, keep_before = TRUE) {
-    departure(
-      coarse_climate(after$maxima[, keep_after, drop = FALSE]) -
-        coarse_climate(before$maxima[, keep_before, drop = FALSE])
-    )
+    coarse_climate(pair[[1]]$maxima[, keep_after, drop = FALSE]) -
+      coarse_climate(pair[[2]]$maxima[, keep_before, drop = FALSE])
   }
-  noise <- function(source) {
+  errors <- lapply(pair, function(source) {
     count <- fold_count(source$years)
-    errors <- climate_errors(source$maxima, year_folds(source$years, count), count)
-    vapply(errors, function(x) mean(departure(x)^2, na.rm = TRUE), 1) * count^2 / (count - 1)
+    climate_errors(source$maxima, year_folds(source$years, count), count)
+  })
+  whole <- change()
+  # `band` takes one scale of space out of each column of a matrix.
+  luck <- function(band, name) {
+    noise <- vapply(errors, function(own) {
+      count <- ncol(own[[name]])
+      mean(band(own[[name]])^2, na.rm = TRUE) * count^2 / (count - 1)
+    }, 1)
+    noise[1] / max(mean(band(whole[, name, drop = FALSE])^2, na.rm = TRUE), sum(noise))
   }
-  own <- noise(after)
-  share <- own / pmax(colMeans(change()^2, na.rm = TRUE), own + noise(before))
+  local <- function(values) values - near_means(link, values)
+  domain <- function(values) 0 * values + rep(colMeans(values, na.rm = TRUE), each = nrow(values))
+  regional <- function(values) regional_means(link, values) - domain(values)
+
+  local_shares <- vapply(colnames(whole), function(name) luck(local, name), 1)
+  # The same in every replicate, so that intervals keep the full width of the regional noise.
+  wide <- 0 * whole
+  for (band in list(domain, regional)) {
+    part <- luck(band, "spread") * band(whole[, "spread", drop = FALSE])
+    wide[, "spread"] <- wide[, "spread"] + replace(part, is.na(part), 0)
+  }
   function(keep) {
-    shift <- -sweep(change(keep$after, keep[[role]]), 2, share, `*`)
+    shift <- -wide - sweep(local(change(keep$after, keep[[role]])), 2, local_shares, `*`)
     replace(shift, is.na(shift), 0)
   }
 }

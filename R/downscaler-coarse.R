@@ -8,7 +8,7 @@ amount_features <- c(
 nearest_features <- c("loc1", "scale1", "shape1", "loc2", "scale2", "shape2")
 coarse_features <- c(
   "coarse_location", "coarse_scale", "coarse_shape", "coarse_mean", "regional_dispersion",
-  "dispersion", "contrast", "detail", nearest_features
+  "regional_lift", "dispersion", "contrast", "detail", nearest_features
 )
 
 as_source <- function(x, arg, call) {
@@ -55,7 +55,7 @@ coarse_climate <- function(maxima) {
   gev <- with_core(function(context) cpp_fit_common_shape(maxima, context))
   values <- cbind(gev[, 1], gev[, 2] / gev[, 1], rowMeans(maxima, na.rm = TRUE))
   values[is.na(gev[, 1]) | gev[, 1] <= 0 | values[, 3] <= 0, ] <- NA
-  cbind(level = log(values[, 1]), spread = log(values[, 2]), mean = log(values[, 3]), shape = gev[, 3])
+  `colnames<-`(cbind(log(values), gev[, 3]), c("level", "spread", "mean", "shape"))
 }
 
 coarse_means <- function(link, values, cells, least = 0) {
@@ -75,13 +75,13 @@ near_means <- function(link, values) {
 source_features <- function(link, keep = TRUE, shift = 0) {
   maxima <- link$source$maxima[, keep, drop = FALSE]
   climate <- coarse_climate(maxima) + shift
-  regional <- regional_means(link, climate[, c("level", "spread"), drop = FALSE])
+  regional <- regional_means(link, climate[, c("level", "spread", "mean"), drop = FALSE])
   near <- near_means(link, climate[, "level"])
   at <- apply_weights(link$weights, cbind(climate, regional, near) + 0 * climate[, 1])
   features <- cbind(
     coarse_location = exp(at[, 1]), coarse_scale = exp(at[, 1] + at[, 2]), coarse_shape = at[, 4],
-    coarse_mean = exp(at[, 3]), regional_dispersion = at[, 6], dispersion = at[, 2] - at[, 6],
-    contrast = at[, 1] - at[, 5], detail = at[, 1] - at[, 7]
+    coarse_mean = exp(at[, 3]), regional_dispersion = at[, 6], regional_lift = at[, 7] - at[, 5],
+    dispersion = at[, 2] - at[, 6], contrast = at[, 1] - at[, 5], detail = at[, 1] - at[, 8]
   )
   if (!is.null(link$nearest)) {
     own <- fit_rows(maxima, "lmoments")$parameters

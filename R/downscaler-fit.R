@@ -5,8 +5,9 @@
 #' to another climate, another grid or named sites.
 #'
 #' @section Models:
-#' * `"scaled"`: with \eqn{c} the coarse location at the cell, and \eqn{\bar v} the regional mean
-#'   of the coarse log(scale / location),
+#' * `"scaled"`: with \eqn{\bar v} the regional mean of the coarse log(scale / location), and
+#'   \eqn{c} the coarse location at the cell, adjusted so that the fine mean maximum follows the
+#'   coarse one when \eqn{\bar v} changes,
 #'   \deqn{\log \mu = \log c + f(x) + u, \qquad \log \sigma = \log c + \bar v + g(x) + u,}
 #'   and one shape. The splines \eqn{f} and \eqn{g} read only features that do not depend on the
 #'   amount of rain, held to their training range, so \eqn{k} times the coarse rain gives \eqn{k}
@@ -25,17 +26,19 @@
 #'
 #' @section Features:
 #' Coarse cells are fitted by L-moments. Features keep their own units; bases are fixed in the
-#' training climate, so a fit is the same as on features standardised there.
+#' training climate, so a fit is the same as on features standardised there. A regional mean has
+#' weights that fall to 0 at 600 km, or at 5 coarse cells if that is further.
 #'
 #' | Name | Meaning |
 #' |---|---|
 #' | `loc1`, `scale1`, `shape1` | the GEV of the nearest coarse cell |
 #' | `loc2`, `scale2`, `shape2` | the same of the second nearest |
-#' | `coarse_location`, `coarse_scale`, `coarse_shape` | the coarse GEV with one shape for all cells, interpolated |
+#' | `coarse_location`, `coarse_scale`, `coarse_shape` | the GEV with one shape, interpolated |
 #' | `coarse_mean` | the coarse mean maximum, interpolated |
-#' | `regional_dispersion` | the mean of log(scale / location), weighted down to 0 at 600 km or 5 coarse cells |
+#' | `regional_dispersion` | the regional mean of log(scale / location) |
+#' | `regional_lift` | the regional mean of log(mean / location) |
 #' | `dispersion` | log(scale / location) less `regional_dispersion` |
-#' | `contrast`, `detail` | the log coarse location less its mean over that region, and over 2 coarse cells |
+#' | `contrast`, `detail` | the log location less its mean over the region, and over 2 cells |
 #' | `elevation` | in metres; a gauge's own height where it has one |
 #' | `elevation_mean`, `elevation_sd` | within 50 km, or the adjacent cells if that is further |
 #' | `relief` | `elevation` less its mean over coarse cells |
@@ -87,7 +90,7 @@ new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncer
                            call = caller_env()) {
   features <- recorded_features(setup, model, call)
   if (is.list(model)) model <- formulas_over(model, features, call)
-  spec <- downscaler_spec(model, features, link, local_effect)
+  spec <- downscaler_spec(model, features, setup$maxima, link, local_effect)
   trained <- train_downscaler(setup, spec, uncertainty, call)
   if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
   structure(
@@ -126,7 +129,9 @@ downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning,
     }
     check_coarser(setup$coarse$grid, setup$grid)
   }
-  if (!is.null(elevation)) setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
+  if (!is.null(elevation)) {
+    setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
+  }
   setup$covariates <- covariate_layers(covariates, setup$grid, call)
   setup$static <- static_features(setup, setup$grid)
   setup
@@ -181,14 +186,16 @@ covariate_layers <- function(covariates, fine_grid, call) {
 recorded_features <- function(setup, model, call) {
   coarse <- if (!is.null(setup$coarse)) {
     plain <- is.character(model) && !model %in% c("vgam", "vglm")
-    source_features(link_source(setup$coarse, setup$grid, if (!plain) nearest_features, call = call))
+    wanted <- if (!plain) nearest_features
+    source_features(link_source(setup$coarse, setup$grid, wanted, call = call))
   }
   features <- site_features(setup$static, coarse)
   features[rowSums(!is.na(setup$maxima)) > 0 & stats::complete.cases(features), , drop = FALSE]
 }
 
 formulas_over <- function(formulas, features, call) {
-  absent <- setdiff(intersect(unlist(lapply(formulas, all.vars)), built_in_features()), names(features))
+  used <- intersect(unlist(lapply(formulas, all.vars)), built_in_features())
+  absent <- setdiff(used, names(features))
   if (length(absent) > 0) {
     abort_finerain(c(
       "The formulas use {.var {absent}}, which these inputs do not give.",

@@ -7,7 +7,7 @@ built_in_features <- function() {
 }
 
 # `features` is a data frame for the cells that have a record.
-downscaler_spec <- function(model, features, link = NULL, local_effect = NULL) {
+downscaler_spec <- function(model, features, maxima, link = NULL, local_effect = NULL) {
   if (!is.character(model)) {
     link <- link %||% if (isTRUE(local_effect)) "log" else "identity"
     return(list(
@@ -19,7 +19,7 @@ downscaler_spec <- function(model, features, link = NULL, local_effect = NULL) {
   }
   scaled <- model == "scaled"
   terms <- switch(model,
-    scaled = scaled_terms(features),
+    scaled = scaled_terms(features, maxima),
     vgam = list(
       spline_terms(c("loc1", "loc2", "shape1", "elevation", "elevation_mean"), features, "cr", 10),
       spline_terms(c("loc1", "scale1", "scale2"), features, "cr", 10)
@@ -44,17 +44,32 @@ formulas_of <- function(terms) {
 }
 
 # No term depends on the amount of rain, so k times the coarse rain gives k times every level.
-scaled_terms <- function(features, location = NULL, scale = NULL) {
+scaled_terms <- function(features, maxima) {
   extra <- setdiff(names(features), built_in_features())
-  location <- location %||% c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
-  scale <- scale %||% location
-  has_coarse <- "coarse_location" %in% names(features)
+  used <- c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
+  splines <- spline_terms(used, features, "cs", 6)
+  if (!"coarse_location" %in% names(features)) {
+    return(list(splines, splines))
+  }
+  anchor <- mean_anchor(features, maxima)
   list(
-    c(if (has_coarse) "offset(log(coarse_location))", spline_terms(location, features, "cs", 6)),
-    c(
-      if (has_coarse) "offset(log(coarse_location) + regional_dispersion)",
-      spline_terms(scale, features, "cs", 6)
-    )
+    c(sprintf("offset(%s)", anchor), splines),
+    c(sprintf("offset(%s + regional_dispersion)", anchor), splines)
+  )
+}
+
+# The log location, up to a constant, at which the fine mean maximum follows the coarse one. A mean
+# lies above the location by a share that grows with the dispersion, and fine rain is the more
+# dispersed. So if the location itself followed, a more variable climate would come out too wet.
+mean_anchor <- function(features, maxima) {
+  fine <- coarse_climate(maxima)
+  lift <- expm1(mean(fine[, "mean"] - fine[, "level"], na.rm = TRUE))
+  if (!isTRUE(lift > 0)) {
+    return("log(coarse_location)")
+  }
+  sprintf(
+    "log(coarse_location) + regional_lift - log1p(%.3g * exp(regional_dispersion))",
+    lift / exp(mean(features$regional_dispersion))
   )
 }
 

@@ -65,7 +65,11 @@ train_additive <- function(task, left_out, full = NULL) {
   maxima <- kept_maxima(task, left_out)
   features <- kept_features(task, left_out)
   recorded <- which(rowSums(!is.na(maxima)) > 0)
-  basis <- if (is.null(full)) new_basis(task, features, recorded) else task$basis(features, recorded)
+  basis <- if (is.null(full)) {
+    new_basis(task, features, recorded)
+  } else {
+    task$basis(features, recorded)
+  }
   maxima <- maxima[basis$rows, , drop = FALSE]
   response <- cell_response(task, maxima, basis$rows, clustered = is.null(full))
   solve <- function(designs, like) {
@@ -103,7 +107,8 @@ new_basis <- function(task, features, recorded) {
   if (length(rows) == 0) {
     abort_finerain("No fine cell has maxima, coarse data and terrain together.", "overlap", call)
   }
-  built <- each_predictor(build_predictor, parsed, lapply(frames, take_frame_rows, rows), call = call)
+  frames <- lapply(frames, take_frame_rows, rows)
+  built <- each_predictor(build_predictor, parsed, frames, call = call)
   list(
     descriptions = lapply(built, `[[`, "description"), designs = built, rows = rows,
     ranges = lapply(features[rows, used, drop = FALSE], range)

@@ -162,8 +162,9 @@ warn_statuses <- function(status, doubtful_hint = FALSE) {
   }
   doubtful <- bad == "doubtful"
   warn_finerain(c(
-    "{format_count(length(bad))} of {format_count(length(status))} {cli::qty(length(status))}cell{?s}
-     {cli::qty(length(bad))}{?has/have} no sound fit: {describe_statuses(bad)}.",
+    "{format_count(length(bad))} of {format_count(length(status))}
+     {cli::qty(length(status))}cell{?s} {cli::qty(length(bad))}{?has/have} no sound fit:
+     {describe_statuses(bad)}.",
     i = if (!all(doubtful)) "Cells without a fit are {.code NA}.",
     i = if (doubtful_hint && any(doubtful)) {
       "Short records give wild shapes and return levels. A shape prior steadies them:

@@ -129,7 +129,9 @@ describe_gev <- function(fit) {
     paste("<GEV fit>", format_count(rows), if (rows == 1) "cell," else "cells,", how),
     if (!is.null(fit$grid)) paste("Cells: ", describe_grid(fit$grid)),
     if (!is.null(fit$members)) paste("Members:", length(fit$members)),
-    if (!is.null(fit$meaning)) paste0("Maxima: ", describe_meaning(fit$meaning), ", in ", fit$units),
+    if (!is.null(fit$meaning)) {
+      paste0("Data:   ", describe_meaning(fit$meaning), ", in ", fit$units)
+    },
     paste("Status:", paste(describe_statuses(fit$status), collapse = "; "))
   )
 }

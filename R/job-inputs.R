@@ -41,7 +41,10 @@ open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
   fine <- coerce_field(fine, "fine", call, options$variable)
   open_coarse <- function(x, arg) {
     field <- open(x, arg)
-    if (is.null(field) || is.null(options$factor)) field else coarsened(field, fine, options$factor, arg, call)
+    if (is.null(field) || is.null(options$factor)) {
+      return(field)
+    }
+    coarsened(field, fine, options$factor, arg, call)
   }
   if (!is.null(options$factor) && is_maxima(fine)) {
     cli::cli_inform(c(

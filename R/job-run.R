@@ -6,7 +6,8 @@
 #' @section Files:
 #' For each climate there is `return_levels_<climate>.nc`, CF NetCDF with the return levels, their
 #' intervals, the GEV parameters and each cell's status; and `return_levels_<climate>.png`, with the
-#' maps; each period has a colour scale that all climates share. The training climate is called `training`. The
+#' maps; each period has a colour scale that all climates share. The training climate is called
+#' `training`. The
 #' others take their name in `apply_to`, or else that of their file. `model.rds` holds the fitted
 #' downscaler. With gauges, the maps are on the grid of `elevation`.
 #'
@@ -62,7 +63,8 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
 
   cli::cli_inform("Taking maxima and fitting the model.")
   fitted <- fit_gev_downscaler(
-    job_maxima(inputs$fine, options, "fine", call), job_maxima(inputs$coarse, options, "coarse", call),
+    job_maxima(inputs$fine, options, "fine", call),
+    job_maxima(inputs$coarse, options, "coarse", call),
     inputs$elevation, model,
     uncertainty = !is.null(conf_level)
   )
@@ -75,7 +77,8 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     )
   })
   levels <- lapply(fits, return_level, sort(unique(periods)), conf_level)
-  job <- list(model = fitted, fits = fits, levels = levels, files = unlist(files, use.names = FALSE))
+  job <- list(model = fitted, fits = fits, levels = levels)
+  job$files <- unlist(files, use.names = FALSE)
   write_job(job, files, overwrite, call)
   cli::cli_inform(c(v = "The results are in {.file {normalizePath(dirname(files$model))}}."))
   invisible(job)
@@ -88,7 +91,8 @@ check_job_inputs <- function(coarse, factor, climates, call) {
   }
   if (is.null(coarse %||% factor) && length(climates) > 0) {
     abort_finerain(
-      "{.arg apply_to} needs {.arg coarse} or {.arg factor}: terrain alone cannot follow a climate.",
+      "{.arg apply_to} needs {.arg coarse} or {.arg factor}: terrain alone cannot follow a
+       climate.",
       call = call
     )
   }

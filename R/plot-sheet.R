@@ -40,15 +40,19 @@ save_sheet <- function(sheet, path, resolution = 120) {
   device <- grDevices::dev.cur()
   on.exit(grDevices::dev.off(device))
   heights <- grid::unit(c(top, rep(1, rows)), c("in", rep("null", rows)))
-  grid::pushViewport(grid::viewport(layout = grid::grid.layout(rows + 1, sheet$columns, heights = heights)))
+  layout <- grid::grid.layout(rows + 1, sheet$columns, heights = heights)
+  grid::pushViewport(grid::viewport(layout = layout))
   for (line in seq_along(sheet$heading)) {
     grid::grid.text(
-      sheet$heading[line], grid::unit(0.2, "in"), grid::unit(1, "npc") - grid::unit(0.25 * line - 0.05, "in"),
+      sheet$heading[line], grid::unit(0.2, "in"),
+      grid::unit(1, "npc") - grid::unit(0.25 * line - 0.05, "in"),
       just = "left", gp = grid::gpar(fontsize = if (line == 1) 14 else 11)
     )
   }
   for (i in seq_along(sheet$plots) - 1) {
-    place <- grid::viewport(layout.pos.row = i %/% sheet$columns + 2, layout.pos.col = i %% sheet$columns + 1)
+    place <- grid::viewport(
+      layout.pos.row = i %/% sheet$columns + 2, layout.pos.col = i %% sheet$columns + 1
+    )
     print(sheet$plots[[i + 1]], vp = place)
   }
 }

@@ -88,13 +88,14 @@ term_points <- function(covariates, variables, by, by_level, is_level) {
   slice <- rep(seq_along(slices), each = length(sweep))
   data <- list2DF(lapply(typical, rep, length(slice)))
   data[[variables[1]]] <- rep(sweep, length(slices))
-  label <- rep(if (discrete && !is.numeric(first)) as.character(sweep) else "", length.out = nrow(data))
+  label <- rep_len(if (discrete && !is.numeric(first)) as.character(sweep) else "", nrow(data))
   if (length(variables) > 1) {
     data[[variables[2]]] <- slices[slice]
     ends <- length(sweep) * seq_along(slices)
     label[ends] <- trimws(paste(label[ends], variables[2], "=", format(slices, digits = 3)))
   }
-  list(data = data, x = as.numeric(data[[variables[1]]]), slice = slice, label = label, discrete = discrete)
+  x <- as.numeric(data[[variables[1]]])
+  list(data = data, x = x, slice = slice, label = label, discrete = discrete)
 }
 
 slice_values <- function(x) {

@@ -66,7 +66,9 @@ kriging_weights <- function(model, record, sources, targets, neighbours = 13) {
   solved <- with_core(function(context) {
     cpp_kriging_weights(model, model$noise_per_value / record, sources, places, nearest, context)
   })
-  parts <- list(nearest = nearest, weights = solved$weights, unexplained = cbind(solved$unexplained))
+  parts <- list(
+    nearest = nearest, weights = solved$weights, unexplained = cbind(solved$unexplained)
+  )
   lapply(parts, spread_rows, placed, nrow(targets))
 }
 

@@ -68,7 +68,8 @@ the training climate and of each climate in \code{apply_to}.
 
 For each climate there is \verb{return_levels_<climate>.nc}, CF NetCDF with the return levels, their
 intervals, the GEV parameters and each cell's status; and \verb{return_levels_<climate>.png}, with the
-maps; each period has a colour scale that all climates share. The training climate is called \code{training}. The
+maps; each period has a colour scale that all climates share. The training climate is called
+\code{training}. The
 others take their name in \code{apply_to}, or else that of their file. \code{model.rds} holds the fitted
 downscaler. With gauges, the maps are on the grid of \code{elevation}.
 }

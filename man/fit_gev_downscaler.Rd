@@ -57,8 +57,9 @@ to another climate, another grid or named sites.
 \section{Models}{
 
 \itemize{
-\item \code{"scaled"}: with \eqn{c} the coarse location at the cell, and \eqn{\bar v} the regional mean
-of the coarse log(scale / location),
+\item \code{"scaled"}: with \eqn{\bar v} the regional mean of the coarse log(scale / location), and
+\eqn{c} the coarse location at the cell, adjusted so that the fine mean maximum follows the
+coarse one when \eqn{\bar v} changes,
 \deqn{\log \mu = \log c + f(x) + u, \qquad \log \sigma = \log c + \bar v + g(x) + u,}
 and one shape. The splines \eqn{f} and \eqn{g} read only features that do not depend on the
 amount of rain, held to their training range, so \eqn{k} times the coarse rain gives \eqn{k}
@@ -80,15 +81,17 @@ Without \code{coarse}, the terms that need it are dropped, and the model uses te
 \section{Features}{
 
 Coarse cells are fitted by L-moments. Features keep their own units; bases are fixed in the
-training climate, so a fit is the same as on features standardised there.\tabular{ll}{
+training climate, so a fit is the same as on features standardised there. A regional mean has
+weights that fall to 0 at 600 km, or at 5 coarse cells if that is further.\tabular{ll}{
    Name \tab Meaning \cr
    \code{loc1}, \code{scale1}, \code{shape1} \tab the GEV of the nearest coarse cell \cr
    \code{loc2}, \code{scale2}, \code{shape2} \tab the same of the second nearest \cr
-   \code{coarse_location}, \code{coarse_scale}, \code{coarse_shape} \tab the coarse GEV with one shape for all cells, interpolated \cr
+   \code{coarse_location}, \code{coarse_scale}, \code{coarse_shape} \tab the GEV with one shape, interpolated \cr
    \code{coarse_mean} \tab the coarse mean maximum, interpolated \cr
-   \code{regional_dispersion} \tab the mean of log(scale / location), weighted down to 0 at 600 km or 5 coarse cells \cr
+   \code{regional_dispersion} \tab the regional mean of log(scale / location) \cr
+   \code{regional_lift} \tab the regional mean of log(mean / location) \cr
    \code{dispersion} \tab log(scale / location) less \code{regional_dispersion} \cr
-   \code{contrast}, \code{detail} \tab the log coarse location less its mean over that region, and over 2 coarse cells \cr
+   \code{contrast}, \code{detail} \tab the log location less its mean over the region, and over 2 cells \cr
    \code{elevation} \tab in metres; a gauge's own height where it has one \cr
    \code{elevation_mean}, \code{elevation_sd} \tab within 50 km, or the adjacent cells if that is further \cr
    \code{relief} \tab \code{elevation} less its mean over coarse cells \cr

@@ -2,12 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace finerain {
 namespace {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // Sums over the last `width` steps, without subtraction, so that rounding never builds up and a
 // NaN spoils only its own windows. Time is cut into segments of `width` steps: a window is the

@@ -2,11 +2,11 @@
 
 #include <cstddef>
 #include <functional>
-#include <limits>
 #include <memory>
 #include <vector>
 
 #include "base/parallel.h"
+#include "base/table.h"
 
 // A lazy field is a chain of streams: a source, and a stream for each pending step. A consumer
 // takes one tile of cells at a time through all time steps, in slabs small enough for the
@@ -14,8 +14,6 @@
 // whether the file is laid out by time or by space.
 
 namespace finerain {
-
-inline constexpr double kMissing = std::numeric_limits<double>::quiet_NaN();
 
 using Indices = std::vector<std::size_t>;
 // Values on cells x steps, cells fastest, with NaN for missing ones.

@@ -31,6 +31,21 @@ test_that("a regional change in variability passes through", {
   expect_equal(spread(0.42) / spread(0.3), 1.4, tolerance = 0.08)
 })
 
+test_that("a more variable climate keeps the coarse change in the mean maximum", {
+  withr::local_seed(5)
+  region <- new_region(reach = 15)
+  past <- region$climate(1901:2000)
+  model <- quick_downscaler(past$fine, past$coarse, region$elevation)
+  mean_maximum <- function(at) mean(at[, 1] + at[, 2] * (gamma(1 - at[, 3]) - 1) / at[, 3])
+  future <- region$climate(2001:2200, 1, 0.45)
+  predicted <- coef(quietly(predict(model, future$coarse)))
+  expect_equal(
+    mean_maximum(predicted) / mean_maximum(coef(model)),
+    mean(as.array(future$fine)) / mean(as.array(past$fine)),
+    tolerance = 0.01
+  )
+})
+
 test_that("with its baseline, a coarse model 30% too wet gives the same maps", {
   case <- shared_case()
   wet <- lapply(list(case$future$coarse, case$past$coarse), scaled_field, 1.3)
