@@ -97,6 +97,26 @@ cpp_kernel_name <- function(wide_vectors) {
     .Call(`_finerain_cpp_kernel_name`, wide_vectors)
 }
 
+cpp_profile_levels <- function(samples, parameters, settings, variates, errors, drop, context) {
+    .Call(`_finerain_cpp_profile_levels`, samples, parameters, settings, variates, errors, drop, context)
+}
+
+cpp_bootstrap_levels <- function(samples, parameters, settings, variates, replicates, conf_level, seed, context) {
+    .Call(`_finerain_cpp_bootstrap_levels`, samples, parameters, settings, variates, replicates, conf_level, seed, context)
+}
+
+cpp_series_quantiles <- function(plan, probability, context) {
+    .Call(`_finerain_cpp_series_quantiles`, plan, probability, context)
+}
+
+cpp_find_peaks <- function(plan, thresholds, clock, run, context) {
+    .Call(`_finerain_cpp_find_peaks`, plan, thresholds, clock, run, context)
+}
+
+cpp_fit_gpd <- function(excesses, context) {
+    .Call(`_finerain_cpp_fit_gpd`, excesses, context)
+}
+
 cpp_gev_cvm <- function(parameters, observed, context) {
     .Call(`_finerain_cpp_gev_cvm`, parameters, observed, context)
 }
@@ -135,5 +155,9 @@ cpp_kriging_weights <- function(model, noise_variances, sources, targets, neares
 
 cpp_local_effects <- function(maxima, parameters, folds, fold_count, context) {
     .Call(`_finerain_cpp_local_effects`, maxima, parameters, folds, fold_count, context)
+}
+
+cpp_pair_sums <- function(positions, width, a, b, reach, count, radius, context) {
+    .Call(`_finerain_cpp_pair_sums`, positions, width, a, b, reach, count, radius, context)
 }
 

@@ -279,6 +279,76 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_profile_levels
+Rcpp::List cpp_profile_levels(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& parameters, SEXP settings, const std::vector<double>& variates, const Rcpp::NumericMatrix& errors, double drop, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_profile_levels(SEXP samplesSEXP, SEXP parametersSEXP, SEXP settingsSEXP, SEXP variatesSEXP, SEXP errorsSEXP, SEXP dropSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type variates(variatesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type errors(errorsSEXP);
+    Rcpp::traits::input_parameter< double >::type drop(dropSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_profile_levels(samples, parameters, settings, variates, errors, drop, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_bootstrap_levels
+Rcpp::List cpp_bootstrap_levels(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& parameters, SEXP settings, const std::vector<double>& variates, int replicates, double conf_level, int seed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_bootstrap_levels(SEXP samplesSEXP, SEXP parametersSEXP, SEXP settingsSEXP, SEXP variatesSEXP, SEXP replicatesSEXP, SEXP conf_levelSEXP, SEXP seedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type variates(variatesSEXP);
+    Rcpp::traits::input_parameter< int >::type replicates(replicatesSEXP);
+    Rcpp::traits::input_parameter< double >::type conf_level(conf_levelSEXP);
+    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bootstrap_levels(samples, parameters, settings, variates, replicates, conf_level, seed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_series_quantiles
+std::vector<double> cpp_series_quantiles(const Rcpp::List& plan, double probability, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_series_quantiles(SEXP planSEXP, SEXP probabilitySEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< double >::type probability(probabilitySEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_series_quantiles(plan, probability, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_find_peaks
+Rcpp::List cpp_find_peaks(const Rcpp::List& plan, SEXP thresholds, SEXP clock, double run, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_find_peaks(SEXP planSEXP, SEXP thresholdsSEXP, SEXP clockSEXP, SEXP runSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type thresholds(thresholdsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type clock(clockSEXP);
+    Rcpp::traits::input_parameter< double >::type run(runSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_find_peaks(plan, thresholds, clock, run, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_fit_gpd
+Rcpp::List cpp_fit_gpd(const Rcpp::NumericMatrix& excesses, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_gpd(SEXP excessesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type excesses(excessesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_gpd(excesses, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gev_cvm
 Rcpp::NumericVector cpp_gev_cvm(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& observed, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_gev_cvm(SEXP parametersSEXP, SEXP observedSEXP, SEXP contextSEXP) {
@@ -409,6 +479,23 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_pair_sums
+Rcpp::NumericMatrix cpp_pair_sums(const Rcpp::NumericMatrix& positions, int width, const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b, double reach, int count, double radius, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_pair_sums(SEXP positionsSEXP, SEXP widthSEXP, SEXP aSEXP, SEXP bSEXP, SEXP reachSEXP, SEXP countSEXP, SEXP radiusSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type positions(positionsSEXP);
+    Rcpp::traits::input_parameter< int >::type width(widthSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type a(aSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type b(bSEXP);
+    Rcpp::traits::input_parameter< double >::type reach(reachSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< double >::type radius(radiusSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_sums(positions, width, a, b, reach, count, radius, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
@@ -435,6 +522,11 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
+    {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
+    {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},
+    {"_finerain_cpp_series_quantiles", (DL_FUNC) &_finerain_cpp_series_quantiles, 3},
+    {"_finerain_cpp_find_peaks", (DL_FUNC) &_finerain_cpp_find_peaks, 5},
+    {"_finerain_cpp_fit_gpd", (DL_FUNC) &_finerain_cpp_fit_gpd, 2},
     {"_finerain_cpp_gev_cvm", (DL_FUNC) &_finerain_cpp_gev_cvm, 3},
     {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 3},
     {"_finerain_cpp_gev_cvm_distance", (DL_FUNC) &_finerain_cpp_gev_cvm_distance, 3},
@@ -445,6 +537,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_neighbourhood_means", (DL_FUNC) &_finerain_cpp_neighbourhood_means, 6},
     {"_finerain_cpp_kriging_weights", (DL_FUNC) &_finerain_cpp_kriging_weights, 6},
     {"_finerain_cpp_local_effects", (DL_FUNC) &_finerain_cpp_local_effects, 5},
+    {"_finerain_cpp_pair_sums", (DL_FUNC) &_finerain_cpp_pair_sums, 8},
     {NULL, NULL, 0}
 };
 

@@ -1,3 +1,5 @@
+#include "r_gev.h"
+
 #include <Rcpp/Lightest>
 #include <algorithm>
 #include <cmath>
@@ -10,16 +12,6 @@
 #include "r_table.h"
 
 using Rcpp::_;
-
-namespace {
-
-finerain::FitSettings as_settings(const Rcpp::List& settings) {
-  const Rcpp::NumericVector prior = settings["prior"];
-  return {static_cast<finerain::FitMethod>(Rcpp::as<int>(settings["method"]) - 1),
-          {prior[0], prior[1]}};
-}
-
-}  // namespace
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_fit_gev(const Rcpp::NumericMatrix& maxima, const Rcpp::List& settings,

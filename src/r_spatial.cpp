@@ -5,6 +5,7 @@
 #include "r_table.h"
 #include "spatial/kriging.h"
 #include "spatial/neighbourhood.h"
+#include "spatial/pair_sums.h"
 
 using Rcpp::_;
 
@@ -53,4 +54,22 @@ Rcpp::List cpp_local_effects(const Rcpp::NumericMatrix& maxima,
   finerain::estimate_local_effects(as_context(context), as_table(maxima), as_table(parameters),
                                    folds.begin(), effects.begin(), as_output(influence));
   return Rcpp::List::create(_["effects"] = effects, _["influence"] = influence);
+}
+
+// `width` is the length of a grid's rows if their cells are evenly spaced, and else 0.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_pair_sums(const Rcpp::NumericMatrix& positions, int width,
+                                  const Rcpp::NumericMatrix& a, const Rcpp::NumericMatrix& b,
+                                  double reach, int count, double radius,
+                                  const Rcpp::List& context) {
+  Rcpp::NumericMatrix sums(count, 2);
+  const finerain::DistanceBins bins = {reach, static_cast<std::size_t>(count), radius};
+  if (width > 0) {
+    finerain::add_grid_pair_sums(as_context(context), as_table(positions), width, as_table(a),
+                                 as_table(b), bins, as_output(sums));
+  } else {
+    finerain::add_pair_sums(as_context(context), as_table(positions), as_table(a), as_table(b),
+                            bins, as_output(sums));
+  }
+  return sums;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Rcpp/Lightest>
+#include <algorithm>
 #include <cstddef>
 
 #include "base/table.h"
@@ -18,4 +19,10 @@ template <int kType>
 finerain::TableOf<RValue<kType>> as_output(Rcpp::Matrix<kType>& matrix) {
   return {matrix.begin(), static_cast<std::size_t>(matrix.nrow()),
           static_cast<std::size_t>(matrix.ncol())};
+}
+
+inline Rcpp::NumericMatrix missing_matrix(std::size_t rows, std::size_t columns) {
+  Rcpp::NumericMatrix matrix = Rcpp::no_init(static_cast<int>(rows), static_cast<int>(columns));
+  std::fill(matrix.begin(), matrix.end(), NA_REAL);
+  return matrix;
 }

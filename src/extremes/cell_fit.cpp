@@ -58,6 +58,19 @@ Gev moment_guess(double skewness) {
   return {-0.36 - a * (0.21 - 0.095 * a), 1.01 - 0.33 * a, -0.3 + a * (0.45 - 0.05 * a)};
 }
 
+// Up to a constant.
+void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expansion) {
+  const double above = 0.5 + shape;
+  const double below = 0.5 - shape;
+  if (above <= 0 || below <= 0) {
+    expansion.value = -kInfinity;
+    return;
+  }
+  expansion.value += (prior.a - 1) * std::log(above) + (prior.b - 1) * std::log(below);
+  expansion.gradient[2] += (prior.a - 1) / above - (prior.b - 1) / below;
+  expansion.hessian[2][2] -= (prior.a - 1) / (above * above) + (prior.b - 1) / (below * below);
+}
+
 class LikelihoodFit {
  public:
   LikelihoodFit(const Kernels& kernels, const FitSettings& settings, std::vector<double>& sample)
@@ -72,10 +85,7 @@ class LikelihoodFit {
 
  private:
   Expansion<3> objective(const Vector<3>& at) const {
-    if (at[2] < kLowestShape) return {};
-    Expansion<3> expansion = gev_log_likelihood(kernels_, sample_.data(), sample_.size(), at);
-    if (settings_.method == FitMethod::kPrior) add_shape_prior(settings_.prior, at[2], expansion);
-    return expansion;
+    return fit_objective(kernels_, settings_, sample_, at);
   }
 
   Optimum<3> climb(const Gev& guess) const {
@@ -164,16 +174,12 @@ FitStatus screen_sample(const std::vector<double>& sample) {
   return ties >= 3 && 4 * ties > sample.size() ? FitStatus::kTied : FitStatus::kOk;
 }
 
-void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expansion) {
-  const double above = 0.5 + shape;
-  const double below = 0.5 - shape;
-  if (above <= 0 || below <= 0) {
-    expansion.value = -kInfinity;
-    return;
-  }
-  expansion.value += (prior.a - 1) * std::log(above) + (prior.b - 1) * std::log(below);
-  expansion.gradient[2] += (prior.a - 1) / above - (prior.b - 1) / below;
-  expansion.hessian[2][2] -= (prior.a - 1) / (above * above) + (prior.b - 1) / (below * below);
+Expansion<3> fit_objective(const Kernels& kernels, const FitSettings& settings,
+                           const std::vector<double>& sample, const Vector<3>& at) {
+  if (at[2] < kLowestShape) return {};
+  Expansion<3> expansion = gev_log_likelihood(kernels, sample.data(), sample.size(), at);
+  if (settings.method == FitMethod::kPrior) add_shape_prior(settings.prior, at[2], expansion);
+  return expansion;
 }
 
 CellFit fit_cell(const Kernels& kernels, const FitSettings& settings, std::vector<double>& sample) {

@@ -41,8 +41,10 @@ inline constexpr double kDoubtfulShape = 0.5;
 // Why no continuous distribution can be fitted to `sample`, or kOk.
 FitStatus screen_sample(const std::vector<double>& sample);
 
-// Adds the log prior density of the shape, up to a constant.
-void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expansion);
+// What a likelihood fit maximises, over (location, log scale, shape): the log-likelihood, plus the
+// log prior density of the shape if the method has one.
+Expansion<3> fit_objective(const Kernels& kernels, const FitSettings& settings,
+                           const std::vector<double>& sample, const Vector<3>& at);
 
 // Fits a GEV to finite values. `sample` is used as scratch space.
 CellFit fit_cell(const Kernels& kernels, const FitSettings& settings, std::vector<double>& sample);
