@@ -50,3 +50,13 @@ check_no_dots <- function(..., call = caller_env()) {
     abort_finerain("Unknown argument{?s}: {.arg {given}}.", call = call)
   }
 }
+
+is_plain_list <- function(x) {
+  is.list(x) && !is.object(x)
+}
+
+check_choices <- function(x, choices, arg = caller_arg(x), call = caller_env()) {
+  if (!is.character(x) || length(x) == 0) abort_argument(x, "one or more strings", arg, call)
+  for (one in x) check_choice(one, choices, arg, call)
+  unique(x)
+}

@@ -44,3 +44,16 @@ with_seed <- function(seed, expr, call = caller_env()) {
   }
   expr
 }
+
+# Data frames with the same columns as one, with their names in a new column `label`.
+stack_tables <- function(tables, label, before = names(tables[[1]])[1]) {
+  columns <- lapply(stats::setNames(nm = names(tables[[1]])), function(name) {
+    do.call(c, lapply(unname(tables), `[[`, name))
+  })
+  labels <- stats::setNames(list(rep(names(tables), vapply(tables, nrow, 1L))), label)
+  list2DF(append(columns, labels, match(before, names(columns)) - 1))
+}
+
+format_percent <- function(share, digits = 1) {
+  sprintf("%.*f%%", digits, 100 * share)
+}

@@ -46,7 +46,7 @@
 #' | `x`, `y`, `lon`, `lat` | coordinates, where the cells have them |
 #'
 #' @param fine A field of block maxima, on a grid or at gauges, or the path of a file that holds
-#'   one. Missing years are allowed.
+#'   one. Missing years are allowed. A list of fields holds several [durations].
 #' @param coarse Coarse block maxima of the same climate, likewise; or `NULL`. They need not nest in
 #'   `fine`, share its projection or hold the same years. Coarsen a series before taking its maxima:
 #'   a mean of maxima is higher than the maximum of means.
@@ -82,21 +82,42 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
   check_flag(uncertainty)
   check_flag(check_meaning)
   model <- check_downscaler_model(model, link, local_effect, is.null(coarse), call)
-  setup <- downscaler_setup(fine, coarse, elevation, covariates, check_meaning, call)
-  new_downscaler(setup, model, link, local_effect, uncertainty, call)
+  fit_one <- function(fine, coarse) {
+    setup <- downscaler_setup(fine, coarse, elevation, covariates, check_meaning, call)
+    new_downscaler(setup, model, link, local_effect, uncertainty, call = call)
+  }
+  if (!is_plain_list(fine)) {
+    return(fit_one(fine, coarse))
+  }
+  fine <- as_durations(fine)
+  each_duration(fine, fit_one, paired = list(coarse = coarse))
 }
 
 new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,
-                           call = caller_env()) {
+                           chosen = NULL, call = caller_env()) {
   features <- recorded_features(setup, model, call)
   if (is.list(model)) model <- formulas_over(model, features, call)
-  spec <- downscaler_spec(model, features, setup$maxima, link, local_effect)
+  spec <- downscaler_spec(model, features, setup$maxima, link, local_effect, chosen)
   trained <- train_downscaler(setup, spec, uncertainty, call)
   if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
   structure(
     c(list(format = 1L, spec = without_environments(spec), setup = setup), trained),
     class = "finerain_downscaler"
   )
+}
+
+# The same kind of model on other data. Nothing that was estimated carries over.
+refit_downscaler <- function(spec, setup, call = caller_env(), uncertainty = FALSE) {
+  model <- if (spec$name == "formulas") spec$formulas else spec$name
+  new_downscaler(setup, model, spec$link, spec$local_effect, uncertainty, spec$chosen, call)
+}
+
+check_downscaler <- function(model, arg = caller_arg(model), call = caller_env()) {
+  check_one_duration(model, arg, call)
+  if (!inherits(model, "finerain_downscaler")) {
+    abort_argument(model, "a model from fit_gev_downscaler()", arg, call)
+  }
+  check_format(model, call)
 }
 
 check_downscaler_model <- function(model, link, local_effect, lacks_coarse, call) {
@@ -117,80 +138,6 @@ check_downscaler_model <- function(model, link, local_effect, lacks_coarse, call
   }
   if (!is.null(problem)) abort_finerain(problem, call = call)
   model
-}
-
-downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
-  setup <- as_source(fine, "fine", call)
-  setup$maxima <- without_degenerate_cells(setup$maxima, call)
-  if (!is.null(coarse)) {
-    setup$coarse <- as_source(coarse, "coarse", call)
-    if (check_meaning) {
-      check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
-    }
-    check_coarser(setup$coarse$grid, setup$grid)
-  }
-  if (!is.null(elevation)) {
-    setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
-  }
-  setup$covariates <- covariate_layers(covariates, setup$grid, call)
-  setup$static <- static_features(setup, setup$grid)
-  setup
-}
-
-check_coarser <- function(coarse_grid, fine_grid) {
-  is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
-  if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
-    warn_finerain(c(
-      "{.arg coarse} has smaller cells than {.arg fine}.",
-      i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}."
-    ), "grid")
-  }
-}
-
-# Short records stay, since cells are pooled; those that no GEV could have given do not.
-without_degenerate_cells <- function(maxima, call) {
-  status <- screen_maxima(maxima)
-  bad <- status %in% c("constant", "tied")
-  if (all(bad | status == "no_data")) {
-    abort_finerain("{.arg fine} has no usable cell: {describe_statuses(status)}.", call = call)
-  }
-  if (any(bad)) {
-    warn_finerain(c(
-      "Some records in {.arg fine} are not used: {describe_statuses(status[bad])}.",
-      i = "These cells are predicted from their features and neighbours."
-    ), "cells")
-    maxima[bad, ] <- NA
-  }
-  maxima
-}
-
-covariate_layers <- function(covariates, fine_grid, call) {
-  if (length(covariates) == 0) {
-    return(list())
-  }
-  labels <- names(covariates)
-  is_named <- is.list(covariates) && !is.object(covariates) && !is.null(labels) &&
-    identical(labels, make.names(labels, unique = TRUE))
-  if (!is_named || any(labels %in% built_in_features())) {
-    abort_finerain(c(
-      "{.arg covariates} must be a list of fields, each with a syntactic name of its own.",
-      i = "The names {.var {built_in_features()}} are taken."
-    ), call = call)
-  }
-  Map(function(x, arg) as_layer(coerce_field(x, arg, call), fine_grid, arg, call),
-    covariates, paste0("covariates$", labels)
-  )
-}
-
-# The features of the cells that can train the model.
-recorded_features <- function(setup, model, call) {
-  coarse <- if (!is.null(setup$coarse)) {
-    plain <- is.character(model) && !model %in% c("vgam", "vglm")
-    wanted <- if (!plain) nearest_features
-    source_features(link_source(setup$coarse, setup$grid, wanted, call = call))
-  }
-  features <- site_features(setup$static, coarse)
-  features[rowSums(!is.na(setup$maxima)) > 0 & stats::complete.cases(features), , drop = FALSE]
 }
 
 formulas_over <- function(formulas, features, call) {

@@ -6,8 +6,10 @@ built_in_features <- function() {
   c(coarse_features, terrain_features, "x", "y", "lon", "lat")
 }
 
-# `features` is a data frame for the cells that have a record.
-downscaler_spec <- function(model, features, maxima, link = NULL, local_effect = NULL) {
+# `features` is a data frame for the cells that have a record. `chosen` names the features of the
+# scaled model's splines, in place of its own choice.
+downscaler_spec <- function(model, features, maxima, link = NULL, local_effect = NULL,
+                            chosen = NULL) {
   if (!is.character(model)) {
     link <- link %||% if (isTRUE(local_effect)) "log" else "identity"
     return(list(
@@ -19,7 +21,7 @@ downscaler_spec <- function(model, features, maxima, link = NULL, local_effect =
   }
   scaled <- model == "scaled"
   terms <- switch(model,
-    scaled = scaled_terms(features, maxima),
+    scaled = scaled_terms(features, maxima, chosen),
     vgam = list(
       spline_terms(c("loc1", "loc2", "shape1", "elevation", "elevation_mean"), features, "cr", 10),
       spline_terms(c("loc1", "scale1", "scale2"), features, "cr", 10)
@@ -30,7 +32,7 @@ downscaler_spec <- function(model, features, maxima, link = NULL, local_effect =
     )
   )
   list(
-    name = model, formulas = formulas_of(terms), bounded = scaled,
+    name = model, formulas = formulas_of(terms), bounded = scaled, chosen = chosen,
     link = link %||% if (scaled || isTRUE(local_effect)) "log" else "identity",
     local_effect = local_effect %||% scaled
   )
@@ -44,9 +46,9 @@ formulas_of <- function(terms) {
 }
 
 # No term depends on the amount of rain, so k times the coarse rain gives k times every level.
-scaled_terms <- function(features, maxima) {
+scaled_terms <- function(features, maxima, chosen) {
   extra <- setdiff(names(features), built_in_features())
-  used <- c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
+  used <- chosen %||% c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
   splines <- spline_terms(used, features, "cs", 6)
   if (!"coarse_location" %in% names(features)) {
     return(list(splines, splines))

@@ -7,8 +7,13 @@
 #' Uncertainty comes from a jackknife over years, in up to 20 folds: the model is refitted without
 #' each fold of the training years, and the features are rebuilt without each fold of every coarse
 #' source. Whole years are left out, so storms that cells share are respected. To that is added the
-#' variance of the local effect that the records cannot show. It does not cover error in the coarse
-#' model, nor a change in how fine rain relates to coarse.
+#' variance of the local effect that the records cannot show. An interval is Student's t on the log
+#' level, lengthened on the side to which a few stormy years skew the estimate. It does not cover
+#' error in the coarse model, nor a change in how fine rain relates to coarse.
+#'
+#' A warning names the features that leave their training range by more than 5% of its width, and
+#' says where; so it does for coarse rain that is 1.5 times the wettest in training, or two thirds
+#' of the driest. `as.data.frame()` of the result marks those cells as `extrapolated`.
 #'
 #' @param object A model from [fit_gev_downscaler()].
 #' @param coarse A field of coarse block maxima, or the path of a file that holds one; `NULL` for
@@ -43,6 +48,7 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
   sites <- prediction_sites(object, at, covariates, sources$after$grid, call)
   prediction <- predict_downscaler(object, sources, sites, uncertainty, call)
   warn_unreached(prediction, if (is.null(at)) object$setup$maxima)
+  if (!is.null(coarse %||% at %||% covariates)) warn_extrapolated(prediction, object$spec)
   prediction
 }
 
@@ -59,9 +65,12 @@ predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE
   prediction <- new_gev(
     parameters, NULL, ifelse(is.na(parameters[, 1]), "no_data", ifelse(sound, "ok", "doubtful")),
     method = model$spec$name, blocks_per_year = setup$meaning$blocks_per_year,
-    grid = sites$grid, units = setup$units, meaning = setup$meaning, multiplicative = TRUE,
+    grid = sites$grid, units = setup$units, meaning = setup$meaning,
     period = range((sources$after %||% setup)$years)
   )
+  outside <- lapply(outside_training(model, features), `&`, !is.na(parameters[, 1]))
+  prediction$extrapolated <- Reduce(`|`, outside, logical(nrow(parameters)))
+  prediction$outside <- Filter(function(count) count > 0, vapply(outside, sum, 1L))
   if (uncertainty && !is.null(model$replicates)) {
     prediction <- add_uncertainty(prediction, model, climate, evaluate, sites$static)
   }

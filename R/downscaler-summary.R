@@ -8,6 +8,7 @@ print.finerain_downscaler <- function(x, ...) {
 summary.finerain_downscaler <- function(object, ...) {
   state <- object$state
   fitted <- training_fit(object)
+  parameters <- parameter_table(fitted$coefficients, standard_errors(fitted))
   local <- if (object$spec$local_effect) {
     noise <- state$kriging$noise_per_value * mean(1 / state$record)
     data.frame(
@@ -16,7 +17,7 @@ summary.finerain_downscaler <- function(object, ...) {
     )
   }
   new_summary(describe_downscaler(object), c(
-    list(parameters = parameter_table(fitted)[c("parameter", "min", "median", "max")]),
+    list(parameters = parameters[!names(parameters) %in% c("median_se", "std_error")]),
     if (!is.null(state$gam)) term_tables(state$gam),
     list(local_effect = local)
   ))

@@ -38,6 +38,7 @@ train_downscaler <- function(setup, spec, uncertainty = FALSE, call = caller_env
     map_with_progress(seq_len(count), function(fold) train(task, fold, state), "Resampling years")
   }
   state$weights <- NULL
+  if (!is.null(link)) state$amounts <- range(source_features(link)[, "coarse_mean"], na.rm = TRUE)
   list(state = state, replicates = replicates)
 }
 

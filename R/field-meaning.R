@@ -139,8 +139,9 @@ describe_meaning <- function(meaning) {
   block_length <- length(meaning$months %||% 1:12) / blocks
   kind <- if (blocks == 1) "annual" else if (block_length == 1) "monthly" else "seasonal"
   paste0(
-    kind, if (!is.null(meaning$months)) paste0(" (", describe_months(meaning$months), ")"),
-    " maxima",
+    if (isTRUE(meaning$peaks)) "high" else kind,
+    if (!is.null(meaning$months)) paste0(" (", describe_months(meaning$months), ")"),
+    if (isTRUE(meaning$peaks)) " peaks" else " maxima",
     if (!is.na(meaning$duration)) {
       sliding <- if (identical(meaning$window, "sliding")) "sliding "
       paste0(" of ", sliding, duration_adjective(meaning$duration), " rain")

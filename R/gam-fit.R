@@ -30,7 +30,8 @@
 #' @param blocks_per_year A number: how many blocks, each with its maximum, make a year.
 #' @return An object of class `finerain_gam`, with methods for [predict()][predict.finerain_gam],
 #'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`
-#'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores] take it.
+#'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores][score_crps()]
+#'   take it.
 #' @examples
 #' set.seed(1)
 #' sites <- data.frame(elevation = runif(60, 0, 2000))

@@ -12,13 +12,15 @@ to_gumbel <- function(value, parameters) {
   ifelse(x == 0, z, log1p(pmax(x, -1)) / parameters[, 3])
 }
 
-# A period of T years is a yearly exceedance probability of 1 / T, over all of the year's blocks.
-period_to_variate <- function(period, blocks_per_year) {
-  log(blocks_per_year) - log(-log1p(-1 / period))
+# A period of T years is a yearly exceedance probability of 1 / T, over all of the year's blocks;
+# or with `recurrence`, the mean time between events that exceed the level.
+period_to_variate <- function(period, blocks_per_year, recurrence = FALSE) {
+  log(blocks_per_year) - log(if (recurrence) 1 / period else -log1p(-1 / period))
 }
 
-variate_to_period <- function(variate, blocks_per_year) {
-  1 / abs(expm1(-blocks_per_year * exp(-variate)))
+variate_to_period <- function(variate, blocks_per_year, recurrence = FALSE) {
+  events <- blocks_per_year * exp(-variate)
+  1 / if (recurrence) events else abs(expm1(-events))
 }
 
 each_column <- function(values, f) {
@@ -39,13 +41,28 @@ each_covariance <- function(f) {
   each_column(1:6, function(k) f(covariance_pairs[k, 1], covariance_pairs[k, 2]))
 }
 
-# The delta method's variance of each of gev_levels().
+# The derivative of from_gumbel() in the shape.
+shape_slope <- function(variate, shape) {
+  x <- shape * variate
+  variate^2 * ifelse(abs(x) < 1e-4, 1 / 2 + x / 3, (x * exp(x) - expm1(x)) / x^2)
+}
+
+# Cells x parameters: the derivatives of the level at one variate.
+level_slopes <- function(parameters, variate) {
+  shape <- parameters[, 3]
+  cbind(1, from_gumbel(variate, shape), parameters[, 2] * shape_slope(variate, shape))
+}
+
+# The delta method's covariance of two functions of the parameters, whose slopes are `a` and `b`.
+covariance_between <- function(a, b, covariance) {
+  products <- each_covariance(function(i, j) a[, i] * b[, j] + (i != j) * a[, j] * b[, i])
+  rowSums(products * covariance)
+}
+
+# The variance of each of gev_levels().
 level_variance <- function(parameters, covariance, variates) {
   each_column(variates, function(g) {
-    x <- parameters[, 3] * g
-    bend <- ifelse(abs(x) < 1e-4, 1 / 2 + x / 3, (x * exp(x) - expm1(x)) / x^2)
-    slopes <- cbind(1, from_gumbel(g, parameters[, 3]), parameters[, 2] * g^2 * bend)
-    products <- each_covariance(function(i, j) slopes[, i] * slopes[, j] * (1 + (i != j)))
-    pmax(rowSums(products * covariance), 0)
+    slopes <- level_slopes(parameters, g)
+    pmax(covariance_between(slopes, slopes, covariance), 0)
   })
 }

@@ -27,7 +27,7 @@
 #' | `failed` | the likelihood has no maximum that could be found | `NA` |
 #'
 #' @param x Block maxima: a numeric vector, a numeric matrix of sites by blocks, or a field from
-#'   [block_maxima()]. Missing years are `NA`.
+#'   [block_maxima()]. Missing years are `NA`. A list of these holds several [durations].
 #' @param method A string: `"mle"`, `"lmoments"` or `"prior"`.
 #' @param blocks_per_year A number: how many blocks make a year. The default is 1 for a vector or
 #'   matrix; a field knows its own.
@@ -53,6 +53,9 @@ fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
   check_flag(pool)
   if (!is.null(blocks_per_year)) check_numbers(blocks_per_year, above = 0, single = TRUE)
   prior <- beta_prior(shape_prior)
+  if (is_plain_list(x)) {
+    return(each_duration(as_durations(x), fit_gev, method, blocks_per_year, pool, shape_prior))
+  }
   sample <- maxima_sample(x, pool)
   check_enough_blocks(ncol(sample$maxima), "x")
   own <- sample$meaning$blocks_per_year

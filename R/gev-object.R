@@ -6,7 +6,7 @@ fit_statuses <- c(
   ok = "fitted",
   doubtful = "doubtful",
   no_data = "without data",
-  too_few = "with too few maxima",
+  too_few = "with too few values",
   constant = "with constant values",
   tied = "with many tied lowest values, such as dry years",
   failed = "where the fit did not converge"
@@ -38,15 +38,17 @@ as_gev <- function(fit, ..., covariance = FALSE, arg = caller_arg(fit), call = c
   if (inherits(fit, "finerain_downscaler")) {
     return(stats::predict(fit, ..., uncertainty = covariance))
   }
-  if (!inherits(fit, "finerain_gev")) {
-    abort_argument(fit, "a fit from fit_gev(), fit_gev_gam() or a downscaler", arg, call)
+  check_one_duration(fit, arg, call)
+  if (!is_gev_model(fit)) {
+    abort_argument(fit, "a fit from fit_gev(), fit_gpd(), fit_gev_gam() or a downscaler", arg, call)
   }
   check_no_dots(..., call = call)
   check_format(fit, call)
+  if (inherits(fit, "finerain_gpd")) gpd_as_gev(fit) else fit
 }
 
 is_gev_model <- function(x) {
-  inherits(x, c("finerain_gev", "finerain_gam", "finerain_downscaler"))
+  inherits(x, paste0("finerain_", c("gev", "gpd", "gam", "downscaler", "durations")))
 }
 
 # The columns that say which cell a row of results belongs to.
@@ -97,7 +99,7 @@ logLik.finerain_gev <- function(object, ...) {
   fitted <- !is.na(object$log_likelihood)
   structure(
     sum(object$log_likelihood[fitted]),
-    df = 3 * sum(fitted), nobs = sum(object$count[fitted]), class = "logLik"
+    df = ncol(object$coefficients) * sum(fitted), nobs = sum(object$count[fitted]), class = "logLik"
   )
 }
 
@@ -106,6 +108,7 @@ as.data.frame.finerain_gev <- function(x, ...) {
   table <- data.frame(cell_table(x), x$coefficients, standard_errors(x), row.names = NULL)
   table$n <- x$count
   table$log_likelihood <- x$log_likelihood
+  table$extrapolated <- x$extrapolated
   table$status <- x$status
   table
 }
@@ -115,7 +118,7 @@ predict.finerain_gev <- function(object, period = c(2, 10, 50, 100), ...) {
   return_level(object, period, ...)
 }
 
-describe_gev <- function(fit) {
+describe_gev <- function(fit, title = "<GEV fit>") {
   rows <- nrow(fit$coefficients)
   methods <- c(
     mle = "maximum likelihood", lmoments = "L-moments", prior = "likelihood with a shape prior"
@@ -126,7 +129,7 @@ describe_gev <- function(fit) {
     sprintf("from the \"%s\" model", fit$method)
   }
   c(
-    paste("<GEV fit>", format_count(rows), if (rows == 1) "cell," else "cells,", how),
+    paste(title, format_count(rows), if (rows == 1) "cell," else "cells,", how),
     if (!is.null(fit$grid)) paste("Cells: ", describe_grid(fit$grid)),
     if (!is.null(fit$members)) paste("Members:", length(fit$members)),
     if (!is.null(fit$meaning)) {
@@ -136,30 +139,33 @@ describe_gev <- function(fit) {
   )
 }
 
-parameter_table <- function(fit) {
-  errors <- standard_errors(fit)
+parameter_table <- function(estimates, errors) {
+  parameter <- colnames(estimates)
   if (nrow(errors) == 1) {
-    estimate <- unname(fit$coefficients[1, ])
-    return(data.frame(parameter = gev_parameters, estimate, std_error = unname(errors[1, ])))
+    return(data.frame(parameter, estimate = c(estimates), std_error = c(errors)))
   }
-  spread <- t(apply(fit$coefficients, 2, stats::quantile, 0:4 / 4, na.rm = TRUE, names = FALSE))
+  spread <- t(apply(estimates, 2, stats::quantile, 0:4 / 4, na.rm = TRUE, names = FALSE))
   colnames(spread) <- c("min", "q25", "median", "q75", "max")
   median_se <- apply(errors, 2, stats::median, na.rm = TRUE)
-  data.frame(parameter = gev_parameters, spread, median_se, row.names = NULL)
+  data.frame(parameter, spread, median_se, row.names = NULL)
+}
+
+status_table <- function(status) {
+  counts <- as.data.frame(table(status), responseName = "cells")
+  counts[counts$cells > 0, ]
 }
 
 #' @export
 print.finerain_gev <- function(x, ...) {
   cat_lines(describe_gev(x))
-  print(parameter_table(x), digits = 4, row.names = FALSE)
+  print(parameter_table(x$coefficients, standard_errors(x)), digits = 4, row.names = FALSE)
   invisible(x)
 }
 
 #' @export
 summary.finerain_gev <- function(object, ...) {
-  counts <- as.data.frame(table(status = object$status), responseName = "cells")
-  new_summary(
-    describe_gev(object),
-    list(parameters = parameter_table(object), status = counts[counts$cells > 0, ])
-  )
+  new_summary(describe_gev(object), list(
+    parameters = parameter_table(object$coefficients, standard_errors(object)),
+    status = status_table(object$status)
+  ))
 }

@@ -9,18 +9,26 @@ write_field.finerain_levels <- function(f, path, overwrite = FALSE, ...) {
 #' @export
 write_field.finerain_gev <- function(f, path, overwrite = FALSE, ...) {
   check_no_dots(...)
-  write_results(path, fit = check_format(f), overwrite = overwrite)
+  write_results(path, fit = f, overwrite = overwrite)
 }
+
+#' @export
+write_field.finerain_durations <- write_field.finerain_gev
+
+#' @export
+write_field.finerain_gpd <- write_field.finerain_gev
 
 write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), overwrite = FALSE,
                           call = caller_env()) {
-  about <- fit %||% attr(levels, "about")
+  parts <- if (!is.null(fit)) gev_parts(fit, covariance = TRUE, arg = "f", call = call)
+  about <- attr(levels, "about") %||% parts[[1]]
+  if (length(parts) > 1 && !is.null(about$meaning)) about$meaning$duration <- NA
   check_has_grid(about$grid, call)
-  axes <- if (is.null(levels)) list(member = fit$members) else level_axes(levels, "f", call)
-  axes <- Filter(length, axes)
+  fit_axes <- Filter(length, list(member = parts[[1]]$members, duration = names(parts)))
+  axes <- if (is.null(levels)) fit_axes else level_axes(levels, "f", call)
   variables <- c(
     if (!is.null(levels)) level_variables(levels, axes),
-    if (!is.null(fit)) parameter_variables(fit)
+    if (!is.null(fit)) parameter_variables(parts, names(fit_axes))
   )
   if (is_geotiff_path(check_string(path, call = call))) {
     raster <- grid_to_raster(about$grid, variable_bands(variables, axes), call)
@@ -70,31 +78,40 @@ result_variable <- function(values, axes, long_name, units) {
 
 level_variables <- function(levels, axes) {
   about <- attr(levels, "about")
-  title <- tolower(quantity_names[[about$quantity]])
-  if (!is.null(about$meaning)) title <- paste(title, "from", describe_meaning(about$meaning))
-  columns <- intersect(c("estimate", "lower", "upper"), names(levels))
+  source <- if (!is.null(about$meaning)) paste(" from", describe_meaning(about$meaning))
+  columns <- intersect(names(column_titles), names(levels))
   variables <- lapply(columns, function(column) {
-    bound <- if (column != "estimate") {
-      sprintf("%s end of the %g%% interval of the ", column, 100 * about$conf_level)
-    }
-    values <- level_array(levels, column, axes)
-    result_variable(values, names(axes), paste0(bound, title), about$units)
+    result_variable(
+      level_array(levels, column, axes), names(axes), paste0(column_title(column, about), source),
+      if (column == "agreement") "1" else about$units
+    )
   })
   stats::setNames(variables, sub("_estimate$", "", paste0(about$quantity, "_", columns)))
 }
 
-parameter_variables <- function(fit) {
-  axes <- if (is.null(fit$members)) character() else "member"
-  by_member <- function(x) if (is.null(fit$members)) x else matrix(x, grid_size(fit$grid))
-  values <- cbind(fit$coefficients, if (!is.null(fit$covariance)) standard_errors(fit))
+# `axes` are the members and the durations, as far as there are any.
+parameter_variables <- function(parts, axes) {
+  fit <- parts[[1]]
+  values <- do.call(rbind, lapply(parts, function(part) {
+    gpd <- if (!is.null(part$gpd)) cbind(threshold = part$gpd$threshold, rate = part$gpd$rate)
+    cbind(part$coefficients, if (!is.null(fit$covariance)) standard_errors(part), gpd)
+  }))
   titles <- c("GEV location", "GEV scale", "GEV shape, positive for a heavy tail")
   titles <- c(titles, paste("standard error of the GEV", gev_parameters))
-  units <- rep(c(fit$units, fit$units, "1"), 2)
+  titles <- c(titles, "threshold above which the GEV holds", "peaks above the threshold")
+  units <- c(rep(c(fit$units, fit$units, "1"), 2), fit$units, "year-1")
   variables <- lapply(seq_len(ncol(values)), function(k) {
-    result_variable(by_member(values[, k]), axes, titles[k], units[k])
+    result_variable(values[, k], axes, titles[k], units[k])
   })
   names(variables) <- colnames(values)
-  c(variables, list(status = status_variable(by_member(as.integer(fit$status)), axes)))
+  status <- unlist(lapply(parts, function(part) as.integer(part$status)), use.names = FALSE)
+  variables$status <- status_variable(status, axes)
+  if (!is.null(fit$extrapolated)) {
+    outside <- as.integer(unlist(lapply(parts, `[[`, "extrapolated"), use.names = FALSE))
+    title <- "1 where a feature lies outside its training range"
+    variables$extrapolated <- replace(result_variable(outside, axes, title, "1"), "type", "int")
+  }
+  variables
 }
 
 status_variable <- function(codes, axes) {

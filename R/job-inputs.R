@@ -1,26 +1,39 @@
 # The main job's inputs: named climates, opened fields, and their maxima.
 
-is_plain_list <- function(x) {
-  is.list(x) && !is.object(x)
+# A named list with the `coarse`, `baseline` and `reference` inputs of each climate.
+job_climates <- function(apply_to, baseline, reference, call) {
+  inputs <- if (is.character(apply_to) || is_plain_list(apply_to)) apply_to else list(apply_to)
+  if (is_maxima_list(inputs)) inputs <- list(inputs)
+  inputs <- Filter(Negate(is.null), as.list(inputs))
+  for_each <- function(x, arg) {
+    if (length(inputs) == 0 && !is.null(x)) {
+      abort_finerain("{.arg {arg}} needs {.arg apply_to}.", call = call)
+    }
+    entries <- if (is_plain_list(x) && !is_maxima_list(x)) x else list(x)
+    if (!length(entries) %in% c(1, length(inputs))) {
+      abort_finerain(
+        "{.arg {arg}} has {length(entries)} entries for {length(inputs)} climate{?s}.",
+        call = call
+      )
+    }
+    rep_len(entries, length(inputs))
+  }
+  if (is.character(reference) && length(inputs) > 1) reference <- as.list(reference)
+  if (length(inputs) > 1 && !is.null(reference) && length(reference) != length(inputs)) {
+    abort_finerain("{.arg reference} needs an entry for each climate.", call = call)
+  }
+  climates <- Map(
+    function(...) list(...),
+    coarse = inputs, baseline = for_each(baseline, "baseline"),
+    reference = for_each(reference, "reference")
+  )
+  stats::setNames(climates, climate_names(inputs))
 }
 
-# A named list with the `coarse` and `baseline` inputs of each climate.
-job_climates <- function(apply_to, baseline, call) {
-  inputs <- if (is.character(apply_to) || is_plain_list(apply_to)) apply_to else list(apply_to)
-  inputs <- Filter(Negate(is.null), as.list(inputs))
-  if (length(inputs) == 0) {
-    if (!is.null(baseline)) abort_finerain("{.arg baseline} needs {.arg apply_to}.", call = call)
-    return(list())
-  }
-  baselines <- if (is_plain_list(baseline)) baseline else list(baseline)
-  if (!length(baselines) %in% c(1, length(inputs))) {
-    abort_finerain(
-      "{.arg baseline} has {length(baselines)} entries for {length(inputs)} climate{?s}.",
-      call = call
-    )
-  }
-  climates <- Map(function(x, baseline) list(coarse = x, baseline = baseline), inputs, baselines)
-  stats::setNames(climates, climate_names(inputs))
+# What block_maxima() gives for several durations, as against a list of climates.
+is_maxima_list <- function(x) {
+  is_plain_list(x) && rlang::is_named(x) && all(vapply(x, is_maxima, TRUE)) &&
+    !anyNA(vapply(names(x), duration_seconds, 1))
 }
 
 # Names that are safe in a file name, and differ even where case is ignored.
@@ -37,16 +50,19 @@ climate_names <- function(inputs) {
 
 # Every file is opened before any is read, so that a wrong path fails at once.
 open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
-  open <- function(x, arg) if (!is.null(x)) coerce_field(x, arg, call, options$variable)
-  fine <- coerce_field(fine, "fine", call, options$variable)
+  open <- function(x, arg) {
+    if (is.null(x) || is_maxima_list(x)) x else coerce_field(x, arg, call, options$variable)
+  }
+  if (is.null(fine)) coerce_field(fine, "fine", call)
+  fine <- open(fine, "fine")
   open_coarse <- function(x, arg) {
     field <- open(x, arg)
     if (is.null(field) || is.null(options$factor)) {
       return(field)
     }
-    coarsened(field, fine, options$factor, arg, call)
+    coarsened(field, first_field(fine), options$factor, arg, call)
   }
-  if (!is.null(options$factor) && is_maxima(fine)) {
+  if (!is.null(options$factor) && is_maxima(first_field(fine))) {
     cli::cli_inform(c(
       "!" = "{.arg fine} holds maxima only, so the coarse input is a mean of maxima.",
       i = "That runs higher than a coarse model's own maxima, which this model will refuse."
@@ -57,7 +73,10 @@ open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
     coarse = open_coarse(coarse %||% if (!is.null(options$factor)) fine, "coarse"),
     elevation = if (!is.null(elevation)) coerce_field(elevation, "elevation", call),
     climates = lapply(climates, function(climate) {
+      # Rain on the fine grid, from the model that was trained on, is its own fine reference.
+      own <- if (!is.null(options$factor) && is.null(climate$baseline)) climate$coarse
       list(
+        reference = open(climate$reference %||% own, "reference"),
         coarse = open_coarse(climate$coarse, "apply_to"),
         baseline = open_coarse(climate$baseline, "baseline")
       )
@@ -65,7 +84,12 @@ open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
   )
 }
 
+first_field <- function(x) if (is_plain_list(x)) x[[1]] else x
+
 coarsened <- function(field, fine, factor, arg, call) {
+  if (is_plain_list(field)) {
+    return(lapply(field, coarsened, fine, factor, arg, call))
+  }
   grid <- field_grid(field)
   if (!same_grid(grid, field_grid(fine))) {
     abort_finerain(c(
@@ -79,12 +103,31 @@ coarsened <- function(field, fine, factor, arg, call) {
 }
 
 job_maxima <- function(field, options, arg, call) {
-  if (is.null(field)) {
-    return(NULL)
+  if (is.null(field) || is_plain_list(field)) {
+    return(field)
   }
   if (is_maxima(field) && is.null(options$block %||% options$months %||% options$duration)) {
     return(field)
   }
   if (is.null(field$time)) as_maxima(field, arg, call)
   block_maxima(field, options$block %||% "year", options$months, options$duration)
+}
+
+job_sites <- function(sites, grid, call) {
+  if (is.null(sites)) {
+    return(NULL)
+  }
+  if (is.character(sites)) sites <- read_stations(sites, list(), call)
+  if (!is.data.frame(sites)) abort_argument(sites, "a data frame or a CSV file", "sites", call)
+  as_grid(sites, grid, "sites", call)
+  sites
+}
+
+# Terrain files often reach far past a network, where its gauges say nothing.
+around_gauges <- function(elevation, gauges) {
+  cells <- grid_positions(field_grid(elevation), gauges)
+  sites <- grid_positions(gauges)
+  reach <- max(sqrt(sum(apply(sites, 2, function(x) diff(range(x)))^2)) / 2, 25)
+  near <- (nearest_points(sites, cells, 1)$distance[, 1] <= reach) %in% TRUE
+  if (any(near)) settle(crop_field(elevation, near)) else elevation
 }

@@ -1,7 +1,7 @@
 # The main job's files.
 
 # The paths to write, checked before any work is done.
-job_files <- function(output, climates, overwrite, call) {
+job_files <- function(output, climates, extras, overwrite, call) {
   output <- output %||% unused_folder("finerain-results")
   output <- check_local(check_string(output, call = call), "output", call)
   if (file.exists(output) && !dir.exists(output)) {
@@ -12,6 +12,7 @@ job_files <- function(output, climates, overwrite, call) {
     netcdf = lapply(stems, paste0, ".nc"), maps = lapply(stems, paste0, ".png"),
     model = file.path(output, "model.rds")
   )
+  files[names(extras)] <- lapply(extras, function(name) file.path(output, name))
   taken <- Filter(file.exists, unlist(files, use.names = FALSE))
   if (length(taken) > 0 && !overwrite) {
     abort_finerain(c(
@@ -43,15 +44,42 @@ write_job <- function(job, files, overwrite, call) {
     levels <- job$levels[[climate]]
     write_results(
       files$netcdf[[climate]], levels, job$fits[[climate]],
-      list(title = title, finerain_model = job$model$spec$name), overwrite, call
+      list(title = title, finerain_model = duration_parts(job$model)[[1]]$spec$name),
+      overwrite, call
     )
     sheet <- level_sheet(job$levels, climate, title)
     write_atomically(files$maps[[climate]], overwrite, function(path) save_sheet(sheet, path), call)
   }
   write_atomically(files$model, overwrite, function(path) saveRDS(job$model, path), call)
+  if (!is.null(files$sites)) write_text(csv_lines(job$sites), files$sites, overwrite, call)
 }
 
 climate_label <- function(fit, climate) {
   name <- if (climate == "training") "training climate" else climate
-  sprintf("%s (%d to %d)", name, fit$period[1], fit$period[2])
+  years <- duration_parts(fit)[[1]]$period
+  sprintf("%s (%d to %d)", name, years[1], years[2])
+}
+
+# As UTF-8 in any locale. R may only warn of a full disk, so the size is checked.
+write_text <- function(lines, path, overwrite, call) {
+  bytes <- charToRaw(paste0(enc2utf8(lines), "\n", collapse = ""))
+  write_atomically(path, overwrite, function(temporary) {
+    suppressWarnings(writeBin(bytes, temporary))
+    if (!isTRUE(file.size(temporary) == length(bytes))) {
+      abort_finerain("It could not be written whole. Is the disk full?", "file", call)
+    }
+  }, call)
+}
+
+# A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+csv_lines <- function(table) {
+  columns <- lapply(table, function(x) {
+    text <- if (is.numeric(x)) {
+      sprintf("%.9g", x)
+    } else {
+      paste0("\"", gsub("\"", "\"\"", sub("^([=+@\t\r-])", "'\\1", x)), "\"")
+    }
+    replace(text, is.na(x), "")
+  })
+  c(paste(names(table), collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
 }

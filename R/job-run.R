@@ -1,15 +1,21 @@
 #' The main job: from files to return-level maps
 #'
 #' Takes block maxima where it is given series, fits a downscaler, and writes the return levels of
-#' the training climate and of each climate in `apply_to`.
+#' the training climate and of each climate in `apply_to`, with a report on how far to trust them.
 #'
 #' @section Files:
-#' For each climate there is `return_levels_<climate>.nc`, CF NetCDF with the return levels, their
-#' intervals, the GEV parameters and each cell's status; and `return_levels_<climate>.png`, with the
-#' maps; each period has a colour scale that all climates share. The training climate is called
-#' `training`. The
-#' others take their name in `apply_to`, or else that of their file. `model.rds` holds the fitted
-#' downscaler. With gauges, the maps are on the grid of `elevation`.
+#' * `return_levels_<climate>.nc`: CF NetCDF with the return levels, their intervals, the GEV
+#'   parameters, each cell's status, and whether it is extrapolated. The training climate is called
+#'   `training`. The others take their name in `apply_to`, or else that of their file. With gauges,
+#'   the cells are those of `elevation`, out to half the network's width beyond it.
+#' * `return_levels_<climate>.png`: the maps. Each period has a colour scale that all climates
+#'   share.
+#' * `report.html`: one self-contained page. It opens with a verdict from [cross_validate()], and
+#'   has the maps, their intervals, the change between climates, the [robustness_gap()] where there
+#'   is a fine reference, diagnostics, and the call.
+#' * `sites.csv`: the levels at `sites`. A name that a spreadsheet would take for a formula has an
+#'   apostrophe before it.
+#' * `model.rds`: the fitted downscaler.
 #'
 #' @param fine Fine rain, on a grid or at gauges, as a series or as block maxima: a field, or the
 #'   paths or glob of its files.
@@ -26,19 +32,27 @@
 #'   if that is another model than `coarse`. Or a list with one for each climate.
 #' @param variable A string: the name of the rain in the files, if they hold several variables.
 #' @param block,months,duration Passed to [block_maxima()]: a string, whole numbers, and text. By
-#'   default a series gives yearly maxima of one step, and maxima stay as they are.
+#'   default a series gives yearly maxima of one step, and maxima stay as they are. There may be
+#'   several [durations].
 #' @param periods Numbers above 1: return periods in years.
 #' @param model A string or a list of formulas, as for [fit_gev_downscaler()].
 #' @param conf_level A number between 0 and 1, or `NULL` for no intervals.
 #' @param overwrite A flag: replace results that are already in `output`?
-#' @return Invisibly, a list of the `model`, the `fits` and return `levels` of each climate, and the
-#'   paths of the `files`.
+#' @param reference Fine rain of the climates in `apply_to`, for the robustness gap: a field or
+#'   paths, or one entry for each climate. With `factor` and no `baseline`, `apply_to` is its own.
+#' @param sites A data frame of named sites, as `at` in [predict()][predict.finerain_downscaler], or
+#'   the path of a CSV file of them; or `NULL`.
+#' @param report A flag: validate the model and write the report? It takes most of the time.
+#' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
+#'   `changes` from the training climate; the table of `sites`; with a report, the `validation` and
+#'   each climate's `gaps`; and the paths of the `files`.
 #' @examples
 #' region <- example_fields()
 #' output <- tempfile()
 #' job <- downscale_extremes(
 #'   region$fine, region$coarse, region$elevation,
-#'   apply_to = list(future = region$coarse_future), output = output, conf_level = NULL
+#'   apply_to = list(future = region$coarse_future), output = output, conf_level = NULL,
+#'   report = FALSE
 #' )
 #' basename(job$files)
 #' unlink(output, recursive = TRUE)
@@ -47,39 +61,46 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
                                output = NULL, factor = NULL, baseline = NULL, variable = NULL,
                                block = NULL, months = NULL, duration = NULL,
                                periods = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
-                               overwrite = FALSE) {
+                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE) {
   call <- rlang::current_env()
   check_numbers(periods, above = 1)
   check_conf_level(conf_level)
   check_flag(overwrite)
-  climates <- job_climates(apply_to, baseline, call)
+  check_flag(report)
+  climates <- job_climates(apply_to, baseline, reference, call)
   check_job_inputs(coarse, factor, climates, call)
   check_downscaler_model(model, NULL, NULL, is.null(coarse %||% factor), call)
-  files <- job_files(output, c("training", names(climates)), overwrite, call)
+  extras <- c(sites = if (!is.null(sites)) "sites.csv", report = if (report) "report.html")
+  files <- job_files(output, c("training", names(climates)), extras, overwrite, call)
   options <- list(
-    factor = factor, variable = variable, block = block, months = months, duration = duration
+    factor = factor, variable = variable, block = block, months = months, duration = duration,
+    model = model, periods = sort(unique(periods)), conf_level = conf_level
   )
   inputs <- open_job_inputs(fine, coarse, elevation, climates, options, call)
+  inputs$sites <- job_sites(sites, field_grid(first_field(inputs$fine)), call)
 
+  warnings <- character()
+  noting_warnings <- function(expr) {
+    withCallingHandlers(expr, warning = function(warning) {
+      text <- cli::ansi_strip(conditionMessage(warning))
+      if (text %in% warnings) invokeRestart("muffleWarning")
+      warnings <<- c(warnings, text)
+    })
+  }
   cli::cli_inform("Taking maxima and fitting the model.")
-  fitted <- fit_gev_downscaler(
-    job_maxima(inputs$fine, options, "fine", call),
-    job_maxima(inputs$coarse, options, "coarse", call),
-    inputs$elevation, model,
-    uncertainty = !is.null(conf_level)
-  )
-  # Gauges say little as a map of their own.
-  at <- if (is.null(grid_shape(field_grid(inputs$fine)))) inputs$elevation
-  fits <- lapply(c(list(training = list()), inputs$climates), function(climate) {
-    stats::predict(
-      fitted, job_maxima(climate$coarse, options, "apply_to", call),
-      job_maxima(climate$baseline, options, "baseline", call), at
-    )
-  })
-  levels <- lapply(fits, return_level, sort(unique(periods)), conf_level)
-  job <- list(model = fitted, fits = fits, levels = levels)
+  maxima <- noting_warnings(take_job_maxima(inputs, options, report, call))
+  job <- noting_warnings(fit_job(maxima, inputs, options, call))
   job$files <- unlist(files, use.names = FALSE)
   write_job(job, files, overwrite, call)
+  if (report) {
+    cli::cli_inform("Validating the model, for the report.")
+    job <- c(job, noting_warnings(assess_job(job$model, maxima$climates)))
+    record <- list(
+      call = reproducing_call(match.call(), call), warnings = warnings,
+      dropped_blocks = first_field(maxima$fine)$dropped %||% 0
+    )
+    write_text(report_page(job, record), files$report, overwrite, call)
+  }
   cli::cli_inform(c(v = "The results are in {.file {normalizePath(dirname(files$model))}}."))
   invisible(job)
 }

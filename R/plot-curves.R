@@ -23,6 +23,16 @@ band_and_line <- function(data) {
   )
 }
 
+band_caption <- function(conf_level) {
+  sprintf("The band is a %g%% interval.", 100 * conf_level)
+}
+
+# Safe for colour-blind readers (Okabe and Ito).
+series_colours <- function(...) {
+  colours <- c(line_colour, "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+  ggplot2::scale_colour_manual(values = colours, ...)
+}
+
 cell_labels <- function(table) {
   labels <- table[["name"]] %||% paste("Cell", table$cell)
   labels <- do.call(paste, c(list(labels), table[intersect(c("member", "duration"), names(table))]))
@@ -46,10 +56,39 @@ plot_level_table <- function(levels, observed = NULL) {
       y = with_units(quantity_names[[about$quantity]], about$units),
       subtitle = meaning_subtitle(about$meaning),
       caption = paste(collapse = " ", c(
-        if (!is.null(data$lower)) sprintf("The band is a %g%% interval.", 100 * about$conf_level),
+        if (!is.null(data$lower)) band_caption(about$conf_level),
         if (!is.null(observed)) "Points are the observed values.",
         if (panels > most_panels) sprintf("The first %d of %d cells.", most_panels, panels)
       ))
+    ) +
+    curve_theme()
+}
+
+plot_idf <- function(table) {
+  about <- attr(table, "about")
+  data <- as.data.frame(table)
+  data$panel <- cell_labels(data[names(data) != "duration"])
+  shown <- utils::head(unique(data$panel[!is.na(data$estimate)]), 6)
+  data <- data[data$panel %in% shown, ]
+  data$period <- factor(data$period)
+  aes <- ggplot2::aes
+  ggplot2::ggplot(data, aes(.data$hours, .data$estimate, group = .data$period)) +
+    (if (!is.null(data$lower)) {
+      ggplot2::geom_ribbon(
+        aes(ymin = .data$lower, ymax = .data$upper, fill = .data$period),
+        alpha = 0.15, na.rm = TRUE, show.legend = FALSE
+      )
+    }) +
+    ggplot2::geom_line(aes(colour = .data$period), na.rm = TRUE) +
+    ggplot2::geom_point(aes(colour = .data$period), na.rm = TRUE) +
+    ggplot2::scale_colour_viridis_d(end = 0.85, direction = -1, aesthetics = c("colour", "fill")) +
+    (if (nlevels(data$panel) > 1) ggplot2::facet_wrap("panel")) +
+    ggplot2::scale_x_log10(breaks = unique(data$hours), labels = function(x) signif(x, 3)) +
+    ggplot2::scale_y_log10() +
+    ggplot2::labs(
+      x = "Duration (hours)", y = with_units("Intensity", about$units),
+      colour = "Return period\n(years)", subtitle = meaning_subtitle(about$meaning),
+      caption = if (!is.null(data$lower)) band_caption(about$conf_level)
     ) +
     curve_theme()
 }
@@ -66,29 +105,30 @@ check_cells <- function(cell, fit, call = caller_env()) {
 }
 
 # The fit of some rows alone. It remembers which cells they were.
-gev_rows <- function(fit, rows) {
+fit_of_rows <- function(fit, rows) {
+  take <- function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
   fit$cells <- cell_table(fit)[rows, , drop = FALSE]
-  for (name in intersect(c("coefficients", "covariance", "maxima"), names(Filter(length, fit)))) {
-    fit[[name]] <- fit[[name]][rows, , drop = FALSE]
-  }
-  fit$status <- fit$status[rows]
+  by_row <- c("coefficients", "covariance", "maxima", "status", "peaks", "threshold", "rate")
+  for (name in intersect(by_row, names(Filter(length, fit)))) fit[[name]] <- take(fit[[name]])
+  if (!is.null(fit$gpd)) fit$gpd <- fit_of_rows(fit$gpd, rows)
+  if (!is.null(fit$deviations)) fit$deviations <- lapply(fit$deviations, lapply, take)
   fit
 }
 
-# Gringorten's plotting positions, as Gumbel variates.
-plotting_variates <- function(count) {
-  -log(-log((seq_len(count) - 0.44) / (count + 0.12)))
-}
-
-plot_level_curves <- function(fit, cell, conf_level, call = caller_env()) {
-  fit <- gev_rows(fit, unique(check_cells(cell, fit, call)))
-  panels <- cell_labels(fit$cells)
-  observed <- do.call(rbind, lapply(seq_len(NROW(fit$maxima)), function(row) {
-    estimate <- sort(fit$maxima[row, ])
-    period <- variate_to_period(plotting_variates(length(estimate)), fit$blocks_per_year)
-    data.frame(panel = rep(panels[row], length(estimate)), period, estimate)
-  }))
-  periods <- 1 + exp(seq(log(0.01), log(max(200, observed$period)), length.out = 80))
-  levels <- return_level(fit, periods, if (!is.null(fit$covariance)) conf_level)
+plot_level_curves <- function(fit, cell, conf_level, method, call = caller_env()) {
+  fit <- fit_of_rows(fit, unique(check_cells(cell, fit, call)))
+  sample <- fitted_sample(fit)
+  observed <- if (!is.null(sample$values)) sorted_sample(sample, cell_labels(fit$cells))
+  shortest <- 1.01
+  if (!is.null(fit$gpd)) {
+    observed$variate <- observed$variate - log(fit$gpd$rate[observed$row])
+    shortest <- max(shortest, 1.001 * variate_to_period(-log(fit$gpd$rate[observed$row]), 1))
+  }
+  if (!is.null(observed)) {
+    observed$period <- variate_to_period(observed$variate, fit$blocks_per_year)
+    observed$estimate <- observed$value
+  }
+  periods <- 1 + exp(seq(log(shortest - 1), log(max(200, observed$period)), length.out = 80))
+  levels <- return_level(fit, periods, if (!is.null(fit$covariance)) conf_level, method = method)
   plot_level_table(levels, observed)
 }

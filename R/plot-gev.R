@@ -3,16 +3,20 @@
 #' Results on a grid or at gauges are drawn as maps, and those of a few cells without coordinates as
 #' curves. Colours are safe for colour-blind readers, and cells without a result are grey.
 #'
-#' @param x A fit of class `finerain_gev`; a downscaler; or a table from [return_level()] or
-#'   [return_period()].
-#' @param type A string. For a fit, `"parameters"` maps the location, scale and shape, and
-#'   `"levels"` draws the return-level curves of `cell`, with the maxima where the fit holds them;
-#'   the default is a map if there are coordinates. For a downscaler also `"terms"`, as
-#'   [plot.finerain_gam()] draws them.
-#' @param cell Whole numbers: the cells to draw curves for. The default is the first few.
+#' @param x A fit of class `finerain_gev` or `finerain_gpd`; a downscaler; or a table from
+#'   [return_level()], [return_period()], [change_factor()] or [idf_table()].
+#' @param type A string; the default is a map if there are coordinates.
+#'   * `"parameters"` maps the parameters.
+#'   * `"levels"` draws the return-level curves of `cell`, with the data where the fit holds them.
+#'   * `"qq"` draws the data of `cell` against the fit's quantiles. Without `cell`, many cells are
+#'     pooled, each brought to a standard scale by its own fit.
+#'   * `"pit"` is a histogram of the data's fitted probabilities, which is flat for a true fit.
+#'   * `"terms"`, for a downscaler, is as [plot.finerain_gam()].
+#' @param cell Whole numbers: the cells to draw. The default for curves is the first few.
 #' @param conf_level A number between 0 and 1: the level of the band around a curve.
+#' @param method A string or `NULL`: the band's method, as for [return_level()].
 #' @param column A string: `"estimate"`, `"lower"`, `"upper"`, or `"width"` for the interval's width
-#'   in percent of the estimate.
+#'   in percent of the estimate; for several climate models also `"min"`, `"max"` or `"agreement"`.
 #' @param shared_scale A flag: one colour scale for all panels? Otherwise each spans its own range.
 #' @param ... Not used.
 #' @return A ggplot.
@@ -20,9 +24,11 @@
 #' fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")
 #' plot(fit)
 #' plot(fit, type = "levels", cell = c(1, 300))
+#' plot(fit, type = "qq")
 #' plot(return_level(fit, c(10, 100)))
 #' @export
-plot.finerain_gev <- function(x, type = NULL, cell = NULL, conf_level = 0.9, ...) {
+plot.finerain_gev <- function(x, type = NULL, cell = NULL, conf_level = 0.9, ...,
+                              method = NULL) {
   check_no_dots(...)
   check_format(x)
   as_map <- is.null(cell) && !is.null(x$grid) && grid_size(x$grid) > 1
@@ -30,11 +36,17 @@ plot.finerain_gev <- function(x, type = NULL, cell = NULL, conf_level = 0.9, ...
   check_conf_level(conf_level)
   switch(type,
     parameters = plot_parameters(x),
-    levels = plot_level_curves(x, cell, conf_level)
+    levels = plot_level_curves(x, cell, conf_level, method),
+    plot_fit_check(x, type, cell)
   )
 }
 
-gev_plot_types <- c("parameters", "levels")
+gev_plot_types <- c("parameters", "levels", "qq", "pit")
+
+#' @export
+plot.finerain_gpd <- function(x, ...) {
+  plot(as_gev(x), ...)
+}
 
 #' @export
 plot.finerain_downscaler <- function(x, type = NULL, ...) {
@@ -43,7 +55,8 @@ plot.finerain_downscaler <- function(x, type = NULL, ...) {
     gam <- downscaler_gam(check_format(x))
     return(plot_terms(gam, recorded_features(x$setup, x$spec$formulas, rlang::current_env())))
   }
-  fit <- stats::predict(x, uncertainty = identical(type, "levels"))
+  has_band <- identical(type, "levels") || is.null(type) && "cell" %in% ...names()
+  fit <- stats::predict(x, uncertainty = has_band)
   fit$maxima <- x$setup$maxima
   plot(fit, type, ...)
 }
@@ -58,11 +71,15 @@ meaning_subtitle <- function(meaning) {
 
 plot_parameters <- function(fit, call = caller_env()) {
   check_has_grid(fit$grid, call)
-  values <- matrix(fit$coefficients, grid_size(fit$grid))
-  labels <- c(with_units("Location", fit$units), with_units("Scale", fit$units), "Shape")
+  gpd <- fit$gpd
+  values <- if (is.null(gpd)) fit$coefficients else cbind(gpd$threshold, gpd$coefficients)
+  values <- matrix(values, grid_size(fit$grid))
+  first <- if (is.null(gpd)) "Location" else "Threshold"
+  labels <- c(with_units(first, fit$units), with_units("Scale", fit$units), "Shape")
   colnames(values) <- trimws(paste(rep(labels, each = ncol(values) / 3), fit$members))
   plot_map(
-    fit$grid, values, NULL, "GEV parameters", meaning_subtitle(fit$meaning),
+    fit$grid, values, NULL, paste(if (is.null(gpd)) "GEV" else "GPD", "parameters"),
+    meaning_subtitle(fit$meaning),
     shared_scale = FALSE
   )
 }
@@ -72,10 +89,13 @@ plot_parameters <- function(fit, call = caller_env()) {
 plot.finerain_levels <- function(x, column = "estimate", shared_scale = TRUE, ...) {
   check_no_dots(...)
   check_flag(shared_scale)
-  has_interval <- all(c("lower", "upper") %in% names(x))
-  check_choice(column, c("estimate", if (has_interval) c("lower", "upper", "width")))
   axes <- level_axes(x)
+  has_interval <- all(c("lower", "upper") %in% names(x))
+  check_choice(column, c(intersect(names(column_titles), names(x)), if (has_interval) "width"))
   about <- attr(x, "about")
+  if (about$quantity == "intensity" && length(axes$duration) > 1) {
+    return(plot_idf(x))
+  }
   if (is.null(about$grid) || length(unique(x$cell)) == 1) {
     return(plot_level_table(x))
   }
@@ -91,30 +111,38 @@ level_maps <- function(levels, column, axes) {
 plot_level_maps <- function(levels, axes, column, shared_scale) {
   about <- attr(levels, "about")
   quantity <- quantity_names[[about$quantity]]
-  legend <- if (column == "width") "Width (%)" else with_units(quantity, about$units)
+  legend <- switch(column,
+    width = "Width (%)",
+    agreement = "Share",
+    with_units(quantity, about$units)
+  )
   values <- level_maps(levels, column, axes)
   colnames(values) <- panel_labels(axes, about)
-  interval <- sprintf("%g%% interval", 100 * about$conf_level)
-  title <- switch(column,
-    estimate = paste0(quantity, "s"),
-    width = paste0(quantity, "s: width of the ", interval, ", relative to the estimate"),
-    paste0(quantity, "s: ", column, " end of the ", interval)
-  )
+  diverging <- is_diverging(about, column) && shared_scale
   doubtful <- length(unique(levels$cell[levels$status %in% "doubtful"]))
-  limits <- if (shared_scale) map_limits(values)
+  limits <- if (shared_scale) map_limits(values, if (diverging) 1)
   caption <- c(
     if (doubtful > 0) paste("Doubtful fits:", format_count(doubtful), "cells."),
     if (shared_scale && any(values > limits[2], na.rm = TRUE)) "Higher values take the last colour."
   )
   plot_map(
-    about$grid, values, legend, title, meaning_subtitle(about$meaning),
-    if (length(caption) > 0) paste(caption, collapse = " "),
-    shared_scale = shared_scale, limits = limits
+    about$grid, values, legend, capitalise(column_title(column, about)),
+    meaning_subtitle(about$meaning), if (length(caption) > 0) paste(caption, collapse = " "),
+    diverging, shared_scale, limits
   )
 }
 
-# The range of the values, unless the top 1% would take up half of the colours.
-map_limits <- function(values) {
+# A change factor is neutral at 1.
+is_diverging <- function(about, column) {
+  about$quantity == "change_factor" && !column %in% c("width", "agreement")
+}
+
+# The range of the values, unless the top 1% would take up half of the colours. With `centre`,
+# a range that is even about it.
+map_limits <- function(values, centre = NULL) {
+  if (!is.null(centre)) {
+    return(centre + c(-1, 1) * max(map_limits(abs(values - centre))[2], 1e-9))
+  }
   if (!any(is.finite(values))) {
     return(c(0, 1))
   }

@@ -1,7 +1,8 @@
 # Several plots on one PNG. Each keeps its own colour scale, which facets could not.
 
 new_sheet <- function(plots, heading = NULL, aspect = 0.75, width = 5) {
-  columns <- if (length(plots) %in% c(1, 2, 4)) min(length(plots), 2) else 3
+  count <- length(plots)
+  columns <- if (count %in% c(1, 2, 4)) min(count, 2) else if (count %% 4 == 0) 4 else 3
   list(plots = plots, heading = heading, columns = columns, width = width, height = width * aspect)
 }
 
@@ -13,10 +14,14 @@ level_sheet <- function(all, climate, title = NULL, column = "estimate") {
   panels <- expand.grid(axes, stringsAsFactors = FALSE)
   labels <- panel_labels(axes, about)
   values <- lapply(all, level_maps, column, axes)
+  diverging <- is_diverging(about, column)
   plots <- lapply(seq_len(nrow(panels)), function(i) {
-    limits <- map_limits(unlist(lapply(values, function(maps) maps[, i]), use.names = FALSE))
+    shared <- unlist(lapply(values, function(maps) maps[, i]), use.names = FALSE)
     legend <- if (column == "width") "%" else setdiff(about$units, "1")
-    plot_map(about$grid, values[[climate]][, i], legend, subtitle = labels[i], limits = limits)
+    plot_map(
+      about$grid, values[[climate]][, i], if (length(legend) > 0) legend,
+      subtitle = labels[i], diverging = diverging, limits = map_limits(shared, if (diverging) 1)
+    )
   })
   new_sheet(plots, c(title, meaning_subtitle(about$meaning)), map_aspect(about$grid))
 }

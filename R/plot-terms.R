@@ -7,6 +7,7 @@
 #' @param x A fit from [fit_gev_gam()].
 #' @param terms A character vector of terms as `summary()` names them, or `NULL` for all.
 #' @param ... Not used.
+#' @param type A string: `"terms"`; or `"qq"` or `"pit"`, as in [plot.finerain_gev()].
 #' @return A ggplot.
 #' @examples
 #' set.seed(1)
@@ -14,9 +15,12 @@
 #' rain$maximum <- 40 + 8 * sin(rain$elevation / 500) - 9 * log(rexp(500))
 #' plot(fit_gev_gam(list(maximum ~ s(elevation), ~elevation, ~1), rain))
 #' @export
-plot.finerain_gam <- function(x, terms = NULL, ...) {
+plot.finerain_gam <- function(x, terms = NULL, ..., type = "terms") {
   check_no_dots(...)
-  plot_terms(check_format(x), x$covariates, terms)
+  if (check_choice(type, c("terms", "qq", "pit")) == "terms") {
+    return(plot_terms(check_format(x), x$covariates, terms))
+  }
+  plot_fit_check(replace(as_gev(x), "maxima", list(matrix(x$maxima))), type)
 }
 
 plot_terms <- function(fit, covariates, terms = NULL, call = caller_env()) {

@@ -19,7 +19,10 @@ downscale_extremes(
   periods = c(2, 10, 50, 100),
   model = "scaled",
   conf_level = 0.9,
-  overwrite = FALSE
+  overwrite = FALSE,
+  reference = NULL,
+  sites = NULL,
+  report = TRUE
 )
 }
 \arguments{
@@ -46,7 +49,8 @@ if that is another model than \code{coarse}. Or a list with one for each climate
 \item{variable}{A string: the name of the rain in the files, if they hold several variables.}
 
 \item{block, months, duration}{Passed to \code{\link[=block_maxima]{block_maxima()}}: a string, whole numbers, and text. By
-default a series gives yearly maxima of one step, and maxima stay as they are.}
+default a series gives yearly maxima of one step, and maxima stay as they are. There may be
+several \link{durations}.}
 
 \item{periods}{Numbers above 1: return periods in years.}
 
@@ -55,23 +59,40 @@ default a series gives yearly maxima of one step, and maxima stay as they are.}
 \item{conf_level}{A number between 0 and 1, or \code{NULL} for no intervals.}
 
 \item{overwrite}{A flag: replace results that are already in \code{output}?}
+
+\item{reference}{Fine rain of the climates in \code{apply_to}, for the robustness gap: a field or
+paths, or one entry for each climate. With \code{factor} and no \code{baseline}, \code{apply_to} is its own.}
+
+\item{sites}{A data frame of named sites, as \code{at} in \link[=predict.finerain_downscaler]{predict()}, or
+the path of a CSV file of them; or \code{NULL}.}
+
+\item{report}{A flag: validate the model and write the report? It takes most of the time.}
 }
 \value{
-Invisibly, a list of the \code{model}, the \code{fits} and return \code{levels} of each climate, and the
-paths of the \code{files}.
+Invisibly, a list of the \code{model}; the \code{fits} and return \code{levels} of each climate; the
+\code{changes} from the training climate; the table of \code{sites}; with a report, the \code{validation} and
+each climate's \code{gaps}; and the paths of the \code{files}.
 }
 \description{
 Takes block maxima where it is given series, fits a downscaler, and writes the return levels of
-the training climate and of each climate in \code{apply_to}.
+the training climate and of each climate in \code{apply_to}, with a report on how far to trust them.
 }
 \section{Files}{
 
-For each climate there is \verb{return_levels_<climate>.nc}, CF NetCDF with the return levels, their
-intervals, the GEV parameters and each cell's status; and \verb{return_levels_<climate>.png}, with the
-maps; each period has a colour scale that all climates share. The training climate is called
-\code{training}. The
-others take their name in \code{apply_to}, or else that of their file. \code{model.rds} holds the fitted
-downscaler. With gauges, the maps are on the grid of \code{elevation}.
+\itemize{
+\item \verb{return_levels_<climate>.nc}: CF NetCDF with the return levels, their intervals, the GEV
+parameters, each cell's status, and whether it is extrapolated. The training climate is called
+\code{training}. The others take their name in \code{apply_to}, or else that of their file. With gauges,
+the cells are those of \code{elevation}, out to half the network's width beyond it.
+\item \verb{return_levels_<climate>.png}: the maps. Each period has a colour scale that all climates
+share.
+\item \code{report.html}: one self-contained page. It opens with a verdict from \code{\link[=cross_validate]{cross_validate()}}, and
+has the maps, their intervals, the change between climates, the \code{\link[=robustness_gap]{robustness_gap()}} where there
+is a fine reference, diagnostics, and the call.
+\item \code{sites.csv}: the levels at \code{sites}. A name that a spreadsheet would take for a formula has an
+apostrophe before it.
+\item \code{model.rds}: the fitted downscaler.
+}
 }
 
 \examples{
@@ -79,7 +100,8 @@ region <- example_fields()
 output <- tempfile()
 job <- downscale_extremes(
   region$fine, region$coarse, region$elevation,
-  apply_to = list(future = region$coarse_future), output = output, conf_level = NULL
+  apply_to = list(future = region$coarse_future), output = output, conf_level = NULL,
+  report = FALSE
 )
 basename(job$files)
 unlink(output, recursive = TRUE)

@@ -14,7 +14,7 @@ fit_gev(
 }
 \arguments{
 \item{x}{Block maxima: a numeric vector, a numeric matrix of sites by blocks, or a field from
-\code{\link[=block_maxima]{block_maxima()}}. Missing years are \code{NA}.}
+\code{\link[=block_maxima]{block_maxima()}}. Missing years are \code{NA}. A list of these holds several \link{durations}.}
 
 \item{method}{A string: \code{"mle"}, \code{"lmoments"} or \code{"prior"}.}
 

@@ -18,7 +18,7 @@ fit_gev_downscaler(
 }
 \arguments{
 \item{fine}{A field of block maxima, on a grid or at gauges, or the path of a file that holds
-one. Missing years are allowed.}
+one. Missing years are allowed. A list of fields holds several \link{durations}.}
 
 \item{coarse}{Coarse block maxima of the same climate, likewise; or \code{NULL}. They need not nest in
 \code{fine}, share its projection or hold the same years. Coarsen a series before taking its maxima:

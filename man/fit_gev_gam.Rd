@@ -28,7 +28,8 @@ vector with a value a row, that says which rows belong together.}
 \value{
 An object of class \code{finerain_gam}, with methods for \link[=predict.finerain_gam]{predict()},
 \link[=plot.finerain_gam]{plot()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{logLik()}, \code{AIC()}, \code{fitted()}
-and \link[=predict.finerain_gam]{simulate()}. \code{\link[=return_level]{return_level()}} and the \link[scoringRules:scores]{scores} take it.
+and \link[=predict.finerain_gam]{simulate()}. \code{\link[=return_level]{return_level()}} and the \link[=score_crps]{scores}
+take it.
 }
 \description{
 Fits a linear or additive model (a VGLM or VGAM) for each of the location, the log scale and

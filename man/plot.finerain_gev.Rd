@@ -5,27 +5,34 @@
 \alias{plot.finerain_levels}
 \title{Plot fits and return levels}
 \usage{
-\method{plot}{finerain_gev}(x, type = NULL, cell = NULL, conf_level = 0.9, ...)
+\method{plot}{finerain_gev}(x, type = NULL, cell = NULL, conf_level = 0.9, ..., method = NULL)
 
 \method{plot}{finerain_levels}(x, column = "estimate", shared_scale = TRUE, ...)
 }
 \arguments{
-\item{x}{A fit of class \code{finerain_gev}; a downscaler; or a table from \code{\link[=return_level]{return_level()}} or
-\code{\link[=return_period]{return_period()}}.}
+\item{x}{A fit of class \code{finerain_gev} or \code{finerain_gpd}; a downscaler; or a table from
+\code{\link[=return_level]{return_level()}}, \code{\link[=return_period]{return_period()}}, \code{\link[=change_factor]{change_factor()}} or \code{\link[=idf_table]{idf_table()}}.}
 
-\item{type}{A string. For a fit, \code{"parameters"} maps the location, scale and shape, and
-\code{"levels"} draws the return-level curves of \code{cell}, with the maxima where the fit holds them;
-the default is a map if there are coordinates. For a downscaler also \code{"terms"}, as
-\code{\link[=plot.finerain_gam]{plot.finerain_gam()}} draws them.}
+\item{type}{A string; the default is a map if there are coordinates.
+\itemize{
+\item \code{"parameters"} maps the parameters.
+\item \code{"levels"} draws the return-level curves of \code{cell}, with the data where the fit holds them.
+\item \code{"qq"} draws the data of \code{cell} against the fit's quantiles. Without \code{cell}, many cells are
+pooled, each brought to a standard scale by its own fit.
+\item \code{"pit"} is a histogram of the data's fitted probabilities, which is flat for a true fit.
+\item \code{"terms"}, for a downscaler, is as \code{\link[=plot.finerain_gam]{plot.finerain_gam()}}.
+}}
 
-\item{cell}{Whole numbers: the cells to draw curves for. The default is the first few.}
+\item{cell}{Whole numbers: the cells to draw. The default for curves is the first few.}
 
 \item{conf_level}{A number between 0 and 1: the level of the band around a curve.}
 
 \item{...}{Not used.}
 
+\item{method}{A string or \code{NULL}: the band's method, as for \code{\link[=return_level]{return_level()}}.}
+
 \item{column}{A string: \code{"estimate"}, \code{"lower"}, \code{"upper"}, or \code{"width"} for the interval's width
-in percent of the estimate.}
+in percent of the estimate; for several climate models also \code{"min"}, \code{"max"} or \code{"agreement"}.}
 
 \item{shared_scale}{A flag: one colour scale for all panels? Otherwise each spans its own range.}
 }
@@ -40,5 +47,6 @@ curves. Colours are safe for colour-blind readers, and cells without a result ar
 fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")
 plot(fit)
 plot(fit, type = "levels", cell = c(1, 300))
+plot(fit, type = "qq")
 plot(return_level(fit, c(10, 100)))
 }

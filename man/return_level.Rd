@@ -5,13 +5,21 @@
 \alias{return_period}
 \title{Return levels and return periods}
 \usage{
-return_level(fit, period = c(2, 10, 50, 100), conf_level = NULL, ...)
+return_level(
+  fit,
+  period = c(2, 10, 50, 100),
+  conf_level = NULL,
+  ...,
+  method = NULL,
+  replicates = 1000,
+  recurrence = FALSE
+)
 
-return_period(fit, value, ...)
+return_period(fit, value, ..., recurrence = FALSE)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_gev]{fit_gev()}}, \code{\link[=fit_gev_gam]{fit_gev_gam()}} or \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}, or a downscaler's
-prediction.}
+\item{fit}{A fit from \code{\link[=fit_gev]{fit_gev()}}, \code{\link[=fit_gpd]{fit_gpd()}}, \code{\link[=fit_gev_gam]{fit_gev_gam()}} or \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}, or a
+downscaler's prediction.}
 
 \item{period}{Numbers above 1: return periods in years.}
 
@@ -20,22 +28,56 @@ prediction.}
 \item{...}{For an additive model, \code{newdata}. For a downscaler, the arguments of its
 \link[=predict.finerain_downscaler]{predict()}.}
 
+\item{method}{A string: \code{"delta"}, \code{"profile"} or \code{"bootstrap"}; or \code{NULL} for the fit's default.}
+
+\item{replicates}{A whole number: the samples of the bootstrap.}
+
+\item{recurrence}{A flag: let a period be the mean time between events above the level, as is
+usual for peaks over a threshold? That is about half a year less, and may be under 1.}
+
 \item{value}{Numbers, in the units of the maxima.}
 }
 \value{
 A data frame with a row for each cell and \code{period} (or \code{value}): \code{cell}, the
-coordinates, \code{period} (or \code{value}), \code{estimate}, with a \code{conf_level} \code{lower} and \code{upper}, and
-the \code{status} of the cell's fit. For \code{return_period()} the estimate is in years, and infinite
-past the end of a bounded tail. \link[=plot.finerain_gev]{plot()} draws it as maps, and
+coordinates, any \code{duration}, \code{period} (or \code{value}), \code{estimate}, with a \code{conf_level} \code{lower} and
+\code{upper}, and the \code{status} of the cell's fit. For \code{return_period()} the estimate is in years,
+and infinite past the end of a bounded tail. Peaks say nothing of levels below their
+threshold, so those give \code{NA}. \link[=plot.finerain_gev]{plot()} draws the table as maps, and
 \code{\link[=write_field]{write_field()}} saves it.
 }
 \description{
 A period of \eqn{T} years means a yearly exceedance probability of \eqn{1/T}. With \eqn{m}
 blocks a year, its level is the \eqn{(1 - 1/T)^{1/m}} quantile of a block's maximum.
 }
+\section{Intervals}{
+
+A fit to single cells, from \code{\link[=fit_gev]{fit_gev()}} or \code{\link[=fit_gpd]{fit_gpd()}}, has three methods.
+\itemize{
+\item \code{"profile"}, the default: the levels that a likelihood-ratio test does not reject. It is the
+most accurate. An end that the likelihood does not close is infinite. A shape prior counts as
+part of the likelihood; a fit by L-moments has none.
+\item \code{"delta"}: the estimate plus and minus a multiple of its standard error. It is symmetric
+where the truth is not, so with short records its upper end is too low. It is the default for
+L-moments.
+\item \code{"bootstrap"}: bias-corrected percentiles of the levels refitted to samples from each fit.
+}
+
+An additive model uses the delta method. A downscaler has one method of its own, a jackknife
+over years; see \code{\link[=predict.finerain_downscaler]{predict.finerain_downscaler()}}.
+}
+
+\section{Several durations}{
+
+Each duration is fitted alone, so their levels could cross. They are reconciled here: a longer
+duration never has less rain, nor a higher intensity, and a longer period never a lower level.
+Where levels conflict, each becomes the mean of the lowest consistent levels above all of them
+and the highest below. The ends of intervals are treated alike.
+}
+
 \examples{
 fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")
 levels <- return_level(fit, c(10, 100), conf_level = 0.9)
 head(levels)
+head(return_level(fit, 100, conf_level = 0.9, method = "delta"))
 head(return_period(fit, 80))
 }

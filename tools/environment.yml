@@ -10,12 +10,14 @@ dependencies:
   - pkg-config
   - libnetcdf
   - libgdal-netcdf
+  - r-base64enc
   - r-bh
   - r-cli
   - r-codetools
   - r-evd
   - r-ggplot2
   - r-goftest
+  - r-htmltools
   - r-mgcv
   - r-ncdf4
   - r-rcpp=1.1

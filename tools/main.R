@@ -61,18 +61,47 @@ switch_on <- function(words, flag) {
 readers <- list(
   fine = paths, coarse = paths, elevation = one_word, apply_to = paths, baseline = paths,
   factor = numbers, variable = one_word, block = one_word, months = numbers, duration = comma_list,
-  periods = numbers, model = one_word, output = one_word, overwrite = switch_on
+  periods = numbers, model = one_word, output = one_word, overwrite = switch_on,
+  reference = paths, sites = one_word, stations = one_word, crs = one_word, no_report = switch_on
 )
 
 with_example <- function(arguments) {
   message("No files given: running on the simulated region of example_fields().")
-  region <- finerain::example_fields()
-  arguments$fine <- region$fine
-  arguments$elevation <- region$elevation
-  if (is.null(arguments$factor)) arguments$coarse <- region$coarse
-  future <- if (is.null(arguments$factor)) region$coarse_future else region$fine_future
-  arguments$apply_to <- list(future = future)
+  # As code, so that the report can show the call.
+  region <- function(name) bquote(finerain::example_fields()[[.(name)]])
+  arguments$fine <- region("fine")
+  arguments$elevation <- region("elevation")
+  if (is.null(arguments$factor)) {
+    arguments$coarse <- region("coarse")
+    arguments$reference <- region("fine_future")
+  }
+  future <- region(if (is.null(arguments$factor)) "coarse_future" else "fine_future")
+  arguments$apply_to <- call("list", future = future)
   arguments
+}
+
+# A table of maxima does not say what they are maxima of, so there the options describe it.
+with_gauges <- function(arguments) {
+  reading <- c(list(arguments$fine), arguments[intersect(c("stations", "crs"), names(arguments))])
+  reading$value <- if (is.null(arguments$coarse)) arguments$variable
+  read <- function() as.call(c(quote(finerain::read_gauges), reading))
+  years <- substr(finerain::field_times(eval(read())), 1, 4)
+  if (!anyDuplicated(years)) {
+    reading <- c(reading, arguments[intersect(c("duration", "months"), names(arguments))])
+  }
+  arguments$fine <- read()
+  arguments[c("stations", "crs")] <- NULL
+  arguments
+}
+
+run <- function(arguments) {
+  is_table <- is.character(arguments$fine) && grepl("[.](csv|tsv|txt)$", tolower(arguments$fine[1]))
+  if (is_table || !is.null(c(arguments$stations, arguments$crs))) {
+    arguments <- with_gauges(arguments)
+  }
+  if (isTRUE(arguments$no_report)) arguments$report <- FALSE
+  arguments$no_report <- NULL
+  do.call(finerain::downscale_extremes, arguments)
 }
 
 main <- function(words) {
@@ -80,7 +109,8 @@ main <- function(words) {
   arguments <- Map(function(name, words) {
     readers[[name]](words, paste0("--", gsub("_", "-", name)))
   }, names(options), options)
-  if (!any(c("fine", "coarse", "elevation", "apply_to", "baseline") %in% names(arguments))) {
+  files <- c("fine", "coarse", "elevation", "apply_to", "baseline", "reference", "stations")
+  if (!any(files %in% names(arguments))) {
     arguments <- with_example(arguments)
   }
   for (name in c("fine", "elevation")) {
@@ -88,7 +118,7 @@ main <- function(words) {
   }
   job <- withCallingHandlers(
     tryCatch(
-      do.call(finerain::downscale_extremes, arguments),
+      run(arguments),
       error = function(error) fail(1, "Error: ", conditionMessage(error))
     ),
     warning = function(warning) {

@@ -6,7 +6,7 @@ job_folder <- function(case, env = parent.frame()) {
 }
 
 run_job <- function(path, ..., fine = "past.nc") {
-  downscale_extremes(path(fine), NULL, path("height.nc"), output = path("out"), ...)
+  downscale_extremes(path(fine), NULL, path("height.nc"), output = path("out"), report = FALSE, ...)
 }
 
 test_that("the main job writes what the separate steps give, and overwrites nothing unasked", {
@@ -31,7 +31,8 @@ test_that("a series is coarsened before its maxima are taken", {
   job <- quietly(downscale_extremes(
     region$fine,
     elevation = region$elevation, output = withr::local_tempdir(), factor = 4,
-    months = c(12, 1, 2), duration = "2 days", periods = 10, model = "coarse", conf_level = NULL
+    months = c(12, 1, 2), duration = "2 days", periods = 10, model = "coarse", conf_level = NULL,
+    report = FALSE
   ))
   expected <- quietly(block_maxima(region$coarse, months = c(12, 1, 2), duration = "2 days"))
   expect_equal(job$model$setup$coarse$maxima, field_values(expected))

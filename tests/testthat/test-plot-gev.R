@@ -28,3 +28,31 @@ test_that("a term is drawn as the change that it makes in the prediction", {
   expect_equal(diff(curve$estimate), diff(predict(fit, data.frame(a = curve$x))$location))
   expect_true("log location: s(relief)" %in% plot(shared_case()$model, "terms")$data$panel)
 })
+
+test_that("QQ and PIT plots put a true fit on the line and flat, and a wrong one not", {
+  withr::local_seed(3)
+  y <- gev_sample(40)
+  at <- coef(fit_gev(y))
+  points <- drawn(plot(fit_gev(y), "qq"), 2)
+  expect_equal(points$y, sort(y))
+  expect_equal(points$x, gev_quantile((1:40 - 0.44) / 40.12, at[1], at[2], at[3]))
+
+  many <- quietly(fit_gev(matrix(gev_sample(1e5), 100)))
+  peaks <- fit_gpd(matrix(rexp(4e5), 4), 1.5)
+  additive <- fit_gev_gam(y ~ 1, data.frame(y = gev_sample(1e5)))
+  for (fit in list(many, peaks, additive)) {
+    expect_lt(max(abs(drawn(plot(fit, type = "pit"))$y - 1)), 0.06)
+    expect_lt(with(drawn(plot(fit, type = "qq"), 2), max(abs(x - y)[x > -1.5 & x < 4])), 0.1)
+  }
+  many$coefficients[, "location"] <- 27
+  expect_gt(max(drawn(plot(many, "pit"))$y), 1.2)
+  expect_fault(plot(predict(shared_case()$model), "qq"), "no maxima")
+})
+
+test_that("peaks are drawn at the periods that their rate gives them", {
+  withr::local_seed(4)
+  peaks <- 10 + rexp(100)
+  points <- drawn(plot(fit_gpd(peaks, 10, years = 40), method = "profile"), 3)
+  expect_equal(points$y, sort(peaks))
+  expect_equal(10^points$x[100], 1 / (1 - exp(-2.5 * 0.56 / 100.12)))
+})

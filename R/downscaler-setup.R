@@ -1,0 +1,87 @@
+# A downscaler's inputs, checked and held as plain data. downscaler-train.R describes a `setup`.
+
+downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
+  setup <- fine_source(fine, call)
+  if (!is.null(coarse)) {
+    setup$coarse <- as_source(coarse, "coarse", call)
+    if (check_meaning) {
+      check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
+    }
+    check_coarser(setup$coarse$grid, setup$grid)
+  }
+  if (!is.null(elevation)) {
+    setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
+  }
+  setup$covariates <- covariate_layers(covariates, setup$grid, call)
+  setup$static <- static_features(setup, setup$grid)
+  setup
+}
+
+fine_source <- function(fine, call) {
+  source <- as_source(fine, "fine", call)
+  source$screened <- screen_maxima(source$maxima)
+  source$maxima <- without_degenerate_cells(source$maxima, source$screened, call)
+  source
+}
+
+# The same setup with another coarse source, or none. The relief depends on its grid.
+with_coarse <- function(setup, coarse) {
+  setup["coarse"] <- list(coarse)
+  setup$static <- static_features(setup, setup$grid)
+  setup
+}
+
+check_coarser <- function(coarse_grid, fine_grid) {
+  is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
+  if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
+    warn_finerain(c(
+      "{.arg coarse} has smaller cells than {.arg fine}.",
+      i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}."
+    ), "grid")
+  }
+}
+
+# Short records stay, since cells are pooled; those that no GEV could have given do not.
+without_degenerate_cells <- function(maxima, status, call) {
+  bad <- status %in% c("constant", "tied")
+  if (all(bad | status == "no_data")) {
+    abort_finerain("{.arg fine} has no usable cell: {describe_statuses(status)}.", call = call)
+  }
+  if (any(bad)) {
+    warn_finerain(c(
+      "Some records in {.arg fine} are not used: {describe_statuses(status[bad])}.",
+      i = "These cells are predicted from their features and neighbours."
+    ), "cells")
+    maxima[bad, ] <- NA
+  }
+  maxima
+}
+
+covariate_layers <- function(covariates, fine_grid, call) {
+  if (length(covariates) == 0) {
+    return(list())
+  }
+  labels <- names(covariates)
+  is_named <- is.list(covariates) && !is.object(covariates) && !is.null(labels) &&
+    identical(labels, make.names(labels, unique = TRUE))
+  if (!is_named || any(labels %in% built_in_features())) {
+    abort_finerain(c(
+      "{.arg covariates} must be a list of fields, each with a syntactic name of its own.",
+      i = "The names {.var {built_in_features()}} are taken."
+    ), call = call)
+  }
+  Map(function(x, arg) as_layer(coerce_field(x, arg, call), fine_grid, arg, call),
+    covariates, paste0("covariates$", labels)
+  )
+}
+
+# The features of the cells that can train the model.
+recorded_features <- function(setup, model, call) {
+  coarse <- if (!is.null(setup$coarse)) {
+    plain <- is.character(model) && !model %in% c("vgam", "vglm")
+    wanted <- if (!plain) nearest_features
+    source_features(link_source(setup$coarse, setup$grid, wanted, call = call))
+  }
+  features <- site_features(setup$static, coarse)
+  features[rowSums(!is.na(setup$maxima)) > 0 & stats::complete.cases(features), , drop = FALSE]
+}

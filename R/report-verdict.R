@@ -1,0 +1,118 @@
+# The report's opening: what the held-out scores say, in plain words.
+
+rival_names <- c(
+  coarse = "the coarse rain as it is", delta = "delta change", scaled = "the scaled model",
+  vgam = "the published additive model", vglm = "the published linear model",
+  terrain = "the terrain-only model", regional = "one GEV for the whole region"
+)
+
+scheme_meanings <- c(
+  space = "Where there is no fine record (held-out blocks of cells)",
+  years = "Where there is a fine record (held-out years)"
+)
+
+join_words <- function(words) {
+  last <- length(words)
+  if (last < 2) words else paste(toString(words[-last]), "and", words[last])
+}
+
+# Each rival's row, with whether the model `won`, `lost` or `tied`: whether the interval of its gain
+# lies to one side of 0.
+rival_outcomes <- function(validation) {
+  scores <- validation$scores[validation$scores$model != validation$model, ]
+  scores$outcome <- c("lost", "tied", "won")[2 + (scores$gain_lower > 0) - (scores$gain_upper < 0)]
+  scores
+}
+
+describe_outcomes <- function(outcome, rivals) {
+  verbs <- c(lost = "lost to", won = "beat", tied = "was not clearly better or worse than")
+  clauses <- lapply(intersect(names(verbs), outcome), function(kind) {
+    paste(verbs[[kind]], join_words(rival_names[rivals[outcome == kind]]))
+  })
+  paste(clauses, collapse = "; it ")
+}
+
+# A `headline`, further `lines`, and whether the model `lost` anywhere.
+verdict <- function(validation, gaps = list()) {
+  scores <- if (!is.null(validation)) rival_outcomes(validation)
+  if (NROW(scores) == 0) {
+    return(list(
+      headline = "The model could not be tested on held-out data, so its skill is unknown.",
+      lines = "The warnings below say why.", lost = TRUE
+    ))
+  }
+  by_scheme <- vapply(unique(scores$by), function(by) {
+    own <- scores[scores$by == by, ]
+    paste0(scheme_meanings[[by]], ", it ", describe_outcomes(own$outcome, own$model), ".")
+  }, "", USE.NAMES = FALSE)
+  list(
+    headline = verdict_headline(scores), lost = any(scores$outcome == "lost"),
+    lines = c(
+      by_scheme, terrain_meaning(scores), calibration_meaning(validation),
+      unlist(Map(gap_meaning, gaps, names(gaps)), use.names = FALSE)
+    )
+  )
+}
+
+verdict_headline <- function(scores) {
+  losses <- unique(scores$model[scores$outcome == "lost"])
+  ties <- unique(scores$model[scores$outcome == "tied"])
+  if (length(losses) > 0) {
+    return(paste0(
+      "On held-out data the model lost to ", join_words(rival_names[losses]),
+      ". Compare the maps of both before you use these."
+    ))
+  }
+  if (length(ties) == 0) {
+    among <- if ("terrain" %in% scores$model) ", the terrain-only model among them"
+    return(paste0("On held-out data the model beat every rival", among, "."))
+  }
+  if (!any(scores$outcome == "won")) {
+    return("On held-out data the model was not clearly better or worse than any rival.")
+  }
+  paste0(
+    "On held-out data the model lost to no rival, but it did not clearly beat ",
+    join_words(rival_names[ties]), " in every test."
+  )
+}
+
+terrain_meaning <- function(scores) {
+  outcome <- stats::setNames(scores$outcome, scores$by)[scores$model == "terrain"]
+  if (length(outcome) == 0) {
+    return("There is no coarse rain: this is a model of terrain alone, for today's climate only.")
+  }
+  if (all(outcome == "won")) {
+    return("So the coarse rain tells more about the fine extremes than terrain alone does.")
+  }
+  if (identical(names(outcome)[outcome == "won"], "space")) {
+    return(paste(
+      "So the coarse rain helps away from a record, though partly by holding the storms that are",
+      "scored. With a record, its use is to carry the map to another climate."
+    ))
+  }
+  paste(
+    "So the coarse rain is not shown to add to terrain throughout in this climate. Its use is to",
+    "carry the map to another."
+  )
+}
+
+calibration_meaning <- function(validation) {
+  own <- validation$scores[validation$scores$model == validation$model, ]
+  rate <- own$exceedance[nrow(own)]
+  paste0(
+    "Its 10-year level was exceeded in ", format_percent(rate), " of held-out years and cells,",
+    " against the 10% that it should be",
+    if (rate > 0.13) ": levels may run low" else if (rate < 0.07) ": levels may run high", "."
+  )
+}
+
+gap_meaning <- function(gap, climate) {
+  upper <- gap$table[gap$table$prob >= 0.5 & gap$table$prob <= 0.98, ]
+  sprintf(
+    paste(
+      "In the climate \"%s\", its loss at probabilities from 0.5 to 0.98 is at most %s above that",
+      "of a model refitted there."
+    ),
+    climate, format_percent(max(upper$relative, 0))
+  )
+}

@@ -1,0 +1,197 @@
+# Scores on held-out data, for cross_validate(), select_terms() and the sweep over factors.
+#
+# A fold names the `cells` and `years` that are scored, and the `hidden_cells` and `hidden_years`
+# that training must not see.
+
+validation_schemes <- c("space", "years", "both")
+
+recorded_cells <- function(setup) which(rowSums(!is.na(setup$maxima)) > 0)
+
+# Each recorded cell's block. A fold takes several, far apart, so that it is not one corner.
+validation_blocks <- function(setup, folds) {
+  cells <- recorded_cells(setup)
+  spatial_blocks(grid_positions(setup$grid)[cells, , drop = FALSE], 4 * folds)
+}
+
+validation_folds <- function(setup, by, count, call) {
+  cells <- recorded_cells(setup)
+  years <- sort(unique(setup$years))
+  if (by != "years" && length(cells) < 2 * count) {
+    abort_finerain(
+      "{count} folds in space need {2 * count} cells with a record, not {length(cells)}.",
+      "too_few", call
+    )
+  }
+  if (by != "space") {
+    count <- min(count, length(years))
+    if (length(years) - ceiling(length(years) / count) < fewest_maxima) {
+      abort_finerain(c(
+        "Too few years: {count} folds of {length(years)} leave under {fewest_maxima} to fit.",
+        i = if (length(years) > fewest_maxima) "Use more {.arg folds}."
+      ), "too_few", call)
+    }
+  }
+  cell_fold <- (validation_blocks(setup, count) - 1L) %% count + 1L
+  lapply(seq_len(count), function(k) {
+    hidden_cells <- if (by != "years") cells[cell_fold == k]
+    hidden_years <- if (by != "space") years[year_folds(years, count) == k]
+    list(
+      cells = hidden_cells %||% cells, years = hidden_years %||% years,
+      hidden_cells = hidden_cells, hidden_years = hidden_years
+    )
+  })
+}
+
+without_fold <- function(setup, fold) {
+  without_years <- function(source) {
+    kept <- !source$years %in% fold$hidden_years
+    source$maxima <- source$maxima[, kept, drop = FALSE]
+    source$years <- source$years[kept]
+    source
+  }
+  setup <- without_years(setup)
+  setup$maxima[fold$hidden_cells, ] <- NA
+  if (!is.null(setup$coarse)) setup$coarse <- without_years(setup$coarse)
+  setup
+}
+
+# A forecaster is a function of a fold that gives the GEV parameters of every cell.
+downscaler_forecaster <- function(spec, setup, call) {
+  force(spec)
+  force(setup)
+  function(fold) training_fit(refit_downscaler(spec, without_fold(setup, fold), call))$coefficients
+}
+
+# One GEV for all cells.
+regional_forecaster <- function(setup) {
+  function(fold) {
+    pooled <- matrix(without_fold(setup, fold)$maxima, 1)
+    fit_rows(pooled, "mle")$parameters[rep(1, nrow(setup$maxima)), , drop = FALSE]
+  }
+}
+
+held_out_scores <- c("w2", "omega2", "crps", "pinball", "exceedance")
+pit_bins <- 20
+
+# For each forecaster: `cells`, the sum over each cell's held-out values of each score, their count
+# `n`, and the count of those that `fits` of their own give an omega2; `years`, the sum of the CRPS
+# in each year; and `pit`, the counts of a histogram.
+#
+# All are scored on the same values. The first must work; another that fails is left out.
+score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Validating") {
+  years <- unique(setup$years)
+  sums <- c(held_out_scores, "n", "fits")
+  empty <- list(
+    cells = matrix(0, nrow(setup$maxima), length(sums), dimnames = list(NULL, sums)),
+    years = numeric(length(years)), pit = numeric(pit_bins)
+  )
+  forecasts <- map_with_progress(folds, function(fold) {
+    Map(function(forecaster, name) {
+      fold_forecast(forecaster, fold, name, name == names(forecasters)[1])
+    }, forecasters, names(forecasters))
+  }, label)
+  working <- working_forecasters(forecasts)
+  totals <- stats::setNames(rep(list(empty), length(working)), working)
+  for (k in seq_along(folds)) {
+    shared <- which(is.finite(Reduce(`+`, lapply(forecasts[[k]][working], rowSums))))
+    cells <- folds[[k]]$cells[shared]
+    columns <- which(setup$years %in% folds[[k]]$years)
+    observed <- setup$maxima[cells, columns, drop = FALSE]
+    year_of <- outer(years, setup$years[columns], `==`)
+    for (name in if (length(cells) > 0) working) {
+      parameters <- forecasts[[k]][[name]][shared, , drop = FALSE]
+      part <- score_fold(parameters, observed, prob, setup$meaning$blocks_per_year)
+      totals[[name]]$cells[cells, ] <- totals[[name]]$cells[cells, ] + part$cells
+      totals[[name]]$years <- totals[[name]]$years + drop(year_of %*% part$columns)
+      totals[[name]]$pit <- totals[[name]]$pit + part$pit
+    }
+  }
+  if (sum(totals[[1]]$pit) == 0) {
+    abort_finerain("No held-out cell has a prediction from every model.", "overlap", call)
+  }
+  totals
+}
+
+# The parameters of the fold's cells, or the error that a rival stopped with.
+fold_forecast <- function(forecaster, fold, name, is_needed) {
+  forecast <- function() {
+    parameters <- forecaster(fold)[fold$cells, , drop = FALSE]
+    parameters[which(parameters[, 3] >= 1), ] <- NA
+    if (!is_needed && all(is.na(parameters))) abort_finerain("It predicted no cell.")
+    parameters
+  }
+  if (is_needed) {
+    return(forecast())
+  }
+  tryCatch(
+    suppressWarnings(forecast(), classes = "finerain_warning_convergence"),
+    finerain_error = identity
+  )
+}
+
+working_forecasters <- function(forecasts) {
+  Filter(function(name) {
+    failure <- Find(function(x) inherits(x, "error"), lapply(forecasts, `[[`, name))
+    if (!is.null(failure)) {
+      warn_finerain(c(
+        "{.val {name}} failed in a fold, and is left out.",
+        x = "{conditionMessage(failure)}"
+      ), "rival")
+    }
+    is.null(failure)
+  }, names(forecasts[[1]]))
+}
+
+score_fold <- function(parameters, observed, prob, blocks_per_year) {
+  n <- rowSums(!is.na(observed))
+  variates <- to_gumbel(observed, parameters)
+  core <- function(f, ...) with_core(function(context) f(..., context))
+  crps <- each_column(seq_len(ncol(observed)), function(j) {
+    core(cpp_gev_crps, parameters, observed[, j, drop = FALSE])
+  })
+  omega2 <- core(cpp_gev_cvm_distance, parameters, core(cpp_fit_common_shape, observed))
+  cells <- cbind(
+    n * core(cpp_gev_cvm, parameters, observed), n * omega2, rowSums(crps, na.rm = TRUE),
+    n * rowMeans(pinball_losses(gev_levels(parameters, -log(-log(prob))), observed, prob)),
+    rowSums(variates > period_to_variate(10, blocks_per_year), na.rm = TRUE),
+    n, n * !is.na(omega2)
+  )
+  list(
+    cells = replace(cells, is.na(cells), 0), columns = colSums(crps, na.rm = TRUE),
+    pit = pit_counts(exp(-exp(-variates)))
+  )
+}
+
+pit_counts <- function(probabilities) {
+  tabulate(pmin(floor(probabilities * pit_bins), pit_bins - 1) + 1, pit_bins)
+}
+
+# Mean scores from rows of sums. Exceedance is by year, over all of its blocks.
+mean_scores <- function(sums, blocks_per_year) {
+  means <- sums[, held_out_scores, drop = FALSE] / sums[, "n"]
+  means[, "omega2"] <- sums[, "omega2"] / sums[, "fits"]
+  means[, "exceedance"] <- 1 - (1 - means[, "exceedance"])^blocks_per_year
+  data.frame(replace(means, is.nan(means), NA), n = sums[, "n"], row.names = NULL)
+}
+
+# The share by which `own` has the lower CRPS than `rival`, and its standard error: the larger of
+# those between years and between blocks of cells, since neither cells nor values are independent.
+crps_gain <- function(own, rival, setup, folds) {
+  total <- sum(rival$years)
+  gain <- 1 - sum(own$years) / total
+  blocks <- validation_blocks(setup, folds)
+  by_block <- function(x) rowsum(x$cells[recorded_cells(setup), "crps"], blocks)
+  error <- function(a, b) {
+    count <- sum(b > 0)
+    sqrt(sum(((1 - gain) * b - a)^2) * count / max(count - 1, 1)) / total
+  }
+  list(
+    gain = gain, error = max(error(own$years, rival$years), error(by_block(own), by_block(rival))),
+    freedom = max(min(sum(rival$years > 0), max(blocks)) - 1, 1)
+  )
+}
+
+gain_columns <- function(gain, conf_level) {
+  reach <- stats::qt((1 + conf_level) / 2, gain$freedom) * gain$error
+  data.frame(gain = gain$gain, gain_lower = gain$gain - reach, gain_upper = gain$gain + reach)
+}

@@ -1,0 +1,155 @@
+#' Score a downscaler on held-out cells and years
+#'
+#' Refits the model, and its rivals, without each fold of the data, and scores them on that fold.
+#' Nothing estimated from the whole data is reused: not the smoothness, the local effects or the
+#' coarse features.
+#'
+#' @section Folds:
+#' * `"space"` hides compact blocks of cells, four to a fold: the skill where there is no fine
+#'   record. The coarse maxima stay whole. If they hold the same storms as the fine ones, as when
+#'   they were made from them, that favours the models that use them.
+#' * `"years"` hides every few years from the fine and the coarse maxima alike: the skill where
+#'   there is a record.
+#' * `"both"` hides blocks and years at once, and scores only the hidden years of the hidden cells.
+#'   It has neither advantage, and scores fewer values.
+#'
+#' @section Rivals:
+#' `"coarse"`, `"delta"`, `"vgam"`, `"vglm"` and `"scaled"` are the models of
+#' [fit_gev_downscaler()]. `"terrain"` is the scaled model without coarse rain, and `"regional"` is
+#' one GEV for all cells.
+#'
+#' @section Scores:
+#' All models are scored on the same values, and each value counts once.
+#'
+#' | Column | Meaning |
+#' |---|---|
+#' | `w2` | \eqn{W^2} of a cell's values in one fold; 1/6 for a true distribution |
+#' | `omega2` | \eqn{\omega^2} against their own L-moment fit, with one shape for all cells |
+#' | `crps`, `pinball` | as in [score_crps()], in the units of the maxima |
+#' | `exceedance` | the share of years above the 10-year level, which should be 0.1 |
+#' | `gain` | the share by which the model's CRPS is below this rival's |
+#' | `gain_lower`, `gain_upper` | its interval: the wider of those between years and blocks |
+#'
+#' A fold of years has few values a cell, so its `w2` and `omega2` compare models but not schemes.
+#' `omega2` needs three.
+#'
+#' @param model A model from [fit_gev_downscaler()].
+#' @param by Strings: any of `"space"`, `"years"` and `"both"`.
+#' @param folds A whole number.
+#' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"` and
+#'   `"regional"`, as far as the inputs allow.
+#' @param prob Numbers between 0 and 1: the pinball loss is the mean over these probabilities.
+#' @param conf_level A number between 0 and 1.
+#' @param x A result of `cross_validate()`.
+#' @param cells A flag: give a row for each cell too?
+#' @param ... Not used.
+#' @return An object of class `finerain_validation`. `as.data.frame()` has a row for each scheme
+#'   (`by`) and `model`, the model itself first. [plot()][plot.finerain_validation] draws it.
+#' @examples
+#' region <- example_fields()
+#' model <- fit_gev_downscaler(
+#'   block_maxima(region$fine), block_maxima(region$coarse), region$elevation,
+#'   uncertainty = FALSE
+#' )
+#' cross_validate(model, by = "years", folds = 3, rivals = c("coarse", "delta"))
+#' @export
+cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = NULL,
+                           prob = c(0.9, 0.98), conf_level = 0.9) {
+  if (is_durations(model)) {
+    return(each_duration(model, cross_validate, by, folds, rivals, prob, conf_level))
+  }
+  call <- rlang::current_env()
+  setup <- check_downscaler(model)$setup
+  by <- check_choices(by, validation_schemes)
+  check_whole(folds, min = 2)
+  check_numbers(prob, 0, 1)
+  check_numbers(conf_level, 0, 1, single = TRUE)
+  forecasters <- rival_forecasters(model, rivals, call)
+  plans <- lapply(stats::setNames(nm = by), validation_folds, setup = setup, folds, call)
+  totals <- lapply(plans, score_forecasters, setup = setup, forecasters = forecasters, prob, call)
+  scores <- lapply(totals, function(scheme) {
+    stack_tables(lapply(scheme, function(total) {
+      cbind(
+        mean_scores(t(colSums(total$cells)), setup$meaning$blocks_per_year),
+        gain_columns(crps_gain(scheme[[1]], total, setup, folds), conf_level)
+      )
+    }), "model")
+  })
+  structure(list(
+    format = 1L, scores = stack_tables(scores, "by"), totals = totals,
+    model = names(forecasters)[1], folds = lengths(plans), prob = prob, conf_level = conf_level,
+    grid = setup$grid, units = setup$units, meaning = setup$meaning
+  ), class = "finerain_validation")
+}
+
+# The model's own first.
+rival_forecasters <- function(model, rivals, call) {
+  setup <- model$setup
+  name <- model$spec$name
+  offered <- c(downscaler_models, "terrain", "regional")
+  if (is.null(setup$coarse)) {
+    offered <- setdiff(offered, c("coarse", if (name == "scaled") "terrain"))
+  }
+  rivals <- rivals %||% intersect(c("coarse", "delta", "vgam", "terrain", "regional"), offered)
+  if (length(rivals) > 0) check_choices(rivals, offered, call = call)
+  if (!is.null(model$spec$chosen)) name <- "selected"
+  others <- lapply(stats::setNames(nm = setdiff(rivals, name)), function(rival) {
+    switch(rival,
+      regional = regional_forecaster(setup),
+      terrain = downscaler_forecaster(list(name = "scaled"), with_coarse(setup, NULL), call),
+      downscaler_forecaster(list(name = rival), setup, call)
+    )
+  })
+  c(stats::setNames(list(downscaler_forecaster(model$spec, setup, call)), name), others)
+}
+
+#' @rdname cross_validate
+#' @export
+as.data.frame.finerain_validation <- function(x, ..., cells = FALSE) {
+  if (!check_flag(cells)) {
+    return(x$scores)
+  }
+  coords <- grid_coords(x$grid)
+  stack_tables(lapply(x$totals, function(scheme) {
+    stack_tables(lapply(scheme, function(total) {
+      scores <- mean_scores(total$cells, x$meaning$blocks_per_year)
+      cbind(cell = seq_len(nrow(coords)), coords, scores)[scores$n > 0, ]
+    }), "model")
+  }), "by")
+}
+
+scheme_labels <- c(
+  space = "Held-out blocks of cells", years = "Held-out years",
+  both = "Held-out years of held-out cells"
+)
+
+# A scheme's scores as text, for printing and for the report.
+format_scores <- function(x, scheme) {
+  scores <- x$scores[x$scores$by == scheme, ]
+  digits <- function(values) formatC(values, digits = 4, format = "fg", flag = "#")
+  gain <- format_gain(scores$gain, scores$gain_lower, scores$gain_upper)
+  data.frame(
+    model = scores$model, W2 = digits(scores$w2), omega2 = digits(scores$omega2),
+    CRPS = digits(scores$crps), pinball = digits(scores$pinball),
+    `over 10-year` = format_percent(scores$exceedance), gain = c("", gain[-1]),
+    check.names = FALSE
+  )
+}
+
+format_gain <- function(gain, lower, upper) {
+  sprintf("%s (%.2f to %.2f)", format_percent(gain, 2), 100 * lower, 100 * upper)
+}
+
+#' @export
+print.finerain_validation <- function(x, ...) {
+  cat_lines(sprintf("<Cross-validation> of the \"%s\" model", x$model))
+  for (scheme in names(x$totals)) {
+    cat_lines("", sprintf("%s, in %d folds", scheme_labels[[scheme]], x$folds[[scheme]]))
+    print(format_scores(x, scheme), row.names = FALSE)
+  }
+  cat_lines("", sprintf(
+    "Gain: how much lower the model's CRPS is than the rival's, with its %g%% interval.",
+    100 * x$conf_level
+  ))
+  invisible(x)
+}

@@ -1,0 +1,114 @@
+test_that("nothing from a held-out cell or year changes what is predicted for it", {
+  case <- shared_case()
+  setup <- case$model$setup
+  for (by in validation_schemes) {
+    fold <- validation_folds(setup, by, 3, NULL)[[2]]
+    spoilt <- setup
+    hidden <- setup$years %in% fold$hidden_years
+    spoilt$maxima[fold$hidden_cells, ] <- 7 * sqrt(setup$maxima[fold$hidden_cells, ])
+    spoilt$maxima[, hidden] <- 500
+    spoilt$coarse$maxima[, hidden] <- 900
+    forecasts <- function(setup) {
+      model <- replace(case$model, "setup", list(setup))
+      lapply(rival_forecasters(model, NULL, NULL), do.call, list(fold))
+    }
+    expect_identical(forecasts(spoilt), forecasts(setup))
+  }
+})
+
+test_that("the scores by years are those of refitting by hand", {
+  case <- shared_case()
+  result <- cross_validate(case$model, "years", 2, character(), prob = 0.9)
+  by_hand <- sapply(list(seq(1971, 2000, 2), seq(1972, 2000, 2)), function(held) {
+    kept <- lapply(case$past, subset, years = setdiff(1971:2000, held))
+    fit <- predict(quick_downscaler(kept$fine, kept$coarse, case$elevation))
+    observed <- subset(case$past$fine, years = held)
+    own <- with_core(function(context) cpp_fit_common_shape(field_values(observed), context))
+    c(
+      w2 = mean(score_cvm(fit, observed)),
+      omega2 = mean(score_cvm(fit, known_gev(own[, 1], own[, 2], own[, 3]))),
+      crps = mean(score_crps(fit, observed)), pinball = mean(score_pinball(fit, observed, 0.9)),
+      exceedance = mean(field_values(observed) > return_level(fit, 10)$estimate)
+    )
+  })
+  expect_equal(unlist(as.data.frame(result)[held_out_scores]), rowMeans(by_hand))
+  expect_equal(mean(as.data.frame(result, cells = TRUE)$crps), mean(by_hand["crps", ]))
+})
+
+test_that("every value is scored once, and a lasting pattern is known only where it is recorded", {
+  case <- shared_case()
+  result <- cross_validate(case$model, folds = 3)
+  table <- as.data.frame(result)
+  models <- c("scaled", "coarse", "delta", "vgam", "terrain", "regional")
+  expect_identical(table$model, rep(models, 2))
+  expect_true(all(table$n == 256 * 30))
+  score <- function(by, model) table[table$by == by & table$model == model, ]
+  expect_gt(score("years", "vgam")$gain_lower, 0)
+  expect_gt(score("years", "vgam")$gain, 2 * score("space", "vgam")$gain)
+  expect_gt(score("space", "regional")$gain_lower, 0)
+  expect_equal(score("years", "delta")$gain, 1 - table$crps[7] / table$crps[9])
+  expect_output(print(result), "Held-out years")
+  expect_setequal(drawn(plot(result), 2)$y, 100 * table$gain[table$model != "scaled"])
+  expect_equal(mean(drawn(plot(result, "pit"))$y), 1)
+  expect_equal(nlevels(drawn(plot(result, "map"))$PANEL), 2)
+})
+
+test_that("bad input to a validation names its cause", {
+  case <- shared_case()
+  expect_fault(cross_validate(fit_gev(case$past$fine, "prior")), "fit_gev_downscaler")
+  expect_fault(cross_validate(case$model, "time"), "years")
+  expect_fault(cross_validate(case$model, rivals = "best"), "delta")
+  expect_fault(cross_validate(case$model, folds = 200), "cells with a record")
+  short <- quick_downscaler(subset(case$past$fine, years = 1971:1975), NULL, case$elevation)
+  expect_fault(cross_validate(short, "years"), "Too few years")
+})
+
+test_that("drop1() gives the AIC of each smaller fit", {
+  withr::local_seed(1)
+  data <- data.frame(a = runif(600), b = runif(600), year = 1:30)
+  data$y <- gev_sample(600, 30 + 8 * sin(5 * data$a))
+  fit <- function(location, scale) fit_gev_gam(list(location, scale, ~1), data, cluster = "year")
+  whole <- fit(y ~ s(a, k = 6) + b + offset(a), ~b)
+  table <- drop1(whole)
+  smaller <- list(fit(y ~ b + offset(a), ~b), fit(y ~ s(a, k = 6) + offset(a), ~b),
+                  fit(y ~ s(a, k = 6) + b + offset(a), ~1))
+  expect_identical(table$term, c("<none>", "s(a)", "b", "b"))
+  expect_equal(table$AIC, sapply(c(list(whole), smaller), AIC))
+  expect_identical(drop1(whole, "s(a)")$rise, table$rise[1:2])
+  expect_setequal(drawn(plot(table))$x, table$rise[-1])
+  expect_fault(drop1(whole, "c"), "scope")
+
+  case <- shared_case()
+  linear <- function(location) {
+    quick_downscaler(case$past$fine, case$past$coarse, case$elevation, list(location, ~1, ~1))
+  }
+  expect_equal(drop1(linear(~ loc1 + relief))$AIC[-1], c(AIC(linear(~relief)), AIC(linear(~loc1))))
+  expect_fault(drop1(quick_downscaler(case$past$fine, model = "delta")), "no terms")
+})
+
+test_that("the forward search finds a true feature among decoys, and stops", {
+  withr::local_seed(2)
+  case <- shared_case()
+  layers <- replicate(3, region_layer(rnorm(256), "1"), simplify = FALSE)
+  location <- 30 * exp(0.2 * c(as.array(layers[[2]])))
+  fine <- region_maxima(gev_sample(256 * 30, location, 0.3 * location), 1971:2000)
+  model <- quick_downscaler(fine, covariates = setNames(layers, c("a", "b", "c")))
+  search <- select_terms(model, folds = 3)
+  expect_identical(search$features, "b")
+  expect_identical(as.data.frame(search)$step, c(1L, 1L, 1L, 2L, 2L))
+  expect_identical(unique(summary(search$model)$smooths$term), "s(b)")
+  expect_output(print(search), "Chosen: b")
+  expect_equal(nlevels(drawn(plot(search), 2)$PANEL), 2)
+  expect_fault(select_terms(model, "d"), "features")
+})
+
+test_that("held-out gauges beat one GEV for the region, in both networks", {
+  path <- function(name) real_file("gauges", name)
+  swiss <- read_gauges(path("swiss_maxima.csv"), path("swiss_stations.csv"), crs = "EPSG:21781")
+  colorado <- read_gauges(path("colorado_maxima.csv"), path("colorado_stations.csv"), "max_mm")
+  terrain <- list(real_file("radar", "swiss_elevation.nc"), path("colorado_elevation.tif"))
+  for (i in 1:2) {
+    model <- quick_downscaler(list(swiss, colorado)[[i]], elevation = terrain[[i]])
+    expect_gt(as.data.frame(cross_validate(model, "space", rivals = "regional"))$gain[2], 0)
+  }
+})
