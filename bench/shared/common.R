@@ -2,11 +2,13 @@
 
 library(finerain)
 
-real_field <- function(...) {
+real_path <- function(...) {
   path <- file.path(Sys.getenv("FINERAIN_DATA", "../shared/data"), ...)
-  if (!file.exists(path)) stop("Set FINERAIN_DATA to the folder that holds ", file.path(...), ".")
-  read_field(path)
+  if (!all(file.exists(path))) stop("FINERAIN_DATA must hold ", file.path(...)[1])
+  path
 }
+
+real_field <- function(...) read_field(real_path(...))
 
 # Fine and coarse maxima of a climate.
 ukcp18_climate <- function(period, factor) {

@@ -1,0 +1,148 @@
+# How far the results can be trusted: tools/bench trust [cells | intervals | gap | threshold |
+# gauges | report]...
+
+shared <- new.env()
+sys.source("bench/shared/common.R", shared)
+sys.source("bench/shared/regions.R", shared)
+
+holds <- function(table, truth) mean(table$lower <= truth & truth <= table$upper, na.rm = TRUE)
+
+cells <- function() {
+  set.seed(1)
+  truth <- evd::qgev(0.98, 30, 8, 0.1)
+  table <- do.call(rbind, lapply(c(20L, 50L), function(years) {
+    fit <- suppressWarnings(fit_gev(matrix(evd::rgev(4000 * years, 30, 8, 0.1), ncol = years)))
+    methods <- stats::setNames(nm = c("profile", "bootstrap", "delta"))
+    data.frame(years, lapply(methods, function(method) {
+      holds(return_level(fit, 50, 0.9, method = method), truth)
+    }))
+  }))
+  shared$print_table(table, "Single cells: share of 90% intervals that hold the 50-year level")
+}
+
+# The model's own terms, with every maximum taken as independent.
+independent_levels <- function(model, fine) {
+  sites <- finerain:::recorded_features(model$setup, "scaled", NULL)
+  formulas <- model$spec$formulas
+  formulas$location <- stats::update(formulas$location, rain ~ .)
+  fit <- fit_gev_gam(formulas, data.frame(sites, rain = c(as.array(fine)), row.names = NULL), "log")
+  return_level(fit, 50, 0.9, newdata = sites)
+}
+
+one_replicate <- function(reach, pattern_sd, years, coarse) {
+  region <- shared$simulated_region(16, reach, pattern_sd)
+  fine <- region$maxima(1950 + seq_len(years))
+  source <- if (coarse == "same storms") fine else region$maxima(1950 + seq_len(years))
+  model <- fit_gev_downscaler(fine, coarsen(source, 4), region$elevation)
+  future <- predict(model, coarsen(region$maxima(2050 + seq_len(years), 1.2, 0.33), 4))
+  truth <- list(region$level(50), region$level(50, 1.2, 0.33))
+  c(
+    training = holds(return_level(model, 50, 0.9), truth[[1]]),
+    future = holds(return_level(future, 50, 0.9), truth[[2]]),
+    change = holds(change_factor(future, model, 50, 0.9), truth[[2]] / truth[[1]]),
+    independent = holds(independent_levels(model, fine), truth[[1]])
+  )
+}
+
+intervals <- function(replicates = 50) {
+  set.seed(2026)
+  designs <- data.frame(
+    reach = c(50L, 100L, 100L, 100L, 300L), pattern_sd = c(0.05, 0, 0.1, 0.05, 0.05),
+    years = c(20L, 30L, 30L, 30L, 20L), coarse = replace(rep("same storms", 5), 4, "other storms")
+  )
+  rates <- lapply(split(designs, seq_len(nrow(designs))), function(design) {
+    suppressWarnings(replicate(replicates, do.call(one_replicate, design)))
+  })
+  error <- vapply(rates, function(x) stats::sd(x["training", ]) / sqrt(replicates), 1)
+  shared$print_table(
+    cbind(designs, t(sapply(rates, rowMeans)), error),
+    "Downscaler: share of cells whose 90% interval holds the 50-year level"
+  )
+}
+
+gap <- function() {
+  ukcp18 <- function(from, to, factor) {
+    list(
+      name = sprintf("ukcp18 %s to %s, factor %d", from, to, factor),
+      elevation = shared$real_field("ukcp18", "elevation.nc"),
+      past = shared$ukcp18_climate(from, factor), future = shared$ukcp18_climate(to, factor)
+    )
+  }
+  winters <- function(file) shared$winter_climate(shared$real_field("racmo", file), 4)
+  cases <- list(
+    ukcp18("1981-2000", "2061-2080", 12), ukcp18("1981-2000", "2061-2080", 6),
+    ukcp18("1981-2000", "2021-2040", 12), ukcp18("2021-2040", "2061-2080", 12),
+    list(
+      name = "racmo, factor 4", elevation = shared$real_field("racmo", "elevation.nc"),
+      past = winters("pr_1983-2002.nc"), future = winters("pr_2081-2100.nc")
+    )
+  )
+  table <- do.call(rbind, lapply(cases, function(case) {
+    worst <- function(name, ...) {
+      model <- fit_gev_downscaler(
+        case$past$fine, case$past$coarse, case$elevation, name,
+        uncertainty = FALSE
+      )
+      gap <- suppressWarnings(
+        robustness_gap(model, case$future$fine, case$future$coarse, 50:98 / 100, ...)
+      )
+      100 * max(as.data.frame(gap)$relative)
+    }
+    data.frame(
+      data = case$name, scaled = worst("scaled"), cross_fitted = worst("scaled", cross_fit = TRUE),
+      vgam = worst("vgam")
+    )
+  }))
+  shared$print_table(table, "Largest relative gap (%) at probabilities from 0.5 to 0.98", 2)
+}
+
+threshold <- function() {
+  print(correlation_threshold(
+    shared$real_field("ukcp18", "rx1hr_1981-2000.nc"), shared$real_field("ukcp18", "elevation.nc"),
+    factors = c(3, 6, 12, 24, 40)
+  ))
+}
+
+gauges <- function() {
+  path <- shared$real_path
+  network <- function(name, terrain, ...) {
+    files <- path("gauges", paste0(name, c("_maxima.csv", "_stations.csv")))
+    model <- fit_gev_downscaler(read_gauges(files[1], files[2], ...), NULL, terrain)
+    scores <- as.data.frame(cross_validate(model, "space", rivals = "regional"))
+    data.frame(
+      network = name, scaled = scores$crps[1], regional = scores$crps[2],
+      100 * scores[2, c("gain", "gain_lower", "gain_upper")]
+    )
+  }
+  shared$print_table(rbind(
+    network("swiss", path("radar", "swiss_elevation.nc"), crs = "EPSG:21781"),
+    network("colorado", path("gauges", "colorado_elevation.tif"))
+  ), "CRPS (mm) on held-out gauges, and the gain (%)", 2)
+}
+
+report <- function() {
+  options(finerain.threads = 1)
+  files <- shared$real_path("ukcp18", c("rx1hr_1981-2000.nc", "elevation.nc", "rx1hr_2061-2080.nc"))
+  finerain_s <- shared$seconds(times = 1, function() {
+    suppressMessages(downscale_extremes(files[1], NULL, files[2], files[3], tempfile(), factor = 6))
+  })
+  past <- shared$ukcp18_climate("1981-2000", 6)
+  model <- fit_gev_downscaler(past$fine, past$coarse, files[2], "vgam", uncertainty = FALSE)
+  sites <- finerain:::recorded_features(model$setup, "vgam", NULL)
+  data <- data.frame(sites, rain = c(as.array(past$fine)), row.names = NULL)
+  formulas <- unname(model$spec$formulas)
+  formulas[[1]] <- stats::update(formulas[[1]], rain ~ .)
+  evgam_s <- shared$seconds(function() evgam::evgam(formulas, data), 1)
+  shared$print_table(
+    data.frame(finerain_s, evgam_s, ratio = evgam_s / finerain_s),
+    "The whole main job on ukcp18 beside one evgam fit, on one thread", 1
+  )
+}
+
+parts <- list(
+  cells = cells, intervals = intervals, gap = gap, threshold = threshold, gauges = gauges,
+  report = report
+)
+wanted <- commandArgs(trailingOnly = TRUE)
+if (length(wanted) > 0) parts <- parts[match.arg(wanted, names(parts), several.ok = TRUE)]
+for (part in parts) part()
