@@ -13,6 +13,30 @@ cpp_hardware_threads <- function() {
     .Call(`_finerain_cpp_hardware_threads`)
 }
 
+cpp_rank_inputs <- function(x, y, settings, context) {
+    .Call(`_finerain_cpp_rank_inputs`, x, y, settings, context)
+}
+
+cpp_search_geometries <- function(x, y, new_x, new_y, most_neurons, settings, context) {
+    .Call(`_finerain_cpp_search_geometries`, x, y, new_x, new_y, most_neurons, settings, context)
+}
+
+cpp_fit_ensemble <- function(x, y, neurons, starts, settings, context) {
+    .Call(`_finerain_cpp_fit_ensemble`, x, y, neurons, starts, settings, context)
+}
+
+cpp_predict_network <- function(linear, hidden, output, x, context) {
+    .Call(`_finerain_cpp_predict_network`, linear, hidden, output, x, context)
+}
+
+cpp_skill_by_percentile <- function(forecast, observed, block_starts, probabilities, resampling, resamples, seed, context) {
+    .Call(`_finerain_cpp_skill_by_percentile`, forecast, observed, block_starts, probabilities, resampling, resamples, seed, context)
+}
+
+cpp_find_storms <- function(days, values, heavy, separation) {
+    .Call(`_finerain_cpp_find_storms`, days, values, heavy, separation)
+}
+
 cpp_nearest_points <- function(points, targets, count, context) {
     .Call(`_finerain_cpp_nearest_points`, points, targets, count, context)
 }

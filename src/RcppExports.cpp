@@ -44,6 +44,94 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_rank_inputs
+Rcpp::List cpp_rank_inputs(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_rank_inputs(SEXP xSEXP, SEXP ySEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type y(ySEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_rank_inputs(x, y, settings, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_search_geometries
+Rcpp::List cpp_search_geometries(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, const Rcpp::NumericMatrix& new_x, const Rcpp::NumericVector& new_y, int most_neurons, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_search_geometries(SEXP xSEXP, SEXP ySEXP, SEXP new_xSEXP, SEXP new_ySEXP, SEXP most_neuronsSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type y(ySEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type new_x(new_xSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type new_y(new_ySEXP);
+    Rcpp::traits::input_parameter< int >::type most_neurons(most_neuronsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_search_geometries(x, y, new_x, new_y, most_neurons, settings, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_fit_ensemble
+Rcpp::List cpp_fit_ensemble(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, int neurons, int starts, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_ensemble(SEXP xSEXP, SEXP ySEXP, SEXP neuronsSEXP, SEXP startsSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type y(ySEXP);
+    Rcpp::traits::input_parameter< int >::type neurons(neuronsSEXP);
+    Rcpp::traits::input_parameter< int >::type starts(startsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_ensemble(x, y, neurons, starts, settings, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_predict_network
+Rcpp::NumericVector cpp_predict_network(const std::vector<double>& linear, const std::vector<double>& hidden, const std::vector<double>& output, const Rcpp::NumericMatrix& x, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_predict_network(SEXP linearSEXP, SEXP hiddenSEXP, SEXP outputSEXP, SEXP xSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type linear(linearSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type hidden(hiddenSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type output(outputSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_predict_network(linear, hidden, output, x, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_skill_by_percentile
+Rcpp::NumericMatrix cpp_skill_by_percentile(const std::vector<double>& forecast, const std::vector<double>& observed, const std::vector<int>& block_starts, const std::vector<double>& probabilities, int resampling, int resamples, int seed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_skill_by_percentile(SEXP forecastSEXP, SEXP observedSEXP, SEXP block_startsSEXP, SEXP probabilitiesSEXP, SEXP resamplingSEXP, SEXP resamplesSEXP, SEXP seedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type forecast(forecastSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type block_starts(block_startsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type probabilities(probabilitiesSEXP);
+    Rcpp::traits::input_parameter< int >::type resampling(resamplingSEXP);
+    Rcpp::traits::input_parameter< int >::type resamples(resamplesSEXP);
+    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_skill_by_percentile(forecast, observed, block_starts, probabilities, resampling, resamples, seed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_find_storms
+Rcpp::List cpp_find_storms(const std::vector<double>& days, const std::vector<double>& values, const std::vector<bool>& heavy, double separation);
+RcppExport SEXP _finerain_cpp_find_storms(SEXP daysSEXP, SEXP valuesSEXP, SEXP heavySEXP, SEXP separationSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type days(daysSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const std::vector<bool>& >::type heavy(heavySEXP);
+    Rcpp::traits::input_parameter< double >::type separation(separationSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_find_storms(days, values, heavy, separation));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_nearest_points
 Rcpp::List cpp_nearest_points(const Rcpp::NumericMatrix& points, const Rcpp::NumericMatrix& targets, int count, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_nearest_points(SEXP pointsSEXP, SEXP targetsSEXP, SEXP countSEXP, SEXP contextSEXP) {
@@ -501,6 +589,12 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
     {"_finerain_cpp_number_distinct_rows", (DL_FUNC) &_finerain_cpp_number_distinct_rows, 2},
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
+    {"_finerain_cpp_rank_inputs", (DL_FUNC) &_finerain_cpp_rank_inputs, 4},
+    {"_finerain_cpp_search_geometries", (DL_FUNC) &_finerain_cpp_search_geometries, 7},
+    {"_finerain_cpp_fit_ensemble", (DL_FUNC) &_finerain_cpp_fit_ensemble, 6},
+    {"_finerain_cpp_predict_network", (DL_FUNC) &_finerain_cpp_predict_network, 5},
+    {"_finerain_cpp_skill_by_percentile", (DL_FUNC) &_finerain_cpp_skill_by_percentile, 8},
+    {"_finerain_cpp_find_storms", (DL_FUNC) &_finerain_cpp_find_storms, 4},
     {"_finerain_cpp_nearest_points", (DL_FUNC) &_finerain_cpp_nearest_points, 4},
     {"_finerain_cpp_locate_in_grid", (DL_FUNC) &_finerain_cpp_locate_in_grid, 4},
     {"_finerain_cpp_nc_open", (DL_FUNC) &_finerain_cpp_nc_open, 1},
