@@ -60,7 +60,7 @@ event_colours <- c("#D55E00", "#0072B2", "#009E73", "#CC79A7")
 # Called when a plot is made, so that loading the package does not load ggplot2.
 event_style <- function(colours = event_colours) {
   list(
-    ggplot2::scale_colour_manual(NULL, values = colours, aesthetics = c("colour", "fill")),
+    ggplot2::scale_colour_manual(name = NULL, values = colours, aesthetics = c("colour", "fill")),
     curve_theme(), ggplot2::theme(legend.position = "bottom")
   )
 }
