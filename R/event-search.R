@@ -104,7 +104,7 @@ choose_network <- function(x, y, splits, settings) {
     }
   }
   orders <- lapply(splits, function(held) utils::head(ranked(!held), settings$max_inputs))
-  search <- mean_scores(Map(function(order, held) {
+  search <- search_table(Map(function(order, held) {
     score_geometries(x[, order, drop = FALSE], y, held, settings)
   }, orders, splits))
   choice <- if (settings$protocol == "paper") {
@@ -125,7 +125,7 @@ choose_network <- function(x, y, splits, settings) {
   c(choice, list(search = search, ranking = ranking))
 }
 
-mean_scores <- function(scores) {
+search_table <- function(scores) {
   average <- function(name) rowMeans(each_column(scores, function(score) score[[name]]))
   data.frame(
     scores[[1]][c("inputs", "neurons")],
