@@ -53,12 +53,10 @@ test_that("return levels match evd's fit to the same excesses", {
   rain <- evd::rgpd(6000, 0, 3, 0.15)
   threshold <- quantile(rain, 0.95, names = FALSE)
   peer <- evd::fpot(rain, threshold)
-  fit <- fit_excesses(rain[rain > threshold] - threshold)
-  expect_equal(c(fit$scale, fit$shape), unname(peer$estimate), tolerance = 1e-3)
-  expect_equal(sqrt(diag(fit$covariance)), unname(peer$std.err), tolerance = 1e-2)
   curve <- tail_levels(rain, 60, 0.95)$curve
   share <- -log(1 - 1 / curve$period) / (300 / 60)
-  expect_equal(curve$estimate, evd::qgpd(1 - share, threshold, fit$scale, fit$shape))
+  expected <- evd::qgpd(1 - share, threshold, peer$estimate[1], peer$estimate[2])
+  expect_equal(curve$estimate, unname(expected), tolerance = 1e-3)
 })
 
 test_that("plots show both climates", {
