@@ -19,8 +19,8 @@ warn_extrapolated <- function(prediction, spec) {
   }
   counts <- sprintf("%s (%s)", names(prediction$outside), format_count(prediction$outside))
   warn_finerain(c(
-    "Features leave their training range in {format_count(length(cells))} of
-     {format_count(length(prediction$extrapolated))} cells: {counts}.",
+    "Outside their training range: {counts}, in {format_count(length(cells))} of
+     {format_count(length(prediction$extrapolated))} cells.",
     i = "Where: {describe_cells(prediction$grid, cells)}.",
     i = if (isTRUE(spec$bounded)) "The model holds each spline at the end of its range.",
     i = "{.code as.data.frame()} of the result marks those cells as {.field extrapolated}."
