@@ -133,8 +133,8 @@ cpp_series_quantiles <- function(plan, probability, context) {
     .Call(`_finerain_cpp_series_quantiles`, plan, probability, context)
 }
 
-cpp_find_peaks <- function(plan, thresholds, clock, run, context) {
-    .Call(`_finerain_cpp_find_peaks`, plan, thresholds, clock, run, context)
+cpp_find_peaks <- function(plan, thresholds, clock, months, run, context) {
+    .Call(`_finerain_cpp_find_peaks`, plan, thresholds, clock, months, run, context)
 }
 
 cpp_fit_gpd <- function(excesses, context) {

@@ -36,10 +36,27 @@ local_effects <- function(task, maxima, fitted, rows, left_out, full) {
 # Each fold's share of the error in the log coarse location. Where the coarse maxima hold the same
 # storms as the fine ones, it cancels much of the fine cells' own; elsewhere it adds to it.
 coarse_influence <- function(task, rows) {
-  if (!"coarse_location" %in% spec_features(task$spec, coarse_features)) {
+  if (is.null(task$link) || length(spec_features(task$spec, amount_features)) == 0) {
     return(0)
   }
   errors <- climate_errors(task$link$source$maxima, task$coarse_folds, task$count)$level
   errors <- apply_weights(task$link$weights, errors)[rows, , drop = FALSE]
   replace(errors, is.na(errors), 0)
+}
+
+# A model without a local effect still errs by it. This gives that pattern's kriging model, and its
+# mean `bias`, for the intervals. "delta" errs only between cells, so there it is the whole pattern.
+lasting_misfit <- function(task, state) {
+  features <- kept_features(task, 0)
+  fitted <- if (task$spec$name == "delta") {
+    level <- features$coarse_mean %||% rep(1, nrow(features))
+    cbind(level, level, 1) %*% diag(apply(state$own, 2, stats::median, na.rm = TRUE))
+  } else {
+    downscaler_evaluator(task$setup, task$spec, state, task$setup$grid, task$call)(features)
+  }
+  rows <- intersect(recorded_cells(task$setup), which(is.finite(rowSums(fitted)) & fitted[, 1] > 0))
+  if (length(rows) > 1) {
+    found <- local_effects(task, task$setup$maxima[rows, ], fitted[rows, ], rows, 0, NULL)
+    c(found$kriging, list(bias = mean(found$effects)))
+  }
 }

@@ -31,6 +31,8 @@ with_coarse <- function(setup, coarse) {
   setup
 }
 
+recorded_cells <- function(setup) which(rowSums(!is.na(setup$maxima)) > 0)
+
 check_coarser <- function(coarse_grid, fine_grid) {
   is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
   if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {

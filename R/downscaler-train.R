@@ -38,6 +38,7 @@ train_downscaler <- function(setup, spec, uncertainty = FALSE, call = caller_env
     map_with_progress(seq_len(count), function(fold) train(task, fold, state), "Resampling years")
   }
   state$weights <- NULL
+  if (uncertainty && !spec$local_effect) state$misfit <- lasting_misfit(task, state)
   if (!is.null(link)) state$amounts <- range(source_features(link)[, "coarse_mean"], na.rm = TRUE)
   list(state = state, replicates = replicates)
 }
@@ -55,8 +56,11 @@ kept_features <- function(task, left_out) {
 train_delta <- function(task, left_out, full = NULL) {
   own <- with_core(function(context) cpp_fit_common_shape(kept_maxima(task, left_out), context))
   own[, 1:2] <- own[, 1:2] / (kept_features(task, left_out)$coarse_mean %||% 1)
+  own[rowSums(!is.na(task$setup$maxima)) < fewest_maxima, ] <- NA
   if (is.null(full) && all(is.na(own[, 1]))) {
-    abort_finerain("No fine cell has both three maxima and coarse data.", "too_few", task$call)
+    abort_finerain(
+      "No fine cell has both {fewest_maxima} maxima and coarse data.", "too_few", task$call
+    )
   }
   list(own = own)
 }
@@ -103,12 +107,18 @@ new_basis <- function(task, features, recorded) {
   used <- intersect(term_features(task$spec), names(features))
   features[used] <- lapply(features[used], zapsmall, 9)
   parsed <- each_predictor(parse_formula, task$spec$formulas, call = call)
-  frames <- each_predictor(function(x) covariate_frame(x$all, features), parsed, call = call)
-  rows <- intersect(recorded, which(finite_rows(frame_columns(frames), nrow(features))))
+  read <- features[spec_features(task$spec, names(features))]
+  rows <- intersect(recorded, which(finite_rows(read, nrow(features))))
+  if (length(rows) > 0) {
+    known <- features[rows, , drop = FALSE]
+    frames <- each_predictor(function(x) covariate_frame(x$all, known), parsed, call = call)
+    finite <- which(finite_rows(frame_columns(frames), length(rows)))
+    rows <- rows[finite]
+  }
   if (length(rows) == 0) {
     abort_finerain("No fine cell has maxima, coarse data and terrain together.", "overlap", call)
   }
-  frames <- lapply(frames, take_frame_rows, rows)
+  frames <- lapply(frames, take_frame_rows, finite)
   built <- each_predictor(build_predictor, parsed, frames, call = call)
   list(
     descriptions = lapply(built, `[[`, "description"), designs = built, rows = rows,
@@ -127,7 +137,7 @@ basis_maker <- function(state, spec, call) {
       range <- state$ranges[[name]]
       features[[name]] <- pmin(pmax(features[[name]], range[1]), range[2])
     }
-    complete <- complete_frames(descriptions, features, call)
+    complete <- complete_frames(descriptions, features, call, drop_unseen = TRUE)
     if (length(complete$rows) == 0) {
       return(list(rows = integer()))
     }

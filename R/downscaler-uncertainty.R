@@ -23,12 +23,13 @@ add_uncertainty <- function(prediction, model, climate, evaluate, static) {
   names(deviations)[1] <- rlang::hash(list(setup$maxima, setup$years, training_key))
 
   parameters <- prediction$coefficients
-  unexplained <- attr(evaluate, "unexplained") %||% 0
+  unexplained <- attr(evaluate, "unexplained")
   prediction$covariance <- each_covariance(function(i, j) {
     sampling <- Reduce(`+`, lapply(deviations, function(x) rowSums(x[[i]] * x[[j]])))
     # The local effect multiplies the location and the scale alike.
     sampling + if (j < 3) unexplained * parameters[, i] * parameters[, j] else 0
   })
+  prediction$status[prediction$status == "ok" & is.na(prediction$covariance[, 1])] <- "doubtful"
   prediction$deviations <- deviations
   prediction$degrees_of_freedom <- min(vapply(deviations, function(x) ncol(x[[1]]), 1L)) - 1
   prediction

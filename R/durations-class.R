@@ -25,6 +25,12 @@ NULL
 
 is_durations <- function(x) inherits(x, "finerain_durations")
 
+# What block_maxima() gives for several durations, as against a list of climates.
+is_maxima_list <- function(x) {
+  is_plain_list(x) && rlang::is_named(x) && all(vapply(x, is_maxima, TRUE)) &&
+    !anyNA(vapply(names(x), duration_seconds, 1))
+}
+
 new_durations <- function(parts, seconds) {
   structure(list(format = 1L, durations = parts, seconds = seconds), class = "finerain_durations")
 }
@@ -71,10 +77,10 @@ each_duration <- function(x, f, ..., paired = list(), call = caller_env()) {
 }
 
 check_one_duration <- function(x, arg, call) {
-  if (is_durations(x)) {
+  if (is_durations(x) || is_maxima_list(x)) {
     abort_finerain(c(
       "{.arg {arg}} holds several durations, and one is needed here.",
-      i = "Choose one, as in {.code {arg}$durations[[1]]}."
+      i = "Choose one, as in {.code {arg}{if (is_durations(x)) '$durations'}[[1]]}."
     ), call = call)
   }
 }
@@ -102,9 +108,8 @@ gev_parts <- function(fit, ..., covariance = FALSE, arg = caller_arg(fit), call 
 
 # Uncrossing would quietly bend anything but depths of rain on the same cells.
 check_longer_duration <- function(shorter, longer, arg, call) {
-  is_same <- nrow(shorter$coefficients) == nrow(longer$coefficients) &&
-    (is.null(shorter$grid) || is.null(longer$grid) || same_grid(shorter$grid, longer$grid))
-  if (!is_same) {
+  check_same_rows(shorter, longer, "shorter durations", "longer ones", call)
+  if (nrow(shorter$coefficients) != nrow(longer$coefficients)) {
     abort_finerain("The durations in {.arg {arg}} are on different cells.", "grid", call)
   }
   growth <- stats::median(longer$coefficients[, 1] / shorter$coefficients[, 1], na.rm = TRUE)
@@ -163,4 +168,19 @@ coef.finerain_durations <- function(object, ...) {
 #' @export
 as.data.frame.finerain_durations <- function(x, ...) {
   stack_tables(lapply(x$durations, as.data.frame, ...), "duration")
+}
+
+#' @export
+drop1.finerain_durations <- function(object, ...) {
+  each_duration(object, stats::drop1, ...)
+}
+
+#' @export
+logLik.finerain_durations <- function(object, ...) {
+  check_one_duration(object, "object", rlang::current_env())
+}
+
+#' @export
+vcov.finerain_durations <- function(object, ...) {
+  lapply(object$durations, stats::vcov)
 }

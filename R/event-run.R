@@ -120,8 +120,8 @@ warn_strays <- function(strays, unadjusted) {
   }
   strays <- strays[order(strays$share, decreasing = TRUE), ]
   where <- sprintf(
-    "%s in %s (%s %s, %.2g%%)", strays$predictor, strays$season, format_count(strays$count),
-    ifelse(strays$count == 1, "day", "days"), 100 * strays$share
+    "%s in %s (%s %s, %g%%)", strays$predictor, strays$season, format_count(strays$count),
+    ifelse(strays$count == 1, "day", "days"), signif(100 * strays$share, 2)
   )
   if (length(where) > 8) where <- c(where[1:7], paste(length(where) - 7, "more"))
   warn_finerain(c(

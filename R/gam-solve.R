@@ -70,10 +70,18 @@ inverse_link <- function(eta, link) {
   eta
 }
 
-# Frames for new data, cut to the rows that are complete in all three.
-complete_frames <- function(descriptions, data, call) {
+# Frames for new data, cut to the rows that are complete in all three. A factor level that the fit
+# never saw is an error, or with `drop_unseen` a missing value.
+complete_frames <- function(descriptions, data, call, drop_unseen = FALSE) {
   frames <- Map(function(description, parameter) {
-    in_formula(covariate_frame(description$terms, data, description$levels), parameter, call)
+    levels <- description$levels
+    frame <- in_formula(
+      covariate_frame(description$terms, data, if (!drop_unseen) levels), parameter, call
+    )
+    for (name in if (drop_unseen) names(levels)) {
+      frame[[name]] <- factor(frame[[name]], levels[[name]])
+    }
+    frame
   }, descriptions, gev_parameters)
   rows <- which(finite_rows(frame_columns(frames), nrow(data)))
   if (length(rows) < nrow(data)) frames <- lapply(frames, function(x) x[rows, , drop = FALSE])

@@ -87,7 +87,7 @@ check_same_parts <- function(parts, expected, check_meaning, call) {
     abort_finerain("{.arg future} and {.arg present} must hold the same durations.", call = call)
   }
   for (i in seq_along(parts)) {
-    check_same_grid(expected[[i]]$grid, parts[[i]]$grid, "future", "present", call)
+    check_same_rows(expected[[i]], parts[[i]], "future", "present", call)
     rows <- c(nrow(expected[[i]]$coefficients), nrow(parts[[i]]$coefficients))
     if (rows[1] != rows[2]) {
       abort_finerain("The fits have {rows[1]} and {rows[2]} cells, not the same.", "grid", call)

@@ -16,7 +16,8 @@
 #' threshold. Each cell has a status, as in [fit_gev()].
 #'
 #' @param x A series: a field with equal steps, a numeric vector, or a numeric matrix of sites by
-#'   steps. A lazy field is streamed. Missing values count as time without a record.
+#'   steps. A lazy field is streamed. Missing values count as time without a record, and a
+#'   field's year is the months that it records.
 #' @param threshold A number, or one for each cell. For a field of rain it is in mm a step, whatever
 #'   the field's own units.
 #' @param prob A number between 0 and 1, in place of `threshold`: each cell's threshold is this
@@ -62,6 +63,7 @@ new_gpd <- function(series, thresholds, run, found, call) {
   count <- rowSums(!is.na(found$peaks))
   status <- as_status(result$status)
   status[count == 0 & found$present > 0] <- "too_few"
+  if (!is.null(series$meaning)) series$meaning["months"] <- list(found$months)
   coefficients <- result$results[, 1:2, drop = FALSE]
   dimnames(coefficients) <- list(series$names, c("scale", "shape"))
   structure(list(
@@ -75,8 +77,8 @@ new_gpd <- function(series, thresholds, run, found, call) {
 
 # The GEV of the yearly maximum, which holds above the threshold.
 gpd_as_gev <- function(fit) {
-  scale <- fit$coefficients[, 1]
-  shape <- fit$coefficients[, 2]
+  scale <- stats::setNames(fit$coefficients[, 1], rownames(fit$coefficients))
+  shape <- unname(fit$coefficients[, 2])
   log_rate <- log(fit$rate)
   rise <- from_gumbel(log_rate, shape)
   yearly <- scale * exp(shape * log_rate)

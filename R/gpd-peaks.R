@@ -1,7 +1,8 @@
 # From a series to its peaks over a threshold.
 
-# A series as the core streams it: its `plan`, the `clock` of each step counted in steps, and the
-# steps `per_year`; and for a field, what else is known about it.
+# A series as the core streams it: its `plan`, the `clock` of each step counted in steps, its
+# `month` from 0, and the steps a year in each month, `per_month`; and for a field, what else is
+# known about it. A vector's year is one month long.
 peak_series <- function(x, blocks_per_year, call) {
   if (!is.null(blocks_per_year)) {
     check_numbers(blocks_per_year, above = 0, single = TRUE, call = call)
@@ -10,7 +11,8 @@ peak_series <- function(x, blocks_per_year, call) {
     values <- maxima_sample(x, arg = "x", call = call)$maxima
     return(list(
       plan = list(source = memory_source(values, c(dim(values), 1)), steps = list()),
-      clock = as.double(seq_len(ncol(values))), per_year = blocks_per_year %||% 365.25,
+      clock = as.double(seq_len(ncol(values))), month = integer(ncol(values)),
+      per_month = rep(blocks_per_year %||% 365.25, 12),
       names = rownames(values), is_timed = !is.null(blocks_per_year)
     ))
   }
@@ -23,18 +25,16 @@ peak_series <- function(x, blocks_per_year, call) {
   }
   step <- check_equal_steps(x, call)
   x <- in_millimetres(x, "x", call)
-  month <- unique(step_months(x$time))
-  season <- unique(month_of_year(month))
-  # A year is the months that the series ever holds, so that one of winters counts winters.
-  cycle <- outer(season - 1L, 12L * (month[1] %/% 12L + 0:3), `+`)
+  month <- step_months(x$time)
+  cycle <- outer(0:11, 12L * (month[1] %/% 12L + 0:3), `+`)
   seconds <- month_start(cycle + 1L, x$time$calendar) - month_start(cycle, x$time$calendar)
   list(
     plan = stream_plan(x, call), clock = round((x$time$start - x$time$start[1]) / step),
-    per_year = sum(seconds) / 4 / step, step = step,
-    grid = field_grid(x), members = field_members(x), units = field_units(x),
+    month = month_of_year(month) - 1L, per_month = rowMeans(matrix(seconds, 12)) / step,
+    step = step, grid = field_grid(x), members = field_members(x), units = field_units(x),
     meaning = list(
-      duration = x$meaning$duration %||% step, window = "fixed", months = season_order(season),
-      blocks_per_year = 1, averaged = isTRUE(x$averaged), peaks = TRUE
+      duration = x$meaning$duration %||% step, window = "fixed", blocks_per_year = 1,
+      averaged = isTRUE(x$averaged), peaks = TRUE
     )
   )
 }
@@ -76,29 +76,45 @@ run_steps <- function(run, series, call) {
   ceiling(parse_duration(run, call = call) / series$step - 1e-9)
 }
 
-# The `peaks` of each series, padded with NA; its `years` of data; and its `exceedances`, of which
-# `repeats` came in the step after another.
+# What cpp_find_peaks() gives, with each series' `years` of data, and the `months` of them all.
+#
+# A year is the months that a series records, so that one of winters counts winters. A month with
+# under a quarter of the years of the best is a stray, and not part of the season.
 find_peaks <- function(series, thresholds, run, years, call) {
   found <- with_streams(function(context) {
-    cpp_find_peaks(series$plan, thresholds, series$clock, run, context)
+    cpp_find_peaks(series$plan, thresholds, series$clock, series$month, run, context)
   }, "Finding peaks", call)
-  counts <- found$counts
-  if (!is.null(years)) {
-    check_numbers(years, above = 0, call = call)
-    if (!length(years) %in% c(1, nrow(counts))) {
-      abort_argument(years, "one number, or one for each cell", "years", call)
-    }
-  } else if (!isTRUE(series$is_timed) && sum(counts[, 2]) > 0.9 * sum(counts[, 1])) {
-    abort_finerain(c(
-      "Nearly every value of {.arg x} is above the threshold, so it does not show how often peaks
-       come.",
-      i = "If it holds the peaks alone, give the length of the record as {.arg years}."
-    ), call = call)
+  by_month <- sweep(found$present, 2, series$per_month, `/`)
+  in_season <- by_month > do.call(pmax, as.data.frame(by_month)) / 4
+  found$months <- season_order(which(colSums(in_season) > 0))
+  found$present <- rowSums(found$present)
+  count <- length(found$present)
+  if (is.null(years)) {
+    check_shows_rate(found, series, call)
+    years <- found$present / drop(in_season %*% series$per_month)
+  } else if (!length(check_numbers(years, above = 0, call = call)) %in% c(1, count)) {
+    abort_argument(years, "one number, or one for each cell", "years", call)
   }
-  list(
-    peaks = found$peaks, years = rep_len(years %||% (counts[, 1] / series$per_year), nrow(counts)),
-    present = counts[, 1], exceedances = counts[, 2], repeats = counts[, 3]
-  )
+  c(found, list(years = rep_len(years, count)))
+}
+
+check_shows_rate <- function(found, series, call) {
+  if (isTRUE(series$is_timed)) {
+    return(invisible())
+  }
+  advice <- "If it holds only peaks or wet steps, give the length of the record as {.arg years}."
+  if (sum(found$exceedances) > 0.9 * sum(found$present)) {
+    abort_finerain(
+      c("Nearly all of {.arg x} is above the threshold, so it shows no rate of peaks.", i = advice),
+      call = call
+    )
+  }
+  if (sum(found$gaps) > 0.1 * sum(found$present)) {
+    warn_finerain(
+      c("{.arg x} has many gaps, which count as time without a record, not as dry.", i = advice),
+      "gaps"
+    )
+  }
 }
 
 # Independent values follow an exceedance no more often than they exceed at all.

@@ -30,12 +30,6 @@ job_climates <- function(apply_to, baseline, reference, call) {
   stats::setNames(climates, climate_names(inputs))
 }
 
-# What block_maxima() gives for several durations, as against a list of climates.
-is_maxima_list <- function(x) {
-  is_plain_list(x) && rlang::is_named(x) && all(vapply(x, is_maxima, TRUE)) &&
-    !anyNA(vapply(names(x), duration_seconds, 1))
-}
-
 # Names that are safe in a file name, and differ even where case is ignored.
 climate_names <- function(inputs) {
   from_files <- vapply(inputs, function(x) {
@@ -127,7 +121,7 @@ job_sites <- function(sites, grid, call) {
 around_gauges <- function(elevation, gauges) {
   cells <- grid_positions(field_grid(elevation), gauges)
   sites <- grid_positions(gauges)
-  reach <- max(sqrt(sum(apply(sites, 2, function(x) diff(range(x)))^2)) / 2, 25)
+  reach <- max(diameter(sites) / 2, 25)
   near <- (nearest_points(sites, cells, 1)$distance[, 1] <= reach) %in% TRUE
   if (any(near)) settle(crop_field(elevation, near)) else elevation
 }

@@ -162,6 +162,7 @@ plot_sweep <- function(x, call = caller_env()) {
 plot.finerain_dropped <- function(x, ...) {
   check_no_dots(...)
   data <- as.data.frame(x)[x$term != "<none>", ]
+  if (nrow(data) == 0) abort_finerain("The model has no terms to draw.")
   data$label <- stats::reorder(paste0(data$parameter, ": ", data$term), data$rise)
   ggplot2::ggplot(data, ggplot2::aes(.data$rise, .data$label)) +
     ggplot2::geom_col(fill = line_colour) +

@@ -48,7 +48,7 @@ verdict <- function(validation, gaps = list()) {
   list(
     headline = verdict_headline(scores), lost = any(scores$outcome == "lost"),
     lines = c(
-      by_scheme, terrain_meaning(scores), calibration_meaning(validation),
+      by_scheme, terrain_meaning(scores, validation$has_coarse), calibration_meaning(validation),
       unlist(Map(gap_meaning, gaps, names(gaps)), use.names = FALSE)
     )
   )
@@ -76,12 +76,12 @@ verdict_headline <- function(scores) {
   )
 }
 
-terrain_meaning <- function(scores) {
+terrain_meaning <- function(scores, has_coarse) {
   outcome <- stats::setNames(scores$outcome, scores$by)[scores$model == "terrain"]
-  if (length(outcome) == 0) {
+  if (!has_coarse) {
     return("There is no coarse rain: this is a model of terrain alone, for today's climate only.")
   }
-  if (all(outcome == "won")) {
+  if (length(outcome) > 0 && all(outcome == "won")) {
     return("So the coarse rain tells more about the fine extremes than terrain alone does.")
   }
   if (identical(names(outcome)[outcome == "won"], "space")) {

@@ -2,6 +2,7 @@
 # `parameters` or `members`. `cells` is set when the rows are cells x times.
 score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call = caller_env()) {
   check_flag(check_meaning, call = call)
+  check_one_duration(observed, "observed", call)
   if (is_gev_model(forecast)) {
     return(gev_cases(as_gev(forecast, call = call), observed, check_meaning, call))
   }
@@ -62,8 +63,22 @@ check_same_grid <- function(a, b, a_name, b_name, call) {
   }
 }
 
+# Rows are paired by position, so the same names in another order would be a silent mismatch.
+check_same_rows <- function(a, b, a_name, b_name, call) {
+  check_same_grid(a$grid, b$grid, a_name, b_name, call)
+  labels <- lapply(list(a, b), function(x) {
+    as.character(x$members %||% rownames(x$coefficients %||% x$maxima))
+  })
+  if (setequal(labels[[1]], labels[[2]]) && !identical(labels[[1]], labels[[2]])) {
+    abort_finerain(
+      "{.arg {a_name}} and {.arg {b_name}} have their sites or members in different orders.",
+      "grid", call
+    )
+  }
+}
+
 check_same_cells <- function(forecast, observed, check_meaning, call) {
-  check_same_grid(forecast$grid, observed$grid, "forecast", "observed", call)
+  check_same_rows(forecast, observed, "forecast", "observed", call)
   if (check_meaning) {
     check_same_meaning(observed$meaning, forecast$meaning, "observed", "the forecast is for",
       call = call

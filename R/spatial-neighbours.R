@@ -12,15 +12,18 @@ find_nearest <- function(sources, targets, count) {
   nearest_points(sources, targets, min(count, nrow(sources)))$index
 }
 
+box_sides <- function(positions) apply(positions, 2, function(x) diff(range(x)))
+
+diameter <- function(positions) sqrt(sum(box_sides(positions)^2))
+
 # Numbers up to `count` compact blocks of nearly equal size, by splitting across the longest side.
 spatial_blocks <- function(positions, count) {
   count <- min(count, nrow(positions))
   if (count <= 1) {
     return(rep(1L, nrow(positions)))
   }
-  extent <- apply(positions, 2, function(x) diff(range(x)))
   first_count <- count %/% 2
-  ranked <- order(positions[, which.max(extent)])
+  ranked <- order(positions[, which.max(box_sides(positions))])
   first <- ranked[seq_len(round(nrow(positions) * first_count / count))]
   blocks <- integer(nrow(positions))
   blocks[first] <- spatial_blocks(positions[first, , drop = FALSE], first_count)

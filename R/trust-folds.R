@@ -5,8 +5,6 @@
 
 validation_schemes <- c("space", "years", "both")
 
-recorded_cells <- function(setup) which(rowSums(!is.na(setup$maxima)) > 0)
-
 # Each recorded cell's block. A fold takes several, far apart, so that it is not one corner.
 validation_blocks <- function(setup, folds) {
   cells <- recorded_cells(setup)
@@ -22,19 +20,20 @@ validation_folds <- function(setup, by, count, call) {
       "too_few", call
     )
   }
-  if (by != "space") {
-    count <- min(count, length(years))
-    if (length(years) - ceiling(length(years) / count) < fewest_maxima) {
-      abort_finerain(c(
-        "Too few years: {count} folds of {length(years)} leave under {fewest_maxima} to fit.",
-        i = if (length(years) > fewest_maxima) "Use more {.arg folds}."
-      ), "too_few", call)
-    }
-  }
+  if (by != "space") count <- min(count, length(years))
   cell_fold <- (validation_blocks(setup, count) - 1L) %% count + 1L
   lapply(seq_len(count), function(k) {
     hidden_cells <- if (by != "years") cells[cell_fold == k]
     hidden_years <- if (by != "space") years[year_folds(years, count) == k]
+    for (source in Filter(length, list(setup$years, setup$coarse$years))) {
+      left <- length(setdiff(source, hidden_years))
+      if (left < fewest_maxima) {
+        abort_finerain(
+          "Too few years: one of {count} folds leaves {left}, and a fit needs {fewest_maxima}.",
+          "too_few", call
+        )
+      }
+    }
     list(
       cells = hidden_cells %||% cells, years = hidden_years %||% years,
       hidden_cells = hidden_cells, hidden_years = hidden_years

@@ -23,7 +23,8 @@
 #' @param fine A field of block maxima, on a grid or at gauges, or its path. Or a series, whose
 #'   maxima are taken after any coarsening.
 #' @param elevation A field of heights or its path. `NULL` takes the gauges' own.
-#' @param max_distance A number, in km. The default is 100, or 12 cells if that is more.
+#' @param max_distance A number, in km. The default is 100, or 12 cells if that is more, but no
+#'   more than the region's width.
 #' @param bins A whole number of at least 5.
 #' @param factors Whole numbers, or `NULL` for no sweep.
 #' @param ... For a series, arguments of [block_maxima()].
@@ -48,6 +49,7 @@ correlation_threshold <- function(fine, elevation = NULL, max_distance = NULL, b
   if (!is.null(max_distance)) check_numbers(max_distance, above = 0, single = TRUE)
   check_whole(bins, min = 5)
   for (factor in factors) check_whole(factor, min = 2, arg = "factors")
+  check_one_duration(fine, "fine", call)
   fine <- coerce_field(fine, "fine", call)
   take_maxima <- function(f) {
     if (is.null(f$time) || is_maxima(f) && ...length() == 0) f else block_maxima(f, ...)
@@ -69,7 +71,8 @@ setup_threshold <- function(setup, max_distance = NULL, bins = 19, call = caller
     abort_finerain("{.arg elevation} must give heights that vary between the cells.", call = call)
   }
   spacing <- grid_spacing(setup$grid)
-  max_distance <- max_distance %||% max(100, signif(12 * spacing, 2))
+  width <- diameter(grid_positions(setup$grid)[recorded_cells(setup), , drop = FALSE])
+  max_distance <- max_distance %||% signif(min(max(100, 12 * spacing), max(width, 1)), 2)
   anomalies <- t(standardise_columns(t(setup$maxima)))
   heights <- heights + 0 * setup$maxima
   reaches <- max_distance * c(0.5, 1, 2)
@@ -81,7 +84,8 @@ setup_threshold <- function(setup, max_distance = NULL, bins = 19, call = caller
   if (is.null(found[[2]])) {
     abort_finerain(c(
       "Fewer than 5 bins within {max_distance} km hold pairs of cells with maxima.",
-      i = "Cells are about {signif(spacing, 3)} km apart. Raise {.arg max_distance}."
+      i = "Cells are about {signif(spacing, 3)} km apart, over {signif(width, 3)} km. Suit
+           {.arg max_distance} to that."
     ), "too_few", call)
   }
   sensitivity <- do.call(rbind, lapply(Filter(length, found), function(one) {

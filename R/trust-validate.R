@@ -37,7 +37,7 @@
 #' @param by Strings: any of `"space"`, `"years"` and `"both"`.
 #' @param folds A whole number.
 #' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"` and
-#'   `"regional"`, as far as the inputs allow.
+#'   `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"` and `"terrain"`.
 #' @param prob Numbers between 0 and 1: the pinball loss is the mean over these probabilities.
 #' @param conf_level A number between 0 and 1.
 #' @param x A result of `cross_validate()`.
@@ -77,6 +77,7 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
   })
   structure(list(
     format = 1L, scores = stack_tables(scores, "by"), totals = totals,
+    has_coarse = !is.null(setup$coarse),
     model = names(forecasters)[1], folds = lengths(plans), prob = prob, conf_level = conf_level,
     grid = setup$grid, units = setup$units, meaning = setup$meaning
   ), class = "finerain_validation")
@@ -86,11 +87,13 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
 rival_forecasters <- function(model, rivals, call) {
   setup <- model$setup
   name <- model$spec$name
-  offered <- c(downscaler_models, "terrain", "regional")
-  if (is.null(setup$coarse)) {
-    offered <- setdiff(offered, c("coarse", if (name == "scaled") "terrain"))
-  }
-  rivals <- rivals %||% intersect(c("coarse", "delta", "vgam", "terrain", "regional"), offered)
+  # Without coarse rain, the scaled model is the one of terrain alone.
+  has_coarse <- !is.null(setup$coarse)
+  offered <- setdiff(
+    c(downscaler_models, "terrain", "regional"), if (!has_coarse) c("coarse", "terrain")
+  )
+  usual <- c("coarse", "delta", "vgam", if (has_coarse) "terrain" else "scaled", "regional")
+  rivals <- rivals %||% intersect(usual, offered)
   if (length(rivals) > 0) check_choices(rivals, offered, call = call)
   if (!is.null(model$spec$chosen)) name <- "selected"
   others <- lapply(stats::setNames(nm = setdiff(rivals, name)), function(rival) {

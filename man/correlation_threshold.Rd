@@ -19,7 +19,8 @@ maxima are taken after any coarsening.}
 
 \item{elevation}{A field of heights or its path. \code{NULL} takes the gauges' own.}
 
-\item{max_distance}{A number, in km. The default is 100, or 12 cells if that is more.}
+\item{max_distance}{A number, in km. The default is 100, or 12 cells if that is more, but no
+more than the region's width.}
 
 \item{bins}{A whole number of at least 5.}
 

@@ -24,7 +24,7 @@ cross_validate(
 \item{folds}{A whole number.}
 
 \item{rivals}{Strings, or \code{NULL} for \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"terrain"} and
-\code{"regional"}, as far as the inputs allow.}
+\code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"} and \code{"terrain"}.}
 
 \item{prob}{Numbers between 0 and 1: the pinball loss is the mean over these probabilities.}
 

@@ -69,7 +69,7 @@ and gets 0 far from any.
 \item \code{"vgam"} and \code{"vglm"}: the additive and linear models after Largeau et al. (arXiv
 2507.09166), on the GEV parameters of the two nearest coarse cells and the terrain.
 \item \code{"delta"}: each cell's own fit by L-moments with a common shape, times the coarse change in
-the mean maximum. A site without a record takes the nearest cell that has one.
+the mean maximum. A site without five maxima takes the nearest cell that has them.
 \item \code{"coarse"}: the coarse fit, interpolated. It is the baseline to beat.
 \item A list of three formulas, as for \code{\link[=fit_gev_gam]{fit_gev_gam()}}, over the features below and the names of
 \code{covariates}.

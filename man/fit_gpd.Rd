@@ -15,7 +15,8 @@ fit_gpd(
 }
 \arguments{
 \item{x}{A series: a field with equal steps, a numeric vector, or a numeric matrix of sites by
-steps. A lazy field is streamed. Missing values count as time without a record.}
+steps. A lazy field is streamed. Missing values count as time without a record, and a
+field's year is the months that it records.}
 
 \item{threshold}{A number, or one for each cell. For a field of rain it is in mm a step, whatever
 the field's own units.}

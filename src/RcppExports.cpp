@@ -413,16 +413,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_find_peaks
-Rcpp::List cpp_find_peaks(const Rcpp::List& plan, SEXP thresholds, SEXP clock, double run, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_find_peaks(SEXP planSEXP, SEXP thresholdsSEXP, SEXP clockSEXP, SEXP runSEXP, SEXP contextSEXP) {
+Rcpp::List cpp_find_peaks(const Rcpp::List& plan, SEXP thresholds, SEXP clock, SEXP months, double run, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_find_peaks(SEXP planSEXP, SEXP thresholdsSEXP, SEXP clockSEXP, SEXP monthsSEXP, SEXP runSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
     Rcpp::traits::input_parameter< SEXP >::type thresholds(thresholdsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type clock(clockSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type months(monthsSEXP);
     Rcpp::traits::input_parameter< double >::type run(runSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_find_peaks(plan, thresholds, clock, run, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_find_peaks(plan, thresholds, clock, months, run, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -619,7 +620,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
     {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},
     {"_finerain_cpp_series_quantiles", (DL_FUNC) &_finerain_cpp_series_quantiles, 3},
-    {"_finerain_cpp_find_peaks", (DL_FUNC) &_finerain_cpp_find_peaks, 5},
+    {"_finerain_cpp_find_peaks", (DL_FUNC) &_finerain_cpp_find_peaks, 6},
     {"_finerain_cpp_fit_gpd", (DL_FUNC) &_finerain_cpp_fit_gpd, 2},
     {"_finerain_cpp_gev_cvm", (DL_FUNC) &_finerain_cpp_gev_cvm, 3},
     {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 3},

@@ -60,19 +60,23 @@ std::vector<double> series_quantiles(Session& session, const Stream& stream, dou
 }
 
 std::vector<Peaks> find_peaks(Session& session, const Stream& stream, View<double> thresholds,
-                              View<double> clock, double run) {
+                              View<double> clock, View<int> months, double run) {
   const Shape& shape = stream.shape();
   const Indices steps = sequence(shape.steps);
   std::vector<Peaks> found(shape.cells * shape.members);
   const auto take_tile = [&](const Indices& cells, const Reader& reader, std::size_t member,
                              double share) {
     std::vector<double> latest(cells.size(), -kInfinity);
+    std::vector<double> last_value(cells.size(), kInfinity);
     const auto add = [&](std::size_t step, const double* values) {
       for (std::size_t i = 0; i < cells.size(); ++i) {
         const std::size_t series = member * shape.cells + cells[i];
         Peaks& peaks = found[series];
-        peaks.present += std::isnan(values[i]) ? 0 : 1;
-        if (!(values[i] > thresholds[series])) continue;
+        if (std::isnan(values[i])) continue;
+        peaks.present[months[step]] += 1;
+        peaks.gaps += clock[step] > last_value[i] + 1 ? 1 : 0;
+        last_value[i] = clock[step];
+        if (!(values[i] > thresholds[series] + 1e-6 * std::abs(thresholds[series]))) continue;
         const double quiet = clock[step] - latest[i] - 1;
         latest[i] = clock[step];
         peaks.exceedances += 1;

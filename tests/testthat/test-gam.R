@@ -14,7 +14,8 @@ test_that("linear models match VGAM's, with factors and either link", {
   data <- site_years(60)
   for (link in c("identity", "log")) {
     fit <- fit_gev_gam(list(y ~ a + zone, ~ a + zone, ~1), data, link)
-    family <- VGAM::gevff(llocation = paste0(link, "link"), lshape = "identitylink", zero = 3)
+    # Older releases take the link's code, not its value.
+    family <- do.call(VGAM::gevff, list(paste0(link, "link"), lshape = "identitylink", zero = 3))
     peer <- suppressWarnings(VGAM::vglm(y ~ a + zone, family, data, epsilon = 1e-12, maxit = 100))
     wide <- VGAM::coef(peer, matrix = TRUE)
     expect_equal(unname(coef(fit)), c(wide[, 1:2], wide[1, 3]), tolerance = 1e-4)

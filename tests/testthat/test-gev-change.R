@@ -44,3 +44,10 @@ test_that("change factors are written and drawn about 1, and unlike fits are ref
   expect_fault(change_factor(hourly, fits[[1]]), "duration")
   expect_fault(change_factor(1, fits[[1]]), "future")
 })
+
+test_that("the same sites in another order are refused", {
+  withr::local_seed(3)
+  maxima <- matrix(gev_sample(120), 2, dimnames = list(c("a", "b"), NULL))
+  expect_fault(change_factor(fit_gev(maxima[2:1, ]), fit_gev(maxima)), "different orders")
+  expect_fault(score_crps(fit_gev(maxima), maxima[2:1, ]), "different orders")
+})

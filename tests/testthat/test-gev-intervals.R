@@ -94,3 +94,17 @@ test_that("a prediction warns of features outside the training range, and says w
   expect_warning(predict(published, scaled_field(case$past$coarse, 1.3)), "loc1(.|\n)*x \\d+ to")
   expect_warning(predict(case$model, scaled_field(case$past$coarse, 3)), "coarse_mean")
 })
+
+test_that("a model without a local effect has intervals that allow for the pattern it misses", {
+  withr::local_seed(7)
+  region <- new_region(pattern_sd = 0.15, reach = 10)
+  values <- field_values(region$climate(1971:2000)$fine)
+  hidden <- seq(2, 256, 3)
+  values[hidden, -(1:3)] <- NA
+  truth <- region$level(10)
+  for (name in c("vglm", "delta")) {
+    model <- fit_gev_downscaler(region_maxima(values, 1971:2000), NULL, region$elevation, name)
+    table <- return_level(model, 10, 0.9)
+    expect_lt(abs(mean((table$lower < truth & truth < table$upper)[hidden]) - 0.9), 0.09)
+  }
+})

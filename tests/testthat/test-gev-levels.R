@@ -30,7 +30,7 @@ test_that("the delta interval has evd's standard error of the quantile", {
   skip_if_not_installed("evd")
   withr::local_seed(2)
   y <- gev_sample(100)
-  levels <- return_level(fit_gev(y), 50, conf_level = 0.95)
+  levels <- return_level(fit_gev(y), 50, conf_level = 0.95, method = "delta")
   peer <- evd::fgev(y, prob = 0.02, control = list(reltol = 1e-14))
   expect_equal(levels$upper - levels$estimate, qnorm(0.975) * peer$std.err[[1]], tolerance = 0.01)
 })

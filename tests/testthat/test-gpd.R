@@ -54,11 +54,23 @@ test_that("a series of winters counts winters, and missing steps count as no tim
   values <- gpd_sample(length(dates))
   fit <- fit_gpd(daily_field(values, dates), 30)
   expect_equal(fit$rate, sum(values > 30) / 20)
+  every_day <- seq(dates[1], max(dates), 1)
+  padded <- fit_gpd(daily_field(values[match(every_day, dates)], every_day), 30)
+  expect_equal(padded[c("rate", "meaning")], fit[c("rate", "meaning")])
   values[seq(1, length(values), 2)] <- NA
-  expect_equal(
-    fit_gpd(daily_field(values, dates), 30)$rate, sum(values > 30, na.rm = TRUE) / 10,
-    tolerance = 1e-3
-  )
+  expect_warning(halved <- fit_gpd(daily_field(values, dates), 30), "`years`")
+  expect_equal(halved$rate, sum(values > 30, na.rm = TRUE) / 10, tolerance = 1e-3)
+})
+
+test_that("values equal to the threshold are no peaks, in any units", {
+  withr::local_seed(9)
+  values <- round(gpd_sample(3000))
+  dates <- as.Date("2000-01-01") + 0:2999
+  for (threshold in 20:29) {
+    fit <- fit_gpd(daily_field(values / 86400, dates, "kg m-2 s-1"), threshold)
+    expect_equal(fit$count, sum(values > threshold))
+  }
+  expect_null(return_level(fit_gpd(values, 20), 10)$name)
 })
 
 test_that("a run keeps the largest of each cluster, and absent days end one", {

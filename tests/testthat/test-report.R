@@ -1,6 +1,6 @@
 validation_with <- function(lower, upper) {
   rivals <- c("delta", "terrain")
-  list(model = "scaled", scores = data.frame(
+  list(model = "scaled", has_coarse = TRUE, scores = data.frame(
     by = "years", model = c("scaled", rivals), exceedance = 0.2,
     gain_lower = c(0, lower), gain_upper = c(0, upper)
   ))

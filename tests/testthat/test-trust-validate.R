@@ -48,9 +48,22 @@ test_that("every value is scored once, and a lasting pattern is known only where
   expect_gt(score("space", "regional")$gain_lower, 0)
   expect_equal(score("years", "delta")$gain, 1 - table$crps[7] / table$crps[9])
   expect_output(print(result), "Held-out years")
-  expect_setequal(drawn(plot(result), 2)$y, 100 * table$gain[table$model != "scaled"])
+  expect_equal(drawn(plot(result), 2)$y, 100 * table$gain[table$model != "scaled"])
   expect_equal(mean(drawn(plot(result, "pit"))$y), 1)
   expect_equal(nlevels(drawn(plot(result, "map"))$PANEL), 2)
+})
+
+test_that("formulas with polynomials and rare factor levels validate on a masked grid", {
+  case <- shared_case()
+  heights <- region_layer(replace(c(as.array(case$elevation)), 1:20, NA))
+  zone <- region_layer(replace(rep(1:2, 128), 100, 3), "1")
+  model <- quick_downscaler(
+    case$past$fine, NULL, heights, list(~ poly(elevation, 2) + factor(zone), ~1, ~1),
+    list(zone = zone)
+  )
+  table <- as.data.frame(quietly(cross_validate(model, "space", 2)))
+  expect_identical(table$model, c("formulas", "delta", "vgam", "scaled", "regional"))
+  expect_equal(table$n[1], (256 - 20 - 1) * 30)
 })
 
 test_that("bad input to a validation names its cause", {
@@ -60,6 +73,8 @@ test_that("bad input to a validation names its cause", {
   expect_fault(cross_validate(case$model, rivals = "best"), "delta")
   expect_fault(cross_validate(case$model, folds = 200), "cells with a record")
   short <- quick_downscaler(subset(case$past$fine, years = 1971:1975), NULL, case$elevation)
+  expect_fault(cross_validate(short, "years"), "Too few years")
+  short <- quick_downscaler(case$past$fine, subset(case$past$coarse, years = 1971:1975))
   expect_fault(cross_validate(short, "years"), "Too few years")
 })
 
@@ -75,7 +90,7 @@ test_that("drop1() gives the AIC of each smaller fit", {
   expect_identical(table$term, c("<none>", "s(a)", "b", "b"))
   expect_equal(table$AIC, sapply(c(list(whole), smaller), AIC))
   expect_identical(drop1(whole, "s(a)")$rise, table$rise[1:2])
-  expect_setequal(drawn(plot(table))$x, table$rise[-1])
+  expect_equal(plot(table)$data$rise, table$rise[-1])
   expect_fault(drop1(whole, "c"), "scope")
 
   case <- shared_case()
