@@ -58,7 +58,7 @@ as_crs <- function(crs, call = caller_env()) {
 }
 
 crs_from_definition <- function(definition, call) {
-  proj <- definition
+  proj <- definition <- with_earth_in_metres(definition)
   if (!grepl("^[+]proj=(longlat|ob_tran)", definition) && has_sf()) {
     parsed <- parse_with_sf(definition, call)
     definition <- parsed$wkt
@@ -103,7 +103,10 @@ crs_from_mapping <- function(attributes, metres, call) {
     }
     return(new_crs("rotated", mapping = mapping))
   }
-  new_crs("projected", metres, mapping, if (nzchar(definition)) definition)
+  new_crs(
+    "projected", metres, standard_mapping(mapping, metres),
+    if (nzchar(definition)) with_earth_in_metres(definition)
+  )
 }
 
 # Whether coordinates of `a` are coordinates of `b`, up to their unit.

@@ -35,6 +35,48 @@ cf_parameter_names <- function(name) {
   known[!duplicated(names(known))]
 }
 
+# Producers mix up the names that CF gives one parameter in different projections.
+cf_synonyms <- list(
+  lon_0 = c(
+    "longitude_of_central_meridian", "longitude_of_projection_origin",
+    "straight_vertical_longitude_from_pole"
+  ),
+  k = c("scale_factor_at_central_meridian", "scale_factor_at_projection_origin")
+)
+
+# A projection's attributes under CF's names, and its lengths in CF's units: metres for the Earth,
+# and the axes' own `metres` for the false origin.
+standard_mapping <- function(mapping, metres) {
+  name <- mapping[["grid_mapping_name"]]
+  if (isTRUE(name %in% names(cf_projections))) {
+    for (parameter in names(cf_synonyms)) {
+      right <- cf_parameter_names(name)[[parameter]]
+      given <- intersect(cf_synonyms[[parameter]], names(mapping))
+      if (!right %in% given) names(mapping)[names(mapping) %in% given[1]] <- right
+    }
+  }
+  earth <- intersect(cf_common_parameters[c("R", "a", "b")], names(mapping))
+  if (any(unlist(mapping[earth]) < 1e4)) mapping[earth] <- lapply(mapping[earth], `*`, 1000)
+  origin <- intersect(c("false_easting", "false_northing"), names(mapping))
+  if (length(origin) > 0 && any(abs(unlist(mapping[origin])) * metres > 1e8)) {
+    mapping[origin] <- lapply(mapping[origin], `/`, metres)
+  }
+  mapping
+}
+
+# KNMI gets kilometres out of PROJ by giving the Earth's size in them, which PROJ now refuses.
+with_earth_in_metres <- function(definition) {
+  terms <- split_proj(definition)
+  if (!startsWith(definition, "+") || proj_number(terms, "a", proj_number(terms, "R", Inf)) > 1e4) {
+    return(definition)
+  }
+  for (name in intersect(c("a", "b", "R", "x_0", "y_0"), names(terms))) {
+    terms[[name]] <- format(1000 * proj_number(terms, name, 0), digits = 15, scientific = FALSE)
+  }
+  terms$units <- "km"
+  paste0("+", names(terms), "=", terms, collapse = " ")
+}
+
 # A list of PROJ's parameters, in metres; the whole mapping if it is not in the table.
 proj_parameters <- function(crs) {
   name <- crs$mapping[["grid_mapping_name"]]
@@ -140,7 +182,15 @@ project_with_sf <- function(crs, x, y, inverse, call) {
   known <- is.finite(x + y)
   points <- cbind(as.double(x), as.double(y))
   transform <- function(from, to, points) {
-    sf::sf_project(from, to, points, keep = TRUE, warn = FALSE, authority_compliant = FALSE)
+    tryCatch(
+      sf::sf_project(from, to, points, keep = TRUE, warn = FALSE, authority_compliant = FALSE),
+      error = function(error) {
+        abort_finerain(c(
+          "PROJ cannot relate {.val {strtrim(definition, 80)}} to longitude and latitude.",
+          i = "Give another {.arg crs} to {.fn read_field}, {.fn read_gauges} or {.fn as_field}."
+        ), "grid", call)
+      }
+    )
   }
   if (any(known)) {
     given <- points[known, , drop = FALSE]
