@@ -1,5 +1,6 @@
 # Tables as people save them. The result of read_csv_text() is a data frame of text, with each
-# row's `line` in the file and the `delimiter` as attributes.
+# row's `line` in the file, the `delimiter`, the `notes` above the header and any row of `units`
+# below it as attributes.
 
 max_csv_bytes <- 2e9
 
@@ -15,6 +16,7 @@ read_csv_text <- function(path, call) {
 
   rows <- data_rows(cells, header)
   if (length(rows) == 0) abort_finerain("The file has no rows of data.", "file", call)
+  units <- if (rows[1] > header + 1) stats::setNames(cells[header + 1, ], names)
   cells <- cells[rows, , drop = FALSE]
   line <- records$line[rows]
   check_row_widths(cells, names, line, call)
@@ -28,7 +30,8 @@ read_csv_text <- function(path, call) {
   }
   names[unnamed] <- paste("column", unnamed)
   table <- list2DF(stats::setNames(lapply(keep, function(j) cells[, j]), names[keep]))
-  structure(table, line = line, delimiter = delimiter)
+  notes <- lines[seq_len(records$line[header] - 1)]
+  structure(table, line = line, delimiter = delimiter, notes = notes, units = units)
 }
 
 read_text_lines <- function(path, call) {

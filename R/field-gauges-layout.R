@@ -85,7 +85,8 @@ station_layout <- function(table, stations) {
   columns <- setdiff(names(table)[vapply(table, is_number_column, TRUE)], time_columns(table))
   named <- !is.null(stations) && !all(is.na(station_rows(columns, stations)))
   # One station's rain beside its other variables is a long table.
-  one_station <- sum(is_value_name(names(table))) == 1 ||
+  rain <- sum(is_value_name(names(table)))
+  one_station <- rain == 1 || (rain > 1 && !all(is_value_name(columns))) ||
     (length(columns) == 1 && !is.null(stations))
   if (length(columns) > 0 && (named || !one_station)) {
     list(key = "id", columns = columns, labels = columns)

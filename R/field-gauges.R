@@ -17,7 +17,8 @@
 #'   if positions are not needed.
 #' @param value A string: the column that holds the values of a long table. `NULL` will do when only
 #'   one could be meant.
-#' @param units A string. The default is the unit that ends the column's name, or else `"mm"`.
+#' @param units A string. The default is the unit that ends the column's name, stands under it or is
+#'   given in a legend above the table; or else `"mm"`.
 #' @param decimal `"."` or `","`, or `NULL` to find it.
 #' @param date_order `"dmy"` or `"mdy"`, for dates that end in their year; or `NULL` to find it.
 #' @param na A vector of further codes for missing values. Empty cells, words such as `NA`, and
@@ -95,8 +96,9 @@ read_stations <- function(stations, style, call) {
 }
 
 # A long `table` with numbers and year-first dates, the name of its `value` column, and the `units`
-# that a column's name gives.
+# that the header gives.
 gauge_records <- function(table, value, stations, style, call) {
+  header <- attributes(table)[c("notes", "units")]
   table <- with_clock_times(table)
   wide <- if (is.null(value) || !has_times(table)) time_layout(table, call)
   if (is.null(wide)) table <- with_station_column(table)
@@ -118,7 +120,8 @@ gauge_records <- function(table, value, stations, style, call) {
     if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
   }
   list(
-    table = table, value = if (is.null(wide)) columns else "pr", units = shared_units(columns, call)
+    table = table, value = if (is.null(wide)) columns else "pr",
+    units = shared_units(columns, header, call)
   )
 }
 
@@ -144,8 +147,11 @@ without_codes <- function(table, column, call) {
   values
 }
 
-shared_units <- function(columns, call) {
-  units <- unique(unlist(lapply(columns, column_units)))
+shared_units <- function(columns, header, call) {
+  units <- unique(unlist(lapply(columns, function(column) {
+    column_units(column) %||% unit_below(header[["units"]][column]) %||%
+      unit_in_notes(header[["notes"]], column)
+  })))
   if (length(units) > 1) {
     abort_finerain("The columns are in different units: {.val {units}}.", "units", call)
   }
@@ -155,14 +161,28 @@ shared_units <- function(columns, call) {
 # The unit that ends a name such as "max_mm", "rain (in)" or "rate [mm/h]"; or NULL.
 column_units <- function(column) {
   suffix <- "^.*[_ ]((mm|cm|in|inch|inches)([_/](per_)?(h|hr|hour|d|day))?)$"
-  # In capitals, "(IN)" is more likely a state than a unit.
-  bracketed <- "^.*[[(]([^A-Z]+)[])]$"
-  units <- if (grepl(bracketed, column)) {
-    sub(bracketed, "\\1", column)
+  bracketed <- "^.*[[(](?:in )?(.+)[])]$"
+  # After a station's name, "(IN)" is more likely a state than a unit.
+  is_state <- grepl("[[(][A-Z]{1,2}[])]$", column) && !is_value_name(column)
+  units <- if (grepl(bracketed, column, perl = TRUE) && !is_state) {
+    tolower(sub(bracketed, "\\1", column, perl = TRUE))
   } else if (grepl(suffix, tolower(column))) {
     sub("_(per_)?", "/", sub(suffix, "\\1", tolower(column)))
   }
   if (!is.null(units) && !is.null(water_unit(units))) units
+}
+
+unit_below <- function(cell) {
+  units <- tolower(gsub("^[[(]|[])]$", "", unname(cell)))
+  if (length(units) == 1 && !is_missing_word(cell, NULL) && !is.null(water_unit(units))) units
+}
+
+# From a legend such as "RR : precipitation amount in 0.1 mm".
+unit_in_notes <- function(notes, column) {
+  terms <- sub("^[# ]*([0-9-]+ +)?(.*?) *[:=].*", "\\2", notes, perl = TRUE)
+  legend <- tolower(notes[terms == column])
+  units <- regmatches(legend, regexpr("(?<=in )(0[.]0?1 ?)?(mm|inch(es)?)\\b", legend, perl = TRUE))
+  if (length(units) > 0) units[1]
 }
 
 # For each of `ids`, its row in the station table, by whichever identifying column fits most.

@@ -139,3 +139,25 @@ test_that("units, clock times, coordinates and the meaning of maxima are taken u
   bern <- cell_lonlat(field_grid(read_gauges(path, crs = 21781)))
   expect_equal(c(bern$x[1], bern$y[1]), c(7.4386, 46.9511), tolerance = 1e-4)
 })
+
+test_that("a unit counts in any case, in a row below the header, or in a legend above it", {
+  headers <- list(
+    "date,Rain (Inches)", "date,Precip (IN)", "date,rain (in inches)", c("date,rain", ",[in]")
+  )
+  in_mm <- function(...) field_vector(convert_units(read_gauges(local_csv(...)), "mm"))
+  rows <- c("2001-01-01,10", "2001-01-02,2")
+  for (header in headers) expect_equal(in_mm(header, rows), c(254, 50.8))
+  legend <- c("15-22 DATE : Date YYYYMMDD", "24-28 RR   : precipitation amount in 0.1 mm")
+  expect_equal(in_mm(legend, "DATE,RR", rows), c(1, 0.2))
+  expect_equal(in_mm("# SD = snow depth (in 0.1 mm)", "date,RR", rows), c(10, 2))
+  expect_equal(in_mm("date,Gary (IN)", rows), c(10, 2))
+})
+
+test_that("one station's several variables are not taken for stations", {
+  path <- local_csv(
+    "Number,Year,Month,Day,Rainfall (millimetres),Days of rainfall",
+    "66062,2001,1,1,4.5,1", "66062,2001,1,2,0.2,1"
+  )
+  expect_error(read_gauges(path), "Several columns", class = "finerain_error_variable")
+  expect_equal(field_vector(read_gauges(path, value = "Rainfall (millimetres)")), c(4.5, 0.2))
+})
