@@ -65,6 +65,7 @@ coarsen_steps <- function(f, time, offset, call) {
       i = "{.fn block_maxima} takes the largest of them in longer blocks."
     ), "maxima", call)
   }
+  f <- whole_steps(f, "step")
   old <- f$time
   new <- enclosing_steps(old, check_equal_steps(f, call), time, offset, call)
   group <- match(new$start, unique(new$start))

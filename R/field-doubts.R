@@ -65,7 +65,7 @@ doubt_of_period <- function(f, part) {
   if (step >= 28 * day_seconds && (ecmwf || means)) {
     return("daily_means")
   }
-  if (ecmwf && step > 3600 && step < day_seconds) "hourly_samples"
+  if (ecmwf && step > 3600 && (step < day_seconds || means)) "hourly_samples"
 }
 
 # Running totals ---------------------------------------------------------------------------------

@@ -45,7 +45,7 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
   separation <- if (is.null(separation)) 0 else parse_duration(separation)
   if (!is.null(sliding_factor)) check_numbers(sliding_factor, above = 0, single = TRUE)
 
-  if (!is.null(f$meaning)) f <- with_rate_duration(f, "f")
+  f <- if (is.null(f$meaning)) whole_steps(f, "step") else with_rate_duration(f, "f")
   if (is_maxima(f) && !is.null(f$meaning)) months <- months %||% maxima_meaning(f)$months
   f <- in_millimetres(f, "f", call)
   widths <- window_widths(f, duration, call)
@@ -86,7 +86,22 @@ report_dropped <- function(count, what) {
   }
 }
 
+# Leaves out a first or last step that covers only a part of its day, month or year.
+whole_steps <- function(f, what) {
+  partial <- is_partial_step(f$time)
+  report_dropped(sum(partial), what)
+  select_steps(f, which(!partial))
+}
+
 check_equal_steps <- function(f, call) {
+  overlaps <- f$time$end[-field_steps(f)] > f$time$start[-1]
+  if (!has_long_steps(f$time) && sum(overlaps) > length(overlaps) / 2) {
+    abort_finerain(c(
+      "The time steps of {.arg f} overlap, as those of running sums or means do.",
+      i = "Read the series that they came from: {.fn block_maxima} takes a {.arg duration}.",
+      i = "If the time bounds are wrong, give {.arg stamp} to {.fn read_field}."
+    ), "time", call)
+  }
   step <- common_step(f$time)
   if (is.na(step)) {
     seconds <- step_seconds(f$time)

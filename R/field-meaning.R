@@ -93,6 +93,7 @@ as_maxima <- function(f, arg = caller_arg(f), call = caller_env()) {
       i = "Take them first: {.code block_maxima({arg}, block = \"year\")}."
     ), "maxima", call)
   }
+  f <- whole_steps(f, "block")
   f$meaning <- f$meaning %||% new_meaning()
   in_memory(in_millimetres(with_rate_duration(f, arg), arg, call), call)
 }
@@ -159,9 +160,16 @@ meaning_attributes <- function(meaning) {
   Filter(function(value) length(value) > 0 && !anyNA(value), attributes)
 }
 
-# What a file's attributes say of its values being maxima, or NULL. `frequency` is CMIP's global
-# attribute, which CDO leaves as it was when it takes maxima.
-meaning_from_attributes <- function(attributes, frequency) {
+# CDO leaves `cell_methods` as it found them, but puts its latest operator first in the history.
+cdo_took_maxima <- function(history) {
+  operator <- "(?<= |-)(y?(year|seas|mon|day)|tim|timsel)(max|min|sum|mean|avg|std|pctl)(?= |,)"
+  latest <- regmatches(history, regexpr(operator, history, perl = TRUE))
+  any(latest %in% paste0(c("year", "seas", "mon", "tim", "timsel"), "max"))
+}
+
+# What a file's attributes say of its values being maxima, or NULL. CMIP's global `frequency` may
+# still be that of the series.
+meaning_from_attributes <- function(attributes, global) {
   if (!is.null(attributes[["finerain_blocks_per_year"]])) {
     window <- text_attribute(attributes, "finerain_window")
     duration <- number_attribute(attributes, "finerain_duration_seconds", NA_real_)
@@ -173,13 +181,17 @@ meaning_from_attributes <- function(attributes, frequency) {
   }
   methods <- text_attribute(attributes, "cell_methods")
   last <- sub(".*time: *", "", methods)
-  if (!grepl("time:", methods, fixed = TRUE) || !startsWith(last, "max")) {
+  stated <- grepl("time:", methods, fixed = TRUE) && startsWith(last, "max")
+  if (!stated && !cdo_took_maxima(text_attribute(global, "history"))) {
     return(NULL)
   }
-  interval <- if (grepl("interval:", last)) sub(".*interval: *([0-9.]+ *[A-Za-z]+).*", "\\1", last)
+  interval <- if (stated && grepl("interval:", last)) {
+    sub(".*interval: *([0-9.]+ *[A-Za-z]+).*", "\\1", last)
+  }
   hourly <- if (grepl("(^| )hourly", tolower(text_attribute(attributes, "long_name")))) "1 hour"
-  stated <- vapply(c(interval, hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
-  new_meaning(c(stated[which(stated < 28 * day_seconds)], NA_real_)[1])
+  frequency <- text_attribute(global, "frequency")
+  seconds <- vapply(c(interval, hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
+  new_meaning(c(seconds[which(seconds < 28 * day_seconds)], NA_real_)[1])
 }
 
 # Records what a user says of the values: that they are maxima of some `duration` or `months`.

@@ -32,6 +32,28 @@ find_time <- function(coordinates, variable, call) {
   NULL
 }
 
+# The lead times of a forecast file that has no valid times, only the `time` of each run; or NULL.
+find_lead <- function(coordinates, time) {
+  words <- function(one) {
+    tolower(paste(short_name(one), text_attribute(one$attributes, c("standard_name", "long_name"))))
+  }
+  if (is.null(time) || !grepl("init|ref(erence)?[_ ]?time", words(time))) {
+    return(NULL)
+  }
+  Find(function(one) {
+    holds_numbers(one) && length(one$shape) == 1 && !one$dimensions %in% time$dimensions &&
+      grepl("forecast|lead|step", words(one)) &&
+      isTRUE(duration_seconds(variable_units(one)) <= day_seconds)
+  }, coordinates)
+}
+
+# As read_stamps(), for every lead of every run. A forecast's value covers the time up to its lead.
+read_valid_times <- function(file, time, lead, call) {
+  runs <- read_stamps(file, time, call)
+  leads <- round(variable_values(file, lead, call) * duration_seconds(variable_units(lead)))
+  list(calendar = runs$calendar, stamp = as.vector(outer(leads, runs$stamp, `+`)), closes = TRUE)
+}
+
 # How a variable gives times: as "offsets" from an origin, as "years", or as "dates" in text or in
 # digits such as 20011231. NA if it gives none.
 time_form <- function(variable) {
@@ -67,7 +89,7 @@ read_stamps <- function(file, time, call) {
     ends <- decode_times(variable_values(file, bounds, call), units, calendar, bounds$type, call)
     time_last <- length(bounds$dimensions) == 2 && identical(bounds$dimensions[2], time$dimensions)
     ends <- matrix(ends, 2, byrow = time_last)
-    if (isTRUE(all(ends[1, ] != ends[2, ])) && !anyNA(ends)) {
+    if (!anyNA(ends) && all(without_ends(ends[1, ] != ends[2, ]))) {
       stamps$start <- pmin(ends[1, ], ends[2, ])
       stamps$end <- pmax(ends[1, ], ends[2, ])
     }

@@ -190,7 +190,8 @@ set_time <- function(steps, first, position, accumulated) {
     return(time_from_years(steps$stamp, calendar))
   }
   sub_daily <- nrow(steps) > 1 && min(diff(steps$stamp)) < day_seconds
-  closes <- accumulated || (sub_daily && is_ecmwf_accumulation(first)) ||
+  closes <- accumulated || isTRUE(first$times$closes) ||
+    (sub_daily && is_ecmwf_accumulation(first)) ||
     (!is.null(steps$end) && all(steps$end == steps$stamp))
   time_from_stamps(steps$stamp, calendar, position %||% if (closes) "end")
 }

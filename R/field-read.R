@@ -93,7 +93,7 @@ read_netcdf <- function(paths, variable, units = NULL, stamp = NULL, accumulated
 
 with_file_meaning <- function(f, part) {
   f$averaged <- number_attribute(part$attributes, "finerain_averaged", 0) == 1
-  meaning <- meaning_from_attributes(part$attributes, text_attribute(part$global, "frequency"))
+  meaning <- meaning_from_attributes(part$attributes, part$global)
   # A daily maximum of temperature is a daily series like any other; one of rain has a duration.
   if (is_maxima(f) || (is_rain(f) && isTRUE(meaning$duration < common_step(f$time)))) {
     f$meaning <- meaning
@@ -162,7 +162,10 @@ read_part <- function(file, name, crs, call) {
   if (holds_records(file, variable, time)) {
     return(c(part, list(records = read_records(file, variable, time, crs, call))))
   }
-  time_dimension <- intersect(if (!is.null(time)) value_dimensions(time), variable$dimensions)
+  lead <- find_lead(coordinates, time)
+  time_dimension <- intersect(
+    c(if (!is.null(time)) value_dimensions(time), lead$dimensions), variable$dimensions
+  )
   if (is.unsorted(match(time_dimension, variable$dimensions))) {
     abort_finerain(
       "{.val {time$name}} and {.val {variable$name}} order their dimensions differently.", "time",
@@ -180,7 +183,11 @@ read_part <- function(file, name, crs, call) {
   c(part, list(
     grid = cells$grid, columns = cells$columns - 1L, rows = cells$rows - 1L, roles = roles,
     shape = variable$shape, packing = variable_packing(variable),
-    times = if (!is.null(time)) read_stamps(file, time, call),
+    times = if (!is.null(lead)) {
+      read_valid_times(file, time, lead, call)
+    } else if (!is.null(time)) {
+      read_stamps(file, time, call)
+    },
     members = member_labels(file, variable, coordinates, others, call),
     merges = identical(others, "expver")
   ))

@@ -54,7 +54,19 @@ describe_span <- function(time) {
 
 step_seconds <- function(time) time$end - time$start
 
-has_long_steps <- function(time) !is.null(time) && all(step_seconds(time) >= 28 * day_seconds)
+# Sums or maxima over calendar periods often begin and end with a part of one, so the first and last
+# step say nothing of the rest.
+without_ends <- function(x) if (length(x) > 3) x[-c(1, length(x))] else x
+
+has_long_steps <- function(time) {
+  !is.null(time) && all(without_ends(step_seconds(time)) >= 28 * day_seconds)
+}
+
+# Whether each step is such a part. A month or year may lack a tenth, as a block may by default.
+is_partial_step <- function(time) {
+  seconds <- step_seconds(time)
+  seconds < min(without_ends(seconds)) * if (has_long_steps(time)) 0.9 else 1
+}
 
 # The length that all steps share, in average months if they are months; else NA.
 common_step <- function(time) {
@@ -155,18 +167,24 @@ first_of_period <- function(month, span, stamp, calendar, position) {
 # A time axis from bounds. Producers often give the first and last instant that went into a value
 # (00:00 to 23:00, 1 to 31 January) in place of the interval, so near misses are widened.
 time_from_bounds <- function(stamp, start, end, calendar) {
-  if (all(end - start >= 26 * day_seconds)) {
+  if (all(without_ends(end - start) >= 26 * day_seconds)) {
     to_month <- function(instants, before, after) {
       boundary <- month_start(month_index(instants + after * day_seconds, calendar), calendar)
-      if (all(instants - boundary <= before * day_seconds)) boundary else instants
+      near <- instants - boundary <= before * day_seconds
+      if (all(without_ends(near))) ifelse(near, boundary, instants) else instants
     }
-    return(new_time(calendar, stamp, to_month(start, 0.99, 0), to_month(end, 0.99, 1), "bounds"))
+    start <- to_month(start, 0.99, 0)
+    end <- pmax(to_month(end, 0.99, 1), start + 1)
+    return(new_time(calendar, stamp, start, end, "bounds"))
   }
   end <- end + ((end - start) %% 60 == 59)
   if (length(start) > 1) {
     step <- commonest(diff(start))
     short <- end - start < step & end - start >= 2 / 3 * step
-    if (mean(short) > 0.5) end <- ifelse(short, pmin(start + step, c(start[-1], Inf)), end)
+    if (mean(short) > 0.5) {
+      lack <- min((start + step - end)[short])
+      end <- pmin(ifelse(short, start + step, end + lack * (end == start)), c(start[-1], Inf))
+    }
   }
   new_time(calendar, stamp, start, end, "bounds")
 }

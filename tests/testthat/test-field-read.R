@@ -255,3 +255,54 @@ test_that("print() shows the grid, calendar, step, span and units", {
   )
   for (part in parts) expect_match(shown, part, fixed = TRUE)
 })
+
+test_that("lead times are steps that end at run plus lead, not members", {
+  forecast <- function(...) {
+    read_field(with_axes(
+      time = nc_time(c(6, 18), "hours since 2001-01-01", ...),
+      forecast_hour = nc_variable(1:12, "forecast_hour", units = "hours"),
+      pr = nc_variable(
+        array(1:288, c(4, 3, 12, 2)), c("lon", "lat", "forecast_hour", "time"), units = "mm/h"
+      ),
+      axes = plain_axes[1:2], env = parent.frame()
+    ))
+  }
+  f <- forecast(long_name = "forecast initial time")
+  expect_equal(as.array(convert_units(f, "mm")), array(1:288, c(4, 3, 24)))
+  expect_identical(field_times(f)[c(1, 24)], c("2001-01-01T07:00:00", "2001-01-02T06:00:00"))
+  expect_identical(f$time$end, f$time$stamp)
+  # Forecasts of one valid time from several leads are alternatives.
+  expect_identical(dim(as.array(forecast(standard_name = "time"))), c(4L, 3L, 2L, 12L))
+})
+
+test_that("projections lie in the right place, however producers spell them", {
+  skip_if_not_installed("sf")
+  expect_placed <- function(truth, x, y, ...) {
+    f <- read_field(local_netcdf(
+      x = nc_variable(x + 0:3, "x", units = "km"), y = nc_variable(y + 0:2, "y", units = "km"),
+      crs = nc_variable(0, character(), ...),
+      z = nc_variable(matrix(1:12, 4), c("x", "y"), units = "m", grid_mapping = "crs")
+    ))
+    at <- sf::sf_project(truth, "OGC:CRS84", 1000 * cbind(x + 1, y + 1))
+    for (one in list(f, read_field(local_written(f)))) {
+      found <- regrid(one, data.frame(lon = at[1], lat = at[2]))
+      expect_equal(field_vector(found), 6, tolerance = 1e-4)
+    }
+  }
+  expect_placed(
+    "+proj=tmerc +lon_0=-2 +lat_0=49 +k=0.9996 +x_0=400000 +y_0=-100000 +datum=WGS84", 500, 300,
+    grid_mapping_name = "transverse_mercator", longitude_of_projection_origin = -2,
+    latitude_of_projection_origin = 49, scale_factor_at_projection_origin = 0.9996,
+    false_easting = 400000, false_northing = -100000
+  )
+  dutch <- "+proj=stere +lat_0=90 +lon_0=0 +lat_ts=60"
+  truth <- paste(dutch, "+a=6378137 +b=6356752")
+  in_km <- paste(dutch, "+a=6378.137 +b=6356.752 +x_0=0 +y_0=0")
+  expect_placed(truth, 300, -4000, proj4_params = in_km)
+  expect_placed(truth, 300, -4000, grid_mapping_name = "polar_stereographic", proj4_params = in_km)
+  expect_placed(
+    truth, 300, -4000,
+    grid_mapping_name = "polar_stereographic", latitude_of_projection_origin = 90,
+    standard_parallel = 60, semi_major_axis = 6378.137, semi_minor_axis = 6356.752
+  )
+})
