@@ -18,9 +18,9 @@ warn_extrapolated <- function(prediction, spec) {
     return(invisible())
   }
   counts <- sprintf("%s (%s)", names(prediction$outside), format_count(prediction$outside))
+  share <- paste(format_count(length(cells)), "of", format_count(length(prediction$extrapolated)))
   warn_finerain(c(
-    "Outside their training range: {counts}, in {format_count(length(cells))} of
-     {format_count(length(prediction$extrapolated))} cells.",
+    "Features leave their training range in {share} cells: {counts}.",
     i = "Where: {describe_cells(prediction$grid, cells)}.",
     i = if (isTRUE(spec$bounded)) "The model holds each spline at the end of its range.",
     i = "{.code as.data.frame()} of the result marks those cells as {.field extrapolated}."

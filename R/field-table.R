@@ -41,7 +41,9 @@ is_key_name <- function(names) {
 has_times <- function(table) !is.null(find_column(table, "time") %||% find_column(table, "year"))
 
 is_value_name <- function(names) {
-  grepl("precip|rain|prcp|^(value|pr|rr|max|maximum)(_|$)|_mm$", plain_names(names))
+  # As a word, so that a station named Rainier or Lorraine is none.
+  rain <- "(^|_|daily|total)rain(fall|rate|sum|total|amount|mm|[0-9]|_|$)"
+  grepl(paste0(rain, "|precip|prcp|^(value|pr|rr|max|maximum)(_|$)|_mm$"), plain_names(names))
 }
 
 value_column <- function(table, value, call, holds_values = is.numeric) {

@@ -23,6 +23,7 @@ peak_series <- function(x, blocks_per_year, call) {
       i = if (is_maxima(x)) "Block maxima go to {.fn fit_gev}."
     ), call = call)
   }
+  x <- whole_steps(x, "step")
   step <- check_equal_steps(x, call)
   x <- in_millimetres(x, "x", call)
   month <- step_months(x$time)

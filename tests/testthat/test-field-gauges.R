@@ -76,12 +76,14 @@ test_that("columns of months or of days are times, not stations", {
   expect_identical(field_times(daily)[29], "2001-03-01T00:00:00")
 })
 
-test_that("no station is lost for being named like a coordinate", {
+test_that("no station is lost for being named like a coordinate, or like rain", {
   f <- read_gauges(local_csv("date,north,east,Alt,x", "2001-01-01,1,2,3,4"))
   expect_identical(
     as.data.frame(f)[c("name", "value")],
     data.frame(name = c("north", "east", "Alt", "x"), value = c(1, 2, 3, 4))
   )
+  f <- read_gauges(local_csv("date,Rainier,Olympia", "2001-01-01,1,2"))
+  expect_identical(as.data.frame(f)$name, c("Rainier", "Olympia"))
 })
 
 test_that("a doubt is named, and the argument settles it", {
