@@ -65,6 +65,14 @@ cpp_nc_write <- function(path, dimensions, variables, attributes, context) {
     invisible(.Call(`_finerain_cpp_nc_write`, path, dimensions, variables, attributes, context))
 }
 
+cpp_netcdf_version <- function() {
+    .Call(`_finerain_cpp_netcdf_version`)
+}
+
+cpp_score_fields <- function(pairs, threshold, windows, seed, context) {
+    .Call(`_finerain_cpp_score_fields`, pairs, threshold, windows, seed, context)
+}
+
 cpp_load <- function(plan, context) {
     .Call(`_finerain_cpp_load`, plan, context)
 }
@@ -129,6 +137,22 @@ cpp_bootstrap_levels <- function(samples, parameters, settings, variates, replic
     .Call(`_finerain_cpp_bootstrap_levels`, samples, parameters, settings, variates, replicates, conf_level, seed, context)
 }
 
+cpp_backend <- function() {
+    .Call(`_finerain_cpp_backend`)
+}
+
+cpp_fit_diffusion <- function(archive, settings, resumed, save, context) {
+    .Call(`_finerain_cpp_fit_diffusion`, archive, settings, resumed, save, context)
+}
+
+cpp_probe_attention <- function(query, key, value, shape, radius) {
+    .Call(`_finerain_cpp_probe_attention`, query, key, value, shape, radius)
+}
+
+cpp_probe_sampler <- function(sampler, steps, beta_max, mean, deviation, count, seed) {
+    .Call(`_finerain_cpp_probe_sampler`, sampler, steps, beta_max, mean, deviation, count, seed)
+}
+
 cpp_series_quantiles <- function(plan, probability, context) {
     .Call(`_finerain_cpp_series_quantiles`, plan, probability, context)
 }
@@ -167,6 +191,10 @@ cpp_sample_quantiles <- function(members, probabilities, context) {
 
 cpp_pinball_loss <- function(quantiles, observed, probabilities, context) {
     .Call(`_finerain_cpp_pinball_loss`, quantiles, observed, probabilities, context)
+}
+
+cpp_fit_rainfarm <- function(archive, seed, context) {
+    .Call(`_finerain_cpp_fit_rainfarm`, archive, seed, context)
 }
 
 cpp_neighbourhood_means <- function(sources, values, targets, radius, taper, context) {

@@ -31,6 +31,8 @@ print.finerain_summary <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
+draw_seed <- function() sample.int(.Machine$integer.max, 1)
+
 with_seed <- function(seed, expr, call = caller_env()) {
   if (!is.null(seed)) {
     check_whole(seed, min = -.Machine$integer.max, call = call)

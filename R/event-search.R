@@ -6,8 +6,6 @@ search_decay <- 0.2
 decay_multiples <- 2^(2:-3)
 inner_folds <- 3L
 
-draw_seed <- function() sample.int(.Machine$integer.max, 1)
-
 # Rain is never predicted to be negative.
 lowest_value <- function(y) if (min(y) >= 0) 0 else -Inf
 

@@ -161,6 +161,9 @@ describe_time <- function(time) {
 }
 
 describe_source <- function(f) {
+  if (!is.null(f$source$generator)) {
+    return("drawn when needed by a downscaler")
+  }
   paths <- unique(vapply(f$source$parts, `[[`, "", "path"))
   if (length(paths) == 0) {
     return("in memory")

@@ -93,11 +93,11 @@ whole_steps <- function(f, what) {
   select_steps(f, which(!partial))
 }
 
-check_equal_steps <- function(f, call) {
+check_equal_steps <- function(f, call, arg = "f") {
   overlaps <- f$time$end[-field_steps(f)] > f$time$start[-1]
   if (!has_long_steps(f$time) && sum(overlaps) > length(overlaps) / 2) {
     abort_finerain(c(
-      "The time steps of {.arg f} overlap, as those of running sums or means do.",
+      "The time steps of {.arg {arg}} overlap, as those of running sums or means do.",
       i = "Read the series that they came from: {.fn block_maxima} takes a {.arg duration}.",
       i = "If the time bounds are wrong, give {.arg stamp} to {.fn read_field}."
     ), "time", call)
@@ -107,10 +107,10 @@ check_equal_steps <- function(f, call) {
     seconds <- step_seconds(f$time)
     odd <- which(seconds != commonest(seconds))[1]
     abort_finerain(if (is.na(odd)) {
-      "{.arg f} has one time step, of unknown length."
+      "{.arg {arg}} has one time step, of unknown length."
     } else {
       c(
-        "The time steps of {.arg f} differ in length: most last
+        "The time steps of {.arg {arg}} differ in length: most last
          {format_duration(commonest(seconds))}, but that of {field_times(f)[odd]} lasts
          {format_duration(seconds[odd])}.",
         i = "Read the periods with different steps separately."

@@ -1,10 +1,16 @@
-# A field's `source` has a `shape` (cells, steps, members), and either `values` or the `parts` of a
-# set of files. Its `steps` are pending operations, which src/field/steps.h carries out.
+# A field's `source` has a `shape` (cells, steps, members), and one of `values`, the `parts` of a set
+# of files, or a model's `generator` with its `inputs`. Its `steps` are pending operations, which
+# src/field/steps.h carries out.
 
 memory_source <- function(values, shape) {
   stopifnot(length(values) == prod(shape))
   if (!is.double(values)) values <- as.double(values)
   list(shape = as.double(shape), values = values)
+}
+
+# `inputs` are stream plans.
+generated_source <- function(generator, inputs, shape) {
+  list(shape = as.double(shape), generator = generator, inputs = inputs)
 }
 
 is_lazy <- function(f) is.null(f$source[["values"]])
@@ -57,6 +63,7 @@ file_state <- function(path) {
 
 # What the core needs to read a field, once its files are known to be as they were.
 stream_plan <- function(f, call) {
+  for (input in f$source$inputs) stream_plan(input, call)
   for (part in f$source$parts) {
     state <- file_state(part$path)
     if (!identical(state, part$state)) {

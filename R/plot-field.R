@@ -17,12 +17,7 @@ plot.finerain_field <- function(x, steps = NULL, member = 1, ...) {
   check_no_dots(...)
   if (length(member) != 1) abort_argument(member, "one label or position", "member", call)
   if (!is.null(x$members)) x <- keep_members(x, member, call)
-  if (!is.null(steps)) {
-    if (!is.numeric(steps) || length(steps) == 0 || !all(steps %in% seq_len(field_steps(x)))) {
-      abort_argument(steps, paste("positions from 1 to", field_steps(x)), "steps", call)
-    }
-    x <- select_steps(x, sort(unique(as.integer(steps))))
-  }
+  if (!is.null(steps)) x <- select_steps(x, check_positions(steps, field_steps(x), call))
   title <- if (is_maxima(x) && !is.null(x$meaning)) describe_meaning(maxima_meaning(x))
   title <- capitalise(title %||% x$attributes[["long_name"]] %||% x$name)
   legend <- if (is.na(x$units)) x$name else x$units
@@ -38,6 +33,13 @@ plot.finerain_field <- function(x, steps = NULL, member = 1, ...) {
   }
   values <- matrix(field_values(x, call), grid_size(x$grid), dimnames = list(NULL, step_labels(x)))
   plot_map(x$grid, values, legend, title, caption = caption)
+}
+
+check_positions <- function(steps, count, call) {
+  if (!is.numeric(steps) || length(steps) == 0 || !all(steps %in% seq_len(count))) {
+    abort_argument(steps, paste("positions from 1 to", count), "steps", call)
+  }
+  sort(unique(as.integer(steps)))
 }
 
 capitalise <- function(text) paste0(toupper(substring(text, 1, 1)), substring(text, 2))

@@ -212,6 +212,29 @@ BEGIN_RCPP
     return R_NilValue;
 END_RCPP
 }
+// cpp_netcdf_version
+std::string cpp_netcdf_version();
+RcppExport SEXP _finerain_cpp_netcdf_version() {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    rcpp_result_gen = Rcpp::wrap(cpp_netcdf_version());
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_score_fields
+Rcpp::List cpp_score_fields(const Rcpp::List& pairs, double threshold, SEXP windows, int seed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_score_fields(SEXP pairsSEXP, SEXP thresholdSEXP, SEXP windowsSEXP, SEXP seedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type pairs(pairsSEXP);
+    Rcpp::traits::input_parameter< double >::type threshold(thresholdSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type windows(windowsSEXP);
+    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_score_fields(pairs, threshold, windows, seed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_load
 Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_load(SEXP planSEXP, SEXP contextSEXP) {
@@ -400,6 +423,59 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_backend
+Rcpp::List cpp_backend();
+RcppExport SEXP _finerain_cpp_backend() {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    rcpp_result_gen = Rcpp::wrap(cpp_backend());
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_fit_diffusion
+Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settings, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP settingsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type resumed(resumedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type save(saveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, settings, resumed, save, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_probe_attention
+std::vector<float> cpp_probe_attention(const std::vector<float>& query, const std::vector<float>& key, const std::vector<float>& value, SEXP shape, int radius);
+RcppExport SEXP _finerain_cpp_probe_attention(SEXP querySEXP, SEXP keySEXP, SEXP valueSEXP, SEXP shapeSEXP, SEXP radiusSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<float>& >::type query(querySEXP);
+    Rcpp::traits::input_parameter< const std::vector<float>& >::type key(keySEXP);
+    Rcpp::traits::input_parameter< const std::vector<float>& >::type value(valueSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shape(shapeSEXP);
+    Rcpp::traits::input_parameter< int >::type radius(radiusSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_probe_attention(query, key, value, shape, radius));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_probe_sampler
+std::vector<float> cpp_probe_sampler(int sampler, int steps, double beta_max, double mean, double deviation, int count, int seed);
+RcppExport SEXP _finerain_cpp_probe_sampler(SEXP samplerSEXP, SEXP stepsSEXP, SEXP beta_maxSEXP, SEXP meanSEXP, SEXP deviationSEXP, SEXP countSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< int >::type sampler(samplerSEXP);
+    Rcpp::traits::input_parameter< int >::type steps(stepsSEXP);
+    Rcpp::traits::input_parameter< double >::type beta_max(beta_maxSEXP);
+    Rcpp::traits::input_parameter< double >::type mean(meanSEXP);
+    Rcpp::traits::input_parameter< double >::type deviation(deviationSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_probe_sampler(sampler, steps, beta_max, mean, deviation, count, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_series_quantiles
 std::vector<double> cpp_series_quantiles(const Rcpp::List& plan, double probability, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_series_quantiles(SEXP planSEXP, SEXP probabilitySEXP, SEXP contextSEXP) {
@@ -524,6 +600,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_fit_rainfarm
+Rcpp::NumericVector cpp_fit_rainfarm(const Rcpp::List& archive, int seed, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_rainfarm(SEXP archiveSEXP, SEXP seedSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
+    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_rainfarm(archive, seed, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_neighbourhood_means
 Rcpp::NumericMatrix cpp_neighbourhood_means(const Rcpp::NumericMatrix& sources, const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& targets, double radius, bool taper, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_neighbourhood_means(SEXP sourcesSEXP, SEXP valuesSEXP, SEXP targetsSEXP, SEXP radiusSEXP, SEXP taperSEXP, SEXP contextSEXP) {
@@ -603,6 +691,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_nc_header", (DL_FUNC) &_finerain_cpp_nc_header, 1},
     {"_finerain_cpp_nc_values", (DL_FUNC) &_finerain_cpp_nc_values, 3},
     {"_finerain_cpp_nc_write", (DL_FUNC) &_finerain_cpp_nc_write, 5},
+    {"_finerain_cpp_netcdf_version", (DL_FUNC) &_finerain_cpp_netcdf_version, 0},
+    {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 5},
     {"_finerain_cpp_load", (DL_FUNC) &_finerain_cpp_load, 2},
     {"_finerain_cpp_time_mean", (DL_FUNC) &_finerain_cpp_time_mean, 2},
     {"_finerain_cpp_block_maxima", (DL_FUNC) &_finerain_cpp_block_maxima, 4},
@@ -619,6 +709,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
     {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},
+    {"_finerain_cpp_backend", (DL_FUNC) &_finerain_cpp_backend, 0},
+    {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
+    {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
+    {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},
     {"_finerain_cpp_series_quantiles", (DL_FUNC) &_finerain_cpp_series_quantiles, 3},
     {"_finerain_cpp_find_peaks", (DL_FUNC) &_finerain_cpp_find_peaks, 6},
     {"_finerain_cpp_fit_gpd", (DL_FUNC) &_finerain_cpp_fit_gpd, 2},
@@ -629,6 +723,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_sample_crps", (DL_FUNC) &_finerain_cpp_sample_crps, 4},
     {"_finerain_cpp_sample_quantiles", (DL_FUNC) &_finerain_cpp_sample_quantiles, 3},
     {"_finerain_cpp_pinball_loss", (DL_FUNC) &_finerain_cpp_pinball_loss, 4},
+    {"_finerain_cpp_fit_rainfarm", (DL_FUNC) &_finerain_cpp_fit_rainfarm, 3},
     {"_finerain_cpp_neighbourhood_means", (DL_FUNC) &_finerain_cpp_neighbourhood_means, 6},
     {"_finerain_cpp_kriging_weights", (DL_FUNC) &_finerain_cpp_kriging_weights, 6},
     {"_finerain_cpp_local_effects", (DL_FUNC) &_finerain_cpp_local_effects, 5},

@@ -117,3 +117,6 @@ void cpp_nc_write(const std::string& path, const Rcpp::List& dimensions,
   });
   writer.close();
 }
+
+// [[Rcpp::export(rng = false)]]
+std::string cpp_netcdf_version() { return fr::netcdf_version(); }

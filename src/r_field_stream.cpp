@@ -8,6 +8,7 @@
 #include "field/steps.h"
 #include "r_context.h"
 #include "r_field.h"
+#include "r_sequence.h"
 
 namespace fr = finerain;
 
@@ -30,7 +31,8 @@ fr::FilePart as_part(const Rcpp::List& part) {
            packing["lowest"], packing["highest"], packing["unsigned"]}};
 }
 
-fr::StreamPtr as_source(const fr::Session& session, const Rcpp::List& source) {
+fr::StreamPtr as_source(fr::Session& session, const Rcpp::List& source) {
+  if (source.containsElementNamed("generator")) return as_generated(session, source);
   const fr::Indices size = as_indices(source["shape"]);
   const fr::Shape shape{size.at(0), size.at(1), size.at(2)};
   if (source.containsElementNamed("values")) {

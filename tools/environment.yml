@@ -9,6 +9,7 @@ dependencies:
   - make
   - pkg-config
   - libnetcdf
+  - libtorch=2.10=cpu*
   - libgdal-netcdf
   - r-base64enc
   - r-bh

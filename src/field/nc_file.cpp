@@ -216,4 +216,6 @@ NcValues NcFile::values(const NcVariable& variable, const std::vector<std::size_
   return numbers;
 }
 
+std::string netcdf_version() { return nc_inq_libvers(); }
+
 }  // namespace finerain

@@ -14,6 +14,8 @@ namespace finerain {
 using NcValues = std::variant<std::vector<double>, std::vector<int>, std::vector<std::string>>;
 using NcAttributes = std::vector<std::pair<std::string, NcValues>>;
 
+std::string netcdf_version();
+
 struct NcVariable {
   std::string name;  // With its groups, as "Grid/precipitation".
   int group = 0;

@@ -5,6 +5,7 @@
 # warnings about attributes would bury a real error.
 CXXFLAGS += -g0 -Wno-ignored-attributes
 CXX17FLAGS += -g0 -Wno-ignored-attributes
+CXX20FLAGS += -g0 -Wno-ignored-attributes
 
 # R's own rules do not rebuild an object when a header changes.
 ifdef FINERAIN_TRACK_HEADERS

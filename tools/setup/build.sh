@@ -14,7 +14,7 @@ package_files() {
 # Changes when every object must be compiled again.
 toolchain_key() {
   {
-    echo "${NC_CONFIG:-} ${NETCDF_CFLAGS:-} ${NETCDF_LIBS:-}"
+    echo "${NC_CONFIG:-} ${NETCDF_CFLAGS:-} ${NETCDF_LIBS:-} ${LIBTORCH_HOME:-}"
     cat "$state/stamps/base" "$state/linked" "$root"/{configure,src/Makevars.in,tools/setup/build.mk}
     [ ! -f "${FINERAIN_USER_MAKEVARS:-}" ] || cat "$FINERAIN_USER_MAKEVARS"
   } | digest

@@ -49,6 +49,7 @@ missing_r_packages() {
 
 missing_for_running() {
   missing_essentials
+  [ -n "${LIBTORCH_HOME:-}" ] || [ -f /usr/include/ATen/Version.h ] || echo libtorch-dev
   missing_r_packages "$root/tools/environment.yml"
 }
 

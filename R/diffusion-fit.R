@@ -1,0 +1,173 @@
+#' Downscale rain in space and time by diffusion
+#'
+#' One network predicts the mean of the fine rain from a few coarse steps and the terrain. A second
+#' draws what the mean leaves out, by denoising diffusion, so that each member is a plausible field
+#' with realistic peaks. `fit_edsr()` trains the EDSR super-resolution network from scratch, as a
+#' deterministic baseline. Both need LibTorch: see [finerain_sitrep()].
+#'
+#' @section Presets:
+#' `"paper"` is the model of Defez et al.: U-Nets with attention over time and in windows, rain
+#' capped at 55 mm/h, and 1,000 sampling steps. It looks only at the past, and draws each coarse step
+#' on its own. Its context, noise schedule and conservation function are those published for the
+#' nearest of the factors (1, 3), (10, 1), (10, 3) and (25, 6); [tune_diffusion()] finds others. It
+#' needs about a day on a GPU.
+#'
+#' `"fast"` trains usefully in minutes on a laptop. It works on \eqn{\log(1 + r / s)}, where \eqn{s}
+#' is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
+#' also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
+#' neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
+#' calibrated on the validation part.
+#'
+#' @section Training:
+#' Crops are drawn where it rains, from as much of the fields as fits in 8 times
+#' `options(finerain.memory)`; a longer record is read in turns. Missing pixels are left out of the
+#' loss, and context never crosses a gap in time. The learning rate follows a cosine over the budget.
+#' Each network keeps the weights that validated best, and stops early once they no longer improve,
+#' or with a warning if its loss is not finite. Only a budget in `steps` repeats exactly, and only on
+#' the same device and threads.
+#'
+#' @section Settings:
+#' `settings` may override these; `model$settings` shows the values in use.
+#' * Context: `before` and `after`, in coarse steps.
+#' * Sizes: `mean_widths`, `residual_widths`, `blocks` (of the mean network), and the sides of
+#'   training crops in coarse cells, `mean_crop` and `residual_crop`.
+#' * Training: `batch`, `learning_rate`, `weight_decay`, `checks` (validations within the budget),
+#'   `patience` (in checks), `validation_share`, `fold` (1 to 4, for tiles), `checkpoint_seconds`,
+#'   `cap` (mm/h), and the flags `mixed_precision`, `augment` (turns, mirrors and scales crops) and
+#'   `calibrate`.
+#' * Sampling: `sampler`, `sampling_steps`, and `chain`: one coarse step in this many is drawn freely,
+#'   and the others continue it.
+#' * For `"paper"`: `beta_max`, and the `power` \eqn{p} and `threshold` \eqn{a} of
+#'   \eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the cap, before its total is
+#'   conserved.
+#'
+#' @param fine A field of rain on a grid, or a list of them, one an event. Their grids may differ,
+#'   but not their cell size or time step. Paths of NetCDF files work too.
+#' @param coarse A field, or a list like `fine`: the coarse rain at the same times. If its cells do not
+#'   nest in the fine ones, it is regridded. `NULL` takes the means of `fine`, as [coarsen()] does.
+#'   For `predict()`, one field.
+#' @param elevation A field of heights, a list with one (or `NULL`) for each event, or `NULL`.
+#' @param factor One or two whole numbers, `c(space, time)`: the fine cells along the side of a
+#'   coarse one, and the fine steps in a coarse one (1 by default). Needed only without `coarse`.
+#' @param preset A string, `"fast"` or `"paper"`.
+#' @param minutes A number: the time for all training. Without `steps`, the default is 10.
+#' @param steps A whole number: the most training steps for each network.
+#' @param conserve A string: whether members keep the coarse total in each `"cell"`, only over each
+#'   `"frame"` as in the paper, or `"none"`. The default is `"cell"` if `coarse` is the mean of
+#'   `fine`, and otherwise `"none"`, so that the networks may correct its bias.
+#' @param mean_only A flag: whether to leave out the diffusion.
+#' @param attention A flag: whether the paper's networks have attention. `"fast"` has none.
+#' @param validation A string: whether to hold out the last 15% of each stretch of `"time"`, or four
+#'   of 16 `"tiles"`, one in each row and column.
+#' @param checkpoint A string: a file to which training is saved every minute. If it exists, the same
+#'   call goes on from it.
+#' @param device A string: `"auto"`, `"cpu"` or `"cuda"`. CUDA is untested.
+#' @param settings A named list; see below.
+#' @param seed A whole number, or `NULL` to draw on R's random numbers.
+#' @return A model for [predict()][predict.finerain_diffusion]. `summary()` gives each network's
+#'   training and scores on validation crops, and `plot()` the loss curves, which are also the data
+#'   frame `model$losses`.
+#' @references Defez et al., on scale-adaptive diffusion for the super-resolution of precipitation in
+#'   space and time.
+#'
+#'   Lim, B. et al. (2017). Enhanced deep residual networks for single image super-resolution. *CVPR
+#'   Workshops*.
+#' @seealso [score_fields()], [plot_members()], and [fit_rainfarm()] for other baselines.
+#' @examplesIf !is.na(finerain_sitrep()$libtorch)
+#' fields <- example_fields()
+#' # Far too little training to be of use.
+#' model <- fit_diffusion(subset(fields$fine, years = 1981), factor = 4, steps = 3)
+#' summary(model)
+#' predict(model, subset(fields$coarse, years = 1982), members = 5)
+#' @export
+fit_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, preset = "fast",
+                          minutes = NULL, steps = NULL, conserve = NULL, mean_only = FALSE,
+                          attention = TRUE, validation = "time", checkpoint = NULL, device = "auto",
+                          settings = list(), seed = NULL) {
+  call <- rlang::current_env()
+  chosen <- c(training_choices(minutes, steps, validation, device, call), list(
+    architecture = check_choice(preset, c("fast", "paper")), mean_only = check_flag(mean_only),
+    attention = check_flag(attention) && preset == "paper"
+  ))
+  if (!is.null(conserve)) check_choice(conserve, core_choices$conserve)
+  data <- training_events(fine, coarse, elevation, factor, call)
+  chosen$conserve <- conserve %||% if (data$layout$holds_means) "cell" else "none"
+  train_networks(data, diffusion_settings(data$layout, chosen, settings, call), checkpoint, seed, call)
+}
+
+#' @rdname fit_diffusion
+#' @export
+fit_edsr <- function(fine, coarse = NULL, factor = NULL, minutes = NULL, steps = NULL,
+                     validation = "time", checkpoint = NULL, device = "auto", settings = list(),
+                     seed = NULL) {
+  call <- rlang::current_env()
+  chosen <- c(
+    training_choices(minutes, steps, validation, device, call),
+    list(architecture = "edsr", mean_only = TRUE, attention = FALSE, conserve = "none")
+  )
+  data <- training_events(fine, coarse, NULL, factor, call)
+  train_networks(data, diffusion_settings(data$layout, chosen, settings, call), checkpoint, seed, call)
+}
+
+training_choices <- function(minutes, steps, validation, device, call) {
+  c(
+    list(device = choose_device(device, call)), training_budget(minutes, steps, call),
+    validation = check_choice(validation, c("time", "tiles"), call = call)
+  )
+}
+
+train_networks <- function(data, settings, checkpoint, seed, call) {
+  archive <- training_archive(data, settings, call)
+  seed <- with_seed(seed, draw_seed(), call)
+  # The key is computed only if there is a checkpoint.
+  state <- open_checkpoint(checkpoint, run_key(data, settings, call), seed, call)
+  fit <- with_streams(function(context) {
+    core <- for_core(c(settings, seed = state$seed))
+    cpp_fit_diffusion(archive, core, state$stages, state$save, context)
+  }, "Training", call)
+  record <- training_record(fit$stages, c("mean", "residual"))
+  method <- if (settings$architecture == "edsr") {
+    "EDSR"
+  } else {
+    paste0(if (settings$mean_only) "mean network" else "diffusion", ", preset \"", settings$architecture, "\"")
+  }
+  new_sequence_model(
+    "finerain_diffusion", method, data$layout,
+    settings = settings, networks = fit$networks, training = record$networks,
+    losses = record$losses, validation = score_trial(fit$trial, settings, state$seed)
+  )
+}
+
+# The scores of the members that the core drew for validation crops.
+score_trial <- function(trial, settings, seed) {
+  if (length(trial$observed) == 0) {
+    return(NULL)
+  }
+  grid <- new_grid(seq_len(trial$nx), seq_len(trial$ny), new_crs("projected", 1))
+  steps <- as.double(seq_len(length(trial$observed) / grid_size(grid)))
+  time <- new_time("standard", steps, steps, steps + 1, "bounds")
+  members <- new_field(trial$members, grid, time, members = seq_len(settings$trial_members))
+  as.data.frame(score_fields(members, new_field(trial$observed, grid, time), seed = seed))
+}
+
+#' @export
+summary.finerain_diffusion <- function(object, ...) {
+  settings <- check_format(object)$settings
+  kept <- c(cell = "each cell's total", frame = "each frame's total", none = "no total")
+  heading <- c(
+    describe_sequence_model(object),
+    paste0(
+      "  trained for ", format_count(sum(object$training$steps)), " steps in ",
+      signif(sum(object$training$minutes), 2), " minutes, ",
+      if (is.null(settings$terrain_scale)) "without" else "with", " terrain; keeps ",
+      kept[[settings$conserve]]
+    )
+  )
+  new_summary(heading, object[c("training", "validation")])
+}
+
+#' @export
+plot.finerain_diffusion <- function(x, ...) {
+  check_no_dots(...)
+  plot_losses(check_format(x)$losses)
+}

@@ -1,0 +1,72 @@
+#' Draw fine rain from a trained model
+#'
+#' The result is lazy: members are drawn as they are read, a coarse step at a time, and are the same
+#' whichever part is read and in whatever order. So a long run can stream into [block_maxima()] or
+#' [write_field()]. Each use draws them again: to use them often, keep them with [load_field()].
+#'
+#' A large domain is covered with overlapping tiles, which are blended at every sampling step and so
+#' leave no seams. Rain is never negative. A dry coarse cell stays dry, and a missing one missing.
+#' Steps at the ends of the record, or beside a gap, are drawn from the context that they have.
+#'
+#' @param object A model from [fit_diffusion()] or [fit_edsr()].
+#' @param coarse A field of rain on any domain, with the coarse cell size (within 15%) and time step
+#'   of the training.
+#' @param members A whole number: the members to draw for each member of `coarse`.
+#' @param elevation A field of heights, for a model trained with terrain. `NULL` takes the training's,
+#'   where that covers the domain.
+#' @param steps A whole number from 2 to 1,000: the network calls for each member. `NULL` keeps the
+#'   model's own.
+#' @param sampler A string: `"multistep"`, a third-order solver that needs few steps, or the paper's
+#'   `"ancestral"`, which needs hundreds. `NULL` keeps the model's own.
+#' @param mean_only A flag: whether to give the mean network's prediction, without diffusion.
+#' @inheritParams fit_diffusion
+#' @param ... Must be empty.
+#' @return A lazy field in the units of `coarse`, with a dimension of members if there are several.
+#'   Depths, as in mm, are for the fine step.
+#' @examplesIf !is.na(finerain_sitrep()$libtorch)
+#' fields <- example_fields()
+#' model <- fit_diffusion(subset(fields$fine, years = 1981), factor = 4, steps = 3)
+#' members <- predict(model, subset(fields$coarse, years = 1982), members = 2, seed = 1)
+#' plot(members, steps = 1:4)
+#' @export
+predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = NULL, steps = NULL,
+                                       sampler = NULL, mean_only = FALSE, device = "auto",
+                                       seed = NULL, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  device <- choose_device(device, call)
+  task <- prediction_task(object, coarse, members, call)
+  settings <- object$settings
+  if (!is.null(steps)) settings$sampling_steps <- check_setting(steps, "sampling_steps", call, "steps")
+  if (!is.null(sampler)) settings$sampler <- check_setting(sampler, "sampler", call, "sampler")
+  if (check_flag(mean_only)) settings$residual_widths <- integer()
+  height <- if (!is.null(settings$terrain_scale)) height_on(task$grid, object, elevation, call)
+  generator <- list(
+    kind = "diffusion", settings = for_core(settings), networks = object$networks,
+    terrain = scaled_terrain(height, settings$terrain_scale), device = device
+  )
+  generated_field(object, task, generator, seed, call)
+}
+
+height_on <- function(grid, model, elevation, call) {
+  if (!is.null(elevation)) {
+    return(elevation_layer(elevation, grid, "elevation", call)$values)
+  }
+  domains <- model$layout$domains
+  own <- Find(function(domain) same_grid(domain$fine, grid), domains)
+  if (!is.null(own)) {
+    return(own$height)
+  }
+  for (domain in domains) {
+    if (is.null(domain$height) || !share_axes(grid, domain$fine)) next
+    height <- layer_at(list(grid = domain$fine, values = domain$height), grid)
+    if (mean(is.na(height)) < 0.5) {
+      return(height)
+    }
+  }
+  warn_finerain(c(
+    "The model was trained with terrain, and has none for this domain. It goes on without.",
+    i = "Give {.arg elevation}."
+  ), "terrain")
+  NULL
+}

@@ -1,0 +1,151 @@
+# Settings are one flat list. Choices are text here, and numbers in the core.
+
+core_choices <- list(
+  architecture = c("fast", "paper", "edsr"), conserve = c("none", "cell", "frame"),
+  sampler = c("multistep", "ancestral")
+)
+
+# The paper's Table 2.
+paper_table <- data.frame(
+  space = c(1, 10, 10, 25), time = c(3, 1, 3, 6), horizon = c(12, 10, 15, 18),
+  beta_max = c(0.015, 0.01, 0.02, 0.035), power = c(0.5, 0.5, 1, 1),
+  threshold = c(0.01, 0.01, 0.02, 0.04)
+)
+
+fast_settings <- function(space, time) {
+  # The residual's top level has room for a patch of 2 x 2 pixels in every frame.
+  width <- min(max(32, 8 * time), 96)
+  list(
+    before = 2, after = 2, mean_widths = c(64, max(16, 4 * time)), blocks = 5,
+    residual_widths = c(width, max(64, width), 96),
+    mean_crop = max(min(max(16, 64 %/% space), 200 %/% space), 5),
+    residual_crop = max(ceiling(64 / space), 3), augment = TRUE, chain = max(2, ceiling(6 / time)),
+    power = 1, threshold = 0, beta_max = 0.02, sampler = "multistep", sampling_steps = 16,
+    cap = Inf, batch = 8, learning_rate = 2e-3, weight_decay = 0.05, orthogonal = TRUE,
+    averages = TRUE, checks = 40, patience = 12, validation_crops = 96, calibrate = TRUE,
+    trial_crops = 96, trial_members = 4
+  )
+}
+
+# Other factors take the row of the table that is nearest.
+paper_settings <- function(space, time) {
+  row <- paper_table[which.min(log(paper_table$space / space)^2 + log(paper_table$time / time)^2), ]
+  crop <- max(ceiling(100 / space), 2)
+  c(row[c("beta_max", "power", "threshold")], list(
+    before = max(round(row$horizon / time), 1) - 1, after = 0,
+    mean_widths = c(16, 32, 64, 128, 256), blocks = 2, residual_widths = c(64, 128, 256, 512, 512),
+    mean_crop = crop, residual_crop = crop, augment = FALSE, chain = 1, sampler = "ancestral",
+    sampling_steps = 1000, cap = 55, batch = 12, learning_rate = 1e-4, weight_decay = 0,
+    orthogonal = FALSE, averages = FALSE, checks = 80, patience = 8, validation_crops = 96,
+    calibrate = FALSE, trial_crops = 0, trial_members = 3
+  ))
+}
+
+edsr_settings <- function(space, time) {
+  settings <- fast_settings(space, time)
+  utils::modifyList(settings, list(
+    before = 0, after = 0, mean_widths = 64, blocks = 16, mean_crop = settings$residual_crop,
+    learning_rate = 1e-3, calibrate = FALSE
+  ))
+}
+
+# The least and the greatest value of each setting that users may change.
+setting_limits <- list(
+  whole = list(
+    before = c(0, 48), after = c(0, 48), mean_widths = c(1, 4096), residual_widths = c(1, 4096),
+    blocks = c(1, 128), mean_crop = c(1, 1024), residual_crop = c(1, 1024), chain = c(1, 64),
+    sampling_steps = c(2, 1000), batch = c(1, 4096), checks = c(1, 1e4), patience = c(0, 1e4),
+    fold = c(1, 4)
+  ),
+  real = list(
+    power = c(0.01, 10), threshold = c(0, 1), beta_max = c(0.001, 0.1), cap = c(0.01, Inf),
+    learning_rate = c(0, Inf), weight_decay = c(0, 10), validation_share = c(0.01, 0.5),
+    checkpoint_seconds = c(0, Inf)
+  )
+)
+flag_settings <- c("augment", "calibrate", "mixed_precision")
+
+check_setting <- function(value, name, call, arg = paste0("settings$", name)) {
+  if (name %in% flag_settings) {
+    return(check_flag(value, arg, call))
+  }
+  if (name == "sampler") {
+    return(check_choice(value, core_choices$sampler, arg, call))
+  }
+  is_whole <- name %in% names(setting_limits$whole)
+  limits <- setting_limits[[2 - is_whole]][[name]]
+  most <- if (endsWith(name, "widths")) 6 else 1
+  fits <- is.numeric(value) && length(value) %in% seq_len(most) &&
+    isTRUE(all(value >= limits[1] & value <= limits[2] & (!is_whole | value == round(value))))
+  if (!fits) {
+    what <- paste0(if (most > 1) "up to 6 " else "a ", if (is_whole) "whole ", "number")
+    abort_argument(
+      value, paste0(what, if (most > 1) "s", " from ", limits[1], " to ", limits[2]), arg, call
+    )
+  }
+  value
+}
+
+check_settings <- function(settings, call) {
+  if (!is_plain_list(settings) || !rlang::is_dictionaryish(settings)) {
+    abort_argument(settings, "a list with a name for each entry", "settings", call)
+  }
+  known <- c(unlist(lapply(setting_limits, names)), flag_settings, "sampler")
+  unknown <- setdiff(names(settings), known)
+  if (length(unknown) > 0) {
+    abort_finerain(
+      c("Unknown {.arg settings}: {.val {unknown}}.", i = "{.help fit_diffusion} lists them."),
+      call = call
+    )
+  }
+  Map(check_setting, settings, names(settings), list(call))
+}
+
+check_widths <- function(settings, call) {
+  widths <- c(settings$mean_widths, settings$residual_widths)
+  problem <- if (settings$architecture == "fast" && length(settings$mean_widths) != 2) {
+    "{.code settings$mean_widths} must be two widths in this preset: on coarse cells, and on fine."
+  } else if (settings$attention && any(widths %% 4 != 0)) {
+    "Widths must be multiples of 4, for the four heads of attention."
+  }
+  if (!is.null(problem)) abort_finerain(problem, call = call)
+}
+
+# The lowest ground, and the rise that counts as 1.
+terrain_scale <- function(domains, architecture) {
+  heights <- unlist(lapply(domains, `[[`, "height"))
+  if (length(heights) > 0 && architecture != "edsr") {
+    limits <- range(heights, na.rm = TRUE)
+    # Without a floor, the hillocks of a flat training region would pass for mountains.
+    c(limits[1], max(diff(limits), if (architecture == "paper") 1 else 2000))
+  }
+}
+
+# `chosen` holds what the fitting function's own arguments decide, and `settings` is the user's.
+diffusion_settings <- function(layout, chosen, settings, call) {
+  preset <- switch(chosen$architecture,
+    fast = fast_settings,
+    paper = paper_settings,
+    edsr = edsr_settings
+  )
+  all <- c(do.call(preset, as.list(layout$factor)), layout$factor, list(
+    validation_share = 0.15, fold = 1, checkpoint_seconds = 60,
+    mixed_precision = cpp_backend()$mixes[[chosen$device]],
+    terrain_scale = terrain_scale(layout$domains, chosen$architecture)
+  ))
+  all[names(settings)] <- check_settings(settings, call)
+  all[names(chosen)] <- chosen
+  if (all$mean_only) all$residual_widths <- integer()
+  if (all$calibrate) all$trial_crops <- max(all$trial_crops, 96)
+  # The paper's attention takes about a gigabyte for each crop.
+  all$chunk <- if (all$architecture == "paper" && all$device == "cpu") 1 else all$batch
+  check_widths(all, call)
+  all
+}
+
+for_core <- function(settings) {
+  for (name in names(core_choices)) {
+    settings[[name]] <- match(settings[[name]], core_choices[[name]]) - 1L
+  }
+  settings
+}

@@ -1,0 +1,100 @@
+# The R side of the trainer in src/neural/trainer.h: its budget, its checkpoints and its record.
+
+default_minutes <- 10
+outcomes <- c("running", "budget spent", "no more gain", "loss not finite")
+
+training_budget <- function(minutes, steps, call) {
+  if (!is.null(minutes)) check_numbers(minutes, above = 0, single = TRUE, call = call)
+  if (!is.null(steps)) check_whole(steps, min = 1, call = call)
+  list(
+    seconds = 60 * (minutes %||% if (is.null(steps)) default_minutes else Inf),
+    steps = steps %||% Inf
+  )
+}
+
+# Tells one training run from another: its settings, its times and a sample of its values.
+run_key <- function(data, settings, call) {
+  sample_of <- function(f) {
+    if (!is.null(f)) {
+      c(f$time$start, time_mean(select_steps(f, spread_positions(field_steps(f), 64)), call))
+    }
+  }
+  values <- lapply(data$events, function(event) {
+    c(sample_of(event$fine), sample_of(event$coarse), event$domain$height)
+  })
+  free <- c("device", "mixed_precision", "chunk", "checkpoint_seconds")
+  rlang::hash(list(deparse(settings[setdiff(names(settings), free)]), unlist(values) + 0))
+}
+
+read_checkpoint <- function(path, key, call) {
+  saved <- tryCatch(suppressWarnings(readRDS(path)), error = function(error) NULL)
+  problem <- if (!inherits(saved, "finerain_checkpoint")) {
+    "{.file {path}} is not a checkpoint."
+  } else if (!identical(check_format(saved, call)$key, key)) {
+    "{.file {path}} is the checkpoint of a run with other data, settings or budget."
+  }
+  if (!is.null(problem)) {
+    abort_finerain(c(problem, i = "Give {.arg checkpoint} another path."), "checkpoint", call)
+  }
+  saved
+}
+
+# The `seed` and `stages` to go on from, and a function to `save` later stages. A new checkpoint is
+# written at once, so that a bad path fails before the training, not during it.
+open_checkpoint <- function(path, key, seed, call) {
+  state <- list(seed = seed, stages = list())
+  if (is.null(path)) {
+    return(c(state, save = function(stages) NULL))
+  }
+  path <- check_local(check_string(path, "checkpoint", call), "checkpoint", call)
+  if (file.exists(path)) state <- unclass(read_checkpoint(path, key, call))[names(state)]
+  save <- function(stages) {
+    saved <- list(format = newest_model_format, key = key, seed = state$seed, stages = stages)
+    write_atomically(path, TRUE, function(temporary) {
+      saveRDS(structure(saved, class = "finerain_checkpoint"), temporary, compress = FALSE)
+    }, call)
+  }
+  if (!file.exists(path)) save(list())
+  c(state, save = save)
+}
+
+# A row a network in `networks`, and a row a validation in `losses`.
+training_record <- function(stages, names) {
+  stages <- stats::setNames(stages, names[seq_along(stages)])
+  networks <- stack_tables(lapply(stages, function(stage) {
+    best <- stage$best_check + 1
+    data.frame(
+      weights = length(stage$best) / 4, steps = stage$step, minutes = stage$seconds / 60,
+      first_loss = stage$validation_loss[1], best_loss = stage$validation_loss[best],
+      best_step = stage$check_steps[best], ended = outcomes[stage$outcome + 1]
+    )
+  }), "network")
+  for (row in which(networks$ended == outcomes[4])) {
+    warn_finerain(c(
+      "The {networks$network[row]} network's loss stopped being finite after
+       {networks$steps[row]} step{?s}.",
+      i = "It keeps its best weights, from step {networks$best_step[row]}. Try a lower
+           {.code learning_rate} in {.arg settings}."
+    ), "diverged")
+  }
+  losses <- stack_tables(lapply(stages, function(stage) {
+    data.frame(
+      step = stage$check_steps, training = stage$training_loss, validation = stage$validation_loss
+    )
+  }), "network")
+  list(networks = networks, losses = losses)
+}
+
+plot_losses <- function(losses) {
+  data <- stack_tables(lapply(c(training = "training", validation = "validation"), function(part) {
+    data.frame(losses[c("network", "step")], loss = losses[[part]])
+  }), "part")
+  data <- data[is.finite(data$loss), ]
+  ggplot2::ggplot(data, ggplot2::aes(.data$step, .data$loss, colour = .data$part)) +
+    ggplot2::geom_path(data = data[duplicated(data[1:2]) | duplicated(data[1:2], fromLast = TRUE), ]) +
+    ggplot2::geom_point(size = 0.7) +
+    ggplot2::facet_wrap("network", scales = "free") +
+    series_colours(name = NULL) +
+    ggplot2::labs(x = "Step", y = "Loss") +
+    curve_theme()
+}

@@ -1,0 +1,129 @@
+#' Score forecast fields against observed ones
+#'
+#' Steps are paired by time, and those that only one side has are left out. A cell counts where it
+#' has an observation and at least one member. Fields are read a step at a time, and each forecast
+#' only once. Errors are in the units of `observed`.
+#'
+#' @section Metrics:
+#' The first eight are those of Defez et al. Scores of single maps are means over steps and members.
+#' * `mse`, `mae`: the members' mean squared and absolute error.
+#' * `pe99`: the absolute error of the 99th percentile of all values.
+#' * `lsd`: the log-spectral distance, the root mean square of the natural logarithm of the ratio of
+#'   two maps' radially averaged Fourier amplitudes. Uniform observed maps are left out.
+#' * `emd`: the earth mover's distance between the distributions of all values.
+#' * `ssim`: structural similarity, in 7 by 7 windows, with constants from the observed range.
+#' * `pitd`: the deviation from uniform of the members' pooled distribution function at a map's
+#'   observed values, with ties spread evenly. It compares distributions, not calibration.
+#' * `crps`: the fair CRPS, which does not depend on the number of members. With one, it is `mae`.
+#'   `crps_plain` is the usual estimator, and `crps_weighted` the fair one above `threshold` only.
+#' * `bias`, `rmse_of_mean`: the errors of the members' mean.
+#' * `spread_error`: the root of the members' variance times \eqn{(M + 1) / M}, over `rmse_of_mean`.
+#'   It is 1 for a calibrated ensemble.
+#' * `q999_ratio`, `wet_ratio`: the forecast's 99.9th percentile, and its share of values above zero,
+#'   over those observed.
+#' * `fss_1` and so on: the fractions skill score for exceeding `threshold`, in each window.
+#' * `rank_deviation`: the summed absolute departure of the rank histogram's shares from flat. Ties
+#'   are broken at random.
+#'
+#' Percentiles and `emd` are exact up to two million distinct values, and good to 0.03% beyond.
+#'
+#' @param forecast A field, with or without members, or a list of them, whose scores are pooled.
+#' @param observed A field on the same cells, or a list like `forecast`.
+#' @param threshold A number, in the units of `observed`. The default is its 99th percentile.
+#' @param windows Odd whole numbers: the sides of the windows, in cells.
+#' @param seed A whole number, or `NULL` to draw on R's random numbers.
+#' @return A data frame with the `metric` and `value` of each score that applies. Its attributes are
+#'   the `threshold`, and the data frames `ranks` (`rank`, `count`) and `spectra` (`wavelength` in
+#'   cells, and the mean `forecast` and `observed` amplitude), which `plot()` draws.
+#' @examples
+#' fields <- example_fields()
+#' model <- fit_rainfarm(subset(fields$fine, years = 1981), factor = 4)
+#' members <- predict(model, subset(fields$coarse, years = 1982, months = 1), members = 4)
+#' scores <- score_fields(members, fields$fine)
+#' scores
+#' plot(scores, "ranks")
+#' @export
+score_fields <- function(forecast, observed, threshold = NULL, windows = c(1, 5, 25), seed = NULL) {
+  call <- rlang::current_env()
+  if (!is.null(threshold)) check_numbers(threshold, single = TRUE)
+  if (any(check_numbers(windows, 0, 1e6) %% 2 != 1)) {
+    abort_argument(windows, "odd whole numbers", "windows", call)
+  }
+  forecast <- as_event_list(forecast, "forecast", call)
+  observed <- as_event_list(observed, "observed", call, length(forecast))
+  observed[] <- Map(coerce_field, observed, names(observed), list(call))
+  pairs <- Map(
+    align_fields, forecast, observed, names(forecast), names(observed), observed[[1]]$units,
+    list(call)
+  )
+  if (length(unique(lapply(pairs, function(pair) field_shape(pair$forecast)[3]))) > 1) {
+    abort_finerain("Every field in {.arg forecast} must have the same number of members.")
+  }
+  plans <- lapply(pairs, function(pair) {
+    c(lapply(pair, stream_plan, call), nx = pair$observed$grid$shape[1] %||% 0)
+  })
+  seed <- with_seed(seed, draw_seed())
+  new_field_scores(with_streams(function(context) {
+    cpp_score_fields(plans, threshold %||% NA_real_, unique(windows), seed, context)
+  }, "Scoring"))
+}
+
+# The `forecast` and `observed` at the steps that they share, in `units`.
+align_fields <- function(forecast, observed, forecast_arg, observed_arg, units, call) {
+  pair <- list(forecast = coerce_field(forecast, forecast_arg, call), observed = observed)
+  args <- c(forecast_arg, observed_arg)
+  check_same_grid(pair$forecast$grid, observed$grid, args[1], args[2], call)
+  if (length(observed$members) > 1) {
+    abort_finerain(c(
+      "{.arg {args[2]}} has {length(observed$members)} members.",
+      i = "The forecast comes first, and the observations second."
+    ), call = call)
+  }
+  if (!is.null(pair$forecast$time) || !is.null(observed$time)) pair <- shared_steps(pair, args, call)
+  for (side in 1:2) {
+    own <- pair[[side]]$units
+    if (!anyNA(c(units, own)) && own != units) {
+      pair[[side]] <- in_units(pair[[side]], units, args[side], call)
+    }
+  }
+  pair
+}
+
+shared_steps <- function(pair, args, call) {
+  for (side in 1:2) check_timed(pair[[side]], args[side], call)
+  check_same_calendar(pair[[1]], pair[[2]], args[1], args[2], call)
+  times <- lapply(pair, `[[`, "time")
+  # A lone step has no interval, only its stamp.
+  by_stamp <- "unknown" %in% c(times[[1]]$basis, times[[2]]$basis)
+  keys <- lapply(times, function(time) if (by_stamp) time$stamp else paste(time$start, time$end))
+  shared <- intersect(keys[[1]], keys[[2]])
+  if (length(shared) == 0) {
+    abort_finerain(c(
+      "{.arg {args[1]}} and {.arg {args[2]}} share no time step.",
+      x = "{.arg {args[1]}}: {describe_time(times[[1]])[[1]]}.",
+      x = "{.arg {args[2]}}: {describe_time(times[[2]])[[1]]}."
+    ), "time", call)
+  }
+  Map(function(f, key) select_steps(f, match(shared, key)), pair, keys)
+}
+
+new_field_scores <- function(result) {
+  counts <- result$ranks
+  ranks <- if (length(counts) > 2 && sum(counts) > 0) {
+    data.frame(rank = seq_along(counts), count = counts)
+  }
+  deviation <- if (!is.null(ranks)) sum(abs(counts / sum(counts) - 1 / length(counts)))
+  values <- c(result$metrics, rank_deviation = deviation)
+  values <- values[is.finite(values)]
+  spectra <- if (result$side > 0) {
+    data.frame(
+      wavelength = result$side / seq_along(result$observed[-1]), forecast = result$forecast[-1],
+      observed = result$observed[-1]
+    )
+  }
+  structure(
+    data.frame(metric = names(values), value = unname(values)),
+    threshold = result$threshold, ranks = ranks, spectra = spectra,
+    class = c("finerain_field_scores", "data.frame")
+  )
+}

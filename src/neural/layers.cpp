@@ -1,0 +1,115 @@
+#include "neural/layers.h"
+
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "base/error.h"
+
+namespace finerain::neural {
+
+const Tensor* Parameters::declare(std::vector<std::int64_t> shape, double spread, double centre) {
+  slots_.push_back({std::move(shape), spread, centre, {}});
+  return &slots_.back().values;
+}
+
+std::int64_t Parameters::count() const {
+  std::int64_t count = 0;
+  for (const Slot& slot : slots_) count += c10::multiply_integers(slot.shape);
+  return count;
+}
+
+std::vector<Tensor> Parameters::split(const Tensor& flat) const {
+  std::vector<Tensor> parts;
+  std::int64_t first = 0;
+  for (const Slot& slot : slots_) {
+    parts.push_back(flat.narrow(0, first, c10::multiply_integers(slot.shape)).view(slot.shape));
+    first += parts.back().numel();
+  }
+  return parts;
+}
+
+void Parameters::adopt(Tensor values) {
+  values_ = std::move(values);
+  const std::vector<Tensor> parts = split(values_);
+  for (std::size_t i = 0; i < parts.size(); ++i) slots_[i].values = parts[i].detach();
+}
+
+void Parameters::randomise(Random& random, at::Device device) {
+  adopt(normal_noise({count()}, random, device));
+  for (const Slot& slot : slots_) slot.values.mul_(slot.spread).add_(slot.centre);
+}
+
+void Parameters::load(const std::vector<float>& values, at::Device device) {
+  if (static_cast<std::int64_t>(values.size()) != count()) {
+    throw Error("The model is damaged: its weights do not fit its networks.");
+  }
+  adopt(to_tensor(values, {count()}, device));
+}
+
+void Parameters::track_gradients() {
+  gradient_ = at::zeros_like(values_);
+  const std::vector<Tensor> parts = split(gradient_);
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    slots_[i].values.requires_grad_().mutable_grad() = parts[i];
+  }
+}
+
+// Kernels are kept with their channels last, which makes LibTorch lay out every map that way too.
+Conv::Conv(Parameters& parameters, std::int64_t in, std::int64_t out, std::int64_t side,
+           double gain, std::int64_t stride)
+    : weight_(parameters.declare({out, side, side, in}, gain / std::sqrt(in * side * side))),
+      bias_(parameters.declare({out}, 0)),
+      stride_(stride) {}
+
+Tensor Conv::operator()(const Tensor& x) const {
+  const std::int64_t padding = std::max<std::int64_t>(weight_->size(1) - stride_ + 1, 0) / 2;
+  return at::conv2d(x, to_maps(*weight_), *bias_, {stride_, stride_}, {padding, padding});
+}
+
+Linear::Linear(Parameters& parameters, std::int64_t in, std::int64_t out, double gain)
+    : weight_(parameters.declare({out, in}, gain / std::sqrt(in))),
+      bias_(parameters.declare({out}, 0)) {}
+
+GroupNorm::GroupNorm(Parameters& parameters, std::int64_t channels, std::int64_t groups) {
+  if (groups == 0) return;
+  groups_ = std::gcd(groups, channels);
+  scale_ = parameters.declare({channels}, 0, 1);
+  shift_ = parameters.declare({channels}, 0);
+}
+
+Tensor GroupNorm::operator()(const Tensor& x) const {
+  return groups_ == 0 ? x : at::group_norm(x.to(at::kFloat), groups_, *scale_, *shift_);
+}
+
+Upscaler::Upscaler(Parameters& parameters, const Shape& shape)
+    : stem_(parameters, shape.inputs, shape.width, 3) {
+  for (std::int64_t block = 0; block < shape.blocks; ++block) {
+    const Conv first(parameters, shape.width, shape.width, 3);
+    blocks_.emplace_back(first, Conv(parameters, shape.width, shape.width, 3, 0));
+  }
+  closing_ = Conv(parameters, shape.width, shape.width, 3, 0);
+  for (const std::int64_t prime : prime_factors(shape.factor)) {
+    shuffles_.emplace_back(Conv(parameters, shape.width, shape.width * prime * prime, 3), prime);
+  }
+  head_ = Conv(parameters, shape.width, shape.outputs, 3, 0.1);
+}
+
+Tensor Upscaler::operator()(const Tensor& x) const {
+  const Tensor start = stem_(x);
+  Tensor h = start;
+  for (const auto& [first, second] : blocks_) h = h + second(first(h).relu());
+  h = start + closing_(h);
+  for (const auto& [conv, prime] : shuffles_) h = at::pixel_shuffle(conv(h), prime);
+  return head_(h).to(at::kFloat);
+}
+
+std::vector<std::int64_t> prime_factors(std::int64_t number) {
+  std::vector<std::int64_t> primes;
+  for (std::int64_t prime = 2; number > 1; ++prime) {
+    for (; number % prime == 0; number /= prime) primes.push_back(prime);
+  }
+  return primes;
+}
+
+}  // namespace finerain::neural

@@ -1,0 +1,120 @@
+#pragma once
+
+#include <deque>
+
+#include "neural/torch.h"
+
+namespace finerain::neural {
+
+// A network's weights, as views of one vector: that is what a saved model holds, in the order in
+// which the layers declare them.
+class Parameters {
+ public:
+  struct Slot {
+    std::vector<std::int64_t> shape;
+    double spread;  // Of the first values, around `centre`.
+    double centre;
+    Tensor values;
+  };
+
+  Parameters() = default;
+  Parameters(const Parameters&) = delete;
+  Parameters& operator=(const Parameters&) = delete;
+
+  // The tensor is filled by randomise() or load(), once every layer has declared its own.
+  const Tensor* declare(std::vector<std::int64_t> shape, double spread, double centre = 0);
+
+  void randomise(Random& random, at::Device device);
+  void load(const std::vector<float>& values, at::Device device);
+  // From now on, backward() adds to gradient().
+  void track_gradients();
+
+  [[nodiscard]] const Tensor& values() const { return values_; }
+  [[nodiscard]] const Tensor& gradient() const { return gradient_; }
+  // The parts of a vector like values() that belong to each slot, in the slot's shape.
+  [[nodiscard]] std::vector<Tensor> split(const Tensor& flat) const;
+
+ private:
+  [[nodiscard]] std::int64_t count() const;
+  void adopt(Tensor values);
+
+  std::deque<Slot> slots_;
+  Tensor values_;
+  Tensor gradient_;
+};
+
+// `gain` scales the first weights. A layer that ends a residual branch starts at 0.
+class Conv {
+ public:
+  Conv() = default;
+  Conv(Parameters& parameters, std::int64_t in, std::int64_t out, std::int64_t side,
+       double gain = 1, std::int64_t stride = 1);
+  explicit operator bool() const { return weight_ != nullptr; }
+  Tensor operator()(const Tensor& x) const;
+
+ private:
+  const Tensor* weight_ = nullptr;
+  const Tensor* bias_ = nullptr;
+  std::int64_t stride_ = 1;
+};
+
+// Acts on the last dimension.
+class Linear {
+ public:
+  Linear() = default;
+  Linear(Parameters& parameters, std::int64_t in, std::int64_t out, double gain = 1);
+  explicit operator bool() const { return weight_ != nullptr; }
+  Tensor operator()(const Tensor& x) const { return at::linear(x, *weight_, *bias_); }
+
+ private:
+  const Tensor* weight_ = nullptr;
+  const Tensor* bias_ = nullptr;
+};
+
+// With no groups, it does nothing.
+class GroupNorm {
+ public:
+  GroupNorm() = default;
+  GroupNorm(Parameters& parameters, std::int64_t channels, std::int64_t groups);
+  Tensor operator()(const Tensor& x) const;
+
+ private:
+  const Tensor* scale_ = nullptr;
+  const Tensor* shift_ = nullptr;
+  std::int64_t groups_ = 0;
+};
+
+// Between maps and [batch, y, x, channel], which is how maps lie in memory.
+inline Tensor to_tokens(const Tensor& maps) { return maps.permute({0, 2, 3, 1}); }
+inline Tensor to_maps(const Tensor& tokens) { return tokens.permute({0, 3, 1, 2}); }
+
+inline Tensor normalise_tokens(const Tensor& tokens) {
+  return at::layer_norm(tokens, {tokens.size(-1)});
+}
+
+// The trunk of EDSR and SRGAN: residual blocks without normalisation inside a long skip, then a
+// pixel shuffle for each prime factor.
+class Upscaler {
+ public:
+  struct Shape {
+    std::int64_t inputs;
+    std::int64_t outputs;
+    std::int64_t width;
+    std::int64_t blocks;
+    std::int64_t factor;
+  };
+
+  Upscaler(Parameters& parameters, const Shape& shape);
+  Tensor operator()(const Tensor& x) const;
+
+ private:
+  Conv stem_;
+  std::vector<std::pair<Conv, Conv>> blocks_;
+  Conv closing_;
+  std::vector<std::pair<Conv, std::int64_t>> shuffles_;
+  Conv head_;
+};
+
+std::vector<std::int64_t> prime_factors(std::int64_t number);
+
+}  // namespace finerain::neural

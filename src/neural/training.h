@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "base/table.h"
+
+// What the trainer is told and what it reports, as plain data.
+
+namespace finerain::neural {
+
+struct TrainingPlan {
+  std::string device;
+  bool mixed_precision = false;
+  std::uint64_t seed = 0;
+  double steps = kInfinity;    // For each network.
+  double seconds = kInfinity;  // For all of them.
+  std::size_t batch = 1;
+  std::size_t chunk = 1;  // The crops of a batch that go through a network at once.
+  double learning_rate = 0;
+  double weight_decay = 0;
+  bool orthogonal = false;  // Whether the steps of weight matrices are made orthogonal (Muon).
+  bool averages = false;    // Whether a moving average of the weights is what counts.
+  std::size_t checks = 1;   // Validations in the course of a network's budget.
+  std::size_t patience = 1;
+  std::size_t validation_crops = 1;
+  double checkpoint_seconds = kInfinity;
+};
+
+enum class Outcome : int { kRunning = 0, kBudget = 1, kPlateau = 2, kNonFinite = 3 };
+
+struct OptimiserState {
+  std::vector<float> weights, average, first_moment, second_moment;
+  double updates = 0;
+};
+
+// The training of one network, complete enough to go on from.
+struct Stage {
+  Outcome outcome = Outcome::kRunning;
+  std::size_t step = 0;
+  double seconds = 0;
+  std::size_t validation_chunks = 0;
+  // The loss curves, an entry a validation. The training loss is the mean since the one before.
+  std::vector<double> check_steps, check_progress, training_loss, validation_loss;
+  double loss_sum = 0;
+  std::size_t best_check = 0;
+  std::vector<float> best;
+  OptimiserState optimiser;  // Empty once the stage has ended.
+};
+
+using Stages = std::vector<Stage>;
+// Stores a checkpoint.
+using StageSaver = std::function<void(const Stages&)>;
+
+}  // namespace finerain::neural
