@@ -16,7 +16,8 @@
 #' is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
 #' also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
 #' neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
-#' calibrated on the validation part.
+#' calibrated on the validation part. Events on different grids may come from different radars, so it
+#' is told how grainy each grid's rain is, and draws the grain that belongs to the place.
 #'
 #' @section Training:
 #' Crops are drawn where it rains, from as much of the fields as fits in 8 times
@@ -92,7 +93,7 @@ fit_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, 
   if (!is.null(conserve)) check_choice(conserve, core_choices$conserve)
   data <- training_events(fine, coarse, elevation, factor, call)
   chosen$conserve <- conserve %||% if (data$layout$holds_means) "cell" else "none"
-  train_networks(data, diffusion_settings(data$layout, chosen, settings, call), checkpoint, seed, call)
+  train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
 }
 
 #' @rdname fit_diffusion
@@ -106,7 +107,7 @@ fit_edsr <- function(fine, coarse = NULL, factor = NULL, minutes = NULL, steps =
     list(architecture = "edsr", mean_only = TRUE, attention = FALSE, conserve = "none")
   )
   data <- training_events(fine, coarse, NULL, factor, call)
-  train_networks(data, diffusion_settings(data$layout, chosen, settings, call), checkpoint, seed, call)
+  train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
 }
 
 training_choices <- function(minutes, steps, validation, device, call) {

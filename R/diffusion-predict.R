@@ -19,6 +19,9 @@
 #' @param sampler A string: `"multistep"`, a third-order solver that needs few steps, or the paper's
 #'   `"ancestral"`, which needs hundreds. `NULL` keeps the model's own.
 #' @param mean_only A flag: whether to give the mean network's prediction, without diffusion.
+#' @param like A whole number: the training event whose grain the members should have, if the events
+#'   were on different grids. `NULL` takes one that covers the domain, else the one with the most
+#'   similar terrain, else the first.
 #' @inheritParams fit_diffusion
 #' @param ... Must be empty.
 #' @return A lazy field in the units of `coarse`, with a dimension of members if there are several.
@@ -30,8 +33,8 @@
 #' plot(members, steps = 1:4)
 #' @export
 predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = NULL, steps = NULL,
-                                       sampler = NULL, mean_only = FALSE, device = "auto",
-                                       seed = NULL, ...) {
+                                       sampler = NULL, mean_only = FALSE, like = NULL,
+                                       device = "auto", seed = NULL, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
   device <- choose_device(device, call)
@@ -40,33 +43,8 @@ predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = 
   if (!is.null(steps)) settings$sampling_steps <- check_setting(steps, "sampling_steps", call, "steps")
   if (!is.null(sampler)) settings$sampler <- check_setting(sampler, "sampler", call, "sampler")
   if (check_flag(mean_only)) settings$residual_widths <- integer()
-  height <- if (!is.null(settings$terrain_scale)) height_on(task$grid, object, elevation, call)
-  generator <- list(
-    kind = "diffusion", settings = for_core(settings), networks = object$networks,
-    terrain = scaled_terrain(height, settings$terrain_scale), device = device
-  )
+  generator <- c(prediction_site(object, task$grid, elevation, like, call), list(
+    kind = "diffusion", settings = for_core(settings), networks = object$networks, device = device
+  ))
   generated_field(object, task, generator, seed, call)
-}
-
-height_on <- function(grid, model, elevation, call) {
-  if (!is.null(elevation)) {
-    return(elevation_layer(elevation, grid, "elevation", call)$values)
-  }
-  domains <- model$layout$domains
-  own <- Find(function(domain) same_grid(domain$fine, grid), domains)
-  if (!is.null(own)) {
-    return(own$height)
-  }
-  for (domain in domains) {
-    if (is.null(domain$height) || !share_axes(grid, domain$fine)) next
-    height <- layer_at(list(grid = domain$fine, values = domain$height), grid)
-    if (mean(is.na(height)) < 0.5) {
-      return(height)
-    }
-  }
-  warn_finerain(c(
-    "The model was trained with terrain, and has none for this domain. It goes on without.",
-    i = "Give {.arg elevation}."
-  ), "terrain")
-  NULL
 }

@@ -111,18 +111,9 @@ check_widths <- function(settings, call) {
   if (!is.null(problem)) abort_finerain(problem, call = call)
 }
 
-# The lowest ground, and the rise that counts as 1.
-terrain_scale <- function(domains, architecture) {
-  heights <- unlist(lapply(domains, `[[`, "height"))
-  if (length(heights) > 0 && architecture != "edsr") {
-    limits <- range(heights, na.rm = TRUE)
-    # Without a floor, the hillocks of a flat training region would pass for mountains.
-    c(limits[1], max(diff(limits), if (architecture == "paper") 1 else 2000))
-  }
-}
-
 # `chosen` holds what the fitting function's own arguments decide, and `settings` is the user's.
-diffusion_settings <- function(layout, chosen, settings, call) {
+diffusion_settings <- function(data, chosen, settings, call) {
+  layout <- data$layout
   preset <- switch(chosen$architecture,
     fast = fast_settings,
     paper = paper_settings,
@@ -131,7 +122,8 @@ diffusion_settings <- function(layout, chosen, settings, call) {
   all <- c(do.call(preset, as.list(layout$factor)), layout$factor, list(
     validation_share = 0.15, fold = 1, checkpoint_seconds = 60,
     mixed_precision = cpp_backend()$mixes[[chosen$device]],
-    terrain_scale = terrain_scale(layout$domains, chosen$architecture)
+    terrain_scale = terrain_scale(layout$domains, chosen$architecture),
+    grain = if (chosen$architecture == "fast") source_grains(data, call)
   ))
   all[names(settings)] <- check_settings(settings, call)
   all[names(chosen)] <- chosen

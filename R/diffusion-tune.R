@@ -48,7 +48,7 @@ tune_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL,
     metric <- if (name == "before") "mse" else "pitd"
     chosen$mean_only <- name == "before"
     score <- function(value) {
-      all <- diffusion_settings(data$layout, chosen, replace(settings, name, value), call)
+      all <- diffusion_settings(data, chosen, replace(settings, name, value), call)
       scores <- train_networks(data, all, NULL, seed, call)$validation
       scores$value[scores$metric == metric]
     }

@@ -10,6 +10,7 @@
 #'   grid's own coordinates instead. A rotated, projected or curvilinear grid keeps the smallest
 #'   rectangle of cells that holds them all.
 #' @param members Labels or positions of the members to keep.
+#' @param steps Whole numbers: the positions, in `x`, of the time steps to keep.
 #' @param ... Must be empty.
 #' @return A field, lazy if `x` is.
 #' @examples
@@ -17,10 +18,11 @@
 #' subset(rain, years = 1991:2000, months = 6:8, bbox = c(8, 46, 8.6, 46.5))
 #' @export
 subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, members = NULL,
-                                  ...) {
+                                  steps = NULL, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
-  if (!is.null(years) || !is.null(months)) check_timed(x, "x", call)
+  if (!is.null(years %||% months %||% steps)) check_timed(x, "x", call)
+  if (!is.null(steps)) x <- select_steps(x, check_positions(steps, field_steps(x), call))
   if (!is.null(years)) {
     if (!is.numeric(years) || !rlang::is_integerish(years, finite = TRUE)) {
       abort_argument(years, "whole numbers", "years", call)
@@ -34,6 +36,13 @@ subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, m
   if (!is.null(bbox)) x <- crop_field(x, cells_in_box(x$grid, bbox, "bbox", call))
   if (!is.null(members)) x <- keep_members(x, members, call)
   settle(x)
+}
+
+check_positions <- function(steps, count, call) {
+  if (!is.numeric(steps) || length(steps) == 0 || !all(steps %in% seq_len(count))) {
+    abort_argument(steps, paste("positions from 1 to", count), "steps", call)
+  }
+  sort(unique(as.integer(steps)))
 }
 
 keep_steps <- function(f, keep, what, call) {

@@ -35,13 +35,6 @@ plot.finerain_field <- function(x, steps = NULL, member = 1, ...) {
   plot_map(x$grid, values, legend, title, caption = caption)
 }
 
-check_positions <- function(steps, count, call) {
-  if (!is.numeric(steps) || length(steps) == 0 || !all(steps %in% seq_len(count))) {
-    abort_argument(steps, paste("positions from 1 to", count), "steps", call)
-  }
-  sort(unique(as.integer(steps)))
-}
-
 capitalise <- function(text) paste0(toupper(substring(text, 1, 1)), substring(text, 2))
 
 step_labels <- function(f) {

@@ -108,7 +108,8 @@ training_archive <- function(data, settings, call) {
       refinement = refinement_sizes(data$layout$factor, event$fine$grid),
       fine = list(stream_plan(event$fine, call)),
       coarse = if (is.null(event$coarse)) list() else list(stream_plan(event$coarse, call)),
-      terrain = scaled_terrain(event$domain$height, settings$terrain_scale)
+      terrain = scaled_terrain(event$domain$height, settings$terrain_scale),
+      grain = settings$grain[event$source] %||% 0
     )
   })
   c(pieces, list(

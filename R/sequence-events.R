@@ -3,6 +3,7 @@
 #   coarse   the same on the nesting cells, with a step for each `time` of the fine ones; NULL where
 #            it is, or is taken to be, their mean
 #   domain   the `coarse` grid as the user has it, the `fine` grid, and the `height` of its cells
+#   source   the position of that domain among the distinct ones
 
 working_rain_units <- "mm h-1"
 
@@ -203,11 +204,15 @@ training_events <- function(fine, coarse, elevation, factor, call) {
     list(factor), list(call)
   )
   domains <- unique(lapply(events, `[[`, "domain"))
+  for (i in seq_along(events)) {
+    events[[i]]$source <- Position(function(domain) identical(domain, events[[i]]$domain), domains)
+  }
   time <- fine[[1]]$time
   list(events = events, layout = list(
     factor = factor, step = step_length(fine[[1]]),
     stamp_offset = min(max(round(commonest(time$stamp - time$start), -1), 0), step_seconds(time)),
-    spacing = grid_spacing(domains[[1]]$coarse), domains = domains, events = count,
+    spacing = grid_spacing(domains[[1]]$coarse), domains = domains, 
+    sources = vapply(events, `[[`, 1L, "source"),
     frames = sum(vapply(events, function(event) field_steps(event$fine), 1)),
     holds_means = all(vapply(events, function(event) is.null(event$coarse), TRUE))
   ))

@@ -22,7 +22,7 @@ describe_sequence_model <- function(x) {
       ", a factor of (", toString(layout$factor), ")"
     ),
     paste0("  ", cli::pluralize(
-      "given {format_count(layout$frames)} fine steps in {layout$events} event{?s}"
+      "given {format_count(layout$frames)} fine steps in {length(layout$sources)} event{?s}"
     ))
   )
 }

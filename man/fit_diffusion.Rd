@@ -98,7 +98,8 @@ needs about a day on a GPU.
 is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
 also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
 neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
-calibrated on the validation part.
+calibrated on the validation part. Events on different grids may come from different radars, so it
+is told how grainy each grid's rain is, and draws the grain that belongs to the place.
 }
 
 \section{Training}{

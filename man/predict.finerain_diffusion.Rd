@@ -12,6 +12,7 @@
   steps = NULL,
   sampler = NULL,
   mean_only = FALSE,
+  like = NULL,
   device = "auto",
   seed = NULL,
   ...
@@ -35,6 +36,10 @@ model's own.}
 \code{"ancestral"}, which needs hundreds. \code{NULL} keeps the model's own.}
 
 \item{mean_only}{A flag: whether to give the mean network's prediction, without diffusion.}
+
+\item{like}{A whole number: the training event whose grain the members should have, if the events
+were on different grids. \code{NULL} takes one that covers the domain, else the one with the most
+similar terrain, else the first.}
 
 \item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
 

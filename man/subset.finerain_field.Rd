@@ -4,7 +4,15 @@
 \alias{subset.finerain_field}
 \title{Take part of a field}
 \usage{
-\method{subset}{finerain_field}(x, years = NULL, months = NULL, bbox = NULL, members = NULL, ...)
+\method{subset}{finerain_field}(
+  x,
+  years = NULL,
+  months = NULL,
+  bbox = NULL,
+  members = NULL,
+  steps = NULL,
+  ...
+)
 }
 \arguments{
 \item{x}{A field.}
@@ -21,6 +29,8 @@ grid's own coordinates instead. A rotated, projected or curvilinear grid keeps t
 rectangle of cells that holds them all.}
 
 \item{members}{Labels or positions of the members to keep.}
+
+\item{steps}{Whole numbers: the positions, in \code{x}, of the time steps to keep.}
 
 \item{...}{Must be empty.}
 }

@@ -127,7 +127,7 @@ fr::StreamPtr as_diffusion_stream(fr::Session& session, const Rcpp::List& genera
                                  Rcpp::as<fr::Frames>(x["residual_weights"]),
                                  x["spread"],
                                  x["dry"]};
-  return nn::diffusion_stream(session, model, job, Rcpp::as<fr::Frames>(generator["terrain"]),
+  return nn::diffusion_stream(session, model, job, {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"]},
                               Rcpp::as<std::string>(generator["device"]));
 }
 

@@ -44,7 +44,7 @@ fr::Archive as_archive(fr::Session& session, const Rcpp::List& archive) {
   for (const Rcpp::List event : Rcpp::List(archive["events"])) {
     result.events.push_back({as_refinement(event["refinement"]), as_streams(session, event["fine"]),
                              as_streams(session, event["coarse"]),
-                             Rcpp::as<fr::Frames>(event["terrain"])});
+                             Rcpp::as<fr::Frames>(event["terrain"]), event["grain"]});
   }
   return result;
 }

@@ -192,7 +192,7 @@ double CropPool::wet_mean() const {
 }
 
 Crops CropPool::draw(const CropShape& shape, std::size_t count, Random& random) const {
-  Crops crops{count, 0, 0, held_.at(0).grid.space, {}, {}, {}, {}};
+  Crops crops{count, 0, 0, held_.at(0).grid.space, {}, {}, {}, {}, {}};
   for (const Piece& piece : pieces_) {
     const Refinement grid{crops.space, 1, piece.nx, piece.ny};
     crops.columns = std::max(crops.columns, std::min(grid.columns(), shape.side));
@@ -260,6 +260,7 @@ void CropPool::cut(const CropShape& shape, Random& random, Crops& crops) const {
   append_box(event.terrain.empty() ? nullptr : event.terrain.data(), event.refinement.nx,
              {offset(piece.x), offset(piece.y), offset(piece.nx), offset(piece.ny)},
              {box.x + offset(piece.x), box.y + offset(piece.y), box.nx, box.ny}, crops.terrain);
+  crops.grain.push_back(event.grain);
 
   if (!shape.turns) return;
   const std::size_t symmetry = random.below(8);

@@ -19,6 +19,8 @@ struct Event {
   std::vector<StreamPtr> fine;
   std::vector<StreamPtr> coarse;
   Frames terrain;  // Empty if there is none.
+  // How grainy its source is beside the others': radar products differ in how they are smoothed.
+  float grain = 0;
 };
 
 // A box of an event's pixels and fine steps, without a gap in time, that is read as a whole.
@@ -57,6 +59,7 @@ struct Crops {
   Frames fine;    // Each variable's block.
   Frames flanks;  // The first variable's fine frames just before and after the block.
   Frames terrain;
+  Frames grain;  // A number a crop.
 };
 
 // Holds as many pieces as the memory allows, and another choice of them in each round.

@@ -21,7 +21,7 @@ DiffusionFit fit_diffusion(Session&, const Archive&, const DiffusionSettings&, c
   refuse();
 }
 
-StreamPtr diffusion_stream(Session&, const DiffusionModel&, const RefinementJob&, const Frames&,
+StreamPtr diffusion_stream(Session&, const DiffusionModel&, const RefinementJob&, const Site&,
                            const std::string&) {
   refuse();
 }

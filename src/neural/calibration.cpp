@@ -92,7 +92,7 @@ Trial run_trial(const Session& session, const Networks& networks, const CropPool
     trial.nx = batch.fine.size(3);
     trial.ny = batch.fine.size(2);
     const Scene scene{batch.coarse, batch.terrain, at::ones_like(batch.terrain),
-                      at::full_like(batch.flanks, NAN)};
+                      at::full_like(batch.flanks, NAN), batch.grain};
     const Refinement refinement{model.settings.space, model.settings.time, trial.nx, trial.ny};
     Case& one = cases.emplace_back(
         Case{Drawing(session, networks, refinement, scene), to_vector(batch.fine), {}});

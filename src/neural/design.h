@@ -13,6 +13,7 @@ struct Scene {
   Tensor terrain;  // On pixels, as are the rest.
   Tensor present;  // 1 for the pixels that a cell's mean is taken over.
   Tensor flanks;   // The fine frames just before and after the block.
+  Tensor grain;    // One value a sample; see Event.
 };
 
 // The mean network's answer, in encoded rain: the residual is (rain - mean) / spread.

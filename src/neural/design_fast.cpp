@@ -24,6 +24,10 @@ Tensor terrain_maps(const Scene& scene) {
   return at::cat({scene.terrain.nan_to_num(), known(scene.terrain)}, 1);
 }
 
+Tensor grain_map(const Scene& scene, const Tensor& like) {
+  return scene.grain.expand({-1, 1, like.size(2), like.size(3)});
+}
+
 // The CRPS of a normal distribution: a proper score of both its mean and its spread.
 Tensor normal_crps(const Tensor& mean, const Tensor& spread, const Tensor& value) {
   const Tensor error = value - mean;
@@ -38,7 +42,7 @@ class FastDesign : public Design {
       : Design(settings, scale), shuffle_(std::min(space(), kLargestShuffle)) {
     const std::int64_t width = settings.mean_widths.at(0);
     const std::int64_t detail = settings.mean_widths.at(1);
-    stem_ = Conv(mean_parameters, 2 * context(), width, 3);
+    stem_ = Conv(mean_parameters, 2 * context() + 1, width, 3);
     for (std::int64_t block = 0; block < settings.blocks; ++block) {
       const Conv gates(mean_parameters, width, 2 * width, 3);
       blocks_.emplace_back(gates, Conv(mean_parameters, width, width, 1, 0));
@@ -73,7 +77,7 @@ class FastDesign : public Design {
  private:
   [[nodiscard]] Guess distribution(const Scene& scene) const {
     const Tensor rain = encode(filled_context(scene));
-    Tensor h = stem_(at::cat({rain, known(scene.coarse)}, 1));
+    Tensor h = stem_(at::cat({rain, known(scene.coarse), grain_map(scene, rain)}, 1));
     // Products of features let the network find motion, as a product of gradients does.
     for (const auto& [gates, mix] : blocks_) {
       const std::vector<Tensor> parts = gates(to_maps(normalise_tokens(to_tokens(h)))).chunk(2, 1);
@@ -110,7 +114,7 @@ class FastDenoiser : public Denoiser {
     const Tensor flanks = (design_.encode(scene.flanks) - ends(guess.mean)) / ends(guess.spread);
     return at::cat({guess.mean, guess.spread.log() + 1.5,
                     flanks.nan_to_num().clamp(-kLargestFlank, kLargestFlank), known(flanks),
-                    design_.active(scene), scene.terrain.nan_to_num()},
+                    design_.active(scene), scene.terrain.nan_to_num(), grain_map(scene, flanks)},
                    1);
   }
 
@@ -119,7 +123,9 @@ class FastDenoiser : public Denoiser {
     std::vector<float> levels(angles.size());
     std::transform(angles.begin(), angles.end(), levels.begin(),
                    [](double angle) { return static_cast<float>(std::log(std::tan(angle))); });
-    return network_(at::cat({state, conditions}, 1), to_tensor(levels, {-1}, state.device()));
+    const Tensor grain = conditions.select(3, 0).select(2, 0).narrow(1, -1, 1);
+    return network_(at::cat({state, conditions}, 1),
+                    at::cat({to_tensor(levels, {-1, 1}, state.device()), grain}, 1));
   }
 
   [[nodiscard]] double training_angle(double uniform) const override {
@@ -134,12 +140,13 @@ class FastDenoiser : public Denoiser {
  private:
   [[nodiscard]] UNetShape shape() const {
     UNetShape shape;
-    shape.inputs = 3 * design_.time() + 6;
+    shape.inputs = 3 * design_.time() + 7;
     shape.outputs = design_.time();
     shape.widths = design_.settings.residual_widths;
     // The top level must have room for every value of a patch.
     shape.patch = 8 * design_.time() <= shape.widths.at(0) ? 2 : 1;
     shape.embedding = 64;
+    shape.traits = 1;
     return shape;
   }
 

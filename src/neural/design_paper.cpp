@@ -110,7 +110,7 @@ class PaperDenoiser : public Denoiser {
     const Tensor mean = conditions.narrow(1, 0, design_.time());
     const Tensor context = conditions.narrow(1, design_.time(), design_.context());
     return network_(at::cat({state, mean, context.narrow(1, design_.before(), 1)}, 1),
-                    to_tensor(levels, {-1}, state.device()), context);
+                    to_tensor(levels, {-1, 1}, state.device()), context);
   }
 
   [[nodiscard]] double training_angle(double uniform) const override {

@@ -51,7 +51,7 @@ Example make_example(const Design& design, Batch batch, const Lesson& lesson) {
   if (lesson.is_training && design.settings.augments) augment(design, batch, lesson.random);
   hide_flanks(design, batch.flanks, lesson.random);
   const Tensor present = known(batch.fine.sum(1, true));
-  const Scene scene{batch.coarse, batch.terrain, present, batch.flanks};
+  const Scene scene{batch.coarse, batch.terrain, present, batch.flanks, batch.grain};
   const Tensor cells = known(batch.coarse.narrow(1, design.before(), 1)) *
                        design.importance(design.current(scene));
   return {scene, design.encode(batch.fine.nan_to_num()),

@@ -67,8 +67,13 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive,
                            const DiffusionSettings& settings, const TrainingPlan& plan,
                            const TrialPlan& trial, const Stages& resumed, const StageSaver& save);
 
-// `terrain` is scaled as in training, or empty.
+// As in an Event.
+struct Site {
+  Frames terrain;
+  float grain = 0;
+};
+
 StreamPtr diffusion_stream(Session& session, const DiffusionModel& model, const RefinementJob& job,
-                           const Frames& terrain, const std::string& device);
+                           const Site& site, const std::string& device);
 
 }  // namespace finerain::neural

@@ -13,7 +13,7 @@ constexpr float kNoValue = std::numeric_limits<float>::quiet_NaN();
 // Turns coarse steps into blocks.
 class Predictor {
  public:
-  Predictor(Session& session, const DiffusionModel& model, RefinementJob job, const Frames& terrain,
+  Predictor(Session& session, const DiffusionModel& model, RefinementJob job, const Site& site,
             at::Device device)
       : session_(session),
         job_(std::move(job)),
@@ -25,7 +25,8 @@ class Predictor {
     networks_.design->mean_parameters.load(model.mean_weights, device);
     if (networks_.denoiser) networks_.denoiser->parameters.load(model.residual_weights, device);
     const std::size_t pixels = job_.refinement.pixels();
-    terrain_ = on_pixels(terrain.empty() ? Frames(pixels, kNoValue) : terrain);
+    terrain_ = on_pixels(site.terrain.empty() ? Frames(pixels, kNoValue) : site.terrain);
+    grain_ = to_tensor({site.grain}, {1, 1, 1, 1}, device);
     present_ = known(on_pixels(Frames(pixels, 1)));
   }
 
@@ -33,7 +34,7 @@ class Predictor {
                              const BlockLookup& others) const {
     const at::NoGradGuard no_gradients;
     const Scene scene{context(step, member / job_.members), terrain_, present_,
-                      on_pixels(flanks(step, others))};
+                      on_pixels(flanks(step, others)), grain_};
     const Drawing drawing(session_, networks_, job_.refinement, scene);
     Random random(job_.member_seed(member), static_cast<std::uint64_t>(job_.ordinals[step]));
     return drawing.rain(drawing.residual(random), spread_, dry_);
@@ -89,6 +90,7 @@ class Predictor {
   double dry_;
   at::Device device_;
   Tensor terrain_;
+  Tensor grain_;
   Tensor present_;
 };
 
@@ -109,7 +111,7 @@ Drawing::Drawing(const Session& session, const Networks& networks, const Refinem
                  [&](const Tiling::Cut& cut) {
                    session.poll();
                    const Guess guess = networks.design->guess(
-                       {cut(scene_.coarse), cut(scene_.terrain), cut(scene_.present), {}});
+                       {cut(scene_.coarse), cut(scene_.terrain), cut(scene_.present), {}, scene_.grain});
                    return at::cat({guess.mean, guess.spread}, 1);
                  })
           .chunk(2, 1);
@@ -149,12 +151,12 @@ Frames Drawing::rain(const Tensor& residual, double spread, double dry) const {
 }
 
 StreamPtr diffusion_stream(Session& session, const DiffusionModel& model, const RefinementJob& job,
-                           const Frames& terrain, const std::string& device) {
+                           const Site& site, const std::string& device) {
   const Shape shape = job.fine_shape();
   std::shared_ptr<const Predictor> predictor;
   with_torch(session.context, [&] {
     predictor =
-        std::make_shared<Predictor>(session, model, job, terrain, at::Device(device));
+        std::make_shared<Predictor>(session, model, job, site, at::Device(device));
   });
   return computed_stream(
       session, shape, model.settings.time,

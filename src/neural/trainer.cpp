@@ -34,6 +34,7 @@ Batch::Batch(const Crops& crops, at::Device device) {
   fine = maps(crops.fine, crops.space);
   flanks = maps(crops.flanks, crops.space);
   terrain = maps(crops.terrain, crops.space);
+  grain = to_tensor(crops.grain, {-1, 1, 1, 1}, device);
 }
 
 class Trainer::Run {

@@ -16,6 +16,7 @@ struct Batch {
   Tensor fine;
   Tensor flanks;
   Tensor terrain;
+  Tensor grain;
 };
 
 struct Lesson {

@@ -6,6 +6,8 @@ namespace finerain::neural {
 namespace {
 
 constexpr std::int64_t kWaves = 16;
+// So that a trait is heard among the waves.
+constexpr double kTraitGain = 3;
 
 // Scales and shifts each channel by what the layer makes of the embedding.
 Tensor modulate(const Tensor& x, const Linear& layer, const Tensor& embedding) {
@@ -45,7 +47,7 @@ std::vector<UNet::Block> UNet::make_blocks(Parameters& parameters, std::int64_t 
 UNet::UNet(Parameters& parameters, UNetShape shape) : shape_(std::move(shape)) {
   const std::vector<std::int64_t>& widths = shape_.widths;
   if (shape_.embedding > 0) {
-    first_embedding_ = Linear(parameters, 2 * kWaves, shape_.embedding, 2);
+    first_embedding_ = Linear(parameters, 2 * kWaves + shape_.traits, shape_.embedding, 2);
     second_embedding_ = Linear(parameters, shape_.embedding, shape_.embedding, 2);
   }
   stem_ = Conv(parameters, shape_.inputs, widths.at(0), shape_.patch + 2, 1, shape_.patch);
@@ -74,8 +76,8 @@ UNet::UNet(Parameters& parameters, UNetShape shape) : shape_(std::move(shape)) {
 
 Tensor UNet::embed(const Tensor& level) const {
   const Tensor frequencies = (at::arange(kWaves, level.options()) * 0.25 - 2.5).exp();
-  const Tensor phases = level.unsqueeze(1) * frequencies;
-  const Tensor waves = at::cat({phases.sin(), phases.cos()}, 1);
+  const Tensor phases = level.narrow(1, 0, 1) * frequencies;
+  const Tensor waves = at::cat({phases.sin(), phases.cos(), level.slice(1, 1) * kTraitGain}, 1);
   return at::silu(second_embedding_(at::silu(first_embedding_(waves))));
 }
 

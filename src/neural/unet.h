@@ -17,6 +17,7 @@ struct UNetShape {
   // Each sample is this many frames in the batch. The encoder takes them apart, but for attention.
   std::int64_t frames = 1;
   std::int64_t embedding = 0;        // The size of the noise level's embedding, if there is one.
+  std::int64_t traits = 0;  // Further numbers that go into it.
   std::vector<std::int64_t> radii;   // Of each level's attention; none without it.
   std::int64_t context_frames = 0;   // To which each level attends.
 };
@@ -25,7 +26,7 @@ struct UNetShape {
 class UNet {
  public:
   UNet(Parameters& parameters, UNetShape shape);
-  // `level` has a number between about -10 and 10 for each sample.
+  // `level` has a row for each sample: a number between about -10 and 10, then the traits.
   Tensor operator()(const Tensor& x, const Tensor& level = {}, const Tensor& context = {}) const;
 
  private:

@@ -1,0 +1,78 @@
+# What the networks know of a place: its terrain, and the grain of the rain that was measured there.
+
+# The lowest ground, and the rise that counts as 1.
+terrain_scale <- function(domains, architecture) {
+  heights <- unlist(lapply(domains, `[[`, "height"))
+  if (length(heights) > 0 && architecture != "edsr") {
+    limits <- range(heights, na.rm = TRUE)
+    # Without a floor, the hillocks of a flat training region would pass for mountains.
+    c(limits[1], max(diff(limits), if (architecture == "paper") 1 else 2000))
+  }
+}
+
+# Along x, in a sample of steps: the squared curvature of the root of rain from pixel to pixel, and
+# its squared change over 4 pixels.
+grain_sums <- function(f, call) {
+  sums <- vapply(spread_positions(field_steps(f), 16), function(step) {
+    root <- sqrt(pmax(matrix(field_values(select_steps(f, step), call), f$grid$shape[1]), 0))
+    c(sum(diff(root, differences = 2)^2, na.rm = TRUE), sum(diff(root, lag = 4)^2, na.rm = TRUE))
+  }, c(0, 0))
+  rowSums(sums)
+}
+
+# For each domain, the logarithm of that ratio, less the mean of all.
+source_grains <- function(data, call) {
+  if (length(data$layout$domains) == 1) {
+    return(0)
+  }
+  sums <- vapply(data$events, function(event) grain_sums(event$fine, call), c(0, 0))
+  sums <- rowsum(t(sums), data$layout$sources)
+  grain <- unname(log(sums[, 1] / sums[, 2]))
+  ifelse(is.finite(grain), grain - mean(grain[is.finite(grain)]), 0)
+}
+
+covers <- function(domain, grid) {
+  inside <- function(values, edges) mean(values >= edges[1] & values <= edges[length(edges)])
+  if (!share_axes(grid, domain)) {
+    return(FALSE)
+  }
+  at <- coords_on(domain, grid, list(x = grid$x, y = rep(grid$y[1], length(grid$x))))
+  rows <- coords_on(domain, grid, list(x = rep(grid$x[1], length(grid$y)), y = grid$y))
+  inside(at$x, domain$x_edges) * inside(rows$y, domain$y_edges) >= 0.5
+}
+
+# The `terrain` and `grain` for a prediction on `grid`.
+prediction_site <- function(model, grid, elevation, like, call) {
+  domains <- model$layout$domains
+  near <- which(vapply(domains, function(domain) same_grid(domain$fine, grid), TRUE))
+  if (length(near) == 0) near <- which(vapply(domains, function(d) covers(d$fine, grid), TRUE))
+  scale <- model$settings$terrain_scale
+  height <- if (!is.null(elevation)) {
+    elevation_layer(elevation, grid, "elevation", call)$values
+  } else if (!is.null(scale)) {
+    training_height(domains[near], grid)
+  }
+  if (length(near) == 0) near <- seq_along(domains)
+  source <- if (is.null(like)) {
+    level <- function(values) sqrt(abs(mean(as.double(values), na.rm = TRUE)))
+    near[order(vapply(domains[near], function(d) abs(level(d$height) - level(height)), 1))[1]]
+  } else {
+    sources <- model$layout$sources
+    if (check_whole(like, min = 1, call = call) > length(sources)) {
+      abort_argument(like, paste("an event from 1 to", length(sources)), "like", call)
+    }
+    sources[like]
+  }
+  list(terrain = scaled_terrain(height, scale), grain = model$settings$grain[source] %||% 0)
+}
+
+training_height <- function(domains, grid) {
+  if (length(domains) == 0) {
+    warn_finerain(c(
+      "The model was trained with terrain, and has none for this domain. It goes on without.",
+      i = "Give {.arg elevation}."
+    ), "terrain")
+  }
+  domain <- Find(function(domain) !is.null(domain$height), domains)
+  if (!is.null(domain)) layer_at(list(grid = domain$fine, values = domain$height), grid)
+}
