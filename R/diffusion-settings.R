@@ -18,10 +18,10 @@ fast_settings <- function(space, time) {
   list(
     before = 2, after = 2, mean_widths = c(64, max(16, 4 * time)), blocks = 5,
     residual_widths = c(width, max(64, width), 96),
-    mean_crop = max(min(max(16, 64 %/% space), 200 %/% space), 5),
+    mean_crop = max(min(max(12, 64 %/% space), 200 %/% space), 5),
     residual_crop = max(ceiling(64 / space), 3), augment = TRUE, chain = max(2, ceiling(6 / time)),
     power = 1, threshold = 0, beta_max = 0.02, sampler = "multistep", sampling_steps = 16,
-    cap = Inf, batch = 8, learning_rate = 2e-3, weight_decay = 0.05, orthogonal = TRUE,
+    cap = Inf, batch = 12, learning_rate = 2e-3, weight_decay = 0.05, orthogonal = TRUE,
     averages = TRUE, checks = 40, patience = 12, validation_crops = 96, calibrate = TRUE,
     trial_crops = 96, trial_members = 4
   )

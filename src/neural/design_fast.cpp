@@ -17,7 +17,7 @@ constexpr double kLeastSpread = 0.08;
 constexpr double kLargestEncoded = 20;
 constexpr double kLargestFlank = 6;
 // Training levels have a logistic distribution in log(noise / signal).
-constexpr double kLogNoiseCentre = 0.7;
+constexpr double kLogNoiseCentre = 0.1;
 constexpr double kLogNoiseScale = 0.95;
 
 Tensor terrain_maps(const Scene& scene) {
