@@ -80,20 +80,20 @@ nn::TrainingPlan as_plan(const Rcpp::List& x) {
 nn::Stages as_stages(const Rcpp::List& list) {
   nn::Stages stages;
   for (const Rcpp::List x : list) {
-    stages.push_back({as_choice<nn::Outcome>(x["outcome"]),
-                      x["step"],
-                      x["seconds"],
-                      x["validation_chunks"],
-                      Rcpp::as<Doubles>(x["check_steps"]),
-                      Rcpp::as<Doubles>(x["check_progress"]),
-                      Rcpp::as<Doubles>(x["training_loss"]),
-                      Rcpp::as<Doubles>(x["validation_loss"]),
-                      x["loss_sum"],
-                      x["best_check"],
-                      from_bytes(x["best"]),
-                      {from_bytes(x["weights"]), from_bytes(x["average"]),
-                       from_bytes(x["first_moment"]), from_bytes(x["second_moment"]),
-                       x["updates"]}});
+    stages.push_back(
+        {as_choice<nn::Outcome>(x["outcome"]),
+         x["step"],
+         x["seconds"],
+         x["validation_chunks"],
+         Rcpp::as<Doubles>(x["check_steps"]),
+         Rcpp::as<Doubles>(x["check_progress"]),
+         Rcpp::as<Doubles>(x["training_loss"]),
+         Rcpp::as<Doubles>(x["validation_loss"]),
+         x["loss_sum"],
+         x["best_check"],
+         from_bytes(x["best"]),
+         {from_bytes(x["weights"]), from_bytes(x["average"]), from_bytes(x["first_moment"]),
+          from_bytes(x["second_moment"]), x["updates"]}});
   }
   return stages;
 }
@@ -127,7 +127,8 @@ fr::StreamPtr as_diffusion_stream(fr::Session& session, const Rcpp::List& genera
                                  Rcpp::as<fr::Frames>(x["residual_weights"]),
                                  x["spread"],
                                  x["dry"]};
-  return nn::diffusion_stream(session, model, job, {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"]},
+  return nn::diffusion_stream(session, model, job,
+                              {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"]},
                               Rcpp::as<std::string>(generator["device"]));
 }
 

@@ -112,7 +112,8 @@ CropPool::Held CropPool::load(const Piece& piece) const {
     Frames frames =
         FrameReader(session_, stream, cells).read(piece.first / time, piece.steps / time);
     if (archive_.is_rain) clean_rain(frames);
-    for (float& value : frames) value = std::isinf(value) ? kNoValue : std::min(value, archive_.cap);
+    for (float& value : frames)
+      value = std::isinf(value) ? kNoValue : std::min(value, archive_.cap);
     return frames;
   };
   const Indices pixels =

@@ -95,13 +95,14 @@ Frames to_rain(const Refinement& grid, const float* coarse, Frames block, double
   return block;
 }
 
-// Each crop's spectrum counts alike, and so does each octave. A taper hides the crop's edges.
+// From the waves that fit in a cell. Each crop's spectrum counts alike, and so does each octave. A
+// taper hides the crop's edges.
 double fit_space_slope(const Crops& crops, const Refinement& grid) {
   const std::size_t side = std::min(grid.nx, grid.ny);
   const auto taper = [](std::size_t at, std::size_t size) {
     return std::sin(std::acos(-1.0) * (static_cast<double>(at) + 0.5) / static_cast<double>(size));
   };
-  const std::size_t first = std::max<std::size_t>(side / longest_wave(grid.space), 1);
+  const std::size_t first = std::max<std::size_t>(2 * side / longest_wave(grid.space), 1);
   std::vector<double> power(side / 2 + 1);
   for (std::size_t crop = 0; crop < crops.count && first + 1 < power.size(); ++crop) {
     const float* frame = &crops.fine[crop * grid.time * grid.pixels()];
@@ -216,7 +217,8 @@ StreamPtr rainfarm_stream(Session& session, const RainFarm& model, const Refinem
                                                    const BlockLookup& /*others*/) {
         Frames coarse = reader.read(step, 1, member / job.members);
         clean_rain(coarse);
-        const bool is_wet = std::any_of(coarse.begin(), coarse.end(), [](float x) { return x > 0; });
+        const bool is_wet =
+            std::any_of(coarse.begin(), coarse.end(), [](float x) { return x > 0; });
         const Context quiet{session.context.threads, [&session](double) { session.poll(); }};
         return to_rain(job.refinement, coarse.data(),
                        is_wet ? field.block(quiet, job.member_seed(member), job.ordinals[step])

@@ -104,7 +104,8 @@ class PaperDenoiser : public Denoiser {
                                 const std::vector<double>& angles) const override {
     std::vector<float> levels(angles.size());
     std::transform(angles.begin(), angles.end(), levels.begin(), [&](double angle) {
-      const auto step = std::lower_bound(angles_.rbegin(), angles_.rend(), angle) - angles_.rbegin();
+      const auto step =
+          std::lower_bound(angles_.rbegin(), angles_.rend(), angle) - angles_.rbegin();
       return 20 * static_cast<float>(step) / kPaperSteps - 10;
     });
     const Tensor mean = conditions.narrow(1, 0, design_.time());

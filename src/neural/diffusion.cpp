@@ -26,8 +26,10 @@ void augment(const Design& design, Batch& batch, Random& random) {
   for (std::int64_t crop = 0; crop < batch.fine.size(0); ++crop) {
     const double gain = kLeastGain * std::pow(kMostGain / kLeastGain, random.uniform());
     for (const Tensor& rain : {batch.coarse, batch.fine, batch.flanks}) rain[crop].mul_(gain);
-    if (random.uniform() < kHiddenContext) batch.coarse[crop].slice(0, 0, design.before()).fill_(NAN);
-    if (random.uniform() < kHiddenContext) batch.coarse[crop].slice(0, design.before() + 1).fill_(NAN);
+    if (random.uniform() < kHiddenContext)
+      batch.coarse[crop].slice(0, 0, design.before()).fill_(NAN);
+    if (random.uniform() < kHiddenContext)
+      batch.coarse[crop].slice(0, design.before() + 1).fill_(NAN);
     if (random.uniform() < kHiddenTerrain) batch.terrain[crop].fill_(NAN);
   }
 }
@@ -52,24 +54,24 @@ Example make_example(const Design& design, Batch batch, const Lesson& lesson) {
   hide_flanks(design, batch.flanks, lesson.random);
   const Tensor present = known(batch.fine.sum(1, true));
   const Scene scene{batch.coarse, batch.terrain, present, batch.flanks, batch.grain};
-  const Tensor cells = known(batch.coarse.narrow(1, design.before(), 1)) *
-                       design.importance(design.current(scene));
+  const Tensor cells =
+      known(batch.coarse.narrow(1, design.before(), 1)) * design.importance(design.current(scene));
   return {scene, design.encode(batch.fine.nan_to_num()),
           present * spread_out(cells, design.space())};
 }
 
 // The paper's Algorithm 1. The samples of a batch are spread evenly over the noise levels.
-Tensor residual_loss(const Networks& networks, const Example& example, Random& random) {
+Tensor residual_loss(const Networks& networks, const Example& example, const Lesson& lesson) {
   const Design& design = *networks.design;
   const Guess guess = design.guess(example.scene);
   const Tensor active = design.active(example.scene);
   const Tensor residual =
       ((example.fine - guess.mean) / guess.spread).clamp(-kLargestResidual, kLargestResidual) *
       active;
-  const Tensor noise = normal_noise(residual.sizes(), random, residual.device()) * active;
+  const Tensor noise = normal_noise(residual.sizes(), lesson.random, residual.device()) * active;
   std::vector<double> angles(residual.size(0));
   for (std::size_t i = 0; i < angles.size(); ++i) {
-    angles[i] = networks.denoiser->training_angle((static_cast<double>(i) + random.uniform()) /
+    angles[i] = networks.denoiser->training_angle((static_cast<double>(i) + lesson.phase) /
                                                   static_cast<double>(angles.size()));
   }
   const Tensor angle = to_tensor({angles.begin(), angles.end()}, {-1, 1, 1, 1}, residual.device());
@@ -115,8 +117,7 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive,
     shape.side = settings.residual_crop;
     if (!is_mean_only) {
       const auto loss = [&](Batch batch, const Lesson& lesson) {
-        return residual_loss(networks, make_example(design, std::move(batch), lesson),
-                             lesson.random);
+        return residual_loss(networks, make_example(design, std::move(batch), lesson), lesson);
       };
       trainer.train({networks.denoiser->parameters, shape, loss, kResidualShare}, training,
                     held_out);

@@ -105,16 +105,19 @@ Drawing::Drawing(const Session& session, const Networks& networks, const Refinem
       tiling_(networks.design->current(scene_) > 0,
               static_cast<std::int64_t>(networks.design->settings.mean_crop),
               networks.design->space()) {
-  const std::vector<Tensor> parts =
-      tiling_
-          .apply(2 * networks.design->time(),
-                 [&](const Tiling::Cut& cut) {
-                   session.poll();
-                   const Guess guess = networks.design->guess(
-                       {cut(scene_.coarse), cut(scene_.terrain), cut(scene_.present), {}, scene_.grain});
-                   return at::cat({guess.mean, guess.spread}, 1);
-                 })
-          .chunk(2, 1);
+  const std::vector<Tensor> parts = tiling_
+                                        .apply(2 * networks.design->time(),
+                                               [&](const Tiling::Cut& cut) {
+                                                 session.poll();
+                                                 const Guess guess =
+                                                     networks.design->guess({cut(scene_.coarse),
+                                                                             cut(scene_.terrain),
+                                                                             cut(scene_.present),
+                                                                             {},
+                                                                             scene_.grain});
+                                                 return at::cat({guess.mean, guess.spread}, 1);
+                                               })
+                                        .chunk(2, 1);
   guess_ = {parts[0], parts[1].clamp_min(1e-6)};
 }
 
@@ -130,8 +133,9 @@ Tensor Drawing::residual(Random& random) const {
       return denoiser.velocity(cut(state), cut(conditions), {angle});
     });
   };
-  return sample(networks_.design->settings.sampler, denoiser.sampling_angles(), velocity,
-                [&] { return active * normal_noise(guess_.mean.sizes(), random, active.device()); });
+  return sample(networks_.design->settings.sampler, denoiser.sampling_angles(), velocity, [&] {
+    return active * normal_noise(guess_.mean.sizes(), random, active.device());
+  });
 }
 
 Frames Drawing::rain(const Tensor& residual, double spread, double dry) const {
@@ -155,8 +159,7 @@ StreamPtr diffusion_stream(Session& session, const DiffusionModel& model, const 
   const Shape shape = job.fine_shape();
   std::shared_ptr<const Predictor> predictor;
   with_torch(session.context, [&] {
-    predictor =
-        std::make_shared<Predictor>(session, model, job, site, at::Device(device));
+    predictor = std::make_shared<Predictor>(session, model, job, site, at::Device(device));
   });
   return computed_stream(
       session, shape, model.settings.time,

@@ -22,7 +22,8 @@ Frames probe_sampler(Sampler sampler, std::size_t steps, double beta_max, double
     const double signal = std::cos(angle);
     const double noise = std::sin(angle);
     const double variance = deviation * deviation;
-    const double slope = signal * noise * (1 - variance) / (signal * signal * variance + noise * noise);
+    const double slope =
+        signal * noise * (1 - variance) / (signal * signal * variance + noise * noise);
     return (state - signal * mean) * slope - noise * mean;
   };
   Random random(seed, 0);

@@ -16,19 +16,25 @@ constexpr double kWarmUpShare = 0.05;
 constexpr double kPatienceFrom = 0.3;
 // The first validation settles how many crops all take, within this share of the budget.
 constexpr double kValidationShare = 0.05;
+constexpr double kFewestCrops = 5;
 
 // The first part of a random stream's number.
 enum class Purpose : std::uint64_t { kWeights, kTraining, kValidation };
+
+// Multiples of the golden ratio.
+double phase(std::size_t lesson) {
+  return std::fmod(0.5 + 0.6180339887498949 * static_cast<double>(lesson), 1.0);
+}
 
 }  // namespace
 
 Batch::Batch(const Crops& crops, at::Device device) {
   const auto maps = [&](const Frames& values, std::size_t side) {
-    return to_tensor(values,
-                     {static_cast<std::int64_t>(crops.count), -1,
-                      static_cast<std::int64_t>(crops.rows * side),
-                      static_cast<std::int64_t>(crops.columns * side)},
-                     device);
+    return to_tensor(
+        values,
+        {static_cast<std::int64_t>(crops.count), -1, static_cast<std::int64_t>(crops.rows * side),
+         static_cast<std::int64_t>(crops.columns * side)},
+        device);
   };
   coarse = maps(crops.coarse, 1);
   fine = maps(crops.fine, crops.space);
@@ -111,11 +117,14 @@ class Trainer::Run {
     training_.enter_round(stage_.step / kRoundSteps);
     Random stream = random(Purpose::kTraining, stage_.step);
     const double done = progress();
+    const std::size_t chunks = (plan_.batch + plan_.chunk - 1) / plan_.chunk;
     double total = 0;
     for (std::size_t first = 0; first < plan_.batch; first += plan_.chunk) {
       const std::size_t crops = std::min(plan_.chunk, plan_.batch - first);
-      const Tensor part = loss(training_, crops, {stream, done, true}) *
-                          (static_cast<double>(crops) / static_cast<double>(plan_.batch));
+      const Tensor part =
+          loss(training_, crops,
+               {stream, done, true, phase(stage_.step * chunks + first / plan_.chunk)}) *
+          (static_cast<double>(crops) / static_cast<double>(plan_.batch));
       total += part.item<double>();
       if (!std::isfinite(total)) return false;
       poll();
@@ -144,7 +153,8 @@ class Trainer::Run {
   // Every validation sees the same crops and the same noise.
   double validate() {
     const bool is_first = stage_.validation_chunks == 0;
-    const double affordable = plan_.steps * static_cast<double>(plan_.batch) * kValidationShare;
+    const double affordable =
+        std::max(plan_.steps * static_cast<double>(plan_.batch) * kValidationShare, kFewestCrops);
     poll();
     const double deadline = stage_.seconds + seconds_ * kValidationShare / 4;
     double total = 0;
@@ -156,8 +166,8 @@ class Trainer::Run {
              stage_.seconds < deadline;
     };
     do {
-      Random stream = random(Purpose::kValidation, chunks++);
-      total += loss(validation_, plan_.chunk, {stream, 1, false}).item<double>();
+      Random stream = random(Purpose::kValidation, chunks);
+      total += loss(validation_, plan_.chunk, {stream, 1, false, phase(chunks++)}).item<double>();
       poll();
     } while (wants_more());
     stage_.validation_chunks = chunks;

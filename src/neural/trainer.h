@@ -23,6 +23,8 @@ struct Lesson {
   Random& random;
   double progress;  // The share of the budget that is spent; 1 in validation.
   bool is_training;
+  // Uniform between 0 and 1, and spread evenly over any run of consecutive lessons.
+  double phase;
 };
 
 // A network, and what it has to learn.

@@ -16,10 +16,10 @@ struct UNetShape {
   bool joins_skips = false;          // As further channels, not by adding.
   // Each sample is this many frames in the batch. The encoder takes them apart, but for attention.
   std::int64_t frames = 1;
-  std::int64_t embedding = 0;        // The size of the noise level's embedding, if there is one.
-  std::int64_t traits = 0;  // Further numbers that go into it.
-  std::vector<std::int64_t> radii;   // Of each level's attention; none without it.
-  std::int64_t context_frames = 0;   // To which each level attends.
+  std::int64_t embedding = 0;       // The size of the noise level's embedding, if there is one.
+  std::int64_t traits = 0;          // Further numbers that go into it.
+  std::vector<std::int64_t> radii;  // Of each level's attention; none without it.
+  std::int64_t context_frames = 0;  // To which each level attends.
 };
 
 // It takes maps of any size.

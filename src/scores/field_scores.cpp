@@ -87,22 +87,21 @@ class Scorer {
     forecast_.close();
     observed_.close();
     if (observed_.count() == 0) throw Error("No cell has both a forecast and an observation.");
-    result_.metrics = {
-        {"mse", squared_.value()},
-        {"mae", absolute_.value()},
-        {"pe99", std::abs(forecast_.quantile(0.99) - observed_.quantile(0.99))},
-        {"lsd", spectral_.value()},
-        {"emd", forecast_.earth_movers_distance(observed_)},
-        {"ssim", similarity_.value()},
-        {"pitd", pit_.value()},
-        {"crps", crps_.value()},
-        {"crps_plain", plain_crps_.value()},
-        {"crps_weighted", weighted_crps_.value()},
-        {"bias", bias_.value()},
-        {"rmse_of_mean", std::sqrt(mean_squared_.value())},
-        {"spread_error", std::sqrt(spread_.value())},
-        {"q999_ratio", forecast_.quantile(0.999) / observed_.quantile(0.999)},
-        {"wet_ratio", forecast_.share_above(0) / observed_.share_above(0)}};
+    result_.metrics = {{"mse", squared_.value()},
+                       {"mae", absolute_.value()},
+                       {"pe99", std::abs(forecast_.quantile(0.99) - observed_.quantile(0.99))},
+                       {"lsd", spectral_.value()},
+                       {"emd", forecast_.earth_movers_distance(observed_)},
+                       {"ssim", similarity_.value()},
+                       {"pitd", pit_.value()},
+                       {"crps", crps_.value()},
+                       {"crps_plain", plain_crps_.value()},
+                       {"crps_weighted", weighted_crps_.value()},
+                       {"bias", bias_.value()},
+                       {"rmse_of_mean", std::sqrt(mean_squared_.value())},
+                       {"spread_error", std::sqrt(spread_.value())},
+                       {"q999_ratio", forecast_.quantile(0.999) / observed_.quantile(0.999)},
+                       {"wet_ratio", forecast_.share_above(0) / observed_.share_above(0)}};
     for (std::size_t i = 0; i < fractions_.size(); ++i) {
       result_.metrics.emplace_back("fss_" + std::to_string(settings_.windows[i]),
                                    1 - fractions_[i].value());
@@ -180,7 +179,8 @@ class Scorer {
     for (const MapScores& scores : each) {
       if (scores.similarity.count > 0) similarity_.add(scores.similarity.value());
       for (std::size_t i = 0; i < fractions_.size(); ++i) fractions_[i].add(scores.fractions[i]);
-      if (!scores.observed_spectrum.empty()) add_spectra(scores, std::min(nx, observed.size() / nx));
+      if (!scores.observed_spectrum.empty())
+        add_spectra(scores, std::min(nx, observed.size() / nx));
     }
   }
 

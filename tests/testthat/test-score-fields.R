@@ -94,7 +94,8 @@ test_that("missing members and observations are left out", {
 
 test_that("fields are paired by time and units, and lists are pooled", {
   rain <- rain_field(drifting_rain())
-  other <- rain_field(drifting_rain(phase = 1))
+  set.seed(6)
+  other <- rain_field(drifting_rain(phase = 1) * rexp(11520))
   part <- function(f, steps) subset(f, steps = steps)
   expect_equal(
     score_fields(convert_units(part(other, 5:9), "mm"), rain, 2),

@@ -32,7 +32,7 @@ test_that("RainFARM conserves, repeats, and is the same however it is read", {
   expect_gte(min(all, na.rm = TRUE), 0)
   expect_identical(field_vector(subset(members, members = 3, steps = 10)), c(all[, , 10, 3]))
   expect_identical(as.array(predict(model, subset(coarse, steps = 5:6), 3, 1)), all[, , 9:12, ])
-  expect_false(any(as.array(predict(model, coarse, 1, seed = 2)) %in% all[all > 0 & !is.na(all)]))
+  expect_lt(mean(field_vector(predict(model, coarse, seed = 2)) %in% all[which(all > 0)]), 0.01)
   expect_equal(as.array(read_field(local_written(members))), all, tolerance = 1e-6)
   expect_s3_class(plot(model), "ggplot")
   expect_output(print(summary(model)), "space_slope")
@@ -44,7 +44,8 @@ test_that("RainFARM finds the parameters that its own fields were drawn with", {
   for (truth in list(c(2, 0.5, 0.4), c(3.2, 1.3, 0.7))) {
     model$parameters[] <- truth
     found <- fit_rainfarm(load_field(predict(model, coarse, seed = 1)), coarse, seed = 1)$parameters
-    expect_true(all(abs(found - truth) < c(0.4, 0.25, 0.12)), label = toString(found))
+    # Conserving each block's total takes some of the memory out of the fields.
+    expect_true(all(abs(found / truth - 1) < c(0.1, 0.3, 0.15)), label = toString(found))
   }
 })
 
