@@ -7,25 +7,25 @@
 #'
 #' @section Presets:
 #' `"paper"` is the model of Defez et al.: U-Nets with attention over time and in windows, rain
-#' capped at 55 mm/h, and 1,000 sampling steps. It looks only at the past, and draws each coarse step
-#' on its own. Its context, noise schedule and conservation function are those published for the
-#' nearest of the factors (1, 3), (10, 1), (10, 3) and (25, 6); [tune_diffusion()] finds others. It
-#' needs about a day on a GPU.
+#' capped at 55 mm/h, and 1,000 sampling steps. It looks only at the past, and draws each coarse
+#' step on its own. Its context, noise schedule and conservation function are those published for
+#' the nearest of the factors (1, 3), (10, 1), (10, 3) and (25, 6); [tune_diffusion()] finds others.
+#' It needs about a day on a GPU.
 #'
 #' `"fast"` trains usefully in minutes on a laptop. It works on \eqn{\log(1 + r / s)}, where \eqn{s}
 #' is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
 #' also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
 #' neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
-#' calibrated on the validation part. Events on different grids may come from different radars, so it
-#' is told how grainy each grid's rain is, and draws the grain that belongs to the place.
+#' calibrated on the validation part. Events on different grids may come from different radars, so
+#' it is told how grainy each grid's rain is, and draws the grain that belongs to the place.
 #'
 #' @section Training:
 #' Crops are drawn where it rains, from as much of the fields as fits in 8 times
 #' `options(finerain.memory)`; a longer record is read in turns. Missing pixels are left out of the
-#' loss, and context never crosses a gap in time. The learning rate follows a cosine over the budget.
-#' Each network keeps the weights that validated best, and stops early once they no longer improve,
-#' or with a warning if its loss is not finite. Only a budget in `steps` repeats exactly, and only on
-#' the same device and threads.
+#' loss, and context never crosses a gap in time. The learning rate follows a cosine over the
+#' budget. Each network keeps the weights that validated best, and stops early once they no longer
+#' improve, or with a warning if its loss is not finite. Only a budget in `steps` repeats exactly,
+#' and only on the same device and threads.
 #'
 #' @section Settings:
 #' `settings` may override these; `model$settings` shows the values in use.
@@ -36,17 +36,17 @@
 #'   `patience` (in checks), `validation_share`, `fold` (1 to 4, for tiles), `checkpoint_seconds`,
 #'   `cap` (mm/h), and the flags `mixed_precision`, `augment` (turns, mirrors and scales crops) and
 #'   `calibrate`.
-#' * Sampling: `sampler`, `sampling_steps`, and `chain`: one coarse step in this many is drawn freely,
-#'   and the others continue it.
+#' * Sampling: `sampler`, `sampling_steps`, and `chain`: one coarse step in this many is drawn
+#'   freely, and the others continue it.
 #' * For `"paper"`: `beta_max`, and the `power` \eqn{p} and `threshold` \eqn{a} of
 #'   \eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the cap, before its total is
 #'   conserved.
 #'
 #' @param fine A field of rain on a grid, or a list of them, one an event. Their grids may differ,
 #'   but not their cell size or time step. Paths of NetCDF files work too.
-#' @param coarse A field, or a list like `fine`: the coarse rain at the same times. If its cells do not
-#'   nest in the fine ones, it is regridded. `NULL` takes the means of `fine`, as [coarsen()] does.
-#'   For `predict()`, one field.
+#' @param coarse A field, or a list like `fine`: the coarse rain at the same times. If its cells do
+#'   not nest in the fine ones, it is regridded. `NULL` takes the means of `fine`, as [coarsen()]
+#'   does. For `predict()`, one field.
 #' @param elevation A field of heights, a list with one (or `NULL`) for each event, or `NULL`.
 #' @param factor One or two whole numbers, `c(space, time)`: the fine cells along the side of a
 #'   coarse one, and the fine steps in a coarse one (1 by default). Needed only without `coarse`.
@@ -60,19 +60,16 @@
 #' @param attention A flag: whether the paper's networks have attention. `"fast"` has none.
 #' @param validation A string: whether to hold out the last 15% of each stretch of `"time"`, or four
 #'   of 16 `"tiles"`, one in each row and column.
-#' @param checkpoint A string: a file to which training is saved every minute. If it exists, the same
-#'   call goes on from it.
+#' @param checkpoint A string: a file to which training is saved every minute. If it exists, the
+#'   same call goes on from it.
 #' @param device A string: `"auto"`, `"cpu"` or `"cuda"`. CUDA is untested.
 #' @param settings A named list; see below.
 #' @param seed A whole number, or `NULL` to draw on R's random numbers.
 #' @return A model for [predict()][predict.finerain_diffusion]. `summary()` gives each network's
 #'   training and scores on validation crops, and `plot()` the loss curves, which are also the data
 #'   frame `model$losses`.
-#' @references Defez et al., on scale-adaptive diffusion for the super-resolution of precipitation in
-#'   space and time.
-#'
-#'   Lim, B. et al. (2017). Enhanced deep residual networks for single image super-resolution. *CVPR
-#'   Workshops*.
+#' @references Defez et al., on scale-adaptive diffusion for the super-resolution of precipitation
+#'   in space and time.
 #' @seealso [score_fields()], [plot_members()], and [fit_rainfarm()] for other baselines.
 #' @examplesIf !is.na(finerain_sitrep()$libtorch)
 #' fields <- example_fields()
@@ -127,11 +124,9 @@ train_networks <- function(data, settings, checkpoint, seed, call) {
     cpp_fit_diffusion(archive, core, state$stages, state$save, context)
   }, "Training", call)
   record <- training_record(fit$stages, c("mean", "residual"))
-  method <- if (settings$architecture == "edsr") {
-    "EDSR"
-  } else {
-    paste0(if (settings$mean_only) "mean network" else "diffusion", ", preset \"", settings$architecture, "\"")
-  }
+  kind <- if (settings$mean_only) "mean network" else "diffusion"
+  method <- sprintf("%s, preset \"%s\"", kind, settings$architecture)
+  if (settings$architecture == "edsr") method <- "EDSR"
   new_sequence_model(
     "finerain_diffusion", method, data$layout,
     settings = settings, networks = fit$networks, training = record$networks,

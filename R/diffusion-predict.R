@@ -12,8 +12,8 @@
 #' @param coarse A field of rain on any domain, with the coarse cell size (within 15%) and time step
 #'   of the training.
 #' @param members A whole number: the members to draw for each member of `coarse`.
-#' @param elevation A field of heights, for a model trained with terrain. `NULL` takes the training's,
-#'   where that covers the domain.
+#' @param elevation A field of heights, for a model trained with terrain. `NULL` takes the
+#'   training's, where that covers the domain.
 #' @param steps A whole number from 2 to 1,000: the network calls for each member. `NULL` keeps the
 #'   model's own.
 #' @param sampler A string: `"multistep"`, a third-order solver that needs few steps, or the paper's
@@ -40,7 +40,9 @@ predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = 
   device <- choose_device(device, call)
   task <- prediction_task(object, coarse, members, call)
   settings <- object$settings
-  if (!is.null(steps)) settings$sampling_steps <- check_setting(steps, "sampling_steps", call, "steps")
+  if (!is.null(steps)) {
+    settings$sampling_steps <- check_setting(steps, "sampling_steps", call, "steps")
+  }
   if (!is.null(sampler)) settings$sampler <- check_setting(sampler, "sampler", call, "sampler")
   if (check_flag(mean_only)) settings$residual_widths <- integer()
   generator <- c(prediction_site(object, task$grid, elevation, like, call), list(

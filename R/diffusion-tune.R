@@ -13,8 +13,9 @@
 #' @param minutes,steps The budget for each candidate, as in [fit_diffusion()].
 #' @param gain A number: the relative fall in error that is worth a longer context.
 #' @param crops A whole number: the validation crops to score, with 3 members each.
-#' @return A list: the `settings` to give [fit_diffusion()] with `preset = "paper"`, and a data frame
-#'   of the `trials`, with their `setting`, `value`, `metric`, `score` and whether they were `chosen`.
+#' @return A list: the `settings` to give [fit_diffusion()] with `preset = "paper"`, and a data
+#'   frame of the `trials`, with their `setting`, `value`, `metric`, `score` and whether they were
+#'   `chosen`.
 #' @examplesIf !is.na(finerain_sitrep()$libtorch)
 #' tiny <- list(mean_widths = c(4, 8), residual_widths = c(4, 8), sampling_steps = 5, batch = 2)
 #' tune_diffusion(
@@ -37,7 +38,8 @@ tune_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL,
   candidates <- list(before = check_numbers(context, 0) - 1, power = power, beta_max = beta_max)
   for (name in names(candidates)) {
     arg <- if (name == "before") "context - 1" else name
-    for (value in check_numbers(candidates[[name]], arg = arg)) check_setting(value, name, call, arg)
+    check_numbers(candidates[[name]], arg = arg)
+    for (value in candidates[[name]]) check_setting(value, name, call, arg)
   }
   data <- training_events(fine, coarse, elevation, factor, call)
   chosen$conserve <- if (data$layout$holds_means) "cell" else "none"

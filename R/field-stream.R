@@ -1,6 +1,6 @@
-# A field's `source` has a `shape` (cells, steps, members), and one of `values`, the `parts` of a set
-# of files, or a model's `generator` with its `inputs`. Its `steps` are pending operations, which
-# src/field/steps.h carries out.
+# A field's `source` has a `shape` (cells, steps, members), and one of `values`, the `parts` of a
+# set of files, or a model's `generator` with its `inputs`. Its `steps` are pending operations,
+# which src/field/steps.h carries out.
 
 memory_source <- function(values, shape) {
   stopifnot(length(values) == prod(shape))

@@ -1,6 +1,6 @@
 #' @section Options:
 #' * `finerain.threads`: a whole number, the threads that compute. The default is every core, or
-#'   two under `R CMD check`. Results do not depend on it.
+#'   two under `R CMD check`. Only the results of LibTorch's networks depend on it.
 #' * `finerain.memory`: a number, the megabytes that reading a lazy field may use; 128 by default.
 #' * `finerain.wide_vectors`: a flag. `FALSE` keeps to the portable kernels on a processor that
 #'   has AVX2. Results agree to rounding.

@@ -90,8 +90,9 @@ plot_losses <- function(losses) {
     data.frame(losses[c("network", "step")], loss = losses[[part]])
   }), "part")
   data <- data[is.finite(data$loss), ]
+  has_line <- duplicated(data[1:2]) | duplicated(data[1:2], fromLast = TRUE)
   ggplot2::ggplot(data, ggplot2::aes(.data$step, .data$loss, colour = .data$part)) +
-    ggplot2::geom_path(data = data[duplicated(data[1:2]) | duplicated(data[1:2], fromLast = TRUE), ]) +
+    ggplot2::geom_path(data = data[has_line, ]) +
     ggplot2::geom_point(size = 0.7) +
     ggplot2::facet_wrap("network", scales = "free") +
     series_colours(name = NULL) +

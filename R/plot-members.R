@@ -55,11 +55,13 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
   check_whole(members, min = 1)
   pair <- list(forecast = check_field(forecast))
   if (!is.null(observed)) {
-    pair <- align_fields(forecast, check_field(observed), "forecast", "observed", forecast$units, call)
+    check_field(observed)
+    pair <- align_fields(forecast, observed, "forecast", "observed", forecast$units, call)
   }
   check_timed(forecast, "forecast", call)
   count <- field_steps(pair$forecast)
-  pair <- lapply(pair, select_steps, check_positions(steps %||% seq_len(min(count, 3)), count, call))
+  steps <- check_positions(steps %||% seq_len(min(count, 3)), count, call)
+  pair <- lapply(pair, select_steps, steps)
   forecast <- pair$forecast
   grid <- forecast$grid
   drawn <- matrix(field_values(forecast, call), ncol = field_shape(forecast)[3])
@@ -76,7 +78,7 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
   plot <- plot_map(grid, panels, forecast$units)
   panel <- as.integer(plot$data$panel)
   plot$data$time <- times[panel]
-  plot$data$source <- factor(colnames(maps), colnames(maps))[(panel - 1) %/% field_steps(forecast) + 1]
+  plot$data$source <- factor(colnames(maps), colnames(maps))[(panel - 1) %/% length(steps) + 1]
   colours <- c("white", grDevices::hcl.colors(10, "YlGnBu", rev = TRUE)[-1], "#D81B60")
   suppressMessages(
     plot + ggplot2::facet_grid(ggplot2::vars(.data$time), ggplot2::vars(.data$source)) +

@@ -19,8 +19,8 @@
 #' * `bias`, `rmse_of_mean`: the errors of the members' mean.
 #' * `spread_error`: the root of the members' variance times \eqn{(M + 1) / M}, over `rmse_of_mean`.
 #'   It is 1 for a calibrated ensemble.
-#' * `q999_ratio`, `wet_ratio`: the forecast's 99.9th percentile, and its share of values above zero,
-#'   over those observed.
+#' * `q999_ratio`, `wet_ratio`: the forecast's 99.9th percentile, and its share of values above
+#'   zero, over those observed.
 #' * `fss_1` and so on: the fractions skill score for exceeding `threshold`, in each window.
 #' * `rank_deviation`: the summed absolute departure of the rank histogram's shares from flat. Ties
 #'   are broken at random.
@@ -79,7 +79,7 @@ align_fields <- function(forecast, observed, forecast_arg, observed_arg, units, 
       i = "The forecast comes first, and the observations second."
     ), call = call)
   }
-  if (!is.null(pair$forecast$time) || !is.null(observed$time)) pair <- shared_steps(pair, args, call)
+  if (!is.null(pair$forecast$time %||% observed$time)) pair <- shared_steps(pair, args, call)
   for (side in 1:2) {
     own <- pair[[side]]$units
     if (!anyNA(c(units, own)) && own != units) {

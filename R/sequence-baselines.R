@@ -21,9 +21,7 @@
 #' @return A model with `print()`, `summary()`, `predict()` and `plot()` methods. `predict()` gives
 #'   a field, as [predict.finerain_diffusion()] describes. `plot()` draws what the model makes of
 #'   one wet cell among dry ones.
-#' @references Rebora, N., Ferraris, L., von Hardenberg, J. and Provenzale, A. (2006). RainFARM:
-#'   rainfall downscaling by a filtered autoregressive model. *Journal of Hydrometeorology* 7,
-#'   724-738.
+#' @references Rebora et al. (2006), \doi{10.1175/JHM517.1}.
 #' @examples
 #' fields <- example_fields()
 #' fine <- subset(fields$fine, years = 1981)
@@ -50,7 +48,8 @@ fit_rainfarm <- function(fine, coarse = NULL, factor = NULL, seed = NULL) {
 fit_interpolation <- function(fine, coarse = NULL, factor = NULL, method = "bicubic") {
   check_choice(method, c("bicubic", "bilinear", "nearest"))
   layout <- training_events(fine, coarse, NULL, factor, rlang::current_env())$layout
-  new_sequence_model("finerain_interpolation", paste(method, "interpolation"), layout, kind = method)
+  label <- paste(method, "interpolation")
+  new_sequence_model("finerain_interpolation", label, layout, kind = method)
 }
 
 #' @rdname fit_rainfarm

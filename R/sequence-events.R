@@ -211,7 +211,7 @@ training_events <- function(fine, coarse, elevation, factor, call) {
   list(events = events, layout = list(
     factor = factor, step = step_length(fine[[1]]),
     stamp_offset = min(max(round(commonest(time$stamp - time$start), -1), 0), step_seconds(time)),
-    spacing = grid_spacing(domains[[1]]$coarse), domains = domains, 
+    spacing = grid_spacing(domains[[1]]$coarse), domains = domains,
     sources = vapply(events, `[[`, 1L, "source"),
     frames = sum(vapply(events, function(event) field_steps(event$fine), 1)),
     holds_means = all(vapply(events, function(event) is.null(event$coarse), TRUE))

@@ -71,7 +71,7 @@ prediction_task <- function(model, coarse, members, call) {
   check_format(model, call)
   check_whole(members, min = 1, call = call)
   if (members > 1e4) abort_argument(members, "10,000 at most", "members", call)
-  if (missing(coarse)) abort_finerain("{.arg coarse} is needed: the rain to downscale.", call = call)
+  if (missing(coarse)) abort_finerain("{.arg coarse} is needed, to be downscaled.", call = call)
   layout <- model$layout
   given <- coerce_field(coarse, "coarse", call)
   step <- layout$step * layout$factor[["time"]]
@@ -80,7 +80,8 @@ prediction_task <- function(model, coarse, members, call) {
   coarse <- as_rain_sequence(given, "coarse", call)
   domain <- Find(function(domain) same_grid(domain$coarse, coarse$grid), layout$domains)
   spacing <- grid_spacing(coarse$grid)
-  if (step_length(coarse) != step || (is.null(domain) && !is_same_spacing(spacing, layout$spacing))) {
+  has_cells <- !is.null(domain) || is_same_spacing(spacing, layout$spacing)
+  if (step_length(coarse) != step || !has_cells) {
     abort_finerain(c(
       "{.arg coarse} has a resolution of {describe_scale(spacing, step_length(coarse))}, but the
        model was made for {describe_scale(layout$spacing, step)}.",

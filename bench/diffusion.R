@@ -115,7 +115,8 @@ sequence_statistics <- function(rain) {
   catchment <- apply(rain[17:21, 22:26, ], 3, mean) / 12
   largest <- function(steps) max(stats::filter(catchment, rep(1, steps)), na.rm = TRUE)
   c(
-    `wet fraction` = mean(rain > 0, na.rm = TRUE), `above 0.1 mm/h` = mean(rain > 0.1, na.rm = TRUE),
+    `wet fraction` = mean(rain > 0, na.rm = TRUE),
+    `above 0.1 mm/h` = mean(rain > 0.1, na.rm = TRUE),
     `lag one` = lagged(before), `within steps` = lagged(before[before %% 3 != 0]),
     `across steps` = lagged(before[before %% 3 == 0]), `largest 1 h, mm` = largest(12),
     `largest 6 h, mm` = largest(72)

@@ -70,7 +70,7 @@ test_that("each place gets its own terrain and grain", {
   time <- hours("2020-01-01", 24)
   smooth <- place(drifting_rain(), 0, time, "mm")
   grainy <- place(drifting_rain() * rexp(11520), 100, time, "mm")
-  heights <- list(place(outer(1:24, 1:20), 0, units = "m"), place(diag(0, 24, 20), 100, units = "m"))
+  heights <- Map(place, list(outer(1:24, 1:20), diag(0, 24, 20)), c(0, 100), units = "m")
   model <- tiny_fit(list(smooth, grainy), elevation = heights)
   expect_lt(model$settings$grain[1], model$settings$grain[2] - 1)
   site <- function(f, ...) predict(model, coarsen(f, 4, 2), ...)$source$generator
@@ -116,7 +116,7 @@ test_that("the ablations, conservation by frame, and EDSR work", {
   skip_without_libtorch()
   rain <- rain_field(drifting_rain())
   paper <- function(...) {
-    fit_diffusion(rain, NULL, NULL, c(4, 2), "paper", steps = 2, settings = tiny_paper, seed = 1, ...)
+    tiny_fit(rain, preset = "paper", steps = 2, settings = tiny_paper, ...)
   }
   by_frame <- paper(conserve = "frame")
   expect_true(all(paper(attention = FALSE)$training$weights < by_frame$training$weights))

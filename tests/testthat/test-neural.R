@@ -112,7 +112,7 @@ test_that("missing pixels are masked, by tiles and in mixed precision too", {
   rain <- drifting_rain(32, 32)
   rain[1:7, , ] <- NA
   rain[, , 5] <- NA
-  for (mixed in c(FALSE, package_version(finerain_sitrep()$libtorch, FALSE) >= "2.6") %in% TRUE) {
+  for (mixed in c(FALSE, TRUE)) {
     settings <- list(mixed_precision = mixed)
     model <- tiny_fit(rain_field(rain), steps = 20, validation = "tiles", settings = settings)
     expect_true(all(model$training$best_loss < model$training$first_loss))

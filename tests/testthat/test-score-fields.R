@@ -32,7 +32,8 @@ test_that("errors and distributions match their definitions", {
     pe99 = abs(quantile(x, 0.99)[[1]] - quantile(y, 0.99)[[1]]),
     emd = mean(abs(sort(x) - sort(rep(y, 3)))),
     q999_ratio = quantile(x, 0.999)[[1]] / quantile(y, 0.999)[[1]],
-    wet_ratio = mean(x > 0) / mean(y > 0), spread_error = sqrt(mean(apply(x, 1, var)) * 4 / 3) / rmse
+    wet_ratio = mean(x > 0) / mean(y > 0),
+    spread_error = sqrt(mean(apply(x, 1, var)) * 4 / 3) / rmse
   )
   expect_equal(score_of(scored(members, observed), names(expected)), unname(expected))
 })
