@@ -39,11 +39,11 @@
 #' * Sampling: `sampler`, `sampling_steps`, and `chain`: one coarse step in this many is drawn
 #'   freely, and the others continue it.
 #' * For `"paper"`: `beta_max`, and the `power` \eqn{p} and `threshold` \eqn{a} of
-#'   \eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the cap, before its total is
-#'   conserved.
+#'   \eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the largest in training,
+#'   before its total is conserved.
 #'
-#' @param fine A field of rain on a grid, or a list of them, one an event. Their grids may differ,
-#'   but not their cell size or time step. Paths of NetCDF files work too.
+#' @param fine A field of rain on a grid, or an unnamed list of them, one an event. Their grids may
+#'   differ, but not their cell size or time step. Paths of NetCDF files work too.
 #' @param coarse A field, or a list like `fine`: the coarse rain at the same times. If its cells do
 #'   not nest in the fine ones, it is regridded. `NULL` takes the means of `fine`, as [coarsen()]
 #'   does. For `predict()`, one field.
@@ -116,9 +116,9 @@ training_choices <- function(minutes, steps, validation, device, call) {
 
 train_networks <- function(data, settings, checkpoint, seed, call) {
   archive <- training_archive(data, settings, call)
-  seed <- with_seed(seed, draw_seed(), call)
+  drawn <- with_seed(seed, draw_seed(), call)
   # The key is computed only if there is a checkpoint.
-  state <- open_checkpoint(checkpoint, run_key(data, settings, call), seed, call)
+  state <- open_checkpoint(checkpoint, run_key(data, c(settings, seed = seed), call), drawn, call)
   fit <- with_streams(function(context) {
     core <- for_core(c(settings, seed = state$seed))
     cpp_fit_diffusion(archive, core, state$stages, state$save, context)

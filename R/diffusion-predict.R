@@ -4,6 +4,9 @@
 #' whichever part is read and in whatever order. So a long run can stream into [block_maxima()] or
 #' [write_field()]. Each use draws them again: to use them often, keep them with [load_field()].
 #'
+#' Blocks and tiles that do not fit in a few times `options(finerain.memory)` are drawn more than
+#' once. Raise it for many members, or long durations, on a large domain.
+#'
 #' A large domain is covered with overlapping tiles, which are blended at every sampling step and so
 #' leave no seams. Rain is never negative. A dry coarse cell stays dry, and a missing one missing.
 #' Steps at the ends of the record, or beside a gap, are drawn from the context that they have.
@@ -21,7 +24,8 @@
 #' @param mean_only A flag: whether to give the mean network's prediction, without diffusion.
 #' @param like A whole number: the training event whose grain the members should have, if the events
 #'   were on different grids. `NULL` takes one that covers the domain, else the one with the most
-#'   similar terrain, else the first.
+#'   similar terrain, else the first. If several events had this `coarse` grid, it also chooses
+#'   among their fine grids.
 #' @inheritParams fit_diffusion
 #' @param ... Must be empty.
 #' @return A lazy field in the units of `coarse`, with a dimension of members if there are several.
@@ -38,14 +42,18 @@ predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = 
   call <- rlang::current_env()
   check_no_dots(...)
   device <- choose_device(device, call)
-  task <- prediction_task(object, coarse, members, call)
+  events <- length(check_format(object)$layout$sources)
+  if (!is.null(like) && check_whole(like, min = 1) > events) {
+    abort_argument(like, paste("an event from 1 to", events), "like", call)
+  }
+  task <- prediction_task(object, coarse, members, call, like)
   settings <- object$settings
   if (!is.null(steps)) {
     settings$sampling_steps <- check_setting(steps, "sampling_steps", call, "steps")
   }
   if (!is.null(sampler)) settings$sampler <- check_setting(sampler, "sampler", call, "sampler")
   if (check_flag(mean_only)) settings$residual_widths <- integer()
-  generator <- c(prediction_site(object, task$grid, elevation, like, call), list(
+  generator <- c(prediction_site(object, task, elevation, like, call), list(
     kind = "diffusion", settings = for_core(settings), networks = object$networks, device = device
   ))
   generated_field(object, task, generator, seed, call)

@@ -13,7 +13,7 @@ terrain_scale <- function(domains, architecture) {
 # Along x, in a sample of steps: the squared curvature of the root of rain from pixel to pixel, and
 # its squared change over 4 pixels.
 grain_sums <- function(f, call) {
-  sums <- vapply(spread_positions(field_steps(f), 16), function(step) {
+  sums <- vapply(spread_sample(field_steps(f), 16), function(step) {
     root <- sqrt(pmax(matrix(field_values(select_steps(f, step), call), f$grid$shape[1]), 0))
     c(sum(diff(root, differences = 2)^2, na.rm = TRUE), sum(diff(root, lag = 4)^2, na.rm = TRUE))
   }, c(0, 0))
@@ -41,28 +41,21 @@ covers <- function(domain, grid) {
   inside(at$x, domain$x_edges) * inside(rows$y, domain$y_edges) >= 0.5
 }
 
-# The `terrain` and `grain` for a prediction on `grid`.
-prediction_site <- function(model, grid, elevation, like, call) {
+# The `terrain` and `grain` for a prediction.
+prediction_site <- function(model, task, elevation, like, call) {
   domains <- model$layout$domains
-  near <- which(vapply(domains, function(domain) same_grid(domain$fine, grid), TRUE))
-  if (length(near) == 0) near <- which(vapply(domains, function(d) covers(d$fine, grid), TRUE))
+  grid <- task$grid
+  near <- task$domain$source %||% which(vapply(domains, function(d) covers(d$fine, grid), TRUE))
   scale <- model$settings$terrain_scale
   height <- if (!is.null(elevation)) {
     elevation_layer(elevation, grid, "elevation", call)$values
   } else if (!is.null(scale)) {
-    training_height(domains[near], grid)
+    task$domain$height %||% training_height(domains[near], grid)
   }
   if (length(near) == 0) near <- seq_along(domains)
-  source <- if (is.null(like)) {
-    level <- function(values) sqrt(abs(mean(as.double(values), na.rm = TRUE)))
-    near[order(vapply(domains[near], function(d) abs(level(d$height) - level(height)), 1))[1]]
-  } else {
-    sources <- model$layout$sources
-    if (check_whole(like, min = 1, call = call) > length(sources)) {
-      abort_argument(like, paste("an event from 1 to", length(sources)), "like", call)
-    }
-    sources[like]
-  }
+  level <- function(values) sqrt(abs(mean(as.double(values), na.rm = TRUE)))
+  gaps <- vapply(domains[near], function(d) abs(level(d$height) - level(height)), 1)
+  source <- if (is.null(like)) near[order(gaps)[1]] else model$layout$sources[like]
   list(terrain = scaled_terrain(height, scale), grain = model$settings$grain[source] %||% 0)
 }
 

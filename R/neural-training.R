@@ -16,7 +16,7 @@ training_budget <- function(minutes, steps, call) {
 run_key <- function(data, settings, call) {
   sample_of <- function(f) {
     if (!is.null(f)) {
-      c(f$time$start, time_mean(select_steps(f, spread_positions(field_steps(f), 64)), call))
+      c(f$time$start, time_mean(select_steps(f, spread_sample(field_steps(f), 64)), call))
     }
   }
   values <- lapply(data$events, function(event) {
@@ -31,7 +31,7 @@ read_checkpoint <- function(path, key, call) {
   problem <- if (!inherits(saved, "finerain_checkpoint")) {
     "{.file {path}} is not a checkpoint."
   } else if (!identical(check_format(saved, call)$key, key)) {
-    "{.file {path}} is the checkpoint of a run with other data, settings or budget."
+    "{.file {path}} is the checkpoint of a run with other data, settings, budget or seed."
   }
   if (!is.null(problem)) {
     abort_finerain(c(problem, i = "Give {.arg checkpoint} another path."), "checkpoint", call)
@@ -47,7 +47,13 @@ open_checkpoint <- function(path, key, seed, call) {
     return(c(state, save = function(stages) NULL))
   }
   path <- check_local(check_string(path, "checkpoint", call), "checkpoint", call)
-  if (file.exists(path)) state <- unclass(read_checkpoint(path, key, call))[names(state)]
+  if (file.exists(path)) {
+    state <- unclass(read_checkpoint(path, key, call))[names(state)]
+    cli::cli_inform(
+      "Going on from {.file {path}}.",
+      class = c("finerain_message_resumed", "finerain_message")
+    )
+  }
   save <- function(stages) {
     saved <- list(format = newest_model_format, key = key, seed = state$seed, stages = stages)
     write_atomically(path, TRUE, function(temporary) {
@@ -76,6 +82,13 @@ training_record <- function(stages, names) {
       i = "It keeps its best weights, from step {networks$best_step[row]}. Try a lower
            {.code learning_rate} in {.arg settings}."
     ), "diverged")
+  }
+  idle <- networks$network[networks$best_step == 0 & networks$ended != outcomes[4]]
+  if (length(idle) > 0) {
+    warn_finerain(c(
+      "The {idle} network{?s} never improved on the validation part, and stay{?s/} untrained.",
+      i = "Train for longer, or on more rain."
+    ), "untrained")
   }
   losses <- stack_tables(lapply(stages, function(stage) {
     data.frame(

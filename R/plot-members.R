@@ -91,7 +91,7 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
 coarse_maps <- function(coarse, forecast, call) {
   check_timed(coarse, "coarse", call)
   index <- findInterval(forecast$time$start, coarse$time$start)
-  if (any(index == 0) || any(forecast$time$start > coarse$time$end[index])) {
+  if (any(index == 0) || any(forecast$time$start >= coarse$time$end[index])) {
     abort_finerain("{.arg coarse} does not cover the steps to be drawn.", "time", call)
   }
   coarse <- select_steps(in_units(coarse, working_rain_units, "coarse", call), index)

@@ -79,6 +79,15 @@ align_fields <- function(forecast, observed, forecast_arg, observed_arg, units, 
       i = "The forecast comes first, and the observations second."
     ), call = call)
   }
+  if (is_maxima(pair$forecast) && is_maxima(observed)) {
+    meanings <- lapply(pair, maxima_meaning)
+    if (length(meaning_differences(meanings[[1]], meanings[[2]], "duration")) > 0) {
+      abort_finerain(
+        "{.arg {args[1]}} holds {describe_meaning(meanings[[1]])}, but {.arg {args[2]}} holds
+         {describe_meaning(meanings[[2]])}.", "meaning", call
+      )
+    }
+  }
   if (!is.null(pair$forecast$time %||% observed$time)) pair <- shared_steps(pair, args, call)
   for (side in 1:2) {
     own <- pair[[side]]$units

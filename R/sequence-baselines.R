@@ -94,7 +94,7 @@ plot.finerain_sequence_model <- function(x, ...) {
   grid <- crop_grid(grid, seq_len(sides[1]), seq_len(sides[2]))
   rain <- replace(matrix(0, sides[1], sides[2]), t(ceiling(sides / 2)), 1)
   time <- new_time("standard", 0, 0, layout$step * layout$factor[["time"]], "bounds")
-  x$layout$spacing <- grid_spacing(grid)
+  x$layout$cell_size <- cell_size(grid)
   fine <- stats::predict(x, new_field(rain, grid, time, working_rain_units, "rain"), seed = 1)
   plot_map(
     fine$grid, field_values(fine)[, 1], working_rain_units, capitalise(x$method),

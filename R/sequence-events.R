@@ -36,25 +36,32 @@ as_event_list <- function(x, arg, call, count = NULL) {
       call = call
     )
   }
+  if (length(x) > 1 && !is.null(names(x))) {
+    abort_finerain(c(
+      "{.arg {arg}} is a named list, which holds variables, but this takes only one variable.",
+      i = "If these are events, give them in one order everywhere, and {.fn unname} the list."
+    ), call = call)
+  }
   stats::setNames(x, sprintf("%s[[%d]]", arg, seq_along(x)))
 }
 
 step_length <- function(f) step_seconds(f$time)[1]
 
-is_same_spacing <- function(a, b) abs(log(a / b)) < log(1.15) || is.na(a / b)
-
 check_factor <- function(factor, call) {
   if (!rlang::is_integerish(factor, finite = TRUE) || !length(factor) %in% 1:2 || any(factor < 1)) {
     abort_argument(factor, "one or two whole numbers, as in c(10, 3)", "factor", call)
   }
-  c(space = factor[[1]], time = if (length(factor) == 2) factor[[2]] else 1)
+  given <- names(factor) %||% c("space", "time")[seq_along(factor)]
+  if (!all(given %in% c("space", "time")) || anyDuplicated(given) > 0) {
+    abort_finerain("The names of {.arg factor} must be {.val space} and {.val time}.", call = call)
+  }
+  replace(c(space = 1, time = 1), given, factor)
 }
 
 measure_factor <- function(fine, coarse, call) {
   time <- step_length(coarse) / step_length(fine)
-  space <- grid_spacing(coarse$grid) / grid_spacing(fine$grid)
-  if (!isTRUE(space > 0)) space <- max(fine$grid$shape / coarse$grid$shape)
-  if (time %% 1 != 0 || space < 0.75) {
+  space <- measure_space(fine$grid, coarse$grid)
+  if (time %% 1 != 0 || space == 0) {
     abort_finerain(c(
       "{.arg coarse} must have cells at least as large as those of {.arg fine}, and steps that hold
        a whole number of its steps.",
@@ -63,32 +70,12 @@ measure_factor <- function(fine, coarse, call) {
            {format_duration(step_length(coarse))}."
     ), "grid", call)
   }
-  nesting <- Filter(function(side) {
-    same_grid(nesting_grid(fine$grid, side), coarse$grid)
-  }, seq(max(floor(space), 1), 2 * ceiling(space)))
-  c(space = c(nesting, round(space))[1], time = time)
-}
-
-nesting_grid <- function(grid, space) {
-  coarsen_cells(list(grid = grid), c(space, space), NULL)$grid
-}
-
-on_nesting_grid <- function(coarse, fine_grid, space, call) {
-  grid <- nesting_grid(fine_grid, space)
-  if (same_grid(coarse$grid, grid)) {
-    return(coarse)
-  }
-  weights <- regrid_weights(coarse$grid, grid, "conservative", call)
-  if (length(weights$sources) == 0) {
-    abort_no_overlap("coarse", coarse$grid, "`fine`", fine_grid, call)
-  }
-  combine_cells(coarse, weights, grid)
+  c(space = space, time = time)
 }
 
 check_same_calendar <- function(a, b, a_name, b_name, call) {
-  real <- c("standard", "proleptic_gregorian")
-  calendars <- c(a$time$calendar, b$time$calendar)
-  if (calendars[1] != calendars[2] && !all(calendars %in% real)) {
+  if (!same_calendar(a$time, b$time)) {
+    calendars <- c(a$time$calendar, b$time$calendar)
     abort_finerain(
       "{.arg {a_name}} and {.arg {b_name}} are in different calendars, {calendars}, so their steps
        cannot be paired.", "time", call
@@ -113,14 +100,10 @@ pair_steps <- function(fine, coarse, time, call) {
   list(fine = select_steps(fine, as.vector(index[, whole])), coarse = select_steps(coarse, whole))
 }
 
-spread_positions <- function(count, most) {
-  as.integer(unique(round(seq(1, count, length.out = min(count, most)))))
-}
-
 # Whether the coarse cells hold the means of the fine, by their totals over a sample of steps.
 holds_means <- function(pair, factor, call) {
   time <- factor[["time"]]
-  blocks <- spread_positions(field_steps(pair$coarse), 200)
+  blocks <- spread_sample(field_steps(pair$coarse), 200)
   fine <- select_steps(pair$fine, as.integer(outer(seq_len(time), (blocks - 1) * time, `+`)))
   fine <- coarsen_cells(fine, rep(factor[["space"]], 2), call)
   sums <- list(field_values(fine, call), field_values(select_steps(pair$coarse, blocks), call))
@@ -156,7 +139,7 @@ read_rain_events <- function(x, arg, call, count = NULL) {
     }
     first <- events[[1]]
     is_alike <- step_length(f) == step_length(first) &&
-      is_same_spacing(grid_spacing(f$grid), grid_spacing(first$grid))
+      is_same_size(cell_size(f$grid), cell_size(first$grid))
     if (!is_alike) {
       abort_finerain(c(
         "The events of {.arg {arg}} must share a cell size and a time step.",
@@ -211,7 +194,7 @@ training_events <- function(fine, coarse, elevation, factor, call) {
   list(events = events, layout = list(
     factor = factor, step = step_length(fine[[1]]),
     stamp_offset = min(max(round(commonest(time$stamp - time$start), -1), 0), step_seconds(time)),
-    spacing = grid_spacing(domains[[1]]$coarse), domains = domains,
+    cell_size = cell_size(fine[[1]]$grid) * factor[["space"]], domains = domains,
     sources = vapply(events, `[[`, 1L, "source"),
     frames = sum(vapply(events, function(event) field_steps(event$fine), 1)),
     holds_means = all(vapply(events, function(event) is.null(event$coarse), TRUE))

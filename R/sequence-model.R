@@ -17,8 +17,8 @@ describe_sequence_model <- function(x) {
   c(
     paste("<downscaler>", x$method),
     paste0(
-      "  from ", describe_scale(layout$spacing, layout$step * layout$factor[["time"]]), " to ",
-      describe_scale(grid_spacing(layout$domains[[1]]$fine), layout$step),
+      "  from ", describe_scale(layout$cell_size[1], layout$step * layout$factor[["time"]]), " to ",
+      describe_scale(layout$cell_size[1] / layout$factor[["space"]], layout$step),
       ", a factor of (", toString(layout$factor), ")"
     ),
     paste0("  ", cli::pluralize(
@@ -33,41 +33,15 @@ print.finerain_sequence_model <- function(x, ...) {
   invisible(x)
 }
 
-# Splits each cell evenly. A last cell that is narrower than the others, as coarsen() leaves at an
-# edge, gets fewer parts.
-refine_axis <- function(edges, space) {
-  widths <- diff(edges)
-  last <- length(widths)
-  parts <- rep(space, last)
-  if (last > 1) parts[last] <- min(max(round(space * widths[last] / widths[last - 1]), 1), space)
-  c(edges[1], edges[1] + cumsum(rep(widths / parts, parts)))
-}
-
-refine_grid <- function(grid, space, call) {
-  if (space == 1) {
-    return(grid)
-  }
-  if (prod(grid$shape * space) > max_cells) {
-    abort_finerain("A grid may have {format_count(max_cells)} cells at most.", "limit", call)
-  }
-  x <- refine_axis(grid$x_edges, space)
-  y <- refine_axis(grid$y_edges, space)
-  fine <- new_grid(x[-1] - diff(x) / 2, y[-1] - diff(y) / 2, grid$crs, x, y)
-  if (has_lonlat_arrays(grid)) {
-    centres <- cell_centres(fine)
-    fine[c("lon", "lat")] <- to_lonlat(grid, centres$x, centres$y, call)
-  }
-  fine
-}
-
 refine_time <- function(time, layout) {
   offsets <- (seq_len(layout$factor[["time"]]) - 1) * layout$step
   start <- as.vector(outer(offsets, time$start, `+`))
   new_time(time$calendar, start + layout$stamp_offset, start, start + layout$step, "bounds")
 }
 
-# The `coarse` rain in mm/h on nesting cells, the fine `grid` and `time`, and the user's `units`.
-prediction_task <- function(model, coarse, members, call) {
+# The `coarse` rain in mm/h on nesting cells, the fine `grid` and `time`, the user's `units`, and
+# the training `domain` that it lies in, if any. `like` is the event whose domain is tried first.
+prediction_task <- function(model, coarse, members, call, like = NULL) {
   check_format(model, call)
   check_whole(members, min = 1, call = call)
   if (members > 1e4) abort_argument(members, "10,000 at most", "members", call)
@@ -78,22 +52,28 @@ prediction_task <- function(model, coarse, members, call) {
   # A lone step without bounds is taken to be as long as those of the training.
   if (identical(given$time$basis, "unknown")) given$time$end <- given$time$start + step
   coarse <- as_rain_sequence(given, "coarse", call)
-  domain <- Find(function(domain) same_grid(domain$coarse, coarse$grid), layout$domains)
-  spacing <- grid_spacing(coarse$grid)
-  has_cells <- !is.null(domain) || is_same_spacing(spacing, layout$spacing)
+  space <- layout$factor[["space"]]
+  domain <- NULL
+  for (source in unique(c(layout$sources[like], layout$sources))) {
+    domain <- domain_under(coarse$grid, layout$domains[[source]], space, call)
+    if (!is.null(domain)) break
+  }
+  size <- cell_size(coarse$grid)
+  has_cells <- !is.null(domain) || is_same_size(size, layout$cell_size) ||
+    (is_indexed(coarse$grid) && is_indexed(layout$domains[[1]]$coarse))
   if (step_length(coarse) != step || !has_cells) {
     abort_finerain(c(
-      "{.arg coarse} has a resolution of {describe_scale(spacing, step_length(coarse))}, but the
-       model was made for {describe_scale(layout$spacing, step)}.",
+      "{.arg coarse} has a resolution of {describe_scale(size[1], step_length(coarse))}, but the
+       model was made for {describe_scale(layout$cell_size[1], step)}.",
       i = "Bring it to that cell size and time step with {.fn coarsen} or {.fn regrid}, or fit
            another model."
     ), "resolution", call)
   }
-  space <- layout$factor[["space"]]
   if (!is.null(domain)) coarse <- on_nesting_grid(coarse, domain$fine, space, call)
   list(
     coarse = coarse, grid = domain$fine %||% refine_grid(coarse$grid, space, call),
-    time = refine_time(coarse$time, layout), members = members, units = given$units
+    time = refine_time(coarse$time, layout), members = members, units = given$units,
+    domain = if (!is.null(domain)) c(domain, source = source)
   )
 }
 

@@ -52,7 +52,7 @@ nn::DiffusionSettings as_settings(const Rcpp::List& x) {
           x["residual_crop"],
           x["chain"],
           as_choice<fr::Conservation>(x["conserve"]),
-          x["power"],
+          x["cap"], x["power"],
           x["threshold"],
           x["beta_max"],
           as_choice<nn::Sampler>(x["sampler"]),

@@ -51,7 +51,8 @@ std::size_t Session::slab_steps(const Reader& reader) const {
 }
 
 std::size_t Session::tile_cells(std::size_t state_bytes) const {
-  return std::max<std::size_t>(memory / 2 / (kBytesPerCell + state_bytes), 1);
+  const std::size_t budget = computes_maps && state_bytes > 0 ? 8 * memory : memory / 2;
+  return std::max<std::size_t>(budget / (kBytesPerCell + state_bytes), 1);
 }
 
 StreamPtr memory_stream(View<double> values, Shape shape) {

@@ -48,6 +48,8 @@ struct Session {
   Context context;
   std::size_t memory = 0;  // The budget in bytes for caches and buffers.
   double done = 0;
+  // Whether a source computes whole maps, so that every tile costs as much as all of them.
+  bool computes_maps = false;
 
   void poll() const { context.poll(done); }
   [[nodiscard]] std::size_t slab_values() const;

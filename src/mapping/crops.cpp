@@ -178,7 +178,8 @@ void CropPool::enter_round(std::size_t round) {
   holds_all_ = round == 0;
 }
 
-double CropPool::wet_mean() const {
+CropPool::WetValues CropPool::wet_values() const {
+  float largest = 0;
   double sum = 0;
   double count = 0;
   for (const Held& held : held_) {
@@ -186,10 +187,11 @@ double CropPool::wet_mean() const {
          i < held.piece->to * held.grid.pixels(); ++i) {
       if (!(held.fine[0][i] > 0)) continue;
       sum += held.fine[0][i];
+      largest = std::max(largest, held.fine[0][i]);
       ++count;
     }
   }
-  return count > 0 ? sum / count : 1;
+  return count > 0 ? WetValues{sum / count, largest} : WetValues{1, 1};
 }
 
 Crops CropPool::draw(const CropShape& shape, std::size_t count, Random& random) const {

@@ -72,8 +72,11 @@ class CropPool {
   void enter_round(std::size_t round);
   // Whether no piece has anything to learn from.
   [[nodiscard]] bool empty() const { return spots_.empty(); }
-  // The mean of the first fine variable where it is positive, in the pieces held.
-  [[nodiscard]] double wet_mean() const;
+  // Of the first fine variable where it is positive, in the pieces held.
+  struct WetValues {
+    double mean, largest;
+  };
+  [[nodiscard]] WetValues wet_values() const;
   [[nodiscard]] Crops draw(const CropShape& shape, std::size_t count, Random& random) const;
 
  private:

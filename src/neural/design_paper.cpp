@@ -1,6 +1,7 @@
 // The networks of Defez et al., and their EDSR baseline.
 
 #include <algorithm>
+#include <cmath>
 
 #include "neural/design.h"
 #include "neural/sampler.h"
@@ -27,7 +28,7 @@ UNetShape paper_shape(const DiffusionSettings& settings, const std::vector<std::
 }
 
 Tensor bicubic_context(const Design& design, const Scene& scene) {
-  const Tensor context = design.encode(design.filled_context(scene)).clamp_max(1);
+  const Tensor context = design.encode(design.filled_context(scene).clamp_max(design.settings.cap));
   return resize(context, scene.terrain.size(2), scene.terrain.size(3));
 }
 
@@ -37,7 +38,10 @@ class PaperDesign : public Design {
       : Design(settings, scale), network_(mean_parameters, shape()) {}
 
   [[nodiscard]] Tensor decode_member(const Tensor& sum) const override {
-    return decode(settings.conservation == Conservation::kNone ? sum : sharpen(sum));
+    if (settings.conservation == Conservation::kNone) return decode(sum);
+    // Values that F takes to zero keep their order below it, for cells that have no others.
+    const double zero = settings.threshold + std::pow(settings.threshold, 1 / settings.power);
+    return decode(sharpen(sum) + (sum - zero).clamp_max(0));
   }
 
   [[nodiscard]] Guess guess(const Scene& scene) const override {

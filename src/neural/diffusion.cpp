@@ -101,7 +101,8 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive,
     }
     DiffusionModel& model = fit.model;
     model.settings = settings;
-    model.scale = std::isfinite(archive.cap) ? archive.cap : training.wet_mean();
+    const CropPool::WetValues wet = training.wet_values();
+    model.scale = settings.architecture == Architecture::kPaper ? wet.largest : wet.mean;
     const Networks networks = make_networks(settings, model.scale);
     Design& design = *networks.design;
 

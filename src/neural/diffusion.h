@@ -26,7 +26,8 @@ struct DiffusionSettings {
   // One block in this many is drawn freely, and the others continue their neighbours.
   std::size_t chain = 1;
   Conservation conservation = Conservation::kCell;
-  // The paper's conservation function and noise schedule.
+  // The paper's cap in mm/h, conservation function and noise schedule.
+  double cap = kInfinity;
   double power = 1;
   double threshold = 0;
   double beta_max = 0;

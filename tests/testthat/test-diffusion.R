@@ -125,6 +125,11 @@ test_that("the ablations, conservation by frame, and EDSR work", {
   expect_equal(apply(totals, 3, sum), apply(as.array(tiny_coarse()), 3, sum), tolerance = 1e-5)
   expect_gt(max(abs(totals - as.array(tiny_coarse()))), 0.1)
 
+  drizzle <- rain_field(array(0.05, c(3, 3, 2)), 600, 4)
+  by_cell <- paper()
+  by_cell$settings$threshold <- 0.9
+  expect_gt(sd(as.array(predict(by_cell, drizzle, seed = 1))), 0.01)
+
   small <- list(mean_widths = 8, blocks = 1, mean_crop = 5, learning_rate = 0.01)
   edsr <- fit_edsr(rain, factor = c(4, 2), steps = 60, settings = small, seed = 1)
   expect_lt(edsr$training$best_loss, 0.6 * edsr$training$first_loss)

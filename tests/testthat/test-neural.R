@@ -53,9 +53,9 @@ test_that("a budget in minutes ends the training", {
 })
 
 test_that("training stops early once validation gains nothing", {
-  model <- tiny_fit(
-    steps = 200, mean_only = TRUE, settings = list(learning_rate = 0, patience = 1, checks = 10)
-  )
+  skip_without_libtorch()
+  idle <- list(learning_rate = 0, patience = 1, checks = 10)
+  expect_warning(model <- tiny_fit(steps = 200, mean_only = TRUE, settings = idle), "untrained")
   expect_identical(model$training$ended, "no more gain")
   expect_lt(model$training$steps, 200)
 })
@@ -76,13 +76,14 @@ test_that("a killed run resumes, and ends as it would have", {
       saves$count <- saves$count + 1
       if (saves$count == 20) tools::pskill(Sys.getpid(), tools::SIGKILL)
     }), where = asNamespace("finerain"))
+    set.seed(1)
     fit_diffusion(
       readRDS(.(file.path(folder, "rain.rds"))),
-      factor = c(4, 2), steps = 12, checkpoint = .(path), settings = .(settings), seed = 1
+      factor = c(4, 2), steps = 12, checkpoint = .(path), settings = .(settings)
     )
   }))
   expect_equal(vapply(readRDS(path)$stages, `[[`, 1, "step"), c(12, 6))
-  resumed <- tiny_fit(rain, steps = 12, checkpoint = path, seed = 5)
+  expect_message(resumed <- tiny_fit(rain, steps = 12, checkpoint = path, seed = NULL), "Going on")
   expect_identical(resumed$networks, tiny_fit(rain, steps = 12)$networks)
 })
 
@@ -92,6 +93,7 @@ test_that("a checkpoint of another run, or another file, is refused and left who
   before <- tools::md5sum(path)
   expect_error(tiny_fit(checkpoint = path, steps = 5), class = "finerain_error_checkpoint")
   expect_error(tiny_fit(rain_field(drifting_rain() * 2), checkpoint = path), "other data")
+  expect_error(tiny_fit(checkpoint = path, seed = 2), "seed")
   expect_identical(tools::md5sum(path), before)
   writeLines("notes", path)
   expect_error(tiny_fit(checkpoint = path), "not a checkpoint")

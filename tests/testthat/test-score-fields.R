@@ -109,6 +109,11 @@ test_that("fields are paired by time and units, and lists are pooled", {
   expect_error(score_fields(part(other, 1:2), part(rain, 3:4)), "share no time step")
   expect_error(score_fields(coarsen(other, time = 2), rain), "share no time step")
   expect_error(score_fields(coarsen(other, 2), rain), "different cells")
+  coarse <- example_fields()$coarse
+  expect_error(
+    score_fields(block_maxima(coarse), block_maxima(coarse, duration = "2 days")),
+    class = "finerain_error_meaning"
+  )
   expect_error(score_fields(other, rain, windows = 2), "odd")
   expect_error(score_fields(list(other, other), list(rain)), "needs 2")
   expect_error(scored(drifting_rain(), array(1, c(24, 20, 24, 2))), "forecast comes first")

@@ -77,6 +77,47 @@ test_that("coarse cells that do not nest are regridded, and steps are paired by 
   expect_true(fit_interpolation(rain, subset(coarsen(rain, 4, 2), steps = 3:8))$layout$holds_means)
 })
 
+test_that("arrays without coordinates are taken to cover the same area", {
+  time <- hours("2020-01-01", 24)
+  fine <- as_field(drifting_rain(), time = time, units = "mm")
+  coarse <- as_field(as.array(coarsen(fine, 4)), time = time, units = "mm")
+  model <- fit_rainfarm(fine, coarse)
+  expect_true(model$layout$holds_means)
+  expect_equal(as.array(coarsen(predict(model, coarse), 4)), as.array(coarse), tolerance = 1e-6)
+  other <- as_field(as.array(coarse)[1:3, 1:2, ], time = time, units = "mm")
+  expect_identical(dim(as.array(predict(model, other))), c(12L, 8L, 24L))
+})
+
+test_that("a part of the training's coarse grid gives that part of its fine grid", {
+  time <- hours("2020-01-01", 24)
+  lon <- outer(1:24, 1:20, function(i, j) 5 + 0.3 * i + 0.002 * j^2)
+  lat <- outer(1:24, 1:20, function(i, j) 45 + 0.2 * j + 0.001 * i^2)
+  curved <- as_field(drifting_rain(), lon, lat, time, "mm")
+  tall <- as_field(drifting_rain(), 1:24, 2 * 1:20 + 35, time, "mm", crs = "lonlat")
+  shifted <- as_field(array(1, c(9, 7, 24)), 3.3 * 0:8, 7 * 0:6 + 35, time, "mm", crs = "lonlat")
+  cases <- list(
+    list(curved, coarsen(curved, 4), c(7, 46, 11, 48.5)),
+    list(tall, coarsen(tall, 4), c(5, 66, 20, 76)), list(tall, shifted, c(5, 45, 15, 65))
+  )
+  for (case in cases) {
+    model <- fit_interpolation(case[[1]], case[[2]])
+    part <- as.data.frame(subset(predict(model, subset(case[[2]], bbox = case[[3]])), steps = 1))
+    whole <- as.data.frame(subset(case[[1]], steps = 1))
+    expect_true(all(paste(part$x, part$y) %in% paste(whole$x, whole$y)))
+    expect_lt(nrow(part), nrow(whole))
+  }
+  north <- as_field(array(1, c(2, 1, 24)), c(40, 44), 78, time, "mm", crs = "lonlat")
+  south <- as_field(drifting_rain(), 1:24, 1:20, time, "mm", crs = "lonlat")
+  expect_identical(dim(as.array(predict(fit_interpolation(south, factor = 4), north)))[1], 8L)
+})
+
+test_that("partial cells do not change the cell size, and names order the factor", {
+  model <- fit_interpolation(rain_field(drifting_rain(15, 15)), factor = c(time = 2, space = 10))
+  expect_output(print(model), "from 10 km and 10 minutes")
+  fine <- predict(model, rain_field(array(1, 2:4), 600, 10))
+  expect_identical(dim(as.array(fine)), c(20L, 30L, 8L))
+})
+
 test_that("training and validation share no target, and no piece spans a gap", {
   set.seed(1)
   for (case in 1:20) {
@@ -127,6 +168,7 @@ test_that("bad input gets a clear error", {
   later <- rain_field(array(1, c(6, 5, 3)), 600, 4, start = "2021-01-01")
   refused(fit_rainfarm(rain, later), "fills none")
   refused(fit_rainfarm(list(rain, coarsen(rain, 2)), factor = 2), "share a cell size")
+  refused(fit_rainfarm(list(a = rain, b = rain), factor = 2), "unname")
   refused(fit_rainfarm(list(), factor = 2), "at least one")
   refused(fit_rainfarm(rain_field(drifting_rain() * 0), factor = 2), "no rain")
   refused(fit_rainfarm(rain_field(drifting_rain(), units = "K"), factor = 2), "converted")
