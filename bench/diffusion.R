@@ -88,7 +88,6 @@ radar_skill <- function(training, test, minutes, count, is_final) {
     minutes = minutes, seed = 1
   )
   print(summary(model))
-  if (nzchar(Sys.getenv("FINERAIN_KEEP"))) saveRDS(model, Sys.getenv("FINERAIN_KEEP"))
   crops <- wet_crops(test, count)
   scores <- list(
     nearest = crop_scores(fit_interpolation(fine, factor = factor, method = "nearest"), crops),

@@ -37,12 +37,12 @@ fit_edsr(
 )
 }
 \arguments{
-\item{fine}{A field of rain on a grid, or a list of them, one an event. Their grids may differ,
-but not their cell size or time step. Paths of NetCDF files work too.}
+\item{fine}{A field of rain on a grid, or an unnamed list of them, one an event. Their grids may
+differ, but not their cell size or time step. Paths of NetCDF files work too.}
 
-\item{coarse}{A field, or a list like \code{fine}: the coarse rain at the same times. If its cells do not
-nest in the fine ones, it is regridded. \code{NULL} takes the means of \code{fine}, as \code{\link[=coarsen]{coarsen()}} does.
-For \code{predict()}, one field.}
+\item{coarse}{A field, or a list like \code{fine}: the coarse rain at the same times. If its cells do
+not nest in the fine ones, it is regridded. \code{NULL} takes the means of \code{fine}, as \code{\link[=coarsen]{coarsen()}}
+does. For \code{predict()}, one field.}
 
 \item{elevation}{A field of heights, a list with one (or \code{NULL}) for each event, or \code{NULL}.}
 
@@ -66,8 +66,8 @@ coarse one, and the fine steps in a coarse one (1 by default). Needed only witho
 \item{validation}{A string: whether to hold out the last 15\% of each stretch of \code{"time"}, or four
 of 16 \code{"tiles"}, one in each row and column.}
 
-\item{checkpoint}{A string: a file to which training is saved every minute. If it exists, the same
-call goes on from it.}
+\item{checkpoint}{A string: a file to which training is saved every minute. If it exists, the
+same call goes on from it.}
 
 \item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
 
@@ -89,27 +89,27 @@ deterministic baseline. Both need LibTorch: see \code{\link[=finerain_sitrep]{fi
 \section{Presets}{
 
 \code{"paper"} is the model of Defez et al.: U-Nets with attention over time and in windows, rain
-capped at 55 mm/h, and 1,000 sampling steps. It looks only at the past, and draws each coarse step
-on its own. Its context, noise schedule and conservation function are those published for the
-nearest of the factors (1, 3), (10, 1), (10, 3) and (25, 6); \code{\link[=tune_diffusion]{tune_diffusion()}} finds others. It
-needs about a day on a GPU.
+capped at 55 mm/h, and 1,000 sampling steps. It looks only at the past, and draws each coarse
+step on its own. Its context, noise schedule and conservation function are those published for
+the nearest of the factors (1, 3), (10, 1), (10, 3) and (25, 6); \code{\link[=tune_diffusion]{tune_diffusion()}} finds others.
+It needs about a day on a GPU.
 
 \code{"fast"} trains usefully in minutes on a laptop. It works on \eqn{\log(1 + r / s)}, where \eqn{s}
 is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
 also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
 neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
-calibrated on the validation part. Events on different grids may come from different radars, so it
-is told how grainy each grid's rain is, and draws the grain that belongs to the place.
+calibrated on the validation part. Events on different grids may come from different radars, so
+it is told how grainy each grid's rain is, and draws the grain that belongs to the place.
 }
 
 \section{Training}{
 
 Crops are drawn where it rains, from as much of the fields as fits in 8 times
 \code{options(finerain.memory)}; a longer record is read in turns. Missing pixels are left out of the
-loss, and context never crosses a gap in time. The learning rate follows a cosine over the budget.
-Each network keeps the weights that validated best, and stops early once they no longer improve,
-or with a warning if its loss is not finite. Only a budget in \code{steps} repeats exactly, and only on
-the same device and threads.
+loss, and context never crosses a gap in time. The learning rate follows a cosine over the
+budget. Each network keeps the weights that validated best, and stops early once they no longer
+improve, or with a warning if its loss is not finite. Only a budget in \code{steps} repeats exactly,
+and only on the same device and threads.
 }
 
 \section{Settings}{
@@ -123,11 +123,11 @@ training crops in coarse cells, \code{mean_crop} and \code{residual_crop}.
 \code{patience} (in checks), \code{validation_share}, \code{fold} (1 to 4, for tiles), \code{checkpoint_seconds},
 \code{cap} (mm/h), and the flags \code{mixed_precision}, \code{augment} (turns, mirrors and scales crops) and
 \code{calibrate}.
-\item Sampling: \code{sampler}, \code{sampling_steps}, and \code{chain}: one coarse step in this many is drawn freely,
-and the others continue it.
+\item Sampling: \code{sampler}, \code{sampling_steps}, and \code{chain}: one coarse step in this many is drawn
+freely, and the others continue it.
 \item For \code{"paper"}: \code{beta_max}, and the \code{power} \eqn{p} and \code{threshold} \eqn{a} of
-\eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the cap, before its total is
-conserved.
+\eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the largest in training,
+before its total is conserved.
 }
 }
 
@@ -141,11 +141,8 @@ predict(model, subset(fields$coarse, years = 1982), members = 5)
 \dontshow{\}) # examplesIf}
 }
 \references{
-Defez et al., on scale-adaptive diffusion for the super-resolution of precipitation in
-space and time.
-
-Lim, B. et al. (2017). Enhanced deep residual networks for single image super-resolution. \emph{CVPR
-Workshops}.
+Defez et al., on scale-adaptive diffusion for the super-resolution of precipitation
+in space and time.
 }
 \seealso{
 \code{\link[=score_fields]{score_fields()}}, \code{\link[=plot_members]{plot_members()}}, and \code{\link[=fit_rainfarm]{fit_rainfarm()}} for other baselines.

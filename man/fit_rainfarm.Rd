@@ -19,12 +19,12 @@ fit_interpolation(fine, coarse = NULL, factor = NULL, method = "bicubic")
 \method{plot}{finerain_sequence_model}(x, ...)
 }
 \arguments{
-\item{fine}{A field of rain on a grid, or a list of them, one an event. Their grids may differ,
-but not their cell size or time step. Paths of NetCDF files work too.}
+\item{fine}{A field of rain on a grid, or an unnamed list of them, one an event. Their grids may
+differ, but not their cell size or time step. Paths of NetCDF files work too.}
 
-\item{coarse}{A field, or a list like \code{fine}: the coarse rain at the same times. If its cells do not
-nest in the fine ones, it is regridded. \code{NULL} takes the means of \code{fine}, as \code{\link[=coarsen]{coarsen()}} does.
-For \code{predict()}, one field.}
+\item{coarse}{A field, or a list like \code{fine}: the coarse rain at the same times. If its cells do
+not nest in the fine ones, it is regridded. \code{NULL} takes the means of \code{fine}, as \code{\link[=coarsen]{coarsen()}}
+does. For \code{predict()}, one field.}
 
 \item{factor}{One or two whole numbers, \code{c(space, time)}: the fine cells along the side of a
 coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.}
@@ -69,7 +69,5 @@ predict(farm, coarse, members = 3)
 predict(fit_interpolation(fine, factor = 4), coarse)
 }
 \references{
-Rebora, N., Ferraris, L., von Hardenberg, J. and Provenzale, A. (2006). RainFARM:
-rainfall downscaling by a filtered autoregressive model. \emph{Journal of Hydrometeorology} 7,
-724-738.
+Rebora et al. (2006), \doi{10.1175/JHM517.1}.
 }

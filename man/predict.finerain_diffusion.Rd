@@ -26,8 +26,8 @@ of the training.}
 
 \item{members}{A whole number: the members to draw for each member of \code{coarse}.}
 
-\item{elevation}{A field of heights, for a model trained with terrain. \code{NULL} takes the training's,
-where that covers the domain.}
+\item{elevation}{A field of heights, for a model trained with terrain. \code{NULL} takes the
+training's, where that covers the domain.}
 
 \item{steps}{A whole number from 2 to 1,000: the network calls for each member. \code{NULL} keeps the
 model's own.}
@@ -39,7 +39,8 @@ model's own.}
 
 \item{like}{A whole number: the training event whose grain the members should have, if the events
 were on different grids. \code{NULL} takes one that covers the domain, else the one with the most
-similar terrain, else the first.}
+similar terrain, else the first. If several events had this \code{coarse} grid, it also chooses
+among their fine grids.}
 
 \item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
 
@@ -57,6 +58,9 @@ whichever part is read and in whatever order. So a long run can stream into \cod
 \code{\link[=write_field]{write_field()}}. Each use draws them again: to use them often, keep them with \code{\link[=load_field]{load_field()}}.
 }
 \details{
+Blocks and tiles that do not fit in a few times \code{options(finerain.memory)} are drawn more than
+once. Raise it for many members, or long durations, on a large domain.
+
 A large domain is covered with overlapping tiles, which are blended at every sampling step and so
 leave no seams. Rain is never negative. A dry coarse cell stays dry, and a missing one missing.
 Steps at the ends of the record, or beside a gap, are drawn from the context that they have.

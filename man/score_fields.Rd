@@ -59,8 +59,8 @@ observed values, with ties spread evenly. It compares distributions, not calibra
 \item \code{bias}, \code{rmse_of_mean}: the errors of the members' mean.
 \item \code{spread_error}: the root of the members' variance times \eqn{(M + 1) / M}, over \code{rmse_of_mean}.
 It is 1 for a calibrated ensemble.
-\item \code{q999_ratio}, \code{wet_ratio}: the forecast's 99.9th percentile, and its share of values above zero,
-over those observed.
+\item \code{q999_ratio}, \code{wet_ratio}: the forecast's 99.9th percentile, and its share of values above
+zero, over those observed.
 \item \code{fss_1} and so on: the fractions skill score for exceeding \code{threshold}, in each window.
 \item \code{rank_deviation}: the summed absolute departure of the rank histogram's shares from flat. Ties
 are broken at random.

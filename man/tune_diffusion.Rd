@@ -23,12 +23,12 @@ tune_diffusion(
 )
 }
 \arguments{
-\item{fine}{A field of rain on a grid, or a list of them, one an event. Their grids may differ,
-but not their cell size or time step. Paths of NetCDF files work too.}
+\item{fine}{A field of rain on a grid, or an unnamed list of them, one an event. Their grids may
+differ, but not their cell size or time step. Paths of NetCDF files work too.}
 
-\item{coarse}{A field, or a list like \code{fine}: the coarse rain at the same times. If its cells do not
-nest in the fine ones, it is regridded. \code{NULL} takes the means of \code{fine}, as \code{\link[=coarsen]{coarsen()}} does.
-For \code{predict()}, one field.}
+\item{coarse}{A field, or a list like \code{fine}: the coarse rain at the same times. If its cells do
+not nest in the fine ones, it is regridded. \code{NULL} takes the means of \code{fine}, as \code{\link[=coarsen]{coarsen()}}
+does. For \code{predict()}, one field.}
 
 \item{elevation}{A field of heights, a list with one (or \code{NULL}) for each event, or \code{NULL}.}
 
@@ -55,8 +55,9 @@ of 16 \code{"tiles"}, one in each row and column.}
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 }
 \value{
-A list: the \code{settings} to give \code{\link[=fit_diffusion]{fit_diffusion()}} with \code{preset = "paper"}, and a data frame
-of the \code{trials}, with their \code{setting}, \code{value}, \code{metric}, \code{score} and whether they were \code{chosen}.
+A list: the \code{settings} to give \code{\link[=fit_diffusion]{fit_diffusion()}} with \code{preset = "paper"}, and a data
+frame of the \code{trials}, with their \code{setting}, \code{value}, \code{metric}, \code{score} and whether they were
+\code{chosen}.
 }
 \description{
 The recipe of Defez et al. for the three settings that depend on the factor, one after another.

@@ -91,8 +91,7 @@ std::vector<Value> FrameReader::read(std::size_t first, std::size_t count,
 template std::vector<float> FrameReader::read(std::size_t, std::size_t, std::size_t) const;
 template std::vector<double> FrameReader::read(std::size_t, std::size_t, std::size_t) const;
 
-StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps,
-                          BlockMaker make) {
+StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps, BlockMaker make) {
   session.computes_maps = true;
   // Computing a block again costs far more than reading one, so the cache gets a larger budget.
   const std::size_t fitting = 4 * session.memory / (shape.cells * block_steps * sizeof(float));

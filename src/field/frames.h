@@ -45,7 +45,6 @@ using BlockMaker =
     std::function<Frames(std::size_t block, std::size_t member, const BlockLookup& others)>;
 
 // A stream whose values are computed `block_steps` at a time. Recent blocks are kept.
-StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps,
-                          BlockMaker make);
+StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps, BlockMaker make);
 
 }  // namespace finerain

@@ -33,6 +33,8 @@ tiny_fit <- function(fine = rain_field(drifting_rain()), ..., factor = c(4, 2), 
   )
 }
 
+barely_trained <- function(code) suppressWarnings(code, classes = "finerain_warning_untrained")
+
 tiny_models <- new.env()
 tiny_model <- function() {
   tiny_models$fast <- tiny_models$fast %||% tiny_fit(steps = 150)

@@ -116,7 +116,7 @@ test_that("the ablations, conservation by frame, and EDSR work", {
   skip_without_libtorch()
   rain <- rain_field(drifting_rain())
   paper <- function(...) {
-    tiny_fit(rain, preset = "paper", steps = 2, settings = tiny_paper, ...)
+    barely_trained(tiny_fit(rain, preset = "paper", steps = 2, settings = tiny_paper, ...))
   }
   by_frame <- paper(conserve = "frame")
   expect_true(all(paper(attention = FALSE)$training$weights < by_frame$training$weights))
@@ -140,11 +140,11 @@ test_that("tuning stops at the elbow, and takes the least deviation", {
   error <- c(10, 8, 7.99, 1)
   expect_identical(find_elbow(1:4, function(i) error[i], 0.01)$chosen, c(FALSE, TRUE, FALSE))
   skip_without_libtorch()
-  tuned <- tune_diffusion(
+  tuned <- barely_trained(tune_diffusion(
     rain_field(drifting_rain()),
     factor = c(4, 2), context = 1:2, beta_max = 0.03, steps = 2, crops = 2, settings = tiny_paper,
     seed = 1
-  )
+  ))
   powers <- tuned$trials[tuned$trials$setting == "power", ]
   expect_identical(tuned$settings$power, powers$value[which.min(powers$score)])
   expect_identical(tuned$settings$beta_max, 0.03)
