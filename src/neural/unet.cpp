@@ -56,9 +56,13 @@ UNet::UNet(Parameters& parameters, UNetShape shape) : shape_(std::move(shape)) {
     Level& level = levels_.emplace_back();
     level.down = make_blocks(parameters, depth == 0 ? width : widths[depth - 1], width);
     if (!shape_.radii.empty()) {
-      if (shape_.frames > 1) level.temporal.emplace(parameters, width, shape_.frames);
-      level.window.emplace(parameters, width, shape_.radii.at(depth));
-      if (shape_.context_frames > 0) level.cross.emplace(parameters, width, shape_.context_frames);
+      if (shape_.frames > 1) {
+        level.temporal = std::make_unique<TemporalAttention>(parameters, width, shape_.frames);
+      }
+      level.window = std::make_unique<WindowAttention>(parameters, width, shape_.radii.at(depth));
+      if (shape_.context_frames > 0) {
+        level.cross = std::make_unique<CrossAttention>(parameters, width, shape_.context_frames);
+      }
     }
     if (shape_.frames > 1) level.merge_frames = Conv(parameters, shape_.frames * width, width, 1);
     if (depth + 1 < widths.size()) {

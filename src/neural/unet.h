@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 
 #include "neural/attention.h"
 
@@ -43,9 +43,9 @@ class UNet {
 
   struct Level {
     std::vector<Block> down;
-    std::optional<TemporalAttention> temporal;
-    std::optional<WindowAttention> window;
-    std::optional<CrossAttention> cross;
+    std::unique_ptr<TemporalAttention> temporal;
+    std::unique_ptr<WindowAttention> window;
+    std::unique_ptr<CrossAttention> cross;
     Conv merge_frames;
     Conv from_below;
     std::vector<Block> up;
