@@ -87,9 +87,8 @@ fit_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, 
     architecture = check_choice(preset, c("fast", "paper")), mean_only = check_flag(mean_only),
     attention = check_flag(attention) && preset == "paper"
   ))
-  if (!is.null(conserve)) check_choice(conserve, core_choices$conserve)
+  if (!is.null(conserve)) chosen$conserve <- check_choice(conserve, core_choices$conserve)
   data <- training_events(fine, coarse, elevation, factor, call)
-  chosen$conserve <- conserve %||% if (data$layout$holds_means) "cell" else "none"
   train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
 }
 

@@ -121,6 +121,7 @@ diffusion_settings <- function(data, chosen, settings, call) {
   )
   all <- c(do.call(preset, as.list(layout$factor)), layout$factor, list(
     validation_share = 0.15, fold = 1, checkpoint_seconds = 60,
+    conserve = if (layout$holds_means) "cell" else "none",
     mixed_precision = cpp_backend()$mixes[[chosen$device]],
     terrain_scale = terrain_scale(layout$domains, chosen$architecture),
     grain = if (chosen$architecture == "fast") source_grains(data, call)

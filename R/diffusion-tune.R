@@ -42,7 +42,6 @@ tune_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL,
     for (value in candidates[[name]]) check_setting(value, name, call, arg)
   }
   data <- training_events(fine, coarse, elevation, factor, call)
-  chosen$conserve <- if (data$layout$holds_means) "cell" else "none"
   seed <- with_seed(seed, draw_seed())
 
   trials <- list()

@@ -103,15 +103,15 @@ training_archive <- function(data, settings, call) {
       i = "By time it needs two coarse steps, and by tiles 4 by 4 coarse cells."
     ), call = call)
   }
-  events <- lapply(data$events, function(event) {
+  events <- Map(function(event, source) {
     list(
       refinement = refinement_sizes(data$layout$factor, event$fine$grid),
       fine = list(stream_plan(event$fine, call)),
       coarse = if (is.null(event$coarse)) list() else list(stream_plan(event$coarse, call)),
       terrain = scaled_terrain(event$domain$height, settings$terrain_scale),
-      grain = settings$grain[event$source] %||% 0
+      grain = settings$grain[source] %||% 0
     )
-  })
+  }, data$events, data$layout$sources)
   c(pieces, list(
     events = events, memory = 8 * memory_budget(), is_rain = TRUE, cap = settings$cap %||% Inf
   ))

@@ -3,7 +3,6 @@
 #   coarse   the same on the nesting cells, with a step for each `time` of the fine ones; NULL where
 #            it is, or is taken to be, their mean
 #   domain   the `coarse` grid as the user has it, the `fine` grid, and the `height` of its cells
-#   source   the position of that domain among the distinct ones
 
 working_rain_units <- "mm h-1"
 
@@ -176,7 +175,8 @@ settle_factor <- function(factor, fine, coarse, call) {
   factor
 }
 
-# The `events`, and the `layout` that every such model keeps.
+# The `events`, and the `layout` that every such model keeps. Its `sources` give each event's
+# position among the distinct `domains`.
 training_events <- function(fine, coarse, elevation, factor, call) {
   fine <- read_rain_events(fine, "fine", call)
   count <- length(fine)
@@ -187,15 +187,15 @@ training_events <- function(fine, coarse, elevation, factor, call) {
     list(factor), list(call)
   )
   domains <- unique(lapply(events, `[[`, "domain"))
-  for (i in seq_along(events)) {
-    events[[i]]$source <- Position(function(domain) identical(domain, events[[i]]$domain), domains)
-  }
+  sources <- vapply(events, function(event) {
+    Position(function(domain) identical(domain, event$domain), domains)
+  }, 1L)
   time <- fine[[1]]$time
   list(events = events, layout = list(
     factor = factor, step = step_length(fine[[1]]),
     stamp_offset = min(max(round(commonest(time$stamp - time$start), -1), 0), step_seconds(time)),
     cell_size = cell_size(fine[[1]]$grid) * factor[["space"]], domains = domains,
-    sources = vapply(events, `[[`, 1L, "source"),
+    sources = sources,
     frames = sum(vapply(events, function(event) field_steps(event$fine), 1)),
     holds_means = all(vapply(events, function(event) is.null(event$coarse), TRUE))
   ))
