@@ -1,5 +1,12 @@
-# Built copies of what DESCRIPTION's Suggests need, so that less is compiled from CRAN.
+# Built copies of DESCRIPTION's Suggests and what they need, so that less is compiled from CRAN.
 dependencies:
+  - pandoc
+  - qpdf
+  - r-energy
+  - r-fitdistrplus
+  - r-fnn
+  - r-future
   - r-knitr
   - r-mass
   - r-rcpparmadillo
+  - r-rmarkdown
