@@ -13,6 +13,18 @@ cpp_hardware_threads <- function() {
     .Call(`_finerain_cpp_hardware_threads`)
 }
 
+cpp_fit_diffusion <- function(archive, settings, resumed, save, context) {
+    .Call(`_finerain_cpp_fit_diffusion`, archive, settings, resumed, save, context)
+}
+
+cpp_probe_attention <- function(query, key, value, shape, radius) {
+    .Call(`_finerain_cpp_probe_attention`, query, key, value, shape, radius)
+}
+
+cpp_probe_sampler <- function(sampler, steps, beta_max, mean, deviation, count, seed) {
+    .Call(`_finerain_cpp_probe_sampler`, sampler, steps, beta_max, mean, deviation, count, seed)
+}
+
 cpp_rank_inputs <- function(x, y, settings, context) {
     .Call(`_finerain_cpp_rank_inputs`, x, y, settings, context)
 }
@@ -69,8 +81,12 @@ cpp_netcdf_version <- function() {
     .Call(`_finerain_cpp_netcdf_version`)
 }
 
-cpp_score_fields <- function(pairs, threshold, windows, seed, context) {
-    .Call(`_finerain_cpp_score_fields`, pairs, threshold, windows, seed, context)
+cpp_score_fields <- function(pairs, threshold, windows, seed, kept, context) {
+    .Call(`_finerain_cpp_score_fields`, pairs, threshold, windows, seed, kept, context)
+}
+
+cpp_score_series <- function(forecast, observed, cells, sites, settings, context) {
+    .Call(`_finerain_cpp_score_series`, forecast, observed, cells, sites, settings, context)
 }
 
 cpp_load <- function(plan, context) {
@@ -79,6 +95,10 @@ cpp_load <- function(plan, context) {
 
 cpp_time_mean <- function(plan, context) {
     .Call(`_finerain_cpp_time_mean`, plan, context)
+}
+
+cpp_cell_moments <- function(plans, context) {
+    .Call(`_finerain_cpp_cell_moments`, plans, context)
 }
 
 cpp_block_maxima <- function(plan, blocks, widths, context) {
@@ -141,18 +161,6 @@ cpp_backend <- function() {
     .Call(`_finerain_cpp_backend`)
 }
 
-cpp_fit_diffusion <- function(archive, settings, resumed, save, context) {
-    .Call(`_finerain_cpp_fit_diffusion`, archive, settings, resumed, save, context)
-}
-
-cpp_probe_attention <- function(query, key, value, shape, radius) {
-    .Call(`_finerain_cpp_probe_attention`, query, key, value, shape, radius)
-}
-
-cpp_probe_sampler <- function(sampler, steps, beta_max, mean, deviation, count, seed) {
-    .Call(`_finerain_cpp_probe_sampler`, sampler, steps, beta_max, mean, deviation, count, seed)
-}
-
 cpp_series_quantiles <- function(plan, probability, context) {
     .Call(`_finerain_cpp_series_quantiles`, plan, probability, context)
 }
@@ -163,6 +171,22 @@ cpp_find_peaks <- function(plan, thresholds, clock, months, run, context) {
 
 cpp_fit_gpd <- function(excesses, context) {
     .Call(`_finerain_cpp_fit_gpd`, excesses, context)
+}
+
+cpp_target_quantiles <- function(samples, map, context) {
+    .Call(`_finerain_cpp_target_quantiles`, samples, map, context)
+}
+
+cpp_source_quantiles <- function(samples, map, context) {
+    .Call(`_finerain_cpp_source_quantiles`, samples, map, context)
+}
+
+cpp_carry_change <- function(map, later) {
+    .Call(`_finerain_cpp_carry_change`, map, later)
+}
+
+cpp_count_outside <- function(sample, map, context) {
+    .Call(`_finerain_cpp_count_outside`, sample, map, context)
 }
 
 cpp_gev_cvm <- function(parameters, observed, context) {
@@ -211,5 +235,9 @@ cpp_local_effects <- function(maxima, parameters, folds, fold_count, context) {
 
 cpp_pair_sums <- function(positions, width, a, b, reach, count, radius, context) {
     .Call(`_finerain_cpp_pair_sums`, positions, width, a, b, reach, count, radius, context)
+}
+
+cpp_fit_srgan <- function(archive, settings, resumed, save, context) {
+    .Call(`_finerain_cpp_fit_srgan`, archive, settings, resumed, save, context)
 }
 

@@ -142,7 +142,8 @@ score_trial <- function(trial, settings, seed) {
   steps <- as.double(seq_len(length(trial$observed) / grid_size(grid)))
   time <- new_time("standard", steps, steps, steps + 1, "bounds")
   members <- new_field(trial$members, grid, time, members = seq_len(settings$trial_members))
-  as.data.frame(score_fields(members, new_field(trial$observed, grid, time), seed = seed))
+  observed <- new_field(trial$observed, grid, time)
+  as.data.frame(score_fields(members, observed, seed = seed, max_cells = 0))
 }
 
 #' @export

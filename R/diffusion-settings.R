@@ -61,19 +61,20 @@ setting_limits <- list(
     power = c(0.01, 10), threshold = c(0, 1), beta_max = c(0.001, 0.1), cap = c(0.01, Inf),
     learning_rate = c(0, Inf), weight_decay = c(0, 10), validation_share = c(0.01, 0.5),
     checkpoint_seconds = c(0, Inf)
-  )
+  ),
+  others = c("augment", "calibrate", "mixed_precision", "sampler"), help = "fit_diffusion"
 )
-flag_settings <- c("augment", "calibrate", "mixed_precision")
 
-check_setting <- function(value, name, call, arg = paste0("settings$", name)) {
-  if (name %in% flag_settings) {
-    return(check_flag(value, arg, call))
-  }
+check_setting <- function(value, name, call, arg = paste0("settings$", name),
+                          known = setting_limits) {
   if (name == "sampler") {
     return(check_choice(value, core_choices$sampler, arg, call))
   }
-  is_whole <- name %in% names(setting_limits$whole)
-  limits <- setting_limits[[2 - is_whole]][[name]]
+  if (name %in% known$others) {
+    return(check_flag(value, arg, call))
+  }
+  is_whole <- name %in% names(known$whole)
+  limits <- c(known$whole, known$real)[[name]]
   most <- if (endsWith(name, "widths")) 6 else 1
   fits <- is.numeric(value) && length(value) %in% seq_len(most) &&
     isTRUE(all(value >= limits[1] & value <= limits[2] & (!is_whole | value == round(value))))
@@ -86,19 +87,18 @@ check_setting <- function(value, name, call, arg = paste0("settings$", name)) {
   value
 }
 
-check_settings <- function(settings, call) {
+check_settings <- function(settings, call, known = setting_limits) {
   if (!is_plain_list(settings) || !rlang::is_dictionaryish(settings)) {
     abort_argument(settings, "a list with a name for each entry", "settings", call)
   }
-  known <- c(unlist(lapply(setting_limits, names)), flag_settings, "sampler")
-  unknown <- setdiff(names(settings), known)
+  unknown <- setdiff(names(settings), c(names(known$whole), names(known$real), known$others))
   if (length(unknown) > 0) {
     abort_finerain(
-      c("Unknown {.arg settings}: {.val {unknown}}.", i = "{.help fit_diffusion} lists them."),
+      c("Unknown {.arg settings}: {.val {unknown}}.", i = "{.code ?{known$help}} lists them."),
       call = call
     )
   }
-  Map(check_setting, settings, names(settings), list(call))
+  Map(check_setting, settings, names(settings), list(call), known = list(known))
 }
 
 check_widths <- function(settings, call) {

@@ -8,7 +8,8 @@
 #' A `path` that ends in `.tif` or `.tiff` is written as GeoTIFF through terra, with a band for each
 #' step and member.
 #'
-#' @param f A field, or a result that has a method.
+#' @param f A field, a named list of fields with the same cells and times, or a result that has a
+#'   method.
 #' @param path A string: the file to write.
 #' @param overwrite `TRUE` to replace an existing file.
 #' @param ... Passed on to the method.
@@ -32,14 +33,41 @@ write_field.finerain_field <- function(f, path, overwrite = FALSE, ...) {
   if (is_geotiff_path(check_string(path))) {
     return(write_geotiff(field_to_raster(f, call), path, overwrite, call))
   }
-  axes <- list()
-  axes$time <- if (!is.null(f$time)) time_axis(f$time)
-  axes$member <- if (!is.null(f$members)) {
-    list(values = f$members, attributes = list(standard_name = "realization"))
+  write_variables(stats::setNames(list(f), f$name), path, overwrite, call)
+}
+
+#' @rdname write_field
+#' @export
+write_field.list <- function(f, path, overwrite = FALSE, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  if (length(f) == 0 || !rlang::is_dictionaryish(f) || anyDuplicated(netcdf_name(names(f))) > 0) {
+    abort_argument(f, "a field, or a list with a different name for each field", "f", call)
   }
+  for (one in f) {
+    check_same_grid(check_field(one, "f")$grid, f[[1]]$grid, "f", "its first field", call)
+    if (!identical(one[c("time", "members")], f[[1]][c("time", "members")])) {
+      abort_finerain("The fields in one file must have the same times and members.")
+    }
+  }
+  if (is_geotiff_path(check_string(path))) abort_finerain("A GeoTIFF holds one field, not a list.")
+  write_variables(f, path, overwrite, call)
+}
+
+write_variables <- function(fields, path, overwrite, call) {
+  first <- fields[[1]]
+  axes <- list()
+  axes$time <- if (!is.null(first$time)) time_axis(first$time)
+  axes$member <- if (!is.null(first$members)) {
+    list(values = first$members, attributes = list(standard_name = "realization"))
+  }
+  variables <- Map(field_variables, unname(fields), netcdf_name(names(fields)), list(axes), list(call))
+  write_grid_netcdf(path, first$grid, do.call(c, variables), axes, overwrite = overwrite, call = call)
+}
+
+field_variables <- function(f, name, axes, call) {
   # With no time axis, the members are the first axis that is written.
   values <- if (is.null(f$time) && !is.null(f$members)) field_values(f, call) else f
-  name <- netcdf_name(f$name)
   variables <- list()
   variables[[name]] <- list(values = values, axes = names(axes), attributes = field_attributes(f))
   if (!is.null(f$dates)) {
@@ -49,7 +77,7 @@ write_field.finerain_field <- function(f, path, overwrite = FALSE, ...) {
       long_name = "time of the maximum", units = instant_units, calendar = f$time$calendar
     ))
   }
-  write_grid_netcdf(path, f$grid, variables, axes, overwrite = overwrite, call = call)
+  variables
 }
 
 is_geotiff_path <- function(path) grepl("[.]tiff?$", path, ignore.case = TRUE)

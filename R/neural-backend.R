@@ -1,7 +1,8 @@
 #' What this installation can do
 #'
-#' [fit_diffusion()] and [fit_edsr()] need LibTorch 1.13 or later, which is looked for when finerain
-#' is installed. Install Debian's `libtorch-dev` or conda-forge's `libtorch`, or unpack a copy from
+#' [fit_diffusion()], [fit_edsr()] and [fit_srgan()] need LibTorch 1.13 or later, which is looked
+#' for when finerain is installed.
+#' Install Debian's `libtorch-dev` or conda-forge's `libtorch`, or unpack a copy from
 #' pytorch.org and set the environment variable `LIBTORCH_HOME` to its folder. Then install finerain
 #' again. A build of LibTorch with CUDA brings CUDA; that has been linked, but never run.
 #'
@@ -48,7 +49,7 @@ choose_device <- function(device, call) {
       "This needs LibTorch, and finerain was built without it.",
       i = "Install Debian's {.pkg libtorch-dev} or conda-forge's {.pkg libtorch}, or set
            {.envvar LIBTORCH_HOME} to a copy. Then install finerain again.",
-      i = "{.fn fit_rainfarm} works without it."
+      i = "{.fn fit_quantile_map} and {.fn fit_rainfarm} work without it."
     ), "libtorch", call)
   }
   check_choice(device, c("auto", "cpu", "cuda"), call = call)

@@ -1,41 +1,11 @@
-#' @rdname score_fields
-#' @param x The result of `score_fields()`.
-#' @param type A string: `"spectra"` or `"ranks"`.
-#' @param ... Must be empty.
-#' @export
-plot.finerain_field_scores <- function(x, type = "spectra", ...) {
-  check_no_dots(...)
-  data <- attr(x, check_choice(type, c("spectra", "ranks")))
-  if (is.null(data)) {
-    abort_finerain("These scores have no {type}: spectra need a grid, and ranks several members.")
-  }
-  if (type == "ranks") {
-    return(
-      ggplot2::ggplot(data, ggplot2::aes(factor(.data$rank), .data$count / sum(.data$count))) +
-        ggplot2::geom_col(fill = line_colour) +
-        ggplot2::geom_hline(yintercept = 1 / nrow(data), linetype = "dashed") +
-        ggplot2::labs(x = "Rank of the observation among the members", y = "Share") +
-        curve_theme()
-    )
-  }
-  data <- stack_tables(lapply(data[c("forecast", "observed")], function(amplitude) {
-    data.frame(wavelength = data$wavelength, amplitude = amplitude)
-  }), "field")
-  ggplot2::ggplot(data, ggplot2::aes(.data$wavelength, .data$amplitude, colour = .data$field)) +
-    ggplot2::geom_line() +
-    ggplot2::scale_x_log10() +
-    ggplot2::scale_y_log10() +
-    series_colours(name = NULL) +
-    ggplot2::labs(x = "Wavelength (cells)", y = "Mean amplitude") +
-    curve_theme()
-}
-
 #' Plot members beside the truth
 #'
 #' A row of maps for each time step: the coarse rain, the mean of all members, some of the members,
-#' and what was observed. They share a square-root colour scale, on which dry cells are white.
+#' and what was observed. They share a colour scale, which for rain is of square roots, with dry
+#' cells white.
 #'
-#' @param forecast A field, as `predict()` gives.
+#' @param forecast A field, as `predict()` gives, or a named list of them from different methods,
+#'   of which the first members are drawn.
 #' @param observed A field on the same cells, or `NULL`.
 #' @param coarse A field, the forecast's input, or `NULL`.
 #' @param elevation A field of heights, drawn as contours, or `NULL`.
@@ -53,6 +23,9 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
                          members = 3) {
   call <- rlang::current_env()
   check_whole(members, min = 1)
+  methods <- if (is_plain_list(forecast)) names(forecast)
+  if (!is.null(methods)) forecast <- as_methods(forecast, steps, observed, call)
+  if (!is.null(methods)) steps <- seq_len(field_steps(forecast))
   pair <- list(forecast = check_field(forecast))
   if (!is.null(observed)) {
     check_field(observed)
@@ -65,11 +38,12 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
   forecast <- pair$forecast
   grid <- forecast$grid
   drawn <- matrix(field_values(forecast, call), ncol = field_shape(forecast)[3])
-  shown <- seq_len(min(members, ncol(drawn)))
-  labels <- if (ncol(drawn) > 1) paste("Member", forecast$members[shown]) else "Forecast"
+  shown <- seq_len(if (is.null(methods)) min(members, ncol(drawn)) else ncol(drawn))
+  labels <- methods %||%
+    if (ncol(drawn) > 1) paste("Member", forecast$members[shown]) else "Forecast"
   maps <- cbind(
     Coarse = if (!is.null(coarse)) coarse_maps(check_field(coarse), forecast, call),
-    Mean = if (ncol(drawn) > 1) rowMeans(drawn, na.rm = TRUE),
+    Mean = if (ncol(drawn) > 1 && is.null(methods)) rowMeans(drawn, na.rm = TRUE),
     matrix(drawn[, shown], ncol = length(shown), dimnames = list(NULL, make.unique(labels))),
     Observed = if (!is.null(observed)) as.vector(field_values(pair$observed, call))
   )
@@ -82,19 +56,44 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
   colours <- c("white", grDevices::hcl.colors(10, "YlGnBu", rev = TRUE)[-1], "#D81B60")
   suppressMessages(
     plot + ggplot2::facet_grid(ggplot2::vars(.data$time), ggplot2::vars(.data$source)) +
-      ggplot2::scale_fill_gradientn(colours = colours, trans = "sqrt", na.value = "grey75") +
+      (if (min(maps, 0, na.rm = TRUE) == 0 && (is_rain(forecast) || is.na(forecast$units))) {
+        ggplot2::scale_fill_gradientn(colours = colours, trans = "sqrt", na.value = "grey75")
+      }) +
       if (!is.null(elevation)) contour_layer(elevation, grid, call)
   )
 }
 
-# The coarse rain of each of the forecast's steps, on its cells and in its units.
+# The first member of each forecast at the steps to be drawn, as the members of one field.
+as_methods <- function(forecasts, steps, observed, call) {
+  first <- check_field(forecasts[[1]], "forecast", call)
+  if (!is.null(observed)) {
+    first <- align_fields(first, observed, "forecast", "observed", first$units, call)$forecast
+  }
+  count <- field_steps(first)
+  first <- select_steps(first, check_positions(steps %||% seq_len(min(count, 3)), count, call))
+  first$members <- NULL
+  values <- lapply(forecasts, function(f) {
+    f <- align_fields(f, first, "forecast", "forecast[[1]]", first$units, call)$forecast
+    if (field_steps(f) < field_steps(first)) {
+      abort_finerain("Each forecast must have the steps to be drawn.", "time", call)
+    }
+    field_values(if (is.null(f$members)) f else keep_members(f, 1, call), call)
+  })
+  new_field(
+    unlist(values, use.names = FALSE), first$grid, first$time, first$units, first$name,
+    seq_along(values), first$attributes
+  )
+}
+
+# The coarse values of each of the forecast's steps, on its cells and in its units.
 coarse_maps <- function(coarse, forecast, call) {
   check_timed(coarse, "coarse", call)
   index <- findInterval(forecast$time$start, coarse$time$start)
   if (any(index == 0) || any(forecast$time$start >= coarse$time$end[index])) {
     abort_finerain("{.arg coarse} does not cover the steps to be drawn.", "time", call)
   }
-  coarse <- select_steps(in_units(coarse, working_rain_units, "coarse", call), index)
+  if (is_rain(coarse)) coarse <- in_units(coarse, working_rain_units, "coarse", call)
+  coarse <- select_steps(coarse, index)
   coarse$time <- forecast$time
   coarse <- regrid(in_units(coarse, forecast$units, "coarse", call), forecast, "nearest")
   field_values(coarse, call)[seq_len(prod(field_shape(forecast)[1:2]))]

@@ -25,6 +25,19 @@
 #' * `rank_deviation`: the summed absolute departure of the rank histogram's shares from flat. Ties
 #'   are broken at random.
 #'
+#' These follow Oyama et al., and need 20 steps or more on one grid. They are means over cells, and
+#' over all the steps given: use `subset()` for one month's.
+#' * `kl`: the Kullback-Leibler divergence \eqn{\sum P \log(P / Q)} of a cell's forecast values from
+#'   its observed ones, each smoothed by a Gaussian of width `bandwidth`, in bins of half that.
+#' * `correlation_mse`: the mean squared error of the Pearson correlations between a cell and all the
+#'   others, for each member.
+#' * `mean_emd`, `sd_emd`: the earth mover's distance between the distributions of the cells' means,
+#'   and of their standard deviations.
+#' * `dry_day_error`: for daily rain, the relative error in the number of days under 1 mm.
+#' * `return_level_bias`, `return_level_error`: for 5 years of rain or more, the mean and mean
+#'   absolute relative error of the level for `period`. It comes from the L-moments of yearly maxima,
+#'   with one shape for all cells.
+#'
 #' Percentiles and `emd` are exact up to two million distinct values, and good to 0.03% beyond.
 #'
 #' @param forecast A field, with or without members, or a list of them, whose scores are pooled.
@@ -32,9 +45,17 @@
 #' @param threshold A number, in the units of `observed`. The default is its 99th percentile.
 #' @param windows Odd whole numbers: the sides of the windows, in cells.
 #' @param seed A whole number, or `NULL` to draw on R's random numbers.
+#' @param sites A data frame of places, as in [regrid()], whose distributions and correlation maps
+#'   are kept for plots. The default is six cells.
+#' @param bandwidth A number, in the units of `observed`. The default is the paper's 4 mm for daily
+#'   rain, and otherwise half the observed standard deviation. It is at least 1/200 of the range.
+#' @param period A number: the return period in years.
+#' @param max_cells A whole number. On a larger grid, or if the series would not fit in twice
+#'   `options(finerain.memory)`, the scores of Oyama et al. use an even sample of the cells.
 #' @return A data frame with the `metric` and `value` of each score that applies. Its attributes are
 #'   the `threshold`, and the data frames `ranks` (`rank`, `count`) and `spectra` (`wavelength` in
-#'   cells, and the mean `forecast` and `observed` amplitude), which `plot()` draws.
+#'   cells, and the mean `forecast` and `observed` amplitude), and `cells` (each cell's
+#'   scores and moments), `densities` and `correlations` (of the sites). `plot()` draws them.
 #' @examples
 #' fields <- example_fields()
 #' model <- fit_rainfarm(subset(fields$fine, years = 1981), factor = 4)
@@ -43,8 +64,12 @@
 #' scores
 #' plot(scores, "ranks")
 #' @export
-score_fields <- function(forecast, observed, threshold = NULL, windows = c(1, 5, 25), seed = NULL) {
+score_fields <- function(forecast, observed, threshold = NULL, windows = c(1, 5, 25), seed = NULL,
+                         sites = NULL, bandwidth = NULL, period = 10, max_cells = 4096) {
   call <- rlang::current_env()
+  if (!is.null(bandwidth)) check_numbers(bandwidth, above = 0, single = TRUE)
+  check_numbers(period, above = 1, single = TRUE)
+  check_whole(max_cells)
   if (!is.null(threshold)) check_numbers(threshold, single = TRUE)
   if (any(check_numbers(windows, 0, 1e6) %% 2 != 1)) {
     abort_argument(windows, "odd whole numbers", "windows", call)
@@ -63,9 +88,13 @@ score_fields <- function(forecast, observed, threshold = NULL, windows = c(1, 5,
     c(lapply(pair, stream_plan, call), nx = pair$observed$grid$shape[1] %||% 0)
   })
   seed <- with_seed(seed, draw_seed())
-  new_field_scores(with_streams(function(context) {
-    cpp_score_fields(plans, threshold %||% NA_real_, unique(windows), seed, context)
-  }, "Scoring"))
+  kept <- kept_cells(pairs, sites, max_cells, call)
+  result <- with_streams(function(context) {
+    cells <- as.integer(kept$cells) - 1L
+    cpp_score_fields(plans, threshold %||% NA_real_, unique(windows), seed, cells, context)
+  }, "Scoring")
+  series <- if (!is.null(kept)) score_series(result, kept, pairs, bandwidth, period, call)
+  new_field_scores(result, series)
 }
 
 # The `forecast` and `observed` at the steps that they share, in `units`.
@@ -116,13 +145,13 @@ shared_steps <- function(pair, args, call) {
   Map(function(f, key) select_steps(f, match(shared, key)), pair, keys)
 }
 
-new_field_scores <- function(result) {
+new_field_scores <- function(result, series) {
   counts <- result$ranks
   ranks <- if (length(counts) > 2 && sum(counts) > 0) {
     data.frame(rank = seq_along(counts), count = counts)
   }
   deviation <- if (!is.null(ranks)) sum(abs(counts / sum(counts) - 1 / length(counts)))
-  values <- c(result$metrics, rank_deviation = deviation)
+  values <- c(result$metrics, rank_deviation = deviation, series$metrics)
   values <- values[is.finite(values)]
   spectra <- if (result$side > 0) {
     data.frame(
@@ -132,7 +161,8 @@ new_field_scores <- function(result) {
   }
   structure(
     data.frame(metric = names(values), value = unname(values)),
-    threshold = result$threshold, ranks = ranks, spectra = spectra,
+    threshold = result$threshold, ranks = ranks, spectra = spectra, cells = series$cells,
+    densities = series$densities, correlations = series$correlations,
     class = c("finerain_field_scores", "data.frame")
   )
 }

@@ -93,9 +93,8 @@ scaled_terrain <- function(height, scale) {
 
 refinement_sizes <- function(factor, grid) as.double(c(factor, grid$shape))
 
-# What as_archive() reads in the core.
-training_archive <- function(data, settings, call) {
-  pieces <- split_pieces(data$events, settings, call)
+checked_pieces <- function(events, settings, call) {
+  pieces <- split_pieces(events, settings, call)
   needed <- c("training", if (settings$validation != "none") "validation")
   if (any(lengths(pieces[needed]) == 0)) {
     abort_finerain(c(
@@ -103,6 +102,12 @@ training_archive <- function(data, settings, call) {
       i = "By time it needs two coarse steps, and by tiles 4 by 4 coarse cells."
     ), call = call)
   }
+  pieces
+}
+
+# What as_archive() reads in the core.
+training_archive <- function(data, settings, call) {
+  pieces <- checked_pieces(data$events, settings, call)
   events <- Map(function(event, source) {
     list(
       refinement = refinement_sizes(data$layout$factor, event$fine$grid),

@@ -71,9 +71,8 @@ predict.finerain_interpolation <- function(object, coarse, members = 1, seed = N
   f <- combine_cells(f, regrid_weights(f$grid, task$grid, object$kind, call), task$grid)
   f <- rescale_field(f, 1, lowest = 0)
   f <- select_steps(f, rep(seq_len(field_steps(f)), each = object$layout$factor[["time"]]))
-  f <- add_step(f, "select_members", index = rep(seq_len(field_shape(f)[3]) - 1L, each = members))
-  f[c("time", "members")] <- list(task$time, drawn_members(task))
-  in_units(f, task$units, "coarse", call)
+  f$time <- task$time
+  in_units(repeat_members(f, members), task$units, "coarse", call)
 }
 
 #' @export

@@ -43,8 +43,7 @@ refine_time <- function(time, layout) {
 # the training `domain` that it lies in, if any. `like` is the event whose domain is tried first.
 prediction_task <- function(model, coarse, members, call, like = NULL) {
   check_format(model, call)
-  check_whole(members, min = 1, call = call)
-  if (members > 1e4) abort_argument(members, "10,000 at most", "members", call)
+  check_members(members, call)
   if (missing(coarse)) abort_finerain("{.arg coarse} is needed, to be downscaled.", call = call)
   layout <- model$layout
   given <- coerce_field(coarse, "coarse", call)
@@ -78,13 +77,11 @@ prediction_task <- function(model, coarse, members, call, like = NULL) {
 }
 
 # Each member of the coarse field gets its own.
-drawn_members <- function(task) {
-  own <- task$coarse$members
-  if (task$members == 1) {
+drawn_members <- function(own, count) {
+  if (count == 1) {
     return(own)
   }
-  drawn <- seq_len(task$members)
-  if (is.null(own)) drawn else paste(rep(own, each = task$members), drawn, sep = ".")
+  if (is.null(own)) seq_len(count) else paste(rep(own, each = count), seq_len(count), sep = ".")
 }
 
 generated_field <- function(model, task, generator, seed, call) {
@@ -93,7 +90,7 @@ generated_field <- function(model, task, generator, seed, call) {
     refinement = refinement_sizes(model$layout$factor, task$grid), members = task$members,
     ordinals = step_ordinals(coarse$time), seed = with_seed(seed, draw_seed(), call)
   ))
-  labels <- drawn_members(task)
+  labels <- drawn_members(coarse$members, task$members)
   shape <- c(grid_size(task$grid), length(task$time$stamp), max(length(labels), 1))
   source <- generated_source(generator, list(stream_plan(coarse, call)), shape)
   f <- new_field(source, task$grid, task$time, coarse$units, coarse$name, labels, coarse$attributes)

@@ -12,8 +12,9 @@ A named list, which prints as a table: the versions \code{finerain}, \code{r}, \
 number of \code{cuda_devices}, and whether training uses \code{mixed_precision} by default.
 }
 \description{
-\code{\link[=fit_diffusion]{fit_diffusion()}} and \code{\link[=fit_edsr]{fit_edsr()}} need LibTorch 1.13 or later, which is looked for when finerain
-is installed. Install Debian's \code{libtorch-dev} or conda-forge's \code{libtorch}, or unpack a copy from
+\code{\link[=fit_diffusion]{fit_diffusion()}}, \code{\link[=fit_edsr]{fit_edsr()}} and \code{\link[=fit_srgan]{fit_srgan()}} need LibTorch 1.13 or later, which is looked
+for when finerain is installed.
+Install Debian's \code{libtorch-dev} or conda-forge's \code{libtorch}, or unpack a copy from
 pytorch.org and set the environment variable \code{LIBTORCH_HOME} to its folder. Then install finerain
 again. A build of LibTorch with CUDA brings CUDA; that has been linked, but never run.
 }

@@ -14,7 +14,8 @@ plot_members(
 )
 }
 \arguments{
-\item{forecast}{A field, as \code{predict()} gives.}
+\item{forecast}{A field, as \code{predict()} gives, or a named list of them from different methods,
+of which the first members are drawn.}
 
 \item{observed}{A field on the same cells, or \code{NULL}.}
 
@@ -32,7 +33,8 @@ A ggplot.
 }
 \description{
 A row of maps for each time step: the coarse rain, the mean of all members, some of the members,
-and what was observed. They share a square-root colour scale, on which dry cells are white.
+and what was observed. They share a colour scale, which for rain is of square roots, with dry
+cells white.
 }
 \examples{
 fields <- example_fields()

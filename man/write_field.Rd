@@ -3,14 +3,18 @@
 \name{write_field}
 \alias{write_field}
 \alias{write_field.finerain_field}
+\alias{write_field.list}
 \title{Write a field or a result to a file}
 \usage{
 write_field(f, path, ...)
 
 \method{write_field}{finerain_field}(f, path, overwrite = FALSE, ...)
+
+\method{write_field}{list}(f, path, overwrite = FALSE, ...)
 }
 \arguments{
-\item{f}{A field, or a result that has a method.}
+\item{f}{A field, a named list of fields with the same cells and times, or a result that has a
+method.}
 
 \item{path}{A string: the file to write.}
 

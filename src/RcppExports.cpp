@@ -44,6 +44,50 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_fit_diffusion
+Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settings, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP settingsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type resumed(resumedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type save(saveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, settings, resumed, save, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_probe_attention
+std::vector<float> cpp_probe_attention(const std::vector<float>& query, const std::vector<float>& key, const std::vector<float>& value, SEXP shape, int radius);
+RcppExport SEXP _finerain_cpp_probe_attention(SEXP querySEXP, SEXP keySEXP, SEXP valueSEXP, SEXP shapeSEXP, SEXP radiusSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<float>& >::type query(querySEXP);
+    Rcpp::traits::input_parameter< const std::vector<float>& >::type key(keySEXP);
+    Rcpp::traits::input_parameter< const std::vector<float>& >::type value(valueSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shape(shapeSEXP);
+    Rcpp::traits::input_parameter< int >::type radius(radiusSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_probe_attention(query, key, value, shape, radius));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_probe_sampler
+std::vector<float> cpp_probe_sampler(int sampler, int steps, double beta_max, double mean, double deviation, int count, int seed);
+RcppExport SEXP _finerain_cpp_probe_sampler(SEXP samplerSEXP, SEXP stepsSEXP, SEXP beta_maxSEXP, SEXP meanSEXP, SEXP deviationSEXP, SEXP countSEXP, SEXP seedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< int >::type sampler(samplerSEXP);
+    Rcpp::traits::input_parameter< int >::type steps(stepsSEXP);
+    Rcpp::traits::input_parameter< double >::type beta_max(beta_maxSEXP);
+    Rcpp::traits::input_parameter< double >::type mean(meanSEXP);
+    Rcpp::traits::input_parameter< double >::type deviation(deviationSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_probe_sampler(sampler, steps, beta_max, mean, deviation, count, seed));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_rank_inputs
 Rcpp::List cpp_rank_inputs(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, const Rcpp::List& settings, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_rank_inputs(SEXP xSEXP, SEXP ySEXP, SEXP settingsSEXP, SEXP contextSEXP) {
@@ -222,16 +266,32 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_score_fields
-Rcpp::List cpp_score_fields(const Rcpp::List& pairs, double threshold, SEXP windows, int seed, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_score_fields(SEXP pairsSEXP, SEXP thresholdSEXP, SEXP windowsSEXP, SEXP seedSEXP, SEXP contextSEXP) {
+Rcpp::List cpp_score_fields(const Rcpp::List& pairs, double threshold, SEXP windows, int seed, SEXP kept, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_score_fields(SEXP pairsSEXP, SEXP thresholdSEXP, SEXP windowsSEXP, SEXP seedSEXP, SEXP keptSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type pairs(pairsSEXP);
     Rcpp::traits::input_parameter< double >::type threshold(thresholdSEXP);
     Rcpp::traits::input_parameter< SEXP >::type windows(windowsSEXP);
     Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type kept(keptSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_score_fields(pairs, threshold, windows, seed, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_score_fields(pairs, threshold, windows, seed, kept, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_score_series
+Rcpp::List cpp_score_series(const Rcpp::NumericMatrix& forecast, const Rcpp::NumericMatrix& observed, int cells, SEXP sites, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_score_series(SEXP forecastSEXP, SEXP observedSEXP, SEXP cellsSEXP, SEXP sitesSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type forecast(forecastSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< int >::type cells(cellsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type sites(sitesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_score_series(forecast, observed, cells, sites, settings, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -254,6 +314,17 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_time_mean(plan, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_cell_moments
+Rcpp::NumericMatrix cpp_cell_moments(const Rcpp::List& plans, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_cell_moments(SEXP plansSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plans(plansSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cell_moments(plans, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -432,50 +503,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_fit_diffusion
-Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settings, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP settingsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type resumed(resumedSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::Function& >::type save(saveSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, settings, resumed, save, context));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_probe_attention
-std::vector<float> cpp_probe_attention(const std::vector<float>& query, const std::vector<float>& key, const std::vector<float>& value, SEXP shape, int radius);
-RcppExport SEXP _finerain_cpp_probe_attention(SEXP querySEXP, SEXP keySEXP, SEXP valueSEXP, SEXP shapeSEXP, SEXP radiusSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const std::vector<float>& >::type query(querySEXP);
-    Rcpp::traits::input_parameter< const std::vector<float>& >::type key(keySEXP);
-    Rcpp::traits::input_parameter< const std::vector<float>& >::type value(valueSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type shape(shapeSEXP);
-    Rcpp::traits::input_parameter< int >::type radius(radiusSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_probe_attention(query, key, value, shape, radius));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_probe_sampler
-std::vector<float> cpp_probe_sampler(int sampler, int steps, double beta_max, double mean, double deviation, int count, int seed);
-RcppExport SEXP _finerain_cpp_probe_sampler(SEXP samplerSEXP, SEXP stepsSEXP, SEXP beta_maxSEXP, SEXP meanSEXP, SEXP deviationSEXP, SEXP countSEXP, SEXP seedSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< int >::type sampler(samplerSEXP);
-    Rcpp::traits::input_parameter< int >::type steps(stepsSEXP);
-    Rcpp::traits::input_parameter< double >::type beta_max(beta_maxSEXP);
-    Rcpp::traits::input_parameter< double >::type mean(meanSEXP);
-    Rcpp::traits::input_parameter< double >::type deviation(deviationSEXP);
-    Rcpp::traits::input_parameter< int >::type count(countSEXP);
-    Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_probe_sampler(sampler, steps, beta_max, mean, deviation, count, seed));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_series_quantiles
 std::vector<double> cpp_series_quantiles(const Rcpp::List& plan, double probability, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_series_quantiles(SEXP planSEXP, SEXP probabilitySEXP, SEXP contextSEXP) {
@@ -511,6 +538,53 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type excesses(excessesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_fit_gpd(excesses, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_target_quantiles
+Rcpp::List cpp_target_quantiles(const Rcpp::List& samples, const Rcpp::List& map, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_target_quantiles(SEXP samplesSEXP, SEXP mapSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type map(mapSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_target_quantiles(samples, map, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_source_quantiles
+Rcpp::NumericVector cpp_source_quantiles(const Rcpp::List& samples, const Rcpp::List& map, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_source_quantiles(SEXP samplesSEXP, SEXP mapSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type map(mapSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_source_quantiles(samples, map, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_carry_change
+Rcpp::List cpp_carry_change(const Rcpp::List& map, const Rcpp::NumericVector& later);
+RcppExport SEXP _finerain_cpp_carry_change(SEXP mapSEXP, SEXP laterSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type map(mapSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type later(laterSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_carry_change(map, later));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_count_outside
+Rcpp::NumericMatrix cpp_count_outside(const Rcpp::List& sample, const Rcpp::List& map, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_count_outside(SEXP sampleSEXP, SEXP mapSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sample(sampleSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type map(mapSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_count_outside(sample, map, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -673,11 +747,28 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_fit_srgan
+Rcpp::List cpp_fit_srgan(const Rcpp::List& archive, const Rcpp::List& settings, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_srgan(SEXP archiveSEXP, SEXP settingsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type resumed(resumedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::Function& >::type save(saveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_srgan(archive, settings, resumed, save, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
     {"_finerain_cpp_number_distinct_rows", (DL_FUNC) &_finerain_cpp_number_distinct_rows, 2},
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
+    {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
+    {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
+    {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},
     {"_finerain_cpp_rank_inputs", (DL_FUNC) &_finerain_cpp_rank_inputs, 4},
     {"_finerain_cpp_search_geometries", (DL_FUNC) &_finerain_cpp_search_geometries, 7},
     {"_finerain_cpp_fit_ensemble", (DL_FUNC) &_finerain_cpp_fit_ensemble, 6},
@@ -692,9 +783,11 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_nc_values", (DL_FUNC) &_finerain_cpp_nc_values, 3},
     {"_finerain_cpp_nc_write", (DL_FUNC) &_finerain_cpp_nc_write, 5},
     {"_finerain_cpp_netcdf_version", (DL_FUNC) &_finerain_cpp_netcdf_version, 0},
-    {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 5},
+    {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 6},
+    {"_finerain_cpp_score_series", (DL_FUNC) &_finerain_cpp_score_series, 6},
     {"_finerain_cpp_load", (DL_FUNC) &_finerain_cpp_load, 2},
     {"_finerain_cpp_time_mean", (DL_FUNC) &_finerain_cpp_time_mean, 2},
+    {"_finerain_cpp_cell_moments", (DL_FUNC) &_finerain_cpp_cell_moments, 2},
     {"_finerain_cpp_block_maxima", (DL_FUNC) &_finerain_cpp_block_maxima, 4},
     {"_finerain_cpp_calendar_name", (DL_FUNC) &_finerain_cpp_calendar_name, 1},
     {"_finerain_cpp_decode_times", (DL_FUNC) &_finerain_cpp_decode_times, 3},
@@ -710,12 +803,13 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
     {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},
     {"_finerain_cpp_backend", (DL_FUNC) &_finerain_cpp_backend, 0},
-    {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
-    {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
-    {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},
     {"_finerain_cpp_series_quantiles", (DL_FUNC) &_finerain_cpp_series_quantiles, 3},
     {"_finerain_cpp_find_peaks", (DL_FUNC) &_finerain_cpp_find_peaks, 6},
     {"_finerain_cpp_fit_gpd", (DL_FUNC) &_finerain_cpp_fit_gpd, 2},
+    {"_finerain_cpp_target_quantiles", (DL_FUNC) &_finerain_cpp_target_quantiles, 3},
+    {"_finerain_cpp_source_quantiles", (DL_FUNC) &_finerain_cpp_source_quantiles, 3},
+    {"_finerain_cpp_carry_change", (DL_FUNC) &_finerain_cpp_carry_change, 2},
+    {"_finerain_cpp_count_outside", (DL_FUNC) &_finerain_cpp_count_outside, 3},
     {"_finerain_cpp_gev_cvm", (DL_FUNC) &_finerain_cpp_gev_cvm, 3},
     {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 3},
     {"_finerain_cpp_gev_cvm_distance", (DL_FUNC) &_finerain_cpp_gev_cvm_distance, 3},
@@ -728,6 +822,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_kriging_weights", (DL_FUNC) &_finerain_cpp_kriging_weights, 6},
     {"_finerain_cpp_local_effects", (DL_FUNC) &_finerain_cpp_local_effects, 5},
     {"_finerain_cpp_pair_sums", (DL_FUNC) &_finerain_cpp_pair_sums, 8},
+    {"_finerain_cpp_fit_srgan", (DL_FUNC) &_finerain_cpp_fit_srgan, 5},
     {NULL, NULL, 0}
 };
 

@@ -13,3 +13,7 @@ finerain::Session as_session(const Rcpp::List& context);
 
 // From what stream_plan() makes in R. The stream borrows from `plan` and `session`.
 finerain::StreamPtr as_stream(finerain::Session& session, const Rcpp::List& plan);
+std::vector<finerain::StreamPtr> as_streams(finerain::Session& session, const Rcpp::List& plans);
+
+// R's own error for a failed allocation would skip the destructors that close files.
+SEXP allocate(SEXPTYPE type, std::size_t size);

@@ -5,6 +5,7 @@
 #include "base/error.h"
 #include "field/file_stream.h"
 #include "field/maxima.h"
+#include "field/moments.h"
 #include "field/steps.h"
 #include "r_context.h"
 #include "r_field.h"
@@ -79,12 +80,11 @@ fr::StreamPtr add_step(fr::Session& session, fr::StreamPtr source, const Rcpp::L
   throw fr::Error("The field has a pending step, \"" + kind + "\", that this version lacks.");
 }
 
-// R's own error for a failed allocation would skip the destructors that close files.
+}  // namespace
+
 SEXP allocate(SEXPTYPE type, std::size_t size) {
   return Rcpp::unwindProtect([=] { return Rf_allocVector(type, static_cast<R_xlen_t>(size)); });
 }
-
-}  // namespace
 
 fr::View<int> view_integers(SEXP x) {
   if (TYPEOF(x) != INTSXP) throw fr::Error("The field is damaged: expected integers.");
@@ -108,6 +108,12 @@ fr::StreamPtr as_stream(fr::Session& session, const Rcpp::List& plan) {
   return stream;
 }
 
+std::vector<fr::StreamPtr> as_streams(fr::Session& session, const Rcpp::List& plans) {
+  std::vector<fr::StreamPtr> streams;
+  for (const Rcpp::List plan : plans) streams.push_back(as_stream(session, plan));
+  return streams;
+}
+
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context) {
   fr::Session session = as_session(context);
@@ -125,6 +131,16 @@ Rcpp::NumericVector cpp_time_mean(const Rcpp::List& plan, const Rcpp::List& cont
   Rcpp::NumericVector means(allocate(REALSXP, stream->shape().cells * stream->shape().members));
   fr::time_mean(session, *stream, NA_REAL, means.begin());
   return means;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_cell_moments(const Rcpp::List& plans, const Rcpp::List& context) {
+  fr::Session session = as_session(context);
+  const std::vector<fr::StreamPtr> streams = as_streams(session, plans);
+  const std::size_t cells = streams.at(0)->shape().cells;
+  Rcpp::NumericMatrix moments(static_cast<int>(cells), 4);
+  fr::cell_moments(session, streams, {moments.begin(), cells, 4});
+  return moments;
 }
 
 // For each width, the maxima and the steps, from 1, at which their windows end.

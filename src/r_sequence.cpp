@@ -15,12 +15,6 @@ fr::Refinement as_refinement(SEXP values) {
   return {sizes.at(0), sizes.at(1), sizes.at(2), sizes.at(3)};
 }
 
-std::vector<fr::StreamPtr> as_streams(fr::Session& session, const Rcpp::List& plans) {
-  std::vector<fr::StreamPtr> streams;
-  for (const Rcpp::List plan : plans) streams.push_back(as_stream(session, plan));
-  return streams;
-}
-
 // A column a piece, with a row for each of its fields.
 std::vector<fr::Piece> as_pieces(SEXP matrix) {
   const auto values = Rcpp::as<fr::Indices>(matrix);
@@ -52,13 +46,15 @@ fr::Archive as_archive(fr::Session& session, const Rcpp::List& archive) {
 fr::StreamPtr as_generated(fr::Session& session, const Rcpp::List& source) {
   const Rcpp::List generator = source["generator"];
   const Rcpp::List inputs = source["inputs"];
+  const std::string kind = generator["kind"];
+  if (kind == "quantile_map") return as_mapped_stream(session, generator, inputs);
   const auto ordinals = Rcpp::as<std::vector<double>>(generator["ordinals"]);
   const fr::RefinementJob job{as_refinement(generator["refinement"]),
                               as_stream(session, inputs.at(0)),
                               {ordinals.begin(), ordinals.end()},
                               generator["members"],
                               Rcpp::as<std::uint32_t>(generator["seed"])};
-  const std::string kind = generator["kind"];
+  if (kind == "srgan") return as_srgan_stream(session, generator, job, inputs);
   if (kind == "diffusion") return as_diffusion_stream(session, generator, job);
   if (kind != "rainfarm") {
     throw fr::Error("The field comes from a model, \"" + kind + "\", that this version lacks.");

@@ -260,9 +260,12 @@ void CropPool::cut(const CropShape& shape, Random& random, Crops& crops) const {
   append_fine(held.fine[0], step - 1, step > offset(piece.from), crops.flanks);
   append_fine(held.fine[0], step + time, step + time < offset(piece.to), crops.flanks);
   const Event& event = archive_.events[piece.event];
-  append_box(event.terrain.empty() ? nullptr : event.terrain.data(), event.refinement.nx,
-             {offset(piece.x), offset(piece.y), offset(piece.nx), offset(piece.ny)},
-             {box.x + offset(piece.x), box.y + offset(piece.y), box.nx, box.ny}, crops.terrain);
+  const std::size_t pixels = event.refinement.pixels();
+  for (std::size_t first = 0; first == 0 || first < event.terrain.size(); first += pixels) {
+    append_box(event.terrain.empty() ? nullptr : &event.terrain[first], event.refinement.nx,
+               {offset(piece.x), offset(piece.y), offset(piece.nx), offset(piece.ny)},
+               {box.x + offset(piece.x), box.y + offset(piece.y), box.nx, box.ny}, crops.terrain);
+  }
   crops.grain.push_back(event.grain);
 
   if (!shape.turns) return;

@@ -18,7 +18,7 @@ struct Event {
   Refinement refinement;
   std::vector<StreamPtr> fine;
   std::vector<StreamPtr> coarse;
-  Frames terrain;  // Empty if there is none.
+  Frames terrain;  // Empty if there is none. Other fixed maps may follow it.
   // How grainy its source is beside the others': radar products differ in how they are smoothed.
   float grain = 0;
 };

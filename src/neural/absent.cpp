@@ -4,6 +4,7 @@
 #include "base/error.h"
 #include "neural/backend.h"
 #include "neural/probes.h"
+#include "neural/srgan.h"
 
 namespace finerain::neural {
 namespace {
@@ -23,6 +24,16 @@ DiffusionFit fit_diffusion(Session&, const Archive&, const DiffusionSettings&, c
 
 StreamPtr diffusion_stream(Session&, const DiffusionModel&, const RefinementJob&, const Site&,
                            const std::string&) {
+  refuse();
+}
+
+SrganFit fit_srgan(Session&, const Archive&, const SrganSettings&, const TrainingPlan&,
+                   const Stages&, const StageSaver&) {
+  refuse();
+}
+
+StreamPtr srgan_stream(Session&, const SrganModel&, const RefinementJob&, const SrganInputs&,
+                       const std::string&) {
   refuse();
 }
 

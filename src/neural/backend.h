@@ -3,7 +3,7 @@
 #include <string>
 
 // This folder's public headers, which include no LibTorch, are backend.h, training.h,
-// diffusion.h and probes.h. Without LibTorch, absent.cpp stands in for the whole folder.
+// diffusion.h, srgan.h and probes.h. Without LibTorch, absent.cpp stands in for the whole folder.
 
 namespace finerain::neural {
 

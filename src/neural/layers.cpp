@@ -55,6 +55,10 @@ void Parameters::track_gradients() {
   }
 }
 
+void Parameters::set_learning(bool learns) {
+  for (const Slot& slot : slots_) slot.values.requires_grad_(learns);
+}
+
 // Kernels are kept with their channels last, which makes LibTorch lay out every map that way too.
 Conv::Conv(Parameters& parameters, std::int64_t in, std::int64_t out, std::int64_t side,
            double gain, std::int64_t stride)
@@ -89,10 +93,15 @@ Upscaler::Upscaler(Parameters& parameters, const Shape& shape)
     blocks_.emplace_back(first, Conv(parameters, shape.width, shape.width, 3, 0));
   }
   closing_ = Conv(parameters, shape.width, shape.width, 3, 0);
+  std::int64_t channels = shape.width;
   for (const std::int64_t prime : prime_factors(shape.factor)) {
-    shuffles_.emplace_back(Conv(parameters, shape.width, shape.width * prime * prime, 3), prime);
+    const std::int64_t full = shape.largest_prime > 0 ? std::min(shape.largest_prime, prime) : prime;
+    const std::int64_t kept = std::max(shape.width * full * full / (prime * prime),
+                                       std::min(shape.outputs, shape.width));
+    shuffles_.emplace_back(Conv(parameters, channels, kept * prime * prime, 3), prime);
+    channels = kept;
   }
-  head_ = Conv(parameters, shape.width, shape.outputs, 3, 0.1);
+  head_ = Conv(parameters, channels, shape.outputs, 3, 0.1);
 }
 
 Tensor Upscaler::operator()(const Tensor& x) const {

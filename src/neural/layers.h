@@ -28,6 +28,8 @@ class Parameters {
   void load(const std::vector<float>& values, at::Device device);
   // From now on, backward() adds to gradient().
   void track_gradients();
+  // Switches that off and on again.
+  void set_learning(bool learns);
 
   [[nodiscard]] const Tensor& values() const { return values_; }
   [[nodiscard]] const Tensor& gradient() const { return gradient_; }
@@ -102,6 +104,8 @@ class Upscaler {
     std::int64_t width;
     std::int64_t blocks;
     std::int64_t factor;
+    // If positive, a shuffle by a larger prime has no more weights than one by this.
+    std::int64_t largest_prime = 0;
   };
 
   Upscaler(Parameters& parameters, const Shape& shape);

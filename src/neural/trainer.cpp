@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <utility>
 
 #include "neural/optimiser.h"
@@ -19,7 +20,7 @@ constexpr double kValidationShare = 0.05;
 constexpr double kFewestCrops = 5;
 
 // The first part of a random stream's number.
-enum class Purpose : std::uint64_t { kWeights, kTraining, kValidation };
+enum class Purpose : std::uint64_t { kWeights, kTraining, kValidation, kRival };
 
 // Multiples of the golden ratio.
 double phase(std::size_t lesson) {
@@ -59,6 +60,10 @@ class Trainer::Run {
       seconds_ -= trainer.stages_[earlier].seconds;
     }
     seconds_ = std::max(seconds_ * task.share, 1e-3);
+    if (task.rival != nullptr) {
+      rivalry_ =
+          std::make_unique<Rivalry>(*task.rival, plan_, stage_.rival, random(Purpose::kRival, 0));
+    }
   }
 
   void finish() {
@@ -73,11 +78,13 @@ class Trainer::Run {
       if (stage_.outcome == Outcome::kRunning &&
           stage_.seconds - saved >= plan_.checkpoint_seconds) {
         stage_.optimiser = optimiser_.state();
+        if (rivalry_) rivalry_->store();
         trainer_.save_(trainer_.stages_);
         saved = stage_.seconds;
       }
     }
     stage_.optimiser = {};
+    stage_.rival.optimiser = {};
     trainer_.save_(trainer_.stages_);
   }
 
@@ -89,7 +96,7 @@ class Trainer::Run {
 
   Parameters& randomised() {
     Random stream = random(Purpose::kWeights, 0);
-    task_.parameters.randomise(stream, device_);
+    if (!task_.continues) task_.parameters.randomise(stream, device_);
     return task_.parameters;
   }
 
@@ -113,28 +120,42 @@ class Trainer::Run {
     return task_.loss(std::move(batch), lesson);
   }
 
-  bool step() {
-    training_.enter_round(stage_.step / kRoundSteps);
-    Random stream = random(Purpose::kTraining, stage_.step);
-    const double done = progress();
-    const std::size_t chunks = (plan_.batch + plan_.chunk - 1) / plan_.chunk;
-    double total = 0;
-    for (std::size_t first = 0; first < plan_.batch; first += plan_.chunk) {
-      const std::size_t crops = std::min(plan_.chunk, plan_.batch - first);
-      const Tensor part =
-          loss(training_, crops,
-               {stream, done, true, phase(stage_.step * chunks + first / plan_.chunk)}) *
-          (static_cast<double>(crops) / static_cast<double>(plan_.batch));
-      total += part.item<double>();
-      if (!std::isfinite(total)) return false;
-      poll();
-      part.backward();
-      poll();
+  [[nodiscard]] double rate(double done) const {
+    if (plan_.pass_decay > 0) {
+      const std::size_t passes = stage_.step / plan_.pass_steps;
+      return plan_.learning_rate * std::pow(plan_.pass_decay, passes);
     }
     const double warm = std::max(static_cast<double>(stage_.step + 1) / kWarmUpSteps,
                                  (done + 1 / plan_.steps) / kWarmUpShare);
     const double cosine = (1 + std::cos(std::acos(-1.0) * done)) / 2;
-    if (!optimiser_.descend(plan_.learning_rate * std::min(warm, 1.0) * cosine)) return false;
+    return plan_.learning_rate * std::min(warm, 1.0) * cosine;
+  }
+
+  bool step() {
+    training_.enter_round(stage_.step / kRoundSteps);
+    Random stream = random(Purpose::kTraining, stage_.step);
+    const double done = progress();
+    const bool learns = !rivalry_ || rivalry_->generator_learns();
+    const std::size_t chunks = (plan_.batch + plan_.chunk - 1) / plan_.chunk;
+    double total = 0;
+    for (std::size_t first = 0; first < plan_.batch; first += plan_.chunk) {
+      const std::size_t crops = std::min(plan_.chunk, plan_.batch - first);
+      const double share = static_cast<double>(crops) / static_cast<double>(plan_.batch);
+      const Lesson lesson{stream, done, true, phase(stage_.step * chunks + first / plan_.chunk)};
+      Tensor part;
+      {
+        const at::AutoGradMode gradients(learns);
+        part = loss(training_, crops, lesson) * share;
+      }
+      total += part.item<double>();
+      if (!std::isfinite(total)) return false;
+      poll();
+      if (learns) part.backward();
+      poll();
+      if (rivalry_ && !rivalry_->judge(share)) return false;
+    }
+    if (learns && !optimiser_.descend(rate(done))) return false;
+    if (rivalry_ && !rivalry_->end_step(stage_.step + 1, rate(done))) return false;
     ++stage_.step;
     stage_.loss_sum += total;
     return true;
@@ -185,7 +206,9 @@ class Trainer::Run {
     stage_.check_progress.push_back(done);
     optimiser_.with_result([&] {
       stage_.validation_loss.push_back(validate());
-      if (is_first || stage_.validation_loss.back() < stage_.validation_loss[stage_.best_check]) {
+      const double bar = is_first || task_.keeps_last ? kInfinity
+                                                      : stage_.validation_loss[stage_.best_check];
+      if (is_first || stage_.validation_loss.back() < bar) {
         stage_.best_check = stage_.check_steps.size() - 1;
         stage_.best = to_vector(task_.parameters.values());
       }
@@ -211,6 +234,7 @@ class Trainer::Run {
   at::Device device_;
   double seconds_;
   Optimiser optimiser_;
+  std::unique_ptr<Rivalry> rivalry_;
 };
 
 Trainer::Trainer(Session& session, const TrainingPlan& plan, std::size_t tasks, Stages resumed,

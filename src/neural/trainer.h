@@ -4,6 +4,7 @@
 
 #include "mapping/crops.h"
 #include "neural/layers.h"
+#include "neural/rivalry.h"
 #include "neural/training.h"
 
 namespace finerain::neural {
@@ -34,6 +35,9 @@ struct Task {
   std::function<Tensor(Batch, const Lesson&)> loss;
   // Its share of the time that the tasks before it have left.
   double share = 1;
+  bool continues = false;   // Whether it starts from the weights that it has.
+  bool keeps_last = false;  // Whether the last weights count, not those that validated best.
+  const Rival* rival = nullptr;
 };
 
 // Trains tasks one after another. Whatever is random depends only on the seed, the task and the

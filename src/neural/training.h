@@ -28,6 +28,9 @@ struct TrainingPlan {
   std::size_t patience = 1;
   std::size_t validation_crops = 1;
   double checkpoint_seconds = kInfinity;
+  std::size_t pass_steps = 1;    // The steps in a pass over the data.
+  std::size_t most_repeats = 0;  // Passes in a row in which only one of two rivals is trained.
+  double pass_decay = 0;  // If positive, the rate falls by this factor a pass, not along a cosine.
 };
 
 enum class Outcome : int { kRunning = 0, kBudget = 1, kPlateau = 2, kNonFinite = 3 };
@@ -35,6 +38,19 @@ enum class Outcome : int { kRunning = 0, kBudget = 1, kPlateau = 2, kNonFinite =
 struct OptimiserState {
   std::vector<float> weights, average, first_moment, second_moment;
   double updates = 0;
+};
+
+enum class Turn : int { kBoth = 0, kDiscriminator = 1, kGenerator = 2 };
+
+// The training of a network's discriminator.
+struct RivalState {
+  Turn turn = Turn::kBoth;
+  std::size_t repeats = 0;
+  double loss_sum = 0;
+  // An entry a pass.
+  std::vector<double> losses;
+  std::vector<int> turns;
+  OptimiserState optimiser;
 };
 
 // The training of one network, complete enough to go on from.
@@ -49,6 +65,7 @@ struct Stage {
   std::size_t best_check = 0;
   std::vector<float> best;
   OptimiserState optimiser;  // Empty once the stage has ended.
+  RivalState rival;
 };
 
 using Stages = std::vector<Stage>;

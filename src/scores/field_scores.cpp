@@ -62,6 +62,7 @@ class Scorer {
         fractions_(settings.windows.size()) {
     result_.threshold = threshold;
     result_.ranks.resize(members + 1);
+    result_.member_series.resize(members);
   }
 
   // A cell counts where it has an observation and at least one member.
@@ -72,6 +73,12 @@ class Scorer {
       all.insert(all.end(), member.begin(), member.end());
     }
     add_cells({all.data(), observed.size(), members.size()}, observed);
+    for (const std::size_t cell : settings_.kept) {
+      result_.observed_series.push_back(observed.at(cell));
+      for (std::size_t member = 0; member < members.size(); ++member) {
+        result_.member_series[member].push_back(members[member][cell]);
+      }
+    }
     if (!std::any_of(all.begin(), all.end(), [](double x) { return !std::isnan(x); })) return;
     add_distributions(sorted_values(all), sorted_values(observed));
     if (nx > 1 && nx < observed.size()) add_maps(members, observed, nx);
@@ -109,7 +116,7 @@ class Scorer {
     for (auto* spectrum : {&result_.forecast_spectrum, &result_.observed_spectrum}) {
       for (double& amplitude : *spectrum) amplitude /= spectra_;
     }
-    return result_;
+    return std::move(result_);
   }
 
  private:

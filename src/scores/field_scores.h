@@ -20,6 +20,7 @@ struct ScoreSettings {
   double threshold = kMissing;       // Missing for the observed 99th percentile.
   std::vector<std::size_t> windows;  // Odd sides, for the fractions skill score.
   std::uint64_t seed = 0;            // Breaks ties in ranks.
+  Indices kept;  // Cells whose series are kept, if all comparisons are on one grid.
 };
 
 struct FieldScores {
@@ -31,6 +32,9 @@ struct FieldScores {
   // Mean radial spectra, of the maps whose shorter side is `spectrum_side`, as the first one's is.
   std::vector<double> forecast_spectrum, observed_spectrum;
   std::size_t spectrum_side = 0;
+  // Of the kept cells: cells x steps for each member, and for the observations.
+  std::vector<std::vector<double>> member_series;
+  std::vector<double> observed_series;
 };
 
 // Pools the comparisons, which have the same number of members. It reads each forecast once.

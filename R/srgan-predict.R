@@ -1,0 +1,104 @@
+#' Downscale coarse fields with an SRGAN
+#'
+#' The result is lazy: a day is computed when it is read, and is the same whichever others are.
+#' Keep it with [load_field()] or [write_field()], which also takes a list of variables.
+#'
+#' A climate model's fields are biased beside the reanalysis that the network learnt from. Given a
+#' `baseline`, each is first mapped to the quantiles that the training's had in that cell and month.
+#' A warning then says which inputs leave their training range, how often, and where. The network
+#' has no experience there.
+#'
+#' @param object A model from [fit_srgan()].
+#' @param coarse A field, or a named list of the fields that the model was trained with, on any
+#'   grids that cover its own. Dates that any of them lacks are left out.
+#' @param members A whole number: the members to draw for each member of `coarse`. Those of the
+#'   `"paper"` preset are all the same.
+#' @param baseline Like `coarse`: the same climate model over the years of the training, in any
+#'   calendar. Or `NULL`.
+#' @param method A string: how the `baseline` corrects `coarse`, as in [fit_quantile_map()].
+#'   `"delta"` keeps the climate model's change in each quantile.
+#' @param mapping A flag: whether to map the outputs' quantiles. `NULL` does if the model can.
+#' @inheritParams fit_diffusion
+#' @param ... Must be empty.
+#' @return A lazy field in the units of the training's `fine`, or a named list of them. It is missing
+#'   where that was, and where an input is missing.
+#' @examplesIf !is.na(finerain_sitrep()$libtorch)
+#' fields <- example_fields()
+#' july <- lapply(fields[c("fine", "coarse")], subset, years = 1981:1982, months = 7)
+#' model <- fit_srgan(july$fine, july$coarse, fields$elevation, steps = 3)
+#' plot(predict(model, july$coarse, seed = 1), steps = 1:4)
+#' @export
+predict.finerain_srgan <- function(object, coarse, members = 1, baseline = NULL, method = "delta",
+                                   mapping = NULL, device = "auto", seed = NULL, ...) {
+  call <- rlang::current_env()
+  check_no_dots(...)
+  device <- choose_device(device, call)
+  check_format(object)
+  check_members(members, call)
+  check_choice(method, mapping_methods)
+  mapping <- check_flag(mapping %||% !is.null(object$maps), "mapping")
+  if (mapping && is.null(object$maps)) {
+    abort_finerain("The model has no mapping: it was fitted with {.code mapping = FALSE}.")
+  }
+  if (missing(coarse)) abort_finerain("{.arg coarse} is needed, to be downscaled.")
+  inputs <- pair_by_date(
+    srgan_inputs(object, coarse, "coarse", call), "The fields of {.arg coarse}", call
+  )
+  if (length(unique(lapply(inputs, `[[`, "members"))) > 1) {
+    abort_finerain("The fields of {.arg coarse} must have the same members.")
+  }
+  if (!is.null(baseline)) {
+    inputs <- Map(function(f, past, reference) {
+      map <- for_members(with_source(reference, list(past), call), f, "coarse", call)
+      check_baseline(map, reference, f, call)
+      mapped_field(if (method == "delta") with_change(map, f, "coarse", call) else map, f, call)
+    }, inputs, srgan_inputs(object, baseline, "baseline", call), object$references)
+  }
+  warn_unseen_months(object$references[[1]], inputs[[1]])
+  warn_outside(object$references, inputs, if (is.null(baseline)) {
+    "The network extrapolates there. For a climate model's fields, give its {.arg baseline}."
+  } else {
+    "The network extrapolates there."
+  }, call)
+  seed <- with_seed(seed, draw_seed(), call)
+  outputs <- object$settings$outputs
+  simplify_variables(Map(function(output, index) {
+    f <- network_field(object, inputs, index, members, seed, device, call)
+    if (mapping) {
+      return(mapped_field(object$maps[[index]], f, call))
+    }
+    if (output$is_rain) rescale_field(f, 1, lowest = 0) else f
+  }, outputs, seq_along(outputs)))
+}
+
+srgan_inputs <- function(model, x, arg, call) {
+  inputs <- model$settings$inputs
+  cells <- nesting_grid(model$grid, model$factor)
+  Map(function(f, input) {
+    mapping_input(f, input$is_rain, cells, arg, call, model$grid)
+  }, match_variables(x, inputs, arg, call), inputs)
+}
+
+check_baseline <- function(map, reference, f, call) {
+  groups <- unique(step_groups(map, f)) + 1
+  if (any(rowSums(has_table(map))[groups] == 0 & rowSums(has_table(reference))[groups] > 0)) {
+    abort_finerain(
+      "{.arg baseline} lacks some of the months that {.arg coarse} has.", "time", call
+    )
+  }
+}
+
+# One output of the networks, before rain is kept from going below zero.
+network_field <- function(model, inputs, index, members, seed, device, call) {
+  first <- inputs[[1]]
+  output <- model$settings$outputs[[index]]
+  generator <- c(model[c("settings", "networks", "layers", "expected")], list(
+    kind = "srgan", output = index - 1, device = device, members = members, seed = seed,
+    refinement = refinement_sizes(c(model$factor, 1), model$grid),
+    ordinals = step_ordinals(first$time)
+  ))
+  labels <- drawn_members(first$members, members)
+  shape <- c(grid_size(model$grid), field_steps(first), max(length(labels), 1))
+  source <- generated_source(generator, unname(lapply(inputs, stream_plan, call)), shape)
+  new_field(source, model$grid, first$time, output$units, output$name, labels, output$attributes)
+}

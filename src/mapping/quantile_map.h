@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "field/stream.h"
+
+// Quantile mapping. Each cell has a table for each group of steps, such as a month: the values at
+// `nodes` evenly spaced probabilities. Tables are nodes x groups x cells (x members), and NaN where
+// there were too few values. For rain, the probabilities span only the target's wet share.
+
+namespace finerain {
+
+// A stream with the group of each step, or -1 for a step that is left out.
+struct Grouped {
+  StreamPtr stream;
+  View<int> groups;
+};
+
+struct TableLayout {
+  std::size_t nodes = 0;
+  std::size_t groups = 0;
+  bool has_dry_days = false;
+};
+
+// Pools the samples, which share their cells. `sizes` gets 2 x groups x cells: the number of
+// values, and of dry ones.
+void target_quantiles(Session& session, const std::vector<Grouped>& samples,
+                      const TableLayout& layout, double* sizes, double* tables);
+
+// Tables for each member, at the probabilities of the target that has these `sizes`.
+void source_quantiles(Session& session, const std::vector<Grouped>& samples,
+                      const TableLayout& layout, View<double> sizes, double* tables);
+
+// Tables of one member serve all.
+struct Transfer {
+  TableLayout layout;
+  View<double> sizes;
+  View<double> from;
+  View<double> to;
+};
+
+// Quantile delta mapping. `from` holds the source's tables in another period. Each target quantile
+// in `to` gets the change that the source's had. Where `from` is NaN, both get the transfer's own.
+void carry_change(const Transfer& transfer, const OutputTable& from, double* to);
+
+// `dates` give each step a number, which decides the dry steps that must become wet.
+StreamPtr map_quantiles(const Context& context, Grouped source, const Transfer& transfer,
+                        View<double> dates);
+
+// `counts` gets cells x 3: the values seen, those beyond the ends of the `from` table, and the
+// number that would be by chance.
+void count_outside(Session& session, const Grouped& source, const Transfer& transfer,
+                   const OutputTable& counts);
+
+}  // namespace finerain
