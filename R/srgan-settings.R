@@ -1,8 +1,8 @@
 srgan_presets <- list(
   fast = list(
     context = 1, width = 48, fine_width = 16, blocks = 3, discriminator_width = 4, crop = 128,
-    pretraining_share = 0.05, adversarial_weight = 0.003, correlation_weight = 1, batch = 32,
-    learning_rate = 3e-3, weight_decay = 0.1, orthogonal = FALSE, averages = TRUE, pass_decay = 0,
+    pretraining_share = 0.05, adversarial_weight = 0.001, correlation_weight = 0.6, batch = 32,
+    learning_rate = 3e-3, weight_decay = 0.1, orthogonal = TRUE, averages = TRUE, pass_decay = 0,
     most_repeats = 1, checks = 30, patience = 10, validation_crops = 768
   ),
   paper = list(
@@ -24,7 +24,7 @@ srgan_limits <- list(
   )], list(
     pretraining_share = c(0.01, 0.9), adversarial_weight = c(0, 100), correlation_weight = c(0, 100)
   )),
-  others = c("mixed_precision", "orthogonal"), help = "fit_srgan"
+  others = "mixed_precision", help = "fit_srgan"
 )
 
 # The second stage takes the largest prime, as in the paper's 10 x 5. A prime has one stage.

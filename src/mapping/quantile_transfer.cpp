@@ -52,7 +52,8 @@ struct Curve {
     const double top = std::min(static_cast<double>(tied) + 0.5, nodes) / nodes;
     const double probability = lot * (dry + (1 - dry) * top);
     if (probability < dry) return 0;
-    const double position = (probability - dry) / (1 - dry) * nodes;
+    const double position =
+        std::min((probability - dry) / (1 - dry) * nodes, static_cast<double>(tied));
     const std::size_t node = std::min(static_cast<std::size_t>(position), last - 1);
     return to[node] + (position - static_cast<double>(node)) * (to[node + 1] - to[node]);
   }

@@ -1,0 +1,125 @@
+# The SRGAN beside quantile mapping: tools/bench srgan [iberia | future | paper | develop]
+#
+# FINERAIN_MINUTES sets the time for each training. "develop" scores on five of the training
+# winters, for choices that must not see the test ones.
+
+shared <- new.env()
+sys.source("bench/shared/common.R", shared)
+minutes <- as.double(Sys.getenv("FINERAIN_MINUTES", "2"))
+
+variables <- function(folder, names) {
+  lapply(stats::setNames(nm = names), function(name) {
+    load_field(shared$real_field("iberia", folder, paste0(name, ".nc")))
+  })
+}
+
+# A winter goes by its January.
+winters <- function(fields, years) {
+  lapply(fields, function(f) {
+    times <- field_times(f)
+    winter <- as.integer(substr(times, 1, 4)) + (substr(times, 6, 7) == "12")
+    subset(f, steps = which(winter %in% years))
+  })
+}
+
+inputs <- c("pr", "tas", "psl")
+
+train <- function(folder, years, names = inputs) {
+  fit_srgan(
+    winters(variables(folder, inputs[1:2]), years), variables("ncep", names),
+    shared$real_field("iberia", folder, "orog.nc"),
+    minutes = minutes, seed = 1
+  )
+}
+
+score_row <- function(label, forecast, observed) {
+  scores <- lapply(inputs[1:2], function(name) {
+    found <- score_fields(forecast[[name]], observed[[name]], seed = 1)
+    stats::setNames(found$value, found$metric)
+  })
+  data.frame(
+    model = label, KL = scores[[1]][["kl"]], `correlation MSE` = scores[[1]][["correlation_mse"]],
+    `dry days` = scores[[1]][["dry_day_error"]], `CRPS (mm)` = scores[[1]][["crps"]],
+    `temperature CRPS (K)` = scores[[2]][["crps"]], check.names = FALSE
+  )
+}
+
+compare <- function(folder, training, test) {
+  fine <- variables(folder, inputs[1:2])
+  coarse <- variables("ncep", inputs)
+  row <- function(label, model, ...) {
+    forecast <- suppressWarnings(predict(model, winters(coarse, test), ...))
+    score_row(label, forecast, fine)
+  }
+  rows <- function(label, model) {
+    rbind(
+      row(label, model, members = 5, seed = 1),
+      row(paste0(label, ", no mapping"), model, members = 5, seed = 1, mapping = FALSE)
+    )
+  }
+  table <- rbind(
+    row("CDFDM", fit_quantile_map(winters(fine, training), winters(coarse, training))),
+    rows("with pressure", train(folder, training)),
+    rows("without pressure", train(folder, training, inputs[1:2]))
+  )
+  table$`KL / CDFDM` <- table$KL / table$KL[1]
+  table$`MSE / CDFDM` <- table$`correlation MSE` / table$`correlation MSE`[1]
+  title <- sprintf("%s, winters %d to %d, %g minutes", folder, min(test), max(test), minutes)
+  shared$print_table(table, title, digits = 4)
+}
+
+iberia <- function() {
+  compare("eobs-0.50", 1983:1997, 1998:2002)
+  compare("eobs-0.25", 1991:1997, 1998:2000)
+}
+
+develop <- function() compare("eobs-0.50", 1983:1992, 1993:1997)
+
+future <- function() {
+  withr::local_options(warn = 1)
+  model <- train("eobs-0.50", 1983:2002)
+  runs <- lapply(c("cnrm-cm5-historical", "cnrm-cm5-rcp85"), variables, inputs)
+  path <- tempfile(fileext = ".nc")
+  write_field(predict(model, runs[[2]], baseline = runs[[1]], seed = 1), path)
+  past <- suppressWarnings(predict(model, runs[[1]], baseline = runs[[1]], seed = 1))
+  observed <- variables("eobs-0.50", inputs[1:2])
+  average <- function(f) mean(as.array(f), na.rm = TRUE)
+  over_land <- function(f, name) {
+    land <- !is.na(as.array(observed[[name]])[, , 1])
+    mean(as.array(regrid(f[[name]], observed[[name]]))[land], na.rm = TRUE)
+  }
+  shared$print_table(do.call(rbind, lapply(inputs[1:2], function(name) {
+    data.frame(
+      variable = name, observed = average(observed[[name]]), historical = average(past[[name]]),
+      rcp85 = average(read_field(path, name)), coarse_historical = over_land(runs[[1]], name),
+      coarse_rcp85 = over_land(runs[[2]], name)
+    )
+  })), "Means over land; rcp85 is read back from the file", digits = 2)
+}
+
+paper <- function() {
+  files <- Sys.glob(file.path(shared$real_path("radar"), "finland_*.nc"))
+  events <- lapply(files, function(path) {
+    f <- read_field(path)
+    axes <- lapply(as.data.frame(subset(f, steps = 1))[c("x", "y")], unique)
+    middle <- lapply(axes, function(axis) axis[(length(axis) - 400) %/% 2 + c(1, 400)])
+    load_field(subset(f, bbox = c(middle$x[1], middle$y[1], middle$x[2], middle$y[2])))
+  })
+  model <- fit_srgan(
+    events,
+    factor = 50, preset = "paper", steps = 40, mapping = FALSE, seed = 1,
+    settings = list(batch = 4, checks = 4)
+  )
+  coarse <- coarsen(subset(events[[1]], steps = 1:2), 50)
+  seconds <- system.time(fine <- as.array(predict(model, coarse)))[["elapsed"]]
+  stopifnot(dim(as.array(coarse))[1:2] == 8, dim(fine)[1:2] == 400, is.finite(fine))
+  table <- model$training[c("network", "weights", "first_loss", "best_loss")]
+  table[3:4] <- 1e6 * table[3:4]
+  shared$print_table(table, "Validation loss x 1,000,000, at the start and at the end", digits = 1)
+  cat(sprintf("\n%.1f minutes to train; %.1f s a map\n", sum(model$training$minutes), seconds / 2))
+}
+
+parts <- list(iberia = iberia, future = future, paper = paper, develop = develop)
+chosen <- commandArgs(trailingOnly = TRUE)
+if (length(chosen) == 0) chosen <- names(parts)[1:3]
+for (part in chosen) parts[[match.arg(part, names(parts))]]()
