@@ -100,12 +100,17 @@ cell_moments <- function(fields, call) {
   moments
 }
 
-# Without units, rain is what is sometimes zero and never less.
+# Signed values are not rain, whatever their units, unless they are only a few codes for missing
+# data. Without units, rain is what is sometimes zero and never less.
 holds_rain <- function(f, call) {
-  if (!is.na(f$units)) {
-    return(is_rain(f))
+  cells <- spread_sample(grid_size(f$grid), 500)
+  part <- select_steps(f, spread_sample(field_steps(f), 200))
+  part <- select_cells(part, cells, new_points(cells, cells, f$grid$crs))
+  values <- stats::na.omit(as.vector(field_values(part, call)))
+  if (length(unique(values[values < -max(0.1 * values, 1e-9)])) > 3) {
+    return(FALSE)
   }
-  is_named_rain(f) || min(cell_moments(list(f), call)[, "lowest"], Inf, na.rm = TRUE) == 0
+  if (is.na(f$units)) is_named_rain(f) || min(values, Inf) == 0 else is_rain(f)
 }
 
 # Models leave small negative amounts, which are set to zero.
@@ -113,8 +118,8 @@ clean_rain <- function(f, arg, call) {
   lowest <- min(cell_moments(list(f), call)[, "lowest"], Inf, na.rm = TRUE)
   if (lowest <= -1) {
     abort_finerain(c(
-      "{.arg {arg}} holds a value of {lowest}, which cannot be rain.",
-      i = "If it marks missing data, set it to {.code NA}."
+      "{.arg {arg}} holds a value of {signif(lowest, 6)}, which cannot be rain.",
+      i = "If it marks missing data, set it to {.code NA}. If it is not rain, give its {.arg units}."
     ), call = call)
   }
   if (lowest < 0) rescale_field(f, 1, lowest = 0) else f

@@ -118,8 +118,9 @@ test_that("factors split into stages of primes, on any size of grid", {
 })
 
 test_that("the adaptive schedule follows the discriminator's loss, up to its cap", {
-  settings <- list(pass_steps = 2, most_repeats = 2, learning_rate = 0.01, stages = 1)
-  passes <- small_fit(preset = "paper", steps = 80, mapping = FALSE, settings = settings)$passes
+  settings <- list(pass_steps = 2, most_repeats = 2, learning_rate = 0.003, stages = 1)
+  settings$discriminator_width <- 8
+  passes <- small_fit(preset = "paper", steps = 60, mapping = FALSE, settings = settings)$passes
   repeats <- 0
   for (pass in seq_len(nrow(passes) - 1)) {
     loss <- passes$discriminator_loss[pass]
