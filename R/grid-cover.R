@@ -47,6 +47,7 @@ cover_grid <- function(f, grid, arg, call, fine = grid) {
   if (are_arrays) f$grid <- stretched_over(f$grid, fine)
   weights <- covering_weights(f$grid, grid, call)
   if (length(weights$sources) == 0) abort_no_overlap(arg, f$grid, "`fine`", fine, call)
+  warn_uncovered(weights, arg, 0.9)
   combine_cells(f, weights, grid)
 }
 
@@ -58,4 +59,14 @@ stretched_over <- function(grid, other) {
   }
   centres <- Map(function(n, size) (seq_len(n) - 0.5) * size / n + 0.5, grid$shape, other$shape)
   new_grid(centres[[1]], centres[[2]], other$crs)
+}
+
+warn_uncovered <- function(weights, arg, least) {
+  covered <- mean(diff(weights$starts) > 0)
+  if (covered < least) {
+    warn_finerain(c(
+      "{.arg {arg}} covers only {format_percent(covered, 0)} of the fine cells.",
+      i = "Check the coordinates of each."
+    ), "overlap")
+  }
 }

@@ -24,7 +24,8 @@
 #'   multiplied. In delta mapping, growth of rain beyond a factor of 3 is added too. `predict()`
 #'   reads its input once to warn of such values, and says how many chance alone would give.
 #' * **Gaps.** A missing value stays missing. A cell with fewer than 5 values in a month is `NA` in
-#'   that month. A month with fewer than 20 steps joins the nearest one that has more.
+#'   that month. A month with fewer than 20 steps joins the nearest one that has more, and one
+#'   that either side lacks borrows its mapping.
 #' * **Edges.** The coarse grid's edge values hold for two of its cells beyond the edge.
 #'
 #' The model holds 16 bytes for each quantile, month and cell: 190 MB for 10,000 cells by default.
@@ -76,14 +77,22 @@ fit_quantile_map <- function(fine, coarse, method = "empirical", by = "month", q
     coarse <- lapply(coarse, like_variable, variable, "coarse", call)
     coarse <- lapply(coarse, mapping_input, is_wet, grid, "coarse", call)
     if (is_wet) fine <- lapply(fine, clean_rain, "fine", call)
-    map <- target_map(fine, month_groups(by, fine, coarse), quantiles, is_wet, call)
-    with_source(map, coarse, call)
+    groups <- month_groups(by, fine, coarse)
+    if (!any(groups$seen)) {
+      abort_finerain(c(
+        "{.arg fine} and {.arg coarse} have no {by} in common.",
+        i = "To pool them all the same, pass {.code by = \"year\"}."
+      ), "time", call)
+    }
+    with_source(target_map(fine, groups, quantiles, is_wet, call), coarse, call)
   }, fine, coarse[names(fine)], variables)
   model <- structure(
     list(
       format = newest_model_format, method = method, by = by, grid = grid, variables = variables,
       spacing = lapply(coarse[names(fine)], function(events) coarse_spacing(events[[1]])),
-      averaged = fine[[1]][[1]]$averaged, maps = maps
+      meanings = lapply(fine, function(events) {
+        list(meaning = events[[1]]$meaning, averaged = events[[1]]$averaged)
+      }), maps = maps
     ),
     class = "finerain_quantile_map"
   )
@@ -96,7 +105,13 @@ mapping_input <- function(f, is_rain, grid, arg, call, fine = grid) {
   cover_grid(if (is_rain) clean_rain(f, arg, call) else f, grid, arg, call, fine)
 }
 
-coarse_spacing <- function(f) if (is.null(f$grid$shape)) NA_real_ else grid_spacing(f$grid)
+# An array without coordinates covers the whole domain, whatever its size.
+coarse_spacing <- function(f) {
+  if (is.null(f$grid$shape)) {
+    return(NA_real_)
+  }
+  if (is_indexed(f$grid)) grid_size(f$grid)^-0.5 else grid_spacing(f$grid)
+}
 
 map_status <- function(map) {
   counts <- colSums(matrix(map$sizes[c(TRUE, FALSE)], map$groups))
@@ -146,9 +161,10 @@ predict.finerain_quantile_map <- function(object, coarse, members = 1, method = 
   }, given, maps)
   warn_unseen_months(maps[[1]], inputs[[1]])
   warn_outside(maps, inputs, "Their correction is bounded, and is a guess.", call)
-  simplify_variables(Map(function(map, f, variable) {
+  simplify_variables(Map(function(map, f, variable, meaning) {
     if (method == "delta") map <- with_change(map, f, "coarse", call)
-    f$averaged <- object$averaged
+    f$meaning <- meaning$meaning
+    f$averaged <- meaning$averaged
     repeat_members(as_variable(mapped_field(map, f, call), variable), members)
-  }, maps, inputs, object$variables))
+  }, maps, inputs, object$variables, object$meanings))
 }

@@ -2,6 +2,7 @@
 #   nodes, groups, has_dry_days   its layout
 #   sizes, from, to               its tables
 #   of_month, seen                each month's group, from 0, and whether it had steps of its own
+#   steps                         the number of the source's steps in each group
 #   members                       the labels of the members that have their own `from`
 
 month_classes <- list(month = 1:12, season = (1:12 %% 12) %/% 3 + 1, year = rep(1, 12))
@@ -31,6 +32,22 @@ map_samples <- function(map, fields, call) {
   lapply(fields, function(f) list(plan = stream_plan(f, call), groups = step_groups(map, f)))
 }
 
+# The samples that tables are made from. A month that training lacked borrows a group's table, but
+# adds nothing to it while the group has steps of its own.
+own_samples <- function(map, fields, call) {
+  samples <- map_samples(map, fields, call)
+  are_own <- lapply(fields, function(f) map$seen[month_of_year(step_months(f$time))])
+  filled <- unlist(Map(function(sample, is_own) unique(sample$groups[is_own]), samples, are_own))
+  Map(function(sample, is_own) {
+    sample$groups[!is_own & sample$groups %in% filled] <- -1L
+    sample
+  }, samples, are_own)
+}
+
+group_counts <- function(map, samples) {
+  tabulate(unlist(lapply(samples, `[[`, "groups")) + 1L, map$groups)
+}
+
 with_tables <- function(work, map, f, call) {
   count <- 2 * map$nodes * map$groups * prod(field_shape(f)[-2])
   with_memory_error(with_streams(work, "Taking quantiles", call), count, call)
@@ -41,11 +58,11 @@ target_map <- function(fields, groups, nodes, has_dry_days, call) {
   map <- c(
     groups, list(nodes = nodes, groups = max(groups$of_month) + 1L, has_dry_days = has_dry_days)
   )
-  samples <- map_samples(map, fields, call)
+  samples <- own_samples(map, fields, call)
   tables <- with_tables(
     function(context) cpp_target_quantiles(samples, map, context), map, fields[[1]], call
   )
-  c(map, tables, list(from = tables$to))
+  c(map, tables, list(from = tables$to, steps = group_counts(map, samples)))
 }
 
 source_tables <- function(map, samples, f, call) {
@@ -54,7 +71,9 @@ source_tables <- function(map, samples, f, call) {
 
 # The map from these fields, which are on its cells.
 with_source <- function(map, fields, call) {
-  map$from <- source_tables(map, map_samples(map, fields, call), fields[[1]], call)
+  samples <- own_samples(map, fields, call)
+  map$from <- source_tables(map, samples, fields[[1]], call)
+  map$steps <- group_counts(map, samples)
   map$members <- if (length(fields[[1]]$members) > 1) fields[[1]]$members
   map
 }
@@ -83,9 +102,8 @@ for_members <- function(map, f, arg, call) {
 
 # The map that gives the target the change from the source to `f`.
 with_change <- function(map, f, arg, call) {
-  samples <- map_samples(map, list(f), call)
-  groups <- samples[[1]]$groups
-  is_short <- tabulate(groups + 1L, map$groups)[groups + 1L] < fewest_steps(f)
+  samples <- own_samples(map, list(f), call)
+  is_short <- group_counts(map, samples)[step_groups(map, f) + 1L] < fewest_steps(f)
   if (any(is_short)) {
     months <- month.name[unique(month_of_year(step_months(f$time))[is_short])]
     warn_finerain(c(
@@ -124,10 +142,11 @@ warn_outside <- function(maps, fields, remedy, call) {
     counts <- with_streams(function(context) cpp_count_outside(sample, map, context), "Checking")
     totals <- colSums(counts)
     if (totals[2] > 0) {
+      chance <- mean((2 - map$has_dry_days) / (map$steps[sample$groups + 1L] + 1))
       share <- counts[, 2] / pmax(counts[, 1], 1)
       sprintf(
         "%s: %s values, or %s (chance would give %s); most at %s", name, format_count(totals[2]),
-        format_percent(totals[2] / totals[1], 2), format_percent(totals[3] / totals[1], 2),
+        format_percent(totals[2] / totals[1], 2), format_percent(chance, 2),
         describe_cells(f$grid, which(share >= 0.8 * max(share)))
       )
     }

@@ -86,7 +86,8 @@ training_record <- function(stages, names) {
   idle <- networks$network[networks$best_step == 0 & networks$ended != outcomes[4]]
   if (length(idle) > 0) {
     warn_finerain(c(
-      "The {idle} network{?s} never improved on the validation part, and stay{?s/} untrained.",
+      "The {idle} network{?s} never improved on the validation part, and keep{?s/} the weights
+       that {?it/they} began with.",
       i = "Train for longer, or on more rain."
     ), "untrained")
   }

@@ -47,6 +47,7 @@ plot_members <- function(forecast, observed = NULL, coarse = NULL, elevation = N
     matrix(drawn[, shown], ncol = length(shown), dimnames = list(NULL, make.unique(labels))),
     Observed = if (!is.null(observed)) as.vector(field_values(pair$observed, call))
   )
+  colnames(maps) <- make.unique(colnames(maps))
   times <- rep(step_labels(forecast), ncol(maps))
   panels <- matrix(maps, grid_size(grid), dimnames = list(NULL, seq_along(times)))
   plot <- plot_map(grid, panels, forecast$units)

@@ -93,7 +93,7 @@ plot_by_site <- function(tables, column, label) {
 plot_correlations <- function(tables) {
   first <- tables[[1]]
   maps <- c(list(observed = first$observed), lapply(tables, `[[`, "forecast"))
-  if (length(unique(lapply(maps, dim))) > 1) {
+  if (length(unique(lapply(tables, `[`, c("grid", "sites")))) > 1) {
     abort_finerain("The scores must be for the same cells and sites.", call = NULL)
   }
   sites <- colnames(first$observed)

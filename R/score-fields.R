@@ -1,6 +1,6 @@
 #' Score forecast fields against observed ones
 #'
-#' Steps are paired by time, and those that only one side has are left out. A cell counts where it
+#' Steps are paired by time, and days by their date. Those that only one side has are left out. A cell counts where it
 #' has an observation and at least one member. Fields are read a step at a time, and each forecast
 #' only once. Errors are in the units of `observed`.
 #'
@@ -30,11 +30,11 @@
 #' * `kl`: the Kullback-Leibler divergence \eqn{\sum P \log(P / Q)} of a cell's forecast values from
 #'   its observed ones, each smoothed by a Gaussian of width `bandwidth`, in bins of half that.
 #' * `correlation_mse`: the mean squared error of the Pearson correlations between a cell and all the
-#'   others, for each member.
+#'   others, for each member. A gap counts as the cell's mean.
 #' * `mean_emd`, `sd_emd`: the earth mover's distance between the distributions of the cells' means,
 #'   and of their standard deviations.
 #' * `dry_day_error`: for daily rain, the relative error in the number of days under 1 mm.
-#' * `return_level_bias`, `return_level_error`: for 5 years of rain or more, the mean and mean
+#' * `return_level_bias`, `return_level_error`: for one field of 5 years of rain or more, the mean and mean
 #'   absolute relative error of the level for `period`. It comes from the L-moments of yearly maxima,
 #'   with one shape for all cells.
 #'
@@ -46,9 +46,10 @@
 #' @param windows Odd whole numbers: the sides of the windows, in cells.
 #' @param seed A whole number, or `NULL` to draw on R's random numbers.
 #' @param sites A data frame of places, as in [regrid()], whose distributions and correlation maps
-#'   are kept for plots. The default is six cells.
+#'   are kept for plots. Each takes the nearest observed cell. The default is six cells.
 #' @param bandwidth A number, in the units of `observed`. The default is the paper's 4 mm for daily
-#'   rain, and otherwise half the observed standard deviation. It is at least 1/200 of the range.
+#'   rain, and otherwise half the observed standard deviation. It is at least 1/200 of the observed
+#'   range.
 #' @param period A number: the return period in years.
 #' @param max_cells A whole number. On a larger grid, or if the series would not fit in twice
 #'   `options(finerain.memory)`, the scores of Oyama et al. use an even sample of the cells.
@@ -134,6 +135,9 @@ shared_steps <- function(pair, args, call) {
   # A lone step has no interval, only its stamp.
   by_stamp <- "unknown" %in% c(times[[1]]$basis, times[[2]]$basis)
   keys <- lapply(times, function(time) if (by_stamp) time$stamp else paste(time$start, time$end))
+  if (all(vapply(times, common_step, 1) %in% day_seconds)) {
+    keys <- lapply(times, function(time) (time$start + time$end) %/% (2 * day_seconds))
+  }
   shared <- intersect(keys[[1]], keys[[2]])
   if (length(shared) == 0) {
     abort_finerain(c(

@@ -28,12 +28,17 @@ kept_cells <- function(pairs, sites, max_cells, call) {
   }
   if (!is.null(sites)) {
     sites <- as_grid(sites, grid, "sites", call)
-    found <- nearest_points(grid_positions(grid), grid_positions(sites, grid, call), 1, call)
-    if (any(found$distance > 2 * grid_spacing(grid), na.rm = TRUE) || grid_size(sites) > 100) {
-      abort_finerain("{.arg sites} must be at most 100 places among the cells.", "grid", call)
+    recorded <- which(!is.na(time_mean(pairs[[1]]$observed, call)))
+    found <- if (length(recorded) > 0) {
+      cells_at <- grid_positions(grid)[recorded, , drop = FALSE]
+      nearest_points(cells_at, grid_positions(sites, grid, call), 1, call)
     }
-    kept$cells <- union(cells, found$index)
-    kept$sites <- match(found$index, kept$cells)
+    is_far <- is.null(found) || any(found$distance > 2 * grid_spacing(grid), na.rm = TRUE)
+    if (is_far || grid_size(sites) > 100) {
+      abort_finerain("{.arg sites} must be at most 100 places among the observed cells.", "grid", call)
+    }
+    kept$cells <- union(cells, recorded[found$index])
+    kept$sites <- match(recorded[found$index], kept$cells)
     kept$names <- sites$name
   }
   kept
@@ -49,9 +54,13 @@ smoothing_of <- function(forecast, observed, bandwidth, millimetre, is_rain) {
   bandwidth <- bandwidth %||%
     if (is.na(millimetre)) stats::sd(observed, na.rm = TRUE) / 2 else 4 * millimetre
   if (!isTRUE(bandwidth > 0)) bandwidth <- 1
-  limits <- range(observed, forecast, na.rm = TRUE) + c(-4, 4) * bandwidth
-  if (is_rain) limits[1] <- 0
-  bandwidth <- max(bandwidth, 2 * diff(limits) / most_bins)
+  margins <- c(-4, 4) * bandwidth
+  own <- range(observed, na.rm = TRUE) + margins
+  # The forecast has no say in the bandwidth, so that forecasts can be compared.
+  bandwidth <- max(bandwidth, 2 * diff(own) / most_bins)
+  widest <- own + c(-1, 1) * most_bins * bandwidth / 2
+  limits <- pmin(pmax(range(observed, forecast, na.rm = TRUE) + margins, widest[1]), widest[2])
+  if (is_rain && min(observed, na.rm = TRUE) >= 0) limits[1] <- 0
   list(
     bandwidth = bandwidth, lowest = limits[1], bins = max(ceiling(2 * diff(limits) / bandwidth), 1),
     dry = millimetre

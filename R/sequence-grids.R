@@ -51,14 +51,8 @@ on_nesting_grid <- function(coarse, fine_grid, space, call) {
     return(coarse)
   }
   weights <- regrid_weights(coarse$grid, grid, "conservative", call)
-  covered <- mean(diff(weights$starts) > 0)
-  if (covered == 0) abort_no_overlap("coarse", coarse$grid, "`fine`", fine_grid, call)
-  if (covered < 0.5) {
-    warn_finerain(c(
-      "{.arg coarse} covers only {format_percent(covered, 0)} of the fine grid.",
-      i = "Check the coordinates of each."
-    ), "overlap")
-  }
+  if (length(weights$sources) == 0) abort_no_overlap("coarse", coarse$grid, "`fine`", fine_grid, call)
+  warn_uncovered(weights, "coarse", 0.5)
   combine_cells(coarse, weights, grid)
 }
 

@@ -60,7 +60,7 @@ srgan_variable <- function(events, call) {
 find_partner <- function(name, outputs, inputs) {
   output <- outputs[[name]]
   is_alike <- vapply(inputs, function(input) {
-    (input$is_rain && output$is_rain) || identical(input$units, output$units)
+    input$is_rain == output$is_rain && (output$is_rain || isTRUE(input$units == output$units))
   }, TRUE)
   taken <- vapply(outputs, `[[`, 1L, "partner") + 1L
   free <- setdiff(which(is_alike & !names(inputs) %in% names(outputs)), taken)

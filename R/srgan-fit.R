@@ -10,8 +10,8 @@
 #' Days are paired by date, and those that any field lacks are left out. So `coarse` must follow
 #' the real weather, as a reanalysis does. Its fields may be on different grids: each is
 #' interpolated to cells that nest the fine ones, and extended over its edge by up to two cells.
-#' Each fine variable is masked where it has no values, as at sea. The last 15% of each stretch of
-#' time is held out for validation.
+#' Each fine variable is masked where it has no values, as at sea. The last 15% of every two months or so
+#' is held out for validation.
 #'
 #' @section Presets:
 #' `"paper"` has two stages, such as 10 then 5 for a factor of 50, or one for a prime. Each joins
@@ -39,8 +39,8 @@
 #'
 #' @param fine A field on a grid, or a named list of them on one grid: the variables to give. An
 #'   unnamed list holds separate periods. Paths of NetCDF files work too.
-#' @param coarse The same, for the variables to take. One that has the name of a fine variable is
-#'   taken as its coarse version. `NULL` takes the means of `fine`.
+#' @param coarse The same, for the variables to take. A fine variable's coarse version is the
+#'   one of its name, or else the first that is rain too or has its units. `NULL` takes the means of `fine`.
 #' @param elevation A field of heights, or `NULL`.
 #' @param factor A whole number from 2 to 50: the fine cells along the side of a coarse one. The
 #'   default is that of the finest field in `coarse`, rounded.

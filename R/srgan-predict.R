@@ -49,8 +49,10 @@ predict.finerain_srgan <- function(object, coarse, members = 1, baseline = NULL,
   }
   if (!is.null(baseline)) {
     inputs <- Map(function(f, past, reference) {
+      if (any(month_counts(list(f)) > 0 & month_counts(list(past)) == 0)) {
+        abort_finerain("{.arg baseline} lacks some of the months of {.arg coarse}.", "time", call)
+      }
       map <- for_members(with_source(reference, list(past), call), f, "coarse", call)
-      check_baseline(map, reference, f, call)
       mapped_field(if (method == "delta") with_change(map, f, "coarse", call) else map, f, call)
     }, inputs, srgan_inputs(object, baseline, "baseline", call), object$references)
   }
@@ -77,15 +79,6 @@ srgan_inputs <- function(model, x, arg, call) {
   Map(function(f, input) {
     mapping_input(f, input$is_rain, cells, arg, call, model$grid)
   }, match_variables(x, inputs, arg, call), inputs)
-}
-
-check_baseline <- function(map, reference, f, call) {
-  groups <- unique(step_groups(map, f)) + 1
-  if (any(rowSums(has_table(map))[groups] == 0 & rowSums(has_table(reference))[groups] > 0)) {
-    abort_finerain(
-      "{.arg baseline} lacks some of the months that {.arg coarse} has.", "time", call
-    )
-  }
 }
 
 # One output of the networks, before rain is kept from going below zero.

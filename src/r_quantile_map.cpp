@@ -78,7 +78,7 @@ Rcpp::NumericMatrix cpp_count_outside(const Rcpp::List& sample, const Rcpp::List
   fr::Session session = as_session(context);
   const fr::Grouped source = as_grouped(session, sample);
   const std::size_t cells = source.stream->shape().cells;
-  Rcpp::NumericMatrix counts(static_cast<int>(cells), 3);
-  fr::count_outside(session, source, as_transfer(map), {counts.begin(), cells, 3});
+  Rcpp::NumericMatrix counts(static_cast<int>(cells), 2);
+  fr::count_outside(session, source, as_transfer(map), {counts.begin(), cells, 2});
   return counts;
 }

@@ -48,8 +48,7 @@ void carry_change(const Transfer& transfer, const OutputTable& from, double* to)
 StreamPtr map_quantiles(const Context& context, Grouped source, const Transfer& transfer,
                         View<double> dates);
 
-// `counts` gets cells x 3: the values seen, those beyond the ends of the `from` table, and the
-// number that would be by chance.
+// `counts` gets cells x 2: the values seen, and those beyond the ends of the `from` table.
 void count_outside(Session& session, const Grouped& source, const Transfer& transfer,
                    const OutputTable& counts);
 

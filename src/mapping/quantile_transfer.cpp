@@ -196,10 +196,8 @@ void count_outside(Session& session, const Grouped& source, const Transfer& tran
     for (std::size_t i = 0; i < ranges.size(); ++i) {
       if (std::isnan(ranges[i].highest)) continue;
       const std::size_t cell = cells[i % cells.size()];
-      const double trained = curves.at(cell, i / cells.size(), member).sizes[0];
       counts(cell, 0) += ranges[i].seen;
       counts(cell, 1) += ranges[i].outside;
-      counts(cell, 2) += ranges[i].seen * (has_floor ? 2 : 1) / (trained + 1);
     }
   };
   for_each_tile(session, *source.stream, groups * sizeof(Range), count_tile);

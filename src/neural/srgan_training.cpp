@@ -80,8 +80,8 @@ class StageTraining {
     Tensor inputs;
     if (stage_ == 0) {
       inputs = encode(batch.coarse, settings_.inputs, generator_->steps);
-      const Tensor first = inputs.narrow(1, generator_->steps / 2, 1);
-      weights = weights * spread_out(known(first), generator_->factor);
+      const Tensor now = inputs.slice(1, generator_->steps / 2, inputs.size(1), generator_->steps);
+      weights = weights * spread_out(known(now).amax(1, true), generator_->factor);
     } else {
       inputs = encode(pool(batch.fine, pooling_ * generator_->factor), settings_.outputs);
     }
@@ -173,7 +173,7 @@ SrganFit fit_srgan(Session& session, const Archive& archive, const SrganSettings
     CropPool training(session, archive, archive.training, plan.seed);
     const CropPool held_out(session, archive, archive.validation, plan.seed);
     if (training.empty() || held_out.empty()) {
-      throw Error("The training or the validation part has no step with fine and coarse values.");
+      throw Error("The training or the validation part has no fine values.");
     }
     for (std::size_t stage = 0; stage < stages; ++stage) {
       StageTraining(settings, stage)

@@ -167,14 +167,25 @@ test_that("months that training lacks borrow their neighbour's mapping", {
   expect_equal(field_vector(found), 2 * coarse[1:4])
 })
 
+test_that("a month that only one side has stays out of the others' tables", {
+  withr::local_seed(10)
+  year <- gauge_series(rnorm(730, 10 - 10 * cospi(1:730 / 182.5)), "degC")
+  winter <- subset(year, months = c(12, 1, 2))
+  expect_equal(as.array(predict(fit_quantile_map(winter, year), winter)), as.array(winter))
+  whole <- quietly(predict(fit_quantile_map(winter, winter, "delta"), year))
+  expect_equal(as.array(subset(whole, months = c(12, 1, 2))), as.array(winter))
+  expect_error(fit_quantile_map(winter, subset(year, months = 7)), "no month in common")
+})
+
 test_that("the coarse grid is extended a little past its edge, and no further", {
   withr::local_seed(9)
   time <- as.Date("2000-01-01") + 0:29
   coarse <- as_field(array(rexp(120), c(2, 2, 30)), 1:2, 45:46, time, "mm")
   edge <- as.array(coarse)[2, 1, ]
   fine <- as_field(rbind(edge, edge), c(3.5, 9), c(45, 45), time, "mm")
-  expect_warning(model <- fit_quantile_map(fine, coarse), class = "finerain_warning_cells")
-  expect_equal(as.array(predict(model, coarse)), unname(rbind(edge, NA)))
+  model <- quietly(fit_quantile_map(fine, coarse))
+  expect_warning(found <- predict(model, coarse), "50%", class = "finerain_warning_overlap")
+  expect_equal(as.array(found), unname(rbind(edge, NA)))
 })
 
 test_that("bad input to quantile mapping gets a clear error", {
@@ -184,6 +195,8 @@ test_that("bad input to quantile mapping gets a clear error", {
   expect_error(fit_quantile_map(rain, gauge_series(1:99, "K")), class = "finerain_error_units")
   expect_error(fit_quantile_map(rain, coarsen(rain, 1, 2)), class = "finerain_error_resolution")
   expect_error(fit_quantile_map(rain, gauge_series(c(-999, 1:99))), "cannot be rain")
+  flux <- convert_units(rain, "kg m-2 s-1")
+  expect_error(fit_quantile_map(flux, gauge_series(c(-999, 1:99))), "cannot be rain")
   expect_error(fit_quantile_map(gauge_series(1:3), rain), class = "finerain_error_too_few")
   model <- fit_quantile_map(rain, rain)
   model$maps[[1]]$to <- 1

@@ -41,6 +41,13 @@ test_that("the divergence stays finite for a storm that no forecast comes near",
   expect_gt(kl(replace(forecast, 1, 600)), 10)
 })
 
+test_that("days that start at different hours are scored by their date", {
+  observed <- daily_rain(withr::with_seed(5, showers(3)))
+  later <- observed
+  later$time[2:4] <- lapply(later$time[2:4], `+`, 6 * 3600)
+  expect_identical(score_of(score_fields(later, observed), "mae"), 0)
+})
+
 test_that("rain that is a fifth too heavy has return levels a fifth too high", {
   withr::local_seed(3)
   observed <- showers(6 * 365)
