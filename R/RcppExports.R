@@ -29,8 +29,8 @@ cpp_rank_inputs <- function(x, y, settings, context) {
     .Call(`_finerain_cpp_rank_inputs`, x, y, settings, context)
 }
 
-cpp_search_geometries <- function(x, y, new_x, new_y, most_neurons, settings, context) {
-    .Call(`_finerain_cpp_search_geometries`, x, y, new_x, new_y, most_neurons, settings, context)
+cpp_search_geometries <- function(x, y, new_x, new_y, widths, most_neurons, settings, context) {
+    .Call(`_finerain_cpp_search_geometries`, x, y, new_x, new_y, widths, most_neurons, settings, context)
 }
 
 cpp_fit_ensemble <- function(x, y, neurons, starts, settings, context) {
@@ -91,6 +91,10 @@ cpp_score_series <- function(forecast, observed, cells, sites, settings, context
 
 cpp_load <- function(plan, context) {
     .Call(`_finerain_cpp_load`, plan, context)
+}
+
+cpp_cell_tiles <- function(plan, context) {
+    .Call(`_finerain_cpp_cell_tiles`, plan, context)
 }
 
 cpp_time_mean <- function(plan, context) {

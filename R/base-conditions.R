@@ -18,3 +18,36 @@ warn_finerain <- function(message, kind, env = parent.frame()) {
 format_count <- function(n) {
   format(n, big.mark = ",", scientific = FALSE, trim = TRUE)
 }
+
+# Without the frames that it came from, so that it can be stored or sent.
+plain_condition <- function(condition) {
+  condition[c("trace", "parent")] <- NULL
+  call <- condition$call
+  condition["call"] <- list(if (is.call(call) && is.name(call[[1]])) call[1])
+  condition
+}
+
+# The `value` of `expr`, and the warnings and messages that it gave as `conditions`.
+recording <- function(expr, muffle = FALSE) {
+  conditions <- list()
+  keep <- function(condition, restart) {
+    conditions[[length(conditions) + 1]] <<- plain_condition(condition)
+    if (muffle) tryInvokeRestart(restart)
+  }
+  value <- withCallingHandlers(
+    expr,
+    warning = function(condition) keep(condition, "muffleWarning"),
+    finerain_message = function(condition) keep(condition, "muffleMessage")
+  )
+  list(value = value, conditions = conditions)
+}
+
+replay <- function(conditions) {
+  for (condition in conditions) {
+    if (inherits(condition, "warning")) {
+      warning(condition)
+    } else {
+      rlang::inform(conditionMessage(condition), class(condition)[1:2])
+    }
+  }
+}

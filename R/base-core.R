@@ -1,5 +1,10 @@
+# Packages that start workers set `mc.cores` in each, and Slurm gives a job its share of a node.
 thread_count <- function() {
-  threads <- getOption("finerain.threads") %||% max(cpp_hardware_threads(), 1L)
+  limits <- suppressWarnings(
+    as.integer(c(getOption("mc.cores"), Sys.getenv("SLURM_CPUS_PER_TASK")))
+  )
+  threads <- getOption("finerain.threads") %||%
+    max(min(cpp_hardware_threads(), limits, na.rm = TRUE), 1L)
   check_whole(threads, min = 1, arg = "options(finerain.threads)", call = NULL)
   checking <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
     !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
@@ -33,7 +38,7 @@ with_core <- function(work, label = NULL, call = caller_env()) {
 
 # lapply() with a progress bar.
 map_with_progress <- function(x, f, label) {
-  if (!rlang::is_interactive()) {
+  if (is.null(label) || !rlang::is_interactive()) {
     return(lapply(x, f))
   }
   cli::cli_progress_bar(label, total = length(x))

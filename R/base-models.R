@@ -33,18 +33,25 @@ print.finerain_summary <- function(x, digits = 4, ...) {
 
 draw_seed <- function() sample.int(.Machine$integer.max, 1)
 
-with_seed <- function(seed, expr, call = caller_env()) {
-  if (!is.null(seed)) {
-    check_whole(seed, min = -.Machine$integer.max, call = call)
-    state <- globalenv()$.Random.seed
-    on.exit(if (is.null(state)) {
-      rm(".Random.seed", envir = globalenv())
-    } else {
-      rlang::env_poke(globalenv(), ".Random.seed", state)
-    })
-    set.seed(seed)
-  }
+keeping_random_state <- function(expr) {
+  state <- globalenv()$.Random.seed
+  on.exit(if (is.null(state)) {
+    rlang::env_unbind(globalenv(), ".Random.seed")
+  } else {
+    rlang::env_poke(globalenv(), ".Random.seed", state)
+  })
   expr
+}
+
+with_seed <- function(seed, expr, call = caller_env()) {
+  if (is.null(seed)) {
+    return(expr)
+  }
+  check_whole(seed, min = -.Machine$integer.max, call = call)
+  keeping_random_state({
+    set.seed(seed)
+    expr
+  })
 }
 
 # Data frames with the same columns as one, with their names in a new column `label`.

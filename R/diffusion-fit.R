@@ -77,6 +77,7 @@
 #' model <- fit_diffusion(subset(fields$fine, years = 1981), factor = 4, steps = 3)
 #' summary(model)
 #' predict(model, subset(fields$coarse, years = 1982), members = 5)
+#' fit_edsr(subset(fields$fine, years = 1981), factor = 4, steps = 1, settings = list(blocks = 1))
 #' @export
 fit_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, preset = "fast",
                           minutes = NULL, steps = NULL, conserve = NULL, mean_only = FALSE,

@@ -66,6 +66,8 @@
 #'   [predict()][predict.finerain_downscaler], `summary()` and `plot()`. `coef()` gives the GEV of
 #'   each fine cell in the training climate, and [return_level()] its levels. It holds its inputs as
 #'   plain arrays, so `saveRDS()` keeps it whole.
+#' @references Largeau et al., Investigating the robustness of extreme precipitation
+#'   super-resolution across climates (arXiv 2507.09166).
 #' @examples
 #' region <- example_fields()
 #' fine <- block_maxima(region$fine)
@@ -101,7 +103,9 @@ new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncer
   trained <- train_downscaler(setup, spec, uncertainty, call)
   if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
   structure(
-    c(list(format = 1L, spec = without_environments(spec), setup = setup), trained),
+    c(
+      list(format = newest_model_format, spec = without_environments(spec), setup = setup), trained
+    ),
     class = "finerain_downscaler"
   )
 }

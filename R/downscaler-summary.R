@@ -1,6 +1,6 @@
 #' @export
 print.finerain_downscaler <- function(x, ...) {
-  cat_lines(describe_downscaler(x))
+  cat_lines(describe_downscaler(check_format(x)))
   invisible(x)
 }
 

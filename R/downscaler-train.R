@@ -31,16 +31,28 @@ train_downscaler <- function(setup, spec, uncertainty = FALSE, call = caller_env
     coarse_folds = if (!is.null(link)) year_folds(setup$coarse$years, count, setup$years),
     call = call
   )
-  train <- switch(spec$name, delta = train_delta, coarse = function(...) list(), train_additive)
-  state <- train(task, left_out = 0)
+  state <- trainer_of(spec)(task, left_out = 0)
   replicates <- if (uncertainty) {
-    task$basis <- basis_maker(state, spec, call)
-    map_with_progress(seq_len(count), function(fold) train(task, fold, state), "Resampling years")
+    groups <- even_parts(count, max(task_count(count), 1))
+    plain <- replace(task, c("spec", "call"), list(without_environments(spec), NULL))
+    do.call(c, map_tasks(groups, train_replicates, plain, state, label = NULL, call = call))
   }
   state$weights <- NULL
   if (uncertainty && !spec$local_effect) state$misfit <- lasting_misfit(task, state)
   if (!is.null(link)) state$amounts <- range(source_features(link)[, "coarse_mean"], na.rm = TRUE)
   list(state = state, replicates = replicates)
+}
+
+trainer_of <- function(spec) {
+  switch(spec$name, delta = train_delta, coarse = function(...) list(), train_additive)
+}
+
+train_replicates <- function(folds, task, state, call) {
+  task$call <- call
+  task$basis <- basis_maker(state, task$spec, call)
+  map_with_progress(
+    folds, function(fold) trainer_of(task$spec)(task, fold, state), "Resampling years"
+  )
 }
 
 kept_maxima <- function(task, left_out) {

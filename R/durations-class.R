@@ -32,7 +32,10 @@ is_maxima_list <- function(x) {
 }
 
 new_durations <- function(parts, seconds) {
-  structure(list(format = 1L, durations = parts, seconds = seconds), class = "finerain_durations")
+  structure(
+    list(format = newest_model_format, durations = parts, seconds = seconds),
+    class = "finerain_durations"
+  )
 }
 
 # A list of maxima in order of duration, each named by it.
@@ -148,7 +151,7 @@ plot.finerain_durations <- function(x, ..., duration = NULL) {
 
 #' @export
 print.finerain_durations <- function(x, ...) {
-  for (label in names(x$durations)) {
+  for (label in names(check_format(x)$durations)) {
     cat_lines(paste0("-- ", label, " --"))
     print(x$durations[[label]], ...)
   }

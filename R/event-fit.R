@@ -100,7 +100,8 @@ fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL
   }
   structure(
     list(
-      format = 1L, fits = fits, days = days, seasons = seasons, calendar = observed$calendar,
+      format = newest_model_format, fits = fits, days = days, seasons = seasons,
+      calendar = observed$calendar,
       units = observed$units, recipe = given$recipe, settings = settings,
       left_out = joined$left_out, convergence = counts
     ),

@@ -61,16 +61,26 @@ joint_ranking <- function(x, y, settings) {
   ranking$order + 1L
 }
 
+# Networks on the same inputs grow from each other, so a worker takes whole numbers of inputs.
 score_geometries <- function(x, y, held, settings) {
-  core <- core_settings(y[!held], settings)
-  scores <- with_core(function(context) {
-    cpp_search_geometries(
-      x[!held, , drop = FALSE], y[!held], x[held, , drop = FALSE], y[held],
-      min(settings$max_neurons, ncol(x)), core, context
-    )
-  }, call = settings$call)
+  days <- lapply(list(!held, held), function(rows) list(x = x[rows, , drop = FALSE], y = y[rows]))
+  inputs <- seq_len(ncol(x))
+  scores <- do.call(rbind, map_tasks(
+    unname(split(inputs, inputs %% max(task_count(ncol(x)), 1))), score_inputs, days,
+    min(settings$max_neurons, ncol(x)), core_settings(y[!held], settings),
+    label = NULL, call = settings$call
+  ))
+  scores <- as.list(scores[order(scores$inputs, scores$neurons), ])
   settings$tally(c(length(scores$converged), sum(!scores$converged)))
   scores
+}
+
+score_inputs <- function(inputs, days, most_neurons, core, call) {
+  list2DF(with_core(function(context) {
+    cpp_search_geometries(
+      days[[1]]$x, days[[1]]$y, days[[2]]$x, days[[2]]$y, inputs, most_neurons, core, context
+    )
+  }, call = call))
 }
 
 # A correlation on `days` days as a gain in normal log-likelihood, the scale on which chance

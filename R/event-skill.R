@@ -34,6 +34,8 @@
 #' @return A data frame of `source`, `season`, `metric`, `percentile` and `estimate`; the
 #'   bootstrap's `median`, `lower` and `upper`; and `no_skill`, which a skilful estimate is above
 #'   (for false alarms, below). A score that is not defined is `NA`. `plot()` gives a ggplot.
+#' @references Gómez-Navarro et al., as in [fit_event_selector()], who take the SEDI from Ferro and
+#'   Stephenson.
 #' @examples
 #' observed <- rexp(2000)
 #' skill <- score_events(observed + rnorm(2000), observed, resamples = 200)

@@ -52,15 +52,12 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
   if (!is.null(months)) f <- keep_steps(f, steps_in_months(f, months, call), "`months`", call)
   blocks <- find_blocks(f$time, block, months, year_start, min_coverage, call)
 
-  plan <- stream_plan(f, call)
   layout <- list(
     block_of_step = blocks$of_step, start = f$time$start, end = f$time$end,
     least_coverage = blocks$least_coverage, separation = separation
   )
   found <- with_memory_error(
-    with_streams(
-      function(context) cpp_block_maxima(plan, layout, widths, context), "Taking maxima"
-    ),
+    find_maxima(f, layout, widths, call),
     prod(field_shape(f)[-2]) * length(blocks$least_coverage), call
   )
   fields <- Map(function(one, width) {

@@ -76,14 +76,11 @@ stream_plan <- function(f, call) {
   unclass(f)[c("source", "steps")]
 }
 
-field_values <- function(f, call = caller_env()) {
+field_values <- function(f, call = caller_env(), spreads = FALSE) {
   shape <- field_shape(f)
   values <- f$source[["values"]]
   if (is.null(values) || length(f$steps) > 0) {
-    plan <- stream_plan(f, call)
-    values <- with_memory_error(
-      with_streams(function(context) cpp_load(plan, context), "Reading", call), prod(shape), call
-    )
+    values <- with_memory_error(load_values(f, spreads, call), prod(shape), call)
   }
   attributes(values) <- list(dim = if (is.null(f$members)) shape[1:2] else shape)
   values

@@ -61,8 +61,12 @@ write_variables <- function(fields, path, overwrite, call) {
   axes$member <- if (!is.null(first$members)) {
     list(values = first$members, attributes = list(standard_name = "realization"))
   }
-  variables <- Map(field_variables, unname(fields), netcdf_name(names(fields)), list(axes), list(call))
-  write_grid_netcdf(path, first$grid, do.call(c, variables), axes, overwrite = overwrite, call = call)
+  variables <- Map(
+    field_variables, unname(fields), netcdf_name(names(fields)), list(axes), list(call)
+  )
+  write_grid_netcdf(
+    path, first$grid, do.call(c, variables), axes, overwrite = overwrite, call = call
+  )
 }
 
 field_variables <- function(f, name, axes, call) {

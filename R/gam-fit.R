@@ -32,6 +32,7 @@
 #'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`
 #'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores][score_crps()]
 #'   take it.
+#' @references The help of [mgcv::gevlss()], for the model and the literature on its fitting.
 #' @examples
 #' set.seed(1)
 #' sites <- data.frame(elevation = runif(60, 0, 2000))
@@ -72,7 +73,7 @@ fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks
   warn_unconverged(fit)
 
   variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
-  structure(c(list(format = 1L), fit, list(
+  structure(c(list(format = newest_model_format), fit, list(
     formulas = without_environments(formulas), frames = without_environments(frames),
     covariates = take_frame_rows(data[variables], leaders),
     group = replace(rep(NA_integer_, nrow(data)), used, group),

@@ -26,13 +26,13 @@ logLik.finerain_gam <- function(object, ...) {
 
 #' @export
 print.finerain_gam <- function(x, ...) {
-  cat_lines(describe_gam(x))
+  cat_lines(describe_gam(check_format(x)))
   invisible(x)
 }
 
 #' @export
 summary.finerain_gam <- function(object, ...) {
-  new_summary(describe_gam(object), term_tables(object))
+  new_summary(describe_gam(check_format(object)), term_tables(object))
 }
 
 describe_gam <- function(fit) {

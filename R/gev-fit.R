@@ -13,6 +13,9 @@
 #'   for records under about 50 years, whose likelihood says little about the shape. The default,
 #'   Beta(9, 6), is the "geophysical prior" of Martins and Stedinger.
 #'
+#' Each cell is fitted alone, and its maxima are taken to be independent and alike in every year.
+#' For a trend, or to pool cells, see [fit_gev_gam()].
+#'
 #' @section Status:
 #' One bad cell never stops the others. Each has a status, and one warning counts the bad ones.
 #'
@@ -38,6 +41,7 @@
 #'   `scale` and `shape`, and `vcov()` their covariances, 3 by 3 by cells. `as.data.frame()` adds
 #'   coordinates, standard errors, each cell's log-likelihood and its status. `predict()` is
 #'   [return_level()]. [plot()][plot.finerain_gev] and [write_field()] take it too.
+#' @references The help of `extRemes::fevd()` sets out all three methods, with their literature.
 #' @examples
 #' set.seed(1)
 #' fit <- fit_gev(30 - 8 * log(rexp(60)))
@@ -56,14 +60,17 @@ fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
   if (is_plain_list(x)) {
     return(each_duration(as_durations(x), fit_gev, method, blocks_per_year, pool, shape_prior))
   }
-  sample <- maxima_sample(x, pool)
+  sample <- maxima_sample(x, pool, spreads = TRUE)
   check_enough_blocks(ncol(sample$maxima), "x")
   own <- sample$meaning$blocks_per_year
   if (!is.null(own) && !is.null(blocks_per_year) && own != blocks_per_year) {
     abort_finerain("{.arg blocks_per_year} is {blocks_per_year}, but {.arg x} has {own} a year.")
   }
 
-  result <- fit_rows(sample$maxima, method, prior, "Fitting cells")
+  result <- map_rows(
+    sample["maxima"], fit_tile, method, prior,
+    label = "Fitting cells", call = rlang::current_env()
+  )
   rownames(result$parameters) <- rownames(sample$maxima)
   fit <- new_gev(
     result$parameters, result$covariance, result$status, method,
@@ -88,6 +95,10 @@ fit_rows <- function(maxima, method, prior = c(1, 1), label = NULL, call = calle
   with_core(function(context) cpp_fit_gev(maxima, settings, context), label, call)
 }
 
+fit_tile <- function(rows, method, prior, label = NULL, call) {
+  fit_rows(rows$maxima, method, prior, label, call)
+}
+
 # The status that each row would get for its sample alone.
 screen_maxima <- function(maxima) {
   as_status(with_core(function(context) cpp_screen_maxima(maxima, context)))
@@ -108,9 +119,10 @@ beta_prior <- function(shape_prior, call = caller_env()) {
 }
 
 # A vector, matrix or field of maxima as a matrix of rows x blocks, with what is known about it.
-maxima_sample <- function(x, pool = FALSE, arg = caller_arg(x), call = caller_env()) {
+maxima_sample <- function(x, pool = FALSE, arg = caller_arg(x), call = caller_env(),
+                          spreads = FALSE) {
   sample <- if (is_field(x)) {
-    field_sample(as_maxima(x, arg, call), pool)
+    field_sample(as_maxima(x, arg, call), pool, spreads)
   } else {
     list(maxima = numeric_rows(x, "a numeric vector, a matrix or a field of maxima", arg, call))
   }
@@ -133,8 +145,8 @@ numeric_rows <- function(x, expected, arg, call) {
   x
 }
 
-field_sample <- function(field, pool = FALSE) {
-  values <- field_values(field)
+field_sample <- function(field, pool = FALSE, spreads = FALSE) {
+  values <- field_values(field, spreads = spreads)
   members <- field_members(field)
   years <- maxima_years(field)
   if (length(dim(values)) == 3 && pool) {

@@ -63,15 +63,25 @@ refitted_interval <- function(fit, variates, errors, conf_level, method, replica
   samples <- if (is.null(gpd)) fit$maxima else gpd$peaks - gpd$threshold
   parameters <- if (is.null(gpd)) fit$coefficients else cbind(gpd$rate, gpd$coefficients)
   settings <- if (is.null(gpd)) fit_settings(fit$method, fit$prior)
-  seed <- if (method == "bootstrap") sample.int(.Machine$integer.max, 1)
-  ends <- with_core(function(context) {
-    if (method == "profile") {
+  seed <- if (method == "bootstrap") draw_seed()
+  ends <- map_rows(
+    list(samples, parameters, errors), refitted_ends, settings, variates, conf_level, replicates,
+    seed,
+    label = "Finding intervals", call = call
+  )
+  lapply(ends, `+`, gpd$threshold %||% 0)
+}
+
+# `rows` are the samples, parameters and errors. With a seed, by the bootstrap; else by the profile.
+refitted_ends <- function(rows, settings, variates, conf_level, replicates, seed, label = NULL,
+                          call) {
+  with_core(function(context) {
+    if (is.null(seed)) {
       drop <- stats::qchisq(conf_level, 1) / 2
-      return(cpp_profile_levels(samples, parameters, settings, variates, errors, drop, context))
+      return(cpp_profile_levels(rows[[1]], rows[[2]], settings, variates, rows[[3]], drop, context))
     }
     cpp_bootstrap_levels(
-      samples, parameters, settings, variates, replicates, conf_level, seed, context
+      rows[[1]], rows[[2]], settings, variates, replicates, conf_level, seed, context
     )
-  }, "Finding intervals", call)
-  lapply(ends, `+`, gpd$threshold %||% 0)
+  }, label, call)
 }

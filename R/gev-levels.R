@@ -39,6 +39,8 @@
 #'   and infinite past the end of a bounded tail. Peaks say nothing of levels below their
 #'   threshold, so those give `NA`. [plot()][plot.finerain_gev] draws the table as maps, and
 #'   [write_field()] saves it.
+#' @references The help of `extRemes::fevd()` and `extRemes::ci.fevd()`, for return levels and their
+#'   intervals.
 #' @examples
 #' fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")
 #' levels <- return_level(fit, c(10, 100), conf_level = 0.9)

@@ -24,7 +24,8 @@ new_gev <- function(coefficients, covariance, status, method, blocks_per_year,
                     meaning = NULL, ...) {
   colnames(coefficients) <- gev_parameters
   structure(list(
-    format = 1L, coefficients = coefficients, covariance = covariance, status = as_status(status),
+    format = newest_model_format, coefficients = coefficients, covariance = covariance,
+    status = as_status(status),
     method = method, blocks_per_year = blocks_per_year, degrees_of_freedom = degrees_of_freedom,
     grid = grid, members = members, units = units, meaning = meaning, ...
   ), class = "finerain_gev")
@@ -157,14 +158,14 @@ status_table <- function(status) {
 
 #' @export
 print.finerain_gev <- function(x, ...) {
-  cat_lines(describe_gev(x))
+  cat_lines(describe_gev(check_format(x)))
   print(parameter_table(x$coefficients, standard_errors(x)), digits = 4, row.names = FALSE)
   invisible(x)
 }
 
 #' @export
 summary.finerain_gev <- function(object, ...) {
-  new_summary(describe_gev(object), list(
+  new_summary(describe_gev(check_format(object)), list(
     parameters = parameter_table(object$coefficients, standard_errors(object)),
     status = status_table(object$status)
   ))

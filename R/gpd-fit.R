@@ -31,6 +31,7 @@
 #'   the number of peaks `n`, their yearly `rate`, the `extremal_index` (peaks over exceedances),
 #'   standard errors, the log-likelihood and the status. `predict()` is [return_level()], and
 #'   [plot()][plot.finerain_gev] takes it too.
+#' @references The help of `extRemes::fevd()` sets out this model, with its literature.
 #' @examples
 #' rain <- example_fields()$coarse
 #' fit <- fit_gpd(rain, prob = 0.99, run = "1 day")
@@ -67,7 +68,8 @@ new_gpd <- function(series, thresholds, run, found, call) {
   coefficients <- result$results[, 1:2, drop = FALSE]
   dimnames(coefficients) <- list(series$names, c("scale", "shape"))
   structure(list(
-    format = 1L, coefficients = coefficients, covariance = result$results[, 3:5, drop = FALSE],
+    format = newest_model_format, coefficients = coefficients,
+    covariance = result$results[, 3:5, drop = FALSE],
     log_likelihood = result$results[, 6], status = status, method = "mle", threshold = thresholds,
     run = run, peaks = found$peaks, count = count, rate = count / found$years,
     exceedances = found$exceedances,
@@ -143,7 +145,7 @@ print.finerain_gpd <- function(x, ...) {
 
 #' @export
 summary.finerain_gpd <- function(object, ...) {
-  peaks <- if (object$run == 0) {
+  peaks <- if (check_format(object)$run == 0) {
     "every exceedance"
   } else {
     cli::pluralize("one a cluster, which ends after {object$run} step{?s} without an exceedance")

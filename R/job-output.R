@@ -13,45 +13,35 @@ job_files <- function(output, climates, extras, overwrite, call) {
     model = file.path(output, "model.rds")
   )
   files[names(extras)] <- lapply(extras, function(name) file.path(output, name))
-  taken <- Filter(file.exists, unlist(files, use.names = FALSE))
-  if (length(taken) > 0 && !overwrite) {
-    abort_finerain(c(
-      "{.file {output}} already holds {.file {basename(taken)}}.",
-      i = "Choose another {.arg output}, or allow it with {.code overwrite = TRUE} or
-           {.code --overwrite}."
-    ), "file", call)
-  }
+  check_free(unlist(files, use.names = FALSE), output, overwrite, call)
   files
 }
 
+# Or that of a job that did not end.
 unused_folder <- function(stem) {
   folder <- stem
   number <- 1
-  while (file.exists(folder)) {
+  while (file.exists(folder) && !file.exists(running_mark(folder))) {
     number <- number + 1
     folder <- paste0(stem, "-", number)
   }
   folder
 }
 
-write_job <- function(job, files, overwrite, call) {
-  output <- dirname(files$model)
-  if (!dir.exists(output) && !dir.create(output, showWarnings = FALSE, recursive = TRUE)) {
-    abort_finerain("The folder {.file {output}} could not be made.", "file", call)
-  }
+write_job <- function(job, files, call) {
   for (climate in names(job$fits)) {
     title <- sprintf("Return levels, %s", climate_label(job$fits[[climate]], climate))
     levels <- job$levels[[climate]]
     write_results(
       files$netcdf[[climate]], levels, job$fits[[climate]],
       list(title = title, finerain_model = duration_parts(job$model)[[1]]$spec$name),
-      overwrite, call
+      FALSE, call
     )
     sheet <- level_sheet(job$levels, climate, title)
-    write_atomically(files$maps[[climate]], overwrite, function(path) save_sheet(sheet, path), call)
+    write_atomically(files$maps[[climate]], FALSE, function(path) save_sheet(sheet, path), call)
   }
-  write_atomically(files$model, overwrite, function(path) saveRDS(job$model, path), call)
-  if (!is.null(files$sites)) write_text(csv_lines(job$sites), files$sites, overwrite, call)
+  write_atomically(files$model, FALSE, function(path) saveRDS(job$model, path), call)
+  if (!is.null(files$sites)) write_text(csv_lines(job$sites), files$sites, FALSE, call)
 }
 
 climate_label <- function(fit, climate) {

@@ -17,6 +17,14 @@
 #'   apostrophe before it.
 #' * `model.rds`: the fitted downscaler.
 #'
+#' @section Resuming:
+#' The results appear together, at the end. Until then, each finished stage (maxima, model,
+#' predictions, validation, gaps) is kept in the hidden folder `.finerain-stages` of `output`, under
+#' a hash of its inputs and of this installation. The same call goes on from them after it was
+#' stopped, and a later call with `overwrite = TRUE` repeats only what has changed. A file counts as
+#' changed if its size or either of its dates has. The folder may be deleted at any time between
+#' runs. To spread the job over processes or a cluster, see [workers].
+#'
 #' @param fine Fine rain, on a grid or at gauges, as a series or as block maxima: a field, or the
 #'   paths or glob of its files.
 #' @param coarse Coarse rain of the same climate, likewise. `NULL` makes it from `fine` if there is
@@ -25,7 +33,7 @@
 #' @param apply_to Coarse rain of other climates: a field; a character vector with a path or glob
 #'   for each climate; a list of either; or `NULL`.
 #' @param output A string: the folder for the results, made if need be. `NULL` takes
-#'   `finerain-results`, with a number added if that exists.
+#'   `finerain-results`, with a number added if that exists and its job has ended.
 #' @param factor A whole number, or `NULL`. Coarse rain is then `fine` averaged over blocks of this
 #'   many cells a side. `apply_to` and `baseline` are on the fine grid, and are coarsened likewise.
 #' @param baseline A field or paths: the run of the training period by the model behind `apply_to`,
@@ -87,20 +95,25 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
       warnings <<- c(warnings, text)
     })
   }
+  stages <- open_stages(dirname(files$model), call)
   cli::cli_inform("Taking maxima and fitting the model.")
-  maxima <- noting_warnings(take_job_maxima(inputs, options, report, call))
-  job <- noting_warnings(fit_job(maxima, inputs, options, call))
+  maxima <- noting_warnings(take_job_maxima(inputs, options, report, stages$run, call))
+  job <- noting_warnings(fit_job(maxima, inputs, options, stages$run, call))
   job$files <- unlist(files, use.names = FALSE)
-  write_job(job, files, overwrite, call)
   if (report) {
     cli::cli_inform("Validating the model, for the report.")
-    job <- c(job, noting_warnings(assess_job(job$model, maxima$climates)))
+    job <- c(job, noting_warnings(assess_job(job, maxima$climates, stages$run)))
     record <- list(
       call = reproducing_call(match.call(), call), warnings = warnings,
       dropped_blocks = first_field(maxima$fine)$dropped %||% 0
     )
-    write_text(report_page(job, record), files$report, overwrite, call)
   }
+  job$key <- NULL
+  publish(files, overwrite, function(drafts) {
+    write_job(job, drafts, call)
+    if (report) write_text(report_page(job, record), drafts$report, FALSE, call)
+  }, call)
+  stages$close()
   cli::cli_inform(c(v = "The results are in {.file {normalizePath(dirname(files$model))}}."))
   invisible(job)
 }

@@ -1,7 +1,18 @@
 # The main job's computing: maxima, fits and levels, and the checks that the report shows.
 
-take_job_maxima <- function(inputs, options, with_references, call) {
-  take <- function(field, arg) job_maxima(field, options, arg, call)
+# `stage` is the `run` of open_stages().
+take_job_maxima <- function(inputs, options, with_references, stage, call) {
+  take <- function(field, arg) {
+    if (is.null(field)) {
+      return(NULL)
+    }
+    fields <- if (is_plain_list(field)) field else list(field)
+    identity <- list(lapply(fields, field_identity), options[c("block", "months", "duration")])
+    stage("maxima", identity, {
+      maxima <- job_maxima(field, options, arg, call)
+      if (is_plain_list(maxima)) lapply(maxima, in_memory, call) else in_memory(maxima, call)
+    })
+  }
   list(
     fine = take(inputs$fine, "fine"), coarse = take(inputs$coarse, "coarse"),
     climates = lapply(inputs$climates, function(climate) {
@@ -13,14 +24,23 @@ take_job_maxima <- function(inputs, options, with_references, call) {
   )
 }
 
-fit_job <- function(maxima, inputs, options, call) {
-  model <- fit_gev_downscaler(
+# The job's `key` stands for its model in the inputs of later stages.
+fit_job <- function(maxima, inputs, options, stage, call) {
+  has_intervals <- !is.null(options$conf_level)
+  key <- rlang::hash(list(
+    maxima[c("fine", "coarse")], if (!is.null(inputs$elevation)) field_identity(inputs$elevation),
+    model_identity(options$model), has_intervals
+  ))
+  model <- stage("model", key, fit_gev_downscaler(
     maxima$fine, maxima$coarse, inputs$elevation, options$model,
-    uncertainty = !is.null(options$conf_level)
-  )
+    uncertainty = has_intervals
+  ))
   predict_climates <- function(at) {
     lapply(c(list(training = list()), maxima$climates), function(climate) {
-      stats::predict(model, climate$coarse, climate$baseline, at)
+      stage(
+        "prediction", list(key, climate$coarse, climate$baseline, at),
+        stats::predict(model, climate$coarse, climate$baseline, at)
+      )
     })
   }
   levels_of <- function(fits) lapply(fits, return_level, options$periods, options$conf_level)
@@ -29,7 +49,7 @@ fit_job <- function(maxima, inputs, options, call) {
   are_mapped <- is.null(grid_shape(grid)) && !is.null(inputs$elevation)
   fits <- predict_climates(if (are_mapped) around_gauges(inputs$elevation, grid))
   list(
-    model = model, fits = fits, levels = levels_of(fits),
+    key = key, model = model, fits = fits, levels = levels_of(fits),
     changes = lapply(fits[-1], change_factor, fits$training, options$periods, options$conf_level),
     sites = if (!is.null(inputs$sites)) {
       stack_tables(levels_of(predict_climates(inputs$sites)), "climate")
@@ -39,9 +59,11 @@ fit_job <- function(maxima, inputs, options, call) {
 
 # A check that the data are too few for is reported as such, and does not cost the maps. A check
 # that is not there is NULL.
-assess_job <- function(model, climates) {
+assess_job <- function(job, climates, stage) {
+  model <- job$model
   unless_refused <- function(expr, what) {
     tryCatch(expr, finerain_error = function(error) {
+      if (inherits(error, c("finerain_error_worker", "finerain_error_memory"))) stop(error)
       warn_finerain(c("There is no {what}.", x = "{conditionMessage(error)}"), "report")
       NULL
     })
@@ -56,12 +78,15 @@ assess_job <- function(model, climates) {
   }
   referenced <- Filter(function(climate) !is.null(climate$reference), climates)
   list(
-    validation = if (is_durations(model)) each_duration(model, validate) else validate(model),
+    validation = stage(
+      "validation", job$key,
+      if (is_durations(model)) each_duration(model, validate) else validate(model)
+    ),
     gaps = Filter(length, lapply(referenced, function(climate) {
-      unless_refused(
+      stage("gap", list(job$key, climate), unless_refused(
         robustness_gap(model, climate$reference, climate$coarse, baseline = climate$baseline),
         "robustness gap"
-      )
+      ))
     }))
   )
 }

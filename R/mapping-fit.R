@@ -46,7 +46,7 @@
 #' @return A model. `predict()` gives a lazy field in the units of `fine`, or a named list of them.
 #'   `plot()` draws the mapping, and `as.data.frame()` gives each cell's `status`.
 #' @references Oyama et al. (2022), Deep generative model super-resolves spatially correlated
-#'   multiregional climate data.
+#'   multiregional climate data. For delta mapping and its source, the help of `MBC::QDM()`.
 #' @examples
 #' fields <- example_fields()
 #' past <- lapply(fields[c("fine", "coarse")], subset, years = 1981:1985, months = 7)

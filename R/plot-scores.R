@@ -116,7 +116,9 @@ score_plots <- local({
     cells = list(table = "cells", draw = plot_cell_moments, needs = long),
     dry_days = list(
       table = "cells", column = "dry_day_error", needs = "20 days of daily rain",
-      draw = function(x) plot_by_site(x, "dry_day_error", "Relative error in the number of dry days")
+      draw = function(x) {
+        plot_by_site(x, "dry_day_error", "Relative error in the number of dry days")
+      }
     ),
     correlations = list(table = "correlations", draw = plot_correlations, needs = long),
     correlation_errors = list(

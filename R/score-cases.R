@@ -9,7 +9,8 @@ score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call =
   if (is_field(forecast)) {
     return(field_cases(forecast, check_field(observed, "observed", call), paired, call))
   }
-  if (is.null(dim(forecast)) && length(observed) == length(forecast) && paired) {
+  is_vector <- is.atomic(forecast) && is.null(dim(forecast)) && length(forecast) > 0
+  if (is_vector && length(observed) == length(forecast) && paired) {
     forecast <- matrix(forecast)
   }
   members <- numeric_rows(forecast, "a fit, a field or a numeric matrix", "forecast", call)

@@ -30,6 +30,8 @@
 #' @param check_meaning A flag: refuse observed maxima of another duration, season or block?
 #' @return A numeric vector with an entry a cell, `NA` where there is no forecast or no
 #'   observation. With several `prob`, a matrix with a column for each.
+#' @references The help of `scoringRules::crps_sample()` and `goftest::cvm.test()`, for the scores
+#'   and their literature.
 #' @examples
 #' maxima <- block_maxima(example_fields()$fine)
 #' years <- unique(substr(field_times(maxima), 1, 4))

@@ -1,8 +1,8 @@
 #' Score forecast fields against observed ones
 #'
-#' Steps are paired by time, and days by their date. Those that only one side has are left out. A cell counts where it
-#' has an observation and at least one member. Fields are read a step at a time, and each forecast
-#' only once. Errors are in the units of `observed`.
+#' Steps are paired by time, and days by their date. Those that only one side has are left out. A
+#' cell counts where it has an observation and at least one member. Fields are read a step at a
+#' time, and each forecast only once. Errors are in the units of `observed`.
 #'
 #' @section Metrics:
 #' The first eight are those of Defez et al. Scores of single maps are means over steps and members.
@@ -29,14 +29,14 @@
 #' over all the steps given: use `subset()` for one month's.
 #' * `kl`: the Kullback-Leibler divergence \eqn{\sum P \log(P / Q)} of a cell's forecast values from
 #'   its observed ones, each smoothed by a Gaussian of width `bandwidth`, in bins of half that.
-#' * `correlation_mse`: the mean squared error of the Pearson correlations between a cell and all the
-#'   others, for each member. A gap counts as the cell's mean.
+#' * `correlation_mse`: the mean squared error of the Pearson correlations between a cell and all
+#'   the others, for each member. A gap counts as the cell's mean.
 #' * `mean_emd`, `sd_emd`: the earth mover's distance between the distributions of the cells' means,
 #'   and of their standard deviations.
 #' * `dry_day_error`: for daily rain, the relative error in the number of days under 1 mm.
-#' * `return_level_bias`, `return_level_error`: for one field of 5 years of rain or more, the mean and mean
-#'   absolute relative error of the level for `period`. It comes from the L-moments of yearly maxima,
-#'   with one shape for all cells.
+#' * `return_level_bias`, `return_level_error`: for one field of 5 years of rain or more, the mean
+#'   and mean absolute relative error of the level for `period`. It comes from the L-moments of
+#'   yearly maxima, with one shape for all cells.
 #'
 #' Percentiles and `emd` are exact up to two million distinct values, and good to 0.03% beyond.
 #'
@@ -57,6 +57,7 @@
 #'   the `threshold`, and the data frames `ranks` (`rank`, `count`) and `spectra` (`wavelength` in
 #'   cells, and the mean `forecast` and `observed` amplitude), and `cells` (each cell's
 #'   scores and moments), `densities` and `correlations` (of the sites). `plot()` draws them.
+#' @references Defez et al., as in [fit_diffusion()], and Oyama et al., as in [fit_srgan()].
 #' @examples
 #' fields <- example_fields()
 #' model <- fit_rainfarm(subset(fields$fine, years = 1981), factor = 4)

@@ -9,7 +9,8 @@ kept_cells <- function(pairs, sites, max_cells, call) {
   grid <- pairs[[1]]$observed$grid
   steps <- sum(vapply(pairs, function(pair) field_steps(pair$observed), 1))
   is_one_grid <- all(vapply(pairs, function(pair) same_grid(pair$observed$grid, grid), TRUE))
-  room <- min(max_cells, 2 * memory_budget() / (8 * steps * (field_shape(pairs[[1]]$forecast)[3] + 1)))
+  bytes <- 8 * steps * (field_shape(pairs[[1]]$forecast)[3] + 1)
+  room <- min(max_cells, 2 * memory_budget() / bytes)
   if (!is_one_grid || steps < fewest_scored_steps || room < 1) {
     return(NULL)
   }
@@ -35,7 +36,9 @@ kept_cells <- function(pairs, sites, max_cells, call) {
     }
     is_far <- is.null(found) || any(found$distance > 2 * grid_spacing(grid), na.rm = TRUE)
     if (is_far || grid_size(sites) > 100) {
-      abort_finerain("{.arg sites} must be at most 100 places among the observed cells.", "grid", call)
+      abort_finerain(
+        "{.arg sites} must be at most 100 places among the observed cells.", "grid", call
+      )
     }
     kept$cells <- union(cells, recorded[found$index])
     kept$sites <- match(recorded[found$index], kept$cells)
@@ -86,12 +89,13 @@ score_series <- function(result, kept, pairs, bandwidth, period, call) {
   moments <- scored$moments
   colnames(moments) <- c("kl", "mean", "sd", "dry", "observed_mean", "observed_sd", "observed_dry")
   cells <- data.frame(
-    cell = kept$cells, grid_coords(like$grid)[kept$cells, , drop = FALSE], moments[, -c(4, 7), drop = FALSE],
+    cell = kept$cells, grid_coords(like$grid)[kept$cells, , drop = FALSE],
+    moments[, -c(4, 7), drop = FALSE],
     correlation_mse = if (length(present) > 1) scored$errors else NA_real_, row.names = NULL
   )
   if (!is.na(millimetre)) cells$dry_day_error <- moments[, "dry"] / moments[, "observed_dry"] - 1
   cells$return_level_error <- return_level_errors(forecast, observed, pairs, period, call)
-  average <- function(x) if (!is.null(x)) mean(x[present][is.finite(x[present])])
+  average <- function(x) mean(as.double(x[present][is.finite(x[present])]))
   spread_gap <- function(a, b) mean(abs(sort(a[present]) - sort(b[present])))
   labels <- make.unique(kept$names %||% as.character(cell_labels(cells[sites, ])))
   cells$site <- labels[match(seq_len(nrow(cells)), sites)]
@@ -99,9 +103,10 @@ score_series <- function(result, kept, pairs, bandwidth, period, call) {
     metrics = c(
       kl = average(cells$kl), correlation_mse = average(cells$correlation_mse),
       mean_emd = spread_gap(cells$mean, cells$observed_mean),
-      sd_emd = spread_gap(cells$sd, cells$observed_sd), dry_day_error = average(cells$dry_day_error),
+      sd_emd = spread_gap(cells$sd, cells$observed_sd),
+      dry_day_error = average(cells$dry_day_error),
       return_level_bias = average(cells$return_level_error),
-      return_level_error = if (!is.null(cells$return_level_error)) average(abs(cells$return_level_error))
+      return_level_error = average(abs(cells$return_level_error %||% NA))
     ),
     cells = cells[sort(union(present, sites)), ],
     densities = data.frame(

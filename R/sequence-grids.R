@@ -51,7 +51,9 @@ on_nesting_grid <- function(coarse, fine_grid, space, call) {
     return(coarse)
   }
   weights <- regrid_weights(coarse$grid, grid, "conservative", call)
-  if (length(weights$sources) == 0) abort_no_overlap("coarse", coarse$grid, "`fine`", fine_grid, call)
+  if (length(weights$sources) == 0) {
+    abort_no_overlap("coarse", coarse$grid, "`fine`", fine_grid, call)
+  }
   warn_uncovered(weights, "coarse", 0.5)
   combine_cells(coarse, weights, grid)
 }

@@ -116,11 +116,13 @@ holds_rain <- function(f, call) {
 # Models leave small negative amounts, which are set to zero.
 clean_rain <- function(f, arg, call) {
   lowest <- min(cell_moments(list(f), call)[, "lowest"], Inf, na.rm = TRUE)
-  millimetres <- if (is_rain(f) && step_length(f) > 0) unit_conversion(f, "mm", call)$factors[1] else 1
+  has_depth <- is_rain(f) && step_length(f) > 0
+  millimetres <- if (has_depth) unit_conversion(f, "mm", call)$factors[1] else 1
   if (lowest * millimetres <= -1) {
     abort_finerain(c(
       "{.arg {arg}} holds a value of {signif(lowest, 6)}, which cannot be rain.",
-      i = "If it marks missing data, set it to {.code NA}. If it is not rain, give its {.arg units}."
+      i = "If it marks missing data, set it to {.code NA}.",
+      i = "If it is not rain, give its {.arg units}."
     ), call = call)
   }
   if (lowest < 0) rescale_field(f, 1, lowest = 0) else f

@@ -135,7 +135,8 @@ with_encoding <- function(variable, moments, preset, name, call) {
 
 standardise <- function(x) {
   spread <- stats::sd(x, na.rm = TRUE)
-  (x - mean(x, na.rm = TRUE)) / if (isTRUE(spread > 1e-9 * max(abs(x), na.rm = TRUE))) spread else Inf
+  varies <- isTRUE(spread > 1e-9 * max(abs(x), na.rm = TRUE))
+  (x - mean(x, na.rm = TRUE)) / if (varies) spread else Inf
 }
 
 # Cells x layers, in the order of SrganSettings in src/neural/srgan.h.

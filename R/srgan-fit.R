@@ -10,8 +10,8 @@
 #' Days are paired by date, and those that any field lacks are left out. So `coarse` must follow
 #' the real weather, as a reanalysis does. Its fields may be on different grids: each is
 #' interpolated to cells that nest the fine ones, and extended over its edge by up to two cells.
-#' Each fine variable is masked where it has no values, as at sea. The last 15% of every two months or so
-#' is held out for validation.
+#' Each fine variable is masked where it has no values, as at sea. The last 15% of every two months
+#' or so is held out for validation.
 #'
 #' @section Presets:
 #' `"paper"` has two stages, such as 10 then 5 for a factor of 50, or one for a prime. Each joins
@@ -28,6 +28,16 @@
 #' CRPS of two members and the squared error of their correlations between pixels. It has one stage
 #' up to a factor of 8. Correlations are learnt within tiles of 128 pixels.
 #'
+#' In symbols, with target \eqn{y}, members \eqn{a, b} and discriminator \eqn{D}, the paper's
+#' generator lowers \eqn{(a - y)^2 - \alpha \log D(a)}. The fast one has \eqn{(|a - y| + |b - y| -
+#' |a - b|) / 2 + \lambda (C_a - C_y)(C_b - C_y)} in place of the square, where \eqn{C} is the
+#' correlation of two pixels over a batch.
+#'
+#' @section Limits:
+#' The network knows the weather of its training, and extrapolates in a warmer climate. Noise is
+#' drawn afresh each day, so spells last only as long as the coarse fields make them. Members of
+#' `"fast"` spread a little too narrowly on years that it has not seen.
+#'
 #' @section Settings:
 #' `settings` may override these; `model$settings` shows the values in use.
 #' * Sizes: `stages` (1 or 2), `width`, `blocks`, `discriminator_width`, `crop` (in pixels), and for
@@ -40,7 +50,8 @@
 #' @param fine A field on a grid, or a named list of them on one grid: the variables to give. An
 #'   unnamed list holds separate periods. Paths of NetCDF files work too.
 #' @param coarse The same, for the variables to take. A fine variable's coarse version is the
-#'   one of its name, or else the first that is rain too or has its units. `NULL` takes the means of `fine`.
+#'   one of its name, or else the first that is rain too or has its units. `NULL` takes the means of
+#'   `fine`.
 #' @param elevation A field of heights, or `NULL`.
 #' @param factor A whole number from 2 to 50: the fine cells along the side of a coarse one. The
 #'   default is that of the finest field in `coarse`, rounded.
@@ -139,7 +150,9 @@ summary.finerain_srgan <- function(object, ...) {
   heading <- c(
     sprintf("<downscaler> SRGAN, preset \"%s\"", settings$preset),
     paste0("  from ", toString(inputs), " to ", toString(names(settings$outputs))),
-    paste0("  ", describe_grid(object$grid), ", a factor of ", paste(settings$factors, collapse = " x ")),
+    paste0(
+      "  ", describe_grid(object$grid), ", a factor of ", paste(settings$factors, collapse = " x ")
+    ),
     paste0(
       "  given ", format_count(object$days), " steps; trained for ",
       signif(sum(object$training$minutes), 2), " minutes; ",

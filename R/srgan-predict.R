@@ -20,8 +20,8 @@
 #' @param mapping A flag: whether to map the outputs' quantiles. `NULL` does if the model can.
 #' @inheritParams fit_diffusion
 #' @param ... Must be empty.
-#' @return A lazy field in the units of the training's `fine`, or a named list of them. It is missing
-#'   where that was, and where an input is missing.
+#' @return A lazy field in the units of the training's `fine`, or a named list of them. It is
+#'   missing where that was, and where an input is missing.
 #' @examplesIf !is.na(finerain_sitrep()$libtorch)
 #' fields <- example_fields()
 #' july <- lapply(fields[c("fine", "coarse")], subset, years = 1981:1982, months = 7)

@@ -54,19 +54,25 @@ without_fold <- function(setup, fold) {
   setup
 }
 
-# A forecaster is a function of a fold that gives the GEV parameters of every cell.
-downscaler_forecaster <- function(spec, setup, call) {
-  force(spec)
-  force(setup)
-  function(fold) training_fit(refit_downscaler(spec, without_fold(setup, fold), call))$coefficients
+# A forecaster is plain data, so that it can be sent to a worker. It holds only what sets it apart
+# from the setup that it is scored on, since a list that is sent shares nothing.
+downscaler_forecaster <- function(spec, own, setup = own) {
+  names <- union(names(own), names(setup))
+  is_shared <- vapply(names, function(name) identical(own[[name]], setup[[name]]), TRUE)
+  list(spec = spec, changes = lapply(stats::setNames(nm = names[!is_shared]), function(x) own[[x]]))
 }
 
 # One GEV for all cells.
-regional_forecaster <- function(setup) {
-  function(fold) {
-    pooled <- matrix(without_fold(setup, fold)$maxima, 1)
-    fit_rows(pooled, "mle")$parameters[rep(1, nrow(setup$maxima)), , drop = FALSE]
+regional_forecaster <- function() list()
+
+# The GEV parameters of every cell.
+run_forecaster <- function(forecaster, setup, fold, call) {
+  setup[names(forecaster$changes)] <- forecaster$changes
+  setup <- without_fold(setup, fold)
+  if (!is.null(forecaster$spec)) {
+    return(training_fit(refit_downscaler(forecaster$spec, setup, call))$coefficients)
   }
+  fit_rows(matrix(setup$maxima, 1), "mle")$parameters[rep(1, nrow(setup$maxima)), , drop = FALSE]
 }
 
 held_out_scores <- c("w2", "omega2", "crps", "pinball", "exceedance")
@@ -84,11 +90,7 @@ score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Va
     cells = matrix(0, nrow(setup$maxima), length(sums), dimnames = list(NULL, sums)),
     years = numeric(length(years)), pit = numeric(pit_bins)
   )
-  forecasts <- map_with_progress(folds, function(fold) {
-    Map(function(forecaster, name) {
-      fold_forecast(forecaster, fold, name, name == names(forecasters)[1])
-    }, forecasters, names(forecasters))
-  }, label)
+  forecasts <- map_tasks(folds, fold_forecasts, forecasters, setup, label = label, call = call)
   working <- working_forecasters(forecasts)
   totals <- stats::setNames(rep(list(empty), length(working)), working)
   for (k in seq_along(folds)) {
@@ -111,10 +113,14 @@ score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Va
   totals
 }
 
+fold_forecasts <- function(fold, forecasters, setup, call) {
+  Map(fold_forecast, forecasters, seq_along(forecasters) == 1, list(setup), list(fold), list(call))
+}
+
 # The parameters of the fold's cells, or the error that a rival stopped with.
-fold_forecast <- function(forecaster, fold, name, is_needed) {
+fold_forecast <- function(forecaster, is_needed, setup, fold, call) {
   forecast <- function() {
-    parameters <- forecaster(fold)[fold$cells, , drop = FALSE]
+    parameters <- run_forecaster(forecaster, setup, fold, call)[fold$cells, , drop = FALSE]
     parameters[which(parameters[, 3] >= 1), ] <- NA
     if (!is_needed && all(is.na(parameters))) abort_finerain("It predicted no cell.")
     parameters
@@ -124,7 +130,7 @@ fold_forecast <- function(forecaster, fold, name, is_needed) {
   }
   tryCatch(
     suppressWarnings(forecast(), classes = "finerain_warning_convergence"),
-    finerain_error = identity
+    finerain_error = plain_condition
   )
 }
 

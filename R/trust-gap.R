@@ -32,6 +32,8 @@
 #'   `gap` in the maxima's units, the `relative` gap as a share, their intervals `lower`, `upper`,
 #'   `relative_lower` and `relative_upper`, the two losses, and the `difference` and its parts.
 #'   [plot()][plot.finerain_validation] draws it.
+#' @references Largeau et al., Investigating the robustness of extreme precipitation
+#'   super-resolution across climates (arXiv 2507.09166).
 #' @examples
 #' region <- example_fields()
 #' model <- fit_gev_downscaler(
@@ -87,13 +89,18 @@ gap_fits <- function(model, setup, sources, cross_fit, call) {
   new <- training_fit(refit_downscaler(model$spec, setup, call))$coefficients
   scorers <- list(list(years = setup$years, parameters = new))
   if (cross_fit) {
-    scorers <- map_with_progress(validation_folds(setup, "years", 5, call), function(fold) {
-      refit <- refit_downscaler(model$spec, without_fold(setup, fold), call)
-      whole <- list(training = refit$setup$coarse, after = setup$coarse)
-      list(years = fold$years, parameters = predict_downscaler(refit, whole)$coefficients)
-    }, "Cross-fitting")
+    folds <- validation_folds(setup, "years", 5, call)
+    scorers <- map_tasks(
+      folds, cross_fitted, model$spec, setup, label = "Cross-fitting", call = call
+    )
   }
   list(old = old$coefficients, new = new, scorers = scorers)
+}
+
+cross_fitted <- function(fold, spec, setup, call) {
+  refit <- refit_downscaler(spec, without_fold(setup, fold), call)
+  whole <- list(training = refit$setup$coarse, after = setup$coarse)
+  list(years = fold$years, parameters = predict_downscaler(refit, whole)$coefficients)
 }
 
 new_gap <- function(fits, setup, prob, against, cross_fit, conf_level, call) {
@@ -117,7 +124,8 @@ new_gap <- function(fits, setup, prob, against, cross_fit, conf_level, call) {
     loss = losses$pooled(0)$old, refit_loss = losses$pooled(0)$new, lapply(parts, colMeans)
   )
   structure(list(
-    format = 1L, table = table, losses = losses$cells, parameters = fits[c("old", "new")],
+    format = newest_model_format, table = table, losses = losses$cells,
+    parameters = fits[c("old", "new")],
     against = against, cross_fit = cross_fit, conf_level = conf_level,
     grid = setup$grid, units = setup$units, meaning = setup$meaning
   ), class = "finerain_gap")

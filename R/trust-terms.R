@@ -56,7 +56,7 @@ select_terms <- function(model, features = NULL, folds = 5, min_gain = 5e-4, max
   score <- function(sets) {
     forecasters <- lapply(sets, function(set) {
       spec <- spec_with_features(model$spec, set, available)
-      downscaler_forecaster(replace(spec, "local_effect", FALSE), setup, call)
+      downscaler_forecaster(replace(spec, "local_effect", FALSE), setup)
     })
     score_forecasters(setup, forecasters, plan, 0.5, call, "Trying features")
   }
@@ -73,7 +73,7 @@ select_terms <- function(model, features = NULL, folds = 5, min_gain = 5e-4, max
   }
   spec <- spec_with_features(model$spec, chosen, available)
   structure(list(
-    format = 1L, features = chosen, steps = do.call(rbind, steps),
+    format = newest_model_format, features = chosen, steps = do.call(rbind, steps),
     model = refit_downscaler(spec, model$setup, call, uncertainty = !is.null(model$replicates))
   ), class = "finerain_selection")
 }

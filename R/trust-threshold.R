@@ -39,6 +39,8 @@
 #'     last row.
 #'
 #'   [plot()][plot.finerain_validation] draws it.
+#' @references Largeau et al., Investigating the robustness of extreme precipitation
+#'   super-resolution across climates (arXiv 2507.09166).
 #' @examples
 #' region <- example_fields()
 #' correlation_threshold(block_maxima(region$fine), region$elevation)
@@ -92,7 +94,10 @@ setup_threshold <- function(setup, max_distance = NULL, bins = 19, call = caller
     as.data.frame(one[c("max_distance", "distance", "factor")])
   }))
   structure(
-    c(list(format = 1L), found[[2]], list(sensitivity = sensitivity, spacing = spacing)),
+    c(
+      list(format = newest_model_format), found[[2]],
+      list(sensitivity = sensitivity, spacing = spacing)
+    ),
     class = "finerain_threshold"
   )
 }
@@ -121,7 +126,7 @@ cross_correlograms <- function(auto, cross, reach, spacing) {
 # `sources` holds the coarse maxima, named by their factor.
 sweep_factors <- function(setup, sources, call) {
   setups <- c(list(terrain = setup), lapply(sources, with_coarse, setup = setup))
-  forecasters <- lapply(setups, downscaler_forecaster, spec = list(name = "scaled"), call = call)
+  forecasters <- lapply(setups, downscaler_forecaster, spec = list(name = "scaled"), setup)
   folds <- validation_folds(setup, "both", 5, call)
   totals <- score_forecasters(setup, forecasters, folds, c(0.9, 0.98), call, "Sweeping factors")
   factor <- as.numeric(c(names(totals)[-1], NA))

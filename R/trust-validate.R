@@ -76,7 +76,7 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
     }), "model")
   })
   structure(list(
-    format = 1L, scores = stack_tables(scores, "by"), totals = totals,
+    format = newest_model_format, scores = stack_tables(scores, "by"), totals = totals,
     has_coarse = !is.null(setup$coarse),
     model = names(forecasters)[1], folds = lengths(plans), prob = prob, conf_level = conf_level,
     grid = setup$grid, units = setup$units, meaning = setup$meaning
@@ -98,12 +98,12 @@ rival_forecasters <- function(model, rivals, call) {
   if (!is.null(model$spec$chosen)) name <- "selected"
   others <- lapply(stats::setNames(nm = setdiff(rivals, name)), function(rival) {
     switch(rival,
-      regional = regional_forecaster(setup),
-      terrain = downscaler_forecaster(list(name = "scaled"), with_coarse(setup, NULL), call),
-      downscaler_forecaster(list(name = rival), setup, call)
+      regional = regional_forecaster(),
+      terrain = downscaler_forecaster(list(name = "scaled"), with_coarse(setup, NULL), setup),
+      downscaler_forecaster(list(name = rival), setup)
     )
   })
-  c(stats::setNames(list(downscaler_forecaster(model$spec, setup, call)), name), others)
+  c(stats::setNames(list(downscaler_forecaster(model$spec, setup)), name), others)
 }
 
 #' @rdname cross_validate

@@ -1,4 +1,4 @@
-# The SRGAN beside quantile mapping: tools/bench srgan [iberia | future | paper | develop]
+# The SRGAN beside quantile mapping: tools/bench srgan [iberia | future | cold | paper | develop]
 #
 # FINERAIN_MINUTES sets the time for each training. "develop" scores on five of the training
 # winters, for choices that must not see the test ones.
@@ -24,9 +24,9 @@ winters <- function(fields, years) {
 
 inputs <- c("pr", "tas", "psl")
 
-train <- function(folder, years, names = inputs) {
+train <- function(folder, years, names = inputs, outputs = inputs[1:2]) {
   fit_srgan(
-    winters(variables(folder, inputs[1:2]), years), variables("ncep", names),
+    winters(variables(folder, outputs), years), variables("ncep", names),
     shared$real_field("iberia", folder, "orog.nc"),
     minutes = minutes, seed = 1
   )
@@ -97,8 +97,20 @@ future <- function() {
   })), "Means over land; rcp85 is read back from the file", digits = 2)
 }
 
+# Warm winter days are wet, so a network that sees temperature takes warming for a wetter climate.
+cold <- function() {
+  model <- train("eobs-0.50", 1983:2002, c("pr", "psl"), "pr")
+  runs <- lapply(c("cnrm-cm5-historical", "cnrm-cm5-rcp85"), variables, c("pr", "psl"))
+  means <- vapply(runs, function(run) {
+    rain <- suppressWarnings(predict(model, run, baseline = runs[[1]], seed = 1))
+    mean(as.array(rain), na.rm = TRUE)
+  }, 1)
+  table <- data.frame(historical = means[1], rcp85 = means[2])
+  shared$print_table(table, "Mean rain over land, from rain and pressure alone", digits = 2)
+}
+
 paper <- function() {
-  files <- Sys.glob(file.path(shared$real_path("radar"), "finland_*.nc"))
+  files <- Sys.glob(file.path(shared$real_path("radar"), "finland_2*.nc"))
   events <- lapply(files, function(path) {
     f <- read_field(path)
     axes <- lapply(as.data.frame(subset(f, steps = 1))[c("x", "y")], unique)
@@ -119,7 +131,7 @@ paper <- function() {
   cat(sprintf("\n%.1f minutes to train; %.1f s a map\n", sum(model$training$minutes), seconds / 2))
 }
 
-parts <- list(iberia = iberia, future = future, paper = paper, develop = develop)
+parts <- list(iberia = iberia, future = future, cold = cold, paper = paper, develop = develop)
 chosen <- commandArgs(trailingOnly = TRUE)
-if (length(chosen) == 0) chosen <- names(parts)[1:3]
+if (length(chosen) == 0) chosen <- names(parts)[1:4]
 for (part in chosen) parts[[match.arg(part, names(parts))]]()

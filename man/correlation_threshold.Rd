@@ -68,3 +68,7 @@ It is a guide: let measured skill decide. With \code{factors}, the \code{"scaled
 region <- example_fields()
 correlation_threshold(block_maxima(region$fine), region$elevation)
 }
+\references{
+Largeau et al., Investigating the robustness of extreme precipitation
+super-resolution across climates (arXiv 2507.09166).
+}

@@ -38,7 +38,7 @@ a \code{factor}, and otherwise gives a model of terrain alone.}
 for each climate; a list of either; or \code{NULL}.}
 
 \item{output}{A string: the folder for the results, made if need be. \code{NULL} takes
-\code{finerain-results}, with a number added if that exists.}
+\code{finerain-results}, with a number added if that exists and its job has ended.}
 
 \item{factor}{A whole number, or \code{NULL}. Coarse rain is then \code{fine} averaged over blocks of this
 many cells a side. \code{apply_to} and \code{baseline} are on the fine grid, and are coarsened likewise.}
@@ -93,6 +93,16 @@ is a fine reference, diagnostics, and the call.
 apostrophe before it.
 \item \code{model.rds}: the fitted downscaler.
 }
+}
+
+\section{Resuming}{
+
+The results appear together, at the end. Until then, each finished stage (maxima, model,
+predictions, validation, gaps) is kept in the hidden folder \code{.finerain-stages} of \code{output}, under
+a hash of its inputs and of this installation. The same call goes on from them after it was
+stopped, and a later call with \code{overwrite = TRUE} repeats only what has changed. A file counts as
+changed if its size or either of its dates has. The folder may be deleted at any time between
+runs. To spread the job over processes or a cluster, see \link{workers}.
 }
 
 \examples{

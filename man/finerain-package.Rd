@@ -6,13 +6,15 @@
 \alias{finerain-package}
 \title{finerain: Fine-Scale Precipitation Extremes from Coarse Climate Models}
 \description{
-Turns coarse precipitation and terrain into fine-scale maps of return levels. Reads 'NetCDF' archives lazily in any calendar, takes block maxima, fits generalised extreme value distributions cell by cell or as additive models, carries them to other climates, and scores the result. Also selects events worth simulating, and draws fine rain fields in space and time by diffusion models.
+Turns coarse precipitation and terrain into fine-scale maps of return levels. Reads 'NetCDF' archives lazily in any calendar, takes block maxima, fits generalised extreme value distributions cell by cell or as additive models, carries them to other climates, and scores the result. Also selects events worth simulating, and downscales whole fields by quantile mapping, generative adversarial networks and diffusion models.
 }
 \section{Options}{
 
 \itemize{
-\item \code{finerain.threads}: a whole number, the threads that compute. The default is every core, or
-two under \verb{R CMD check}. Only the results of LibTorch's networks depend on it.
+\item \code{finerain.threads}: a whole number, the threads that compute. The default is every core, but
+no more than the option \code{mc.cores}, than Slurm gave the job, or than two under \verb{R CMD check}.
+Only the results of LibTorch's networks depend on it.
+\item \code{finerain.tasks}: a whole number, the most parts that work is cut into for \link{workers}.
 \item \code{finerain.memory}: a number, the megabytes that reading a lazy field may use; 128 by default.
 \item \code{finerain.wide_vectors}: a flag. \code{FALSE} keeps to the portable kernels on a processor that
 has AVX2. Results agree to rounding.

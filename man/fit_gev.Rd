@@ -48,6 +48,9 @@ jackknife.
 for records under about 50 years, whose likelihood says little about the shape. The default,
 Beta(9, 6), is the "geophysical prior" of Martins and Stedinger.
 }
+
+Each cell is fitted alone, and its maxima are taken to be independent and alike in every year.
+For a trend, or to pool cells, see \code{\link[=fit_gev_gam]{fit_gev_gam()}}.
 }
 
 \section{Status}{
@@ -72,4 +75,7 @@ return_level(fit, c(10, 100), conf_level = 0.9)
 
 maxima <- block_maxima(example_fields()$fine)
 summary(fit_gev(maxima, method = "prior"))
+}
+\references{
+The help of \code{extRemes::fevd()} sets out all three methods, with their literature.
 }

@@ -109,3 +109,7 @@ summary(model)
 future <- predict(model, block_maxima(region$coarse_future))
 head(return_level(future, 50, conf_level = 0.9))
 }
+\references{
+Largeau et al., Investigating the robustness of extreme precipitation
+super-resolution across climates (arXiv 2507.09166).
+}

@@ -62,3 +62,6 @@ fit <- fit_gev_gam(list(maximum ~ s(elevation) + year, ~1, ~1), rain, cluster = 
 summary(fit)
 return_level(fit, 50, newdata = data.frame(elevation = c(200, 800), year = 2020))
 }
+\references{
+The help of \code{\link[mgcv:gevlss]{mgcv::gevlss()}}, for the model and the literature on its fitting.
+}

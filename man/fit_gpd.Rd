@@ -60,3 +60,6 @@ fit <- fit_gpd(rain, prob = 0.99, run = "1 day")
 fit
 head(return_level(fit, 100, conf_level = 0.9))
 }
+\references{
+The help of \code{extRemes::fevd()} sets out this model, with its literature.
+}

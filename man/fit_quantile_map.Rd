@@ -79,7 +79,8 @@ alike in all cells, so results repeat.
 multiplied. In delta mapping, growth of rain beyond a factor of 3 is added too. \code{predict()}
 reads its input once to warn of such values, and says how many chance alone would give.
 \item \strong{Gaps.} A missing value stays missing. A cell with fewer than 5 values in a month is \code{NA} in
-that month. A month with fewer than 20 steps joins the nearest one that has more.
+that month. A month with fewer than 20 steps joins the nearest one that has more, and one
+that either side lacks borrows its mapping.
 \item \strong{Edges.} The coarse grid's edge values hold for two of its cells beyond the edge.
 }
 
@@ -95,5 +96,5 @@ predict(model, past$coarse)
 }
 \references{
 Oyama et al. (2022), Deep generative model super-resolves spatially correlated
-multiregional climate data.
+multiregional climate data. For delta mapping and its source, the help of \code{MBC::QDM()}.
 }

@@ -23,8 +23,9 @@ fit_srgan(
 \item{fine}{A field on a grid, or a named list of them on one grid: the variables to give. An
 unnamed list holds separate periods. Paths of NetCDF files work too.}
 
-\item{coarse}{The same, for the variables to take. One that has the name of a fine variable is
-taken as its coarse version. \code{NULL} takes the means of \code{fine}.}
+\item{coarse}{The same, for the variables to take. A fine variable's coarse version is the
+one of its name, or else the first that is rain too or has its units. \code{NULL} takes the means of
+\code{fine}.}
 
 \item{elevation}{A field of heights, or \code{NULL}.}
 
@@ -66,8 +67,8 @@ grid that it was trained on, and needs LibTorch: see \code{\link[=finerain_sitre
 Days are paired by date, and those that any field lacks are left out. So \code{coarse} must follow
 the real weather, as a reanalysis does. Its fields may be on different grids: each is
 interpolated to cells that nest the fine ones, and extended over its edge by up to two cells.
-Each fine variable is masked where it has no values, as at sea. The last 15\% of each stretch of
-time is held out for validation.
+Each fine variable is masked where it has no values, as at sea. The last 15\% of every two months
+or so is held out for validation.
 }
 
 \section{Presets}{
@@ -85,6 +86,18 @@ place, mean and deviation. It also takes noise, so its members differ. A best gu
 smooth, and its correlations too high; so after pre-training, the squared error gives way to the
 CRPS of two members and the squared error of their correlations between pixels. It has one stage
 up to a factor of 8. Correlations are learnt within tiles of 128 pixels.
+
+In symbols, with target \eqn{y}, members \eqn{a, b} and discriminator \eqn{D}, the paper's
+generator lowers \eqn{(a - y)^2 - \alpha \log D(a)}. The fast one has \eqn{(|a - y| + |b - y| -
+|a - b|) / 2 + \lambda (C_a - C_y)(C_b - C_y)} in place of the square, where \eqn{C} is the
+correlation of two pixels over a batch.
+}
+
+\section{Limits}{
+
+The network knows the weather of its training, and extrapolates in a warmer climate. Noise is
+drawn afresh each day, so spells last only as long as the coarse fields make them. Members of
+\code{"fast"} spread a little too narrowly on years that it has not seen.
 }
 
 \section{Settings}{

@@ -40,8 +40,8 @@ calendar. Or \code{NULL}.}
 \item{...}{Must be empty.}
 }
 \value{
-A lazy field in the units of the training's \code{fine}, or a named list of them. It is missing
-where that was, and where an input is missing.
+A lazy field in the units of the training's \code{fine}, or a named list of them. It is
+missing where that was, and where an input is missing.
 }
 \description{
 The result is lazy: a day is computed when it is read, and is the same whichever others are.

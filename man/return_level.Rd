@@ -81,3 +81,7 @@ head(levels)
 head(return_level(fit, 100, conf_level = 0.9, method = "delta"))
 head(return_period(fit, 80))
 }
+\references{
+The help of \code{extRemes::fevd()} and \code{extRemes::ci.fevd()}, for return levels and their
+intervals.
+}

@@ -75,3 +75,7 @@ model <- fit_gev_downscaler(
 )
 robustness_gap(model, block_maxima(region$fine_future), block_maxima(region$coarse_future))
 }
+\references{
+Largeau et al., Investigating the robustness of extreme precipitation
+super-resolution across climates (arXiv 2507.09166).
+}

@@ -72,3 +72,7 @@ skill <- score_events(observed + rnorm(2000), observed, resamples = 200)
 skill[skill$percentile == 95, ]
 plot(skill)
 }
+\references{
+Gómez-Navarro et al., as in \code{\link[=fit_event_selector]{fit_event_selector()}}, who take the SEDI from Ferro and
+Stephenson.
+}

@@ -41,10 +41,11 @@ score_fields(
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 
 \item{sites}{A data frame of places, as in \code{\link[=regrid]{regrid()}}, whose distributions and correlation maps
-are kept for plots. The default is six cells.}
+are kept for plots. Each takes the nearest observed cell. The default is six cells.}
 
 \item{bandwidth}{A number, in the units of \code{observed}. The default is the paper's 4 mm for daily
-rain, and otherwise half the observed standard deviation. It is at least 1/200 of the range.}
+rain, and otherwise half the observed standard deviation. It is at least 1/200 of the observed
+range.}
 
 \item{period}{A number: the return period in years.}
 
@@ -58,9 +59,9 @@ cells, and the mean \code{forecast} and \code{observed} amplitude), and \code{ce
 scores and moments), \code{densities} and \code{correlations} (of the sites). \code{plot()} draws them.
 }
 \description{
-Steps are paired by time, and those that only one side has are left out. A cell counts where it
-has an observation and at least one member. Fields are read a step at a time, and each forecast
-only once. Errors are in the units of \code{observed}.
+Steps are paired by time, and days by their date. Those that only one side has are left out. A
+cell counts where it has an observation and at least one member. Fields are read a step at a
+time, and each forecast only once. Errors are in the units of \code{observed}.
 }
 \section{Metrics}{
 
@@ -87,18 +88,18 @@ are broken at random.
 }
 
 These follow Oyama et al., and need 20 steps or more on one grid. They are means over cells, and
-over all the steps given: use \code{\link[=subset]{subset()}} for one month's.
+over all the steps given: use \code{subset()} for one month's.
 \itemize{
 \item \code{kl}: the Kullback-Leibler divergence \eqn{\sum P \log(P / Q)} of a cell's forecast values from
 its observed ones, each smoothed by a Gaussian of width \code{bandwidth}, in bins of half that.
-\item \code{correlation_mse}: the mean squared error of the Pearson correlations between a cell and all the
-others, for each member.
+\item \code{correlation_mse}: the mean squared error of the Pearson correlations between a cell and all
+the others, for each member. A gap counts as the cell's mean.
 \item \code{mean_emd}, \code{sd_emd}: the earth mover's distance between the distributions of the cells' means,
 and of their standard deviations.
 \item \code{dry_day_error}: for daily rain, the relative error in the number of days under 1 mm.
-\item \code{return_level_bias}, \code{return_level_error}: for 5 years of rain or more, the mean and mean
-absolute relative error of the level for \code{period}. It comes from the L-moments of yearly maxima,
-with one shape for all cells.
+\item \code{return_level_bias}, \code{return_level_error}: for one field of 5 years of rain or more, the mean
+and mean absolute relative error of the level for \code{period}. It comes from the L-moments of
+yearly maxima, with one shape for all cells.
 }
 
 Percentiles and \code{emd} are exact up to two million distinct values, and good to 0.03\% beyond.
@@ -111,4 +112,7 @@ members <- predict(model, subset(fields$coarse, years = 1982, months = 1), membe
 scores <- score_fields(members, fields$fine)
 scores
 plot(scores, "ranks")
+}
+\references{
+Defez et al., as in \code{\link[=fit_diffusion]{fit_diffusion()}}, and Oyama et al., as in \code{\link[=fit_srgan]{fit_srgan()}}.
 }

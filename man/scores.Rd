@@ -64,3 +64,7 @@ mean(score_cvm(fit, later))
 mean(score_crps(fit, later))
 colMeans(score_pinball(fit, later, prob = c(0.5, 0.9)))
 }
+\references{
+The help of \code{scoringRules::crps_sample()} and \code{goftest::cvm.test()}, for the scores
+and their literature.
+}

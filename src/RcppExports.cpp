@@ -102,18 +102,19 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_search_geometries
-Rcpp::List cpp_search_geometries(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, const Rcpp::NumericMatrix& new_x, const Rcpp::NumericVector& new_y, int most_neurons, const Rcpp::List& settings, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_search_geometries(SEXP xSEXP, SEXP ySEXP, SEXP new_xSEXP, SEXP new_ySEXP, SEXP most_neuronsSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+Rcpp::List cpp_search_geometries(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, const Rcpp::NumericMatrix& new_x, const Rcpp::NumericVector& new_y, const std::vector<int>& widths, int most_neurons, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_search_geometries(SEXP xSEXP, SEXP ySEXP, SEXP new_xSEXP, SEXP new_ySEXP, SEXP widthsSEXP, SEXP most_neuronsSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type y(ySEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type new_x(new_xSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type new_y(new_ySEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type widths(widthsSEXP);
     Rcpp::traits::input_parameter< int >::type most_neurons(most_neuronsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_search_geometries(x, y, new_x, new_y, most_neurons, settings, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_search_geometries(x, y, new_x, new_y, widths, most_neurons, settings, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -303,6 +304,17 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_load(plan, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_cell_tiles
+Rcpp::NumericVector cpp_cell_tiles(const Rcpp::List& plan, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_cell_tiles(SEXP planSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cell_tiles(plan, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -770,7 +782,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
     {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},
     {"_finerain_cpp_rank_inputs", (DL_FUNC) &_finerain_cpp_rank_inputs, 4},
-    {"_finerain_cpp_search_geometries", (DL_FUNC) &_finerain_cpp_search_geometries, 7},
+    {"_finerain_cpp_search_geometries", (DL_FUNC) &_finerain_cpp_search_geometries, 8},
     {"_finerain_cpp_fit_ensemble", (DL_FUNC) &_finerain_cpp_fit_ensemble, 6},
     {"_finerain_cpp_predict_network", (DL_FUNC) &_finerain_cpp_predict_network, 5},
     {"_finerain_cpp_skill_by_percentile", (DL_FUNC) &_finerain_cpp_skill_by_percentile, 8},
@@ -786,6 +798,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 6},
     {"_finerain_cpp_score_series", (DL_FUNC) &_finerain_cpp_score_series, 6},
     {"_finerain_cpp_load", (DL_FUNC) &_finerain_cpp_load, 2},
+    {"_finerain_cpp_cell_tiles", (DL_FUNC) &_finerain_cpp_cell_tiles, 2},
     {"_finerain_cpp_time_mean", (DL_FUNC) &_finerain_cpp_time_mean, 2},
     {"_finerain_cpp_cell_moments", (DL_FUNC) &_finerain_cpp_cell_moments, 2},
     {"_finerain_cpp_block_maxima", (DL_FUNC) &_finerain_cpp_block_maxima, 4},

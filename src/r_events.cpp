@@ -46,12 +46,12 @@ Rcpp::List cpp_rank_inputs(const Rcpp::NumericMatrix& x, const Rcpp::NumericVect
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_search_geometries(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y,
                                  const Rcpp::NumericMatrix& new_x, const Rcpp::NumericVector& new_y,
-                                 int most_neurons, const Rcpp::List& settings,
-                                 const Rcpp::List& context) {
+                                 const std::vector<int>& widths, int most_neurons,
+                                 const Rcpp::List& settings, const Rcpp::List& context) {
   using Score = fr::GeometryScore;
-  const std::vector<Score> scores =
-      fr::search_geometries(as_context(context), {as_table(x), y.begin()},
-                            {as_table(new_x), new_y.begin()}, most_neurons, as_settings(settings));
+  const std::vector<Score> scores = fr::search_geometries(
+      as_context(context), {as_table(x), y.begin()}, {as_table(new_x), new_y.begin()}, widths,
+      most_neurons, as_settings(settings));
   return Rcpp::List::create(_["inputs"] = column_of(scores, &Score::inputs),
                             _["neurons"] = column_of(scores, &Score::neurons),
                             _["correlation"] = column_of(scores, &Score::correlation),

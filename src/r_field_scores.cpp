@@ -11,31 +11,33 @@ namespace fr = finerain;
 using Rcpp::Named;
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_score_fields(const Rcpp::List& pairs, double threshold, SEXP windows, int seed, SEXP kept,
-                            const Rcpp::List& context) {
+Rcpp::List cpp_score_fields(const Rcpp::List& pairs, double threshold, SEXP windows, int seed,
+                            SEXP kept, const Rcpp::List& context) {
   fr::Session session = as_session(context);
   std::vector<fr::Comparison> comparisons;
   for (const Rcpp::List pair : pairs) {
     comparisons.push_back(
         {as_stream(session, pair["forecast"]), as_stream(session, pair["observed"]), pair["nx"]});
   }
-  const fr::FieldScores scores = fr::score_fields(
-      session, comparisons,
-      {threshold, Rcpp::as<fr::Indices>(windows), static_cast<std::uint64_t>(seed), Rcpp::as<fr::Indices>(kept)});
+  const fr::FieldScores scores =
+      fr::score_fields(session, comparisons,
+                       {threshold, Rcpp::as<fr::Indices>(windows), static_cast<std::uint64_t>(seed),
+                        Rcpp::as<fr::Indices>(kept)});
   Rcpp::NumericVector metrics;
   for (const auto& [name, value] : scores.metrics) metrics.push_back(value, name);
   return Rcpp::List::create(Named("metrics") = metrics, Named("threshold") = scores.threshold,
                             Named("ranks") = scores.ranks, Named("side") = scores.spectrum_side,
                             Named("forecast") = scores.forecast_spectrum,
                             Named("observed") = scores.observed_spectrum,
-Named("member_series") = scores.member_series, Named("observed_series") = scores.observed_series);
+                            Named("member_series") = scores.member_series,
+                            Named("observed_series") = scores.observed_series);
 }
 
 // The first `cells` rows make up the maps. `sites` are rows, from 0.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_score_series(const Rcpp::NumericMatrix& forecast, const Rcpp::NumericMatrix& observed,
-                            int cells, SEXP sites, const Rcpp::List& settings,
-                            const Rcpp::List& context) {
+Rcpp::List cpp_score_series(const Rcpp::NumericMatrix& forecast,
+                            const Rcpp::NumericMatrix& observed, int cells, SEXP sites,
+                            const Rcpp::List& settings, const Rcpp::List& context) {
   const fr::Series series{as_table(forecast), as_table(observed)};
   const fr::Smoothing smoothing{settings["bandwidth"], settings["lowest"], settings["bins"]};
   const auto references = Rcpp::as<fr::Indices>(sites);

@@ -125,6 +125,17 @@ Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context) 
 }
 
 // [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_cell_tiles(const Rcpp::List& plan, const Rcpp::List& context) {
+  fr::Session session = as_session(context);
+  const fr::StreamPtr stream = as_stream(session, plan);
+  Rcpp::NumericVector tiles(allocate(REALSXP, stream->shape().cells));
+  for (R_xlen_t cell = 0; cell < tiles.size(); ++cell) {
+    tiles[cell] = static_cast<double>(stream->tile_of(cell));
+  }
+  return tiles;
+}
+
+// [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector cpp_time_mean(const Rcpp::List& plan, const Rcpp::List& context) {
   fr::Session session = as_session(context);
   const fr::StreamPtr stream = as_stream(session, plan);

@@ -89,19 +89,11 @@ nn::TrainingPlan as_plan(const Rcpp::List& x) {
 nn::Stages as_stages(const Rcpp::List& list) {
   nn::Stages stages;
   for (const Rcpp::List x : list) {
-    stages.push_back(
-        {as_choice<nn::Outcome>(x["outcome"]),
-         x["step"],
-         x["seconds"],
-         x["validation_chunks"],
-         Rcpp::as<Doubles>(x["check_steps"]),
-         Rcpp::as<Doubles>(x["check_progress"]),
-         Rcpp::as<Doubles>(x["training_loss"]),
-         Rcpp::as<Doubles>(x["validation_loss"]),
-         x["loss_sum"],
-         x["best_check"],
-         from_bytes(x["best"]),
-as_optimiser(x), as_rival(x)});
+    stages.push_back({as_choice<nn::Outcome>(x["outcome"]), x["step"], x["seconds"],
+                      x["validation_chunks"], Rcpp::as<Doubles>(x["check_steps"]),
+                      Rcpp::as<Doubles>(x["check_progress"]), Rcpp::as<Doubles>(x["training_loss"]),
+                      Rcpp::as<Doubles>(x["validation_loss"]), x["loss_sum"], x["best_check"],
+                      from_bytes(x["best"]), as_optimiser(x), as_rival(x)});
   }
   return stages;
 }
@@ -109,13 +101,15 @@ as_optimiser(x), as_rival(x)});
 Rcpp::List from_stages(const nn::Stages& stages) {
   Rcpp::List list;
   for (const nn::Stage& x : stages) {
-    list.push_back(with_optimiser(Rcpp::List::create(
-        Named("outcome") = static_cast<int>(x.outcome), Named("step") = x.step,
-        Named("seconds") = x.seconds, Named("validation_chunks") = x.validation_chunks,
-        Named("check_steps") = x.check_steps, Named("check_progress") = x.check_progress,
-        Named("training_loss") = x.training_loss, Named("validation_loss") = x.validation_loss,
-        Named("loss_sum") = x.loss_sum, Named("best_check") = x.best_check,
-        Named("best") = to_bytes(x.best), Named("rival") = from_rival(x.rival)), x.optimiser));
+    list.push_back(with_optimiser(
+        Rcpp::List::create(
+            Named("outcome") = static_cast<int>(x.outcome), Named("step") = x.step,
+            Named("seconds") = x.seconds, Named("validation_chunks") = x.validation_chunks,
+            Named("check_steps") = x.check_steps, Named("check_progress") = x.check_progress,
+            Named("training_loss") = x.training_loss, Named("validation_loss") = x.validation_loss,
+            Named("loss_sum") = x.loss_sum, Named("best_check") = x.best_check,
+            Named("best") = to_bytes(x.best), Named("rival") = from_rival(x.rival)),
+        x.optimiser));
   }
   return list;
 }

@@ -62,9 +62,9 @@ Rcpp::List cpp_fit_srgan(const Rcpp::List& archive, const Rcpp::List& settings,
   plan.pass_steps = settings["pass_steps"];
   plan.most_repeats = settings["most_repeats"];
   plan.pass_decay = settings["pass_decay"];
-  const nn::SrganFit fit =
-      nn::fit_srgan(session, as_archive(session, archive), as_settings(settings), plan,
-                    as_stages(resumed), [&](const nn::Stages& stages) { save(from_stages(stages)); });
+  const nn::SrganFit fit = nn::fit_srgan(
+      session, as_archive(session, archive), as_settings(settings), plan, as_stages(resumed),
+      [&](const nn::Stages& stages) { save(from_stages(stages)); });
   return Rcpp::List::create(Named("networks") = fit.model.weights,
                             Named("stages") = from_stages(fit.stages));
 }

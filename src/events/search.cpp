@@ -164,14 +164,14 @@ Ranking rank_inputs(const Context& context, const Days& days, const NetworkSetti
 }
 
 std::vector<GeometryScore> search_geometries(const Context& context, const Days& calibration,
-                                             const Days& validation, int most_neurons,
-                                             const NetworkSettings& settings) {
-  const std::size_t columns = calibration.x.columns;
+                                             const Days& validation, const std::vector<int>& widths,
+                                             int most_neurons, const NetworkSettings& settings) {
   const Target truth = as_vector(validation.y, validation.x.rows);
-  std::vector<std::vector<GeometryScore>> chains(columns);
-  for_each_fit(context, settings, columns, [&](std::size_t task, const Training& training) {
+  std::vector<std::vector<GeometryScore>> chains(widths.size());
+  for_each_fit(context, settings, widths.size(), [&](std::size_t task, const Training& training) {
     // The longest first, so that no thread is left with much to do at the end.
-    const auto inputs = static_cast<int>(columns - task);
+    const std::size_t chain = widths.size() - 1 - task;
+    const int inputs = widths[chain];
     Random random(settings.seed, inputs);
     Trainer trainer(as_matrix(calibration.x).leftCols(inputs),
                     as_vector(calibration.y, calibration.x.rows), training);
@@ -181,9 +181,8 @@ std::vector<GeometryScore> search_geometries(const Context& context, const Days&
           trainer.network()
               .predict(as_matrix(validation.x).leftCols(inputs), *training.kernels)
               .cwiseMax(settings.lowest);
-      chains[inputs - 1].push_back({inputs, neurons, correlation(predicted, truth),
-                                    (predicted - truth).array().square().mean(),
-                                    trainer.converged()});
+      chains[chain].push_back({inputs, neurons, correlation(predicted, truth),
+                               (predicted - truth).array().square().mean(), trainer.converged()});
     }
   });
   std::vector<GeometryScore> scores;

@@ -53,11 +53,11 @@ struct GeometryScore {
   bool converged;
 };
 
-// Scores the networks on the first i columns with j neurons, for every j <= min(i, most_neurons),
-// in that order with j fastest. Each starts from the one with a neuron fewer.
+// Scores the networks on the first i columns with j neurons, for every i of the ascending `widths`
+// and j <= min(i, most_neurons), with j fastest. Each starts from the one with a neuron fewer.
 std::vector<GeometryScore> search_geometries(const Context& context, const Days& calibration,
-                                             const Days& validation, int most_neurons,
-                                             const NetworkSettings& settings);
+                                             const Days& validation, const std::vector<int>& widths,
+                                             int most_neurons, const NetworkSettings& settings);
 
 struct Ensemble {
   NetworkWeights weights;

@@ -23,6 +23,9 @@ struct GevSums {
   double dzz, z_dzz, zz_dzz, dz_dshape, z_dz_dshape, dshape2;
 };
 
+// Beyond this many, sorting the members is faster than taking all pairs.
+constexpr std::size_t kMostPairedMembers = 128;
+
 // The inner loops, built once for each instruction set.
 struct Kernels {
   const char* name;
@@ -37,6 +40,10 @@ struct Kernels {
   void (*add_crossproduct)(const double* a, std::size_t a_columns, const double* b,
                            std::size_t b_columns, std::size_t stride, const double* weight,
                            std::size_t rows, bool symmetric, double* out, std::size_t out_stride);
+  // For each of `rows` cases, the sum of its members' distances from the observed value, and from
+  // each other over all pairs. There are at most kMostPairedMembers, in columns `stride` apart.
+  void (*sum_distances)(const double* members, std::size_t count, std::size_t stride,
+                        const double* observed, std::size_t rows, double* errors, double* gaps);
 };
 
 extern const Kernels kPortableKernels;

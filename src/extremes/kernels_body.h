@@ -214,8 +214,49 @@ static inline void add_crossproduct(const double* a, std::size_t a_columns, cons
   }
 }
 
+// The values from `at` on, with zeros from `count` on.
+static inline Pack load_from(const double* values, std::size_t at, std::size_t count) {
+  if (at + kLanes <= count) return load(values + at);
+  return at < count ? load_padded(values + at, static_cast<int>(count - at), 0) : Pack{};
+}
+
+static inline Pack distance(Pack a, Pack b) {
+  return same_bits<Pack>(same_bits<Bits>(a - b) & 0x7fffffffffffffff);
+}
+
+// A case a lane, and two packs at a time to hide the latency of the sums.
+static inline void sum_distances(const double* members, std::size_t count, std::size_t stride,
+                                 const double* observed, std::size_t rows, double* errors,
+                                 double* gaps) {
+  constexpr std::size_t kPacks = 2;
+  Pack held[kMostPairedMembers][kPacks];
+  for (std::size_t first = 0; first < rows; first += kPacks * kLanes) {
+    const Pack truth[kPacks] = {load_from(observed, first, rows),
+                                load_from(observed, first + kLanes, rows)};
+    Pack error[kPacks] = {};
+    Pack gap[kPacks] = {};
+    for (std::size_t i = 0; i < count; ++i) {
+      const Pack low = held[i][0] = load_from(members + i * stride, first, rows);
+      const Pack high = held[i][1] = load_from(members + i * stride, first + kLanes, rows);
+      Pack sums[kPacks] = {};
+      for (std::size_t j = 0; j < i; ++j) {
+        sums[0] += distance(low, held[j][0]);
+        sums[1] += distance(high, held[j][1]);
+      }
+      for (std::size_t pack = 0; pack < kPacks; ++pack) {
+        error[pack] += distance(held[i][pack], truth[pack]);
+        gap[pack] += sums[pack];
+      }
+    }
+    for (std::size_t pack = 0; pack < kPacks; ++pack) {
+      store(error[pack], first + pack * kLanes, rows, errors);
+      store(gap[pack], first + pack * kLanes, rows, gaps);
+    }
+  }
+}
+
 static constexpr Kernels kernels_named(const char* name) {
-  return {name, gev_sums, gev_slopes, gev_cdf, add_crossproduct};
+  return {name, gev_sums, gev_slopes, gev_cdf, add_crossproduct, sum_distances};
 }
 
 }  // namespace finerain::simd

@@ -13,12 +13,17 @@ class RunningSum {
  public:
   RunningSum(std::size_t cells, std::size_t width)
       : width_(width), head_(width > 1 ? cells : 0), sums_(head_), rows_(head_.size() * width) {
-    restart();
+    restart(0);
   }
 
-  void restart() {
+  // Segments follow the steps' `ordinal` in time, so that rounding is the same wherever reading
+  // began.
+  void restart(double ordinal) {
     std::fill(rows_.begin(), rows_.end(), kMissing);
-    position_ = 0;
+    std::fill(head_.begin(), head_.end(), kMissing);
+    const auto width = static_cast<double>(width_);
+    const double position = std::floor(ordinal) - width * std::floor(ordinal / width);
+    position_ = position > 0 && position < width ? static_cast<std::size_t>(position) : 0;
   }
 
   const double* add(const double* values) {
@@ -54,7 +59,9 @@ class TileMaxima {
         values_(cells * blocks.least_coverage.size, -kInfinity),
         steps_(values_.size(), -1) {}
 
-  void restart() { sum_.restart(); }
+  void restart(std::size_t step) {
+    sum_.restart(blocks_.start[step] / (blocks_.end[step] - blocks_.start[step]));
+  }
 
   void add(std::size_t step, const double* values) {
     const double* sums = sum_.add(values);
@@ -204,7 +211,7 @@ void block_maxima(Session& session, const Stream& stream, const Blocks& blocks,
       const auto add = [&](std::size_t i, const double* values) {
         const bool follows = i > 0 && blocks.end[steps[i - 1]] == blocks.start[steps[i]];
         for (TileMaxima& one : maxima) {
-          if (!follows) one.restart();
+          if (!follows) one.restart(steps[i]);
           one.add(steps[i], values);
         }
         if (first_pass) coverage.add(steps[i], values, maxima);

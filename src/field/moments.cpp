@@ -42,7 +42,8 @@ void cell_moments(Session& session, const std::vector<StreamPtr>& streams, const
   for (std::size_t cell = 0; cell < out.rows; ++cell) {
     const Moments& one = moments[cell];
     const double values[] = {one.mean, std::sqrt(one.squares / one.count), one.lowest, one.highest};
-    for (std::size_t i = 0; i < out.columns; ++i) out(cell, i) = one.count > 0 ? values[i] : kMissing;
+    for (std::size_t i = 0; i < out.columns; ++i)
+      out(cell, i) = one.count > 0 ? values[i] : kMissing;
   }
 }
 

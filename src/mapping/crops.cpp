@@ -137,7 +137,8 @@ void CropPool::add_spots(const Held& held) {
   for (std::size_t step = held.piece->from; step + grid.time <= held.piece->to; step += grid.time) {
     Frames cells;
     append_means(grid, &held.fine[0][step * grid.pixels()], cells);
-    for (std::size_t cell = 0; archive_.is_rain && !held.coarse.empty() && cell < cells.size(); ++cell) {
+    for (std::size_t cell = 0; archive_.is_rain && !held.coarse.empty() && cell < cells.size();
+         ++cell) {
       if (std::isnan(cells[cell])) continue;
       cells[cell] = held.coarse[0][step / grid.time * cells.size() + cell];
     }

@@ -113,8 +113,9 @@ class SampleReader {
     values_.clear();
     values_.reserve(cells * longest_);
     for (std::size_t i = 0; i < readers.size(); ++i) {
-      scan(session_, readers[i], steps_[group][i], member,
-           [&](std::size_t, const double* row) { values_.insert(values_.end(), row, row + cells); });
+      scan(session_, readers[i], steps_[group][i], member, [&](std::size_t, const double* row) {
+        values_.insert(values_.end(), row, row + cells);
+      });
     }
   }
 

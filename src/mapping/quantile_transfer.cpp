@@ -99,7 +99,8 @@ class Curves {
     const TableLayout& layout = transfer_.layout;
     const std::size_t table = cell * layout.groups + group;
     const auto within = [&](View<double> tables) {
-      return &tables[table * layout.nodes + (tables.size > member_size_ ? member : 0) * member_size_];
+      return &tables[table * layout.nodes +
+                     (tables.size > member_size_ ? member : 0) * member_size_];
     };
     return {within(transfer_.from), within(transfer_.to), &transfer_.sizes[2 * table],
             layout.nodes - 1, layout.has_dry_days};
@@ -182,8 +183,8 @@ void count_outside(Session& session, const Grouped& source, const Transfer& tran
     for (std::size_t i = 0; i < ranges.size(); ++i) {
       const Curve curve = curves.at(cells[i % cells.size()], i / cells.size(), member);
       const double slack = kRounding * (std::abs(curve.from[0]) + std::abs(curve.from[curve.last]));
-      ranges[i] = {has_floor ? curve.from[0] - slack : -kInfinity, curve.from[curve.last] + slack, 0,
-                   0};
+      ranges[i] = {has_floor ? curve.from[0] - slack : -kInfinity, curve.from[curve.last] + slack,
+                   0, 0};
     }
     const auto count_step = [&](std::size_t step, const double* values) {
       Range* range = &ranges[source.groups[step] * cells.size()];

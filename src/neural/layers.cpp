@@ -95,9 +95,10 @@ Upscaler::Upscaler(Parameters& parameters, const Shape& shape)
   closing_ = Conv(parameters, shape.width, shape.width, 3, 0);
   std::int64_t channels = shape.width;
   for (const std::int64_t prime : prime_factors(shape.factor)) {
-    const std::int64_t full = shape.largest_prime > 0 ? std::min(shape.largest_prime, prime) : prime;
-    const std::int64_t kept = std::max(shape.width * full * full / (prime * prime),
-                                       std::min(shape.outputs, shape.width));
+    const std::int64_t full =
+        shape.largest_prime > 0 ? std::min(shape.largest_prime, prime) : prime;
+    const std::int64_t kept =
+        std::max(shape.width * full * full / (prime * prime), std::min(shape.outputs, shape.width));
     shuffles_.emplace_back(Conv(parameters, channels, kept * prime * prime, 3), prime);
     channels = kept;
   }

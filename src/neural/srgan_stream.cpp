@@ -33,7 +33,8 @@ class Downscaling {
     for (const auto& stream : inputs_.coarse) readers_.emplace_back(session, *stream);
     const Tensor layers = at::constant_pad_nd(
         to_tensor(inputs_.layers, {1, settings.layers, size(grid.ny), size(grid.nx)}, device),
-        {0, size(grid.columns() * grid.space - grid.nx), 0, size(grid.rows() * grid.space - grid.ny)},
+        {0, size(grid.columns() * grid.space - grid.nx), 0,
+         size(grid.rows() * grid.space - grid.ny)},
         NAN);
     expected_ = known(to_tensor(inputs_.expected, cell_shape(1, readers_.size()), device));
     for (std::size_t stage = 0; stage < settings.factors.size(); ++stage) {
@@ -57,8 +58,8 @@ class Downscaling {
     std::vector<Tensor> variables;
     variables.reserve(readers_.size());
     for (const FrameReader& reader : readers_) {
-      variables.push_back(
-          to_tensor(reader.read(from, count, member / job_.members), cell_shape(1, count), device_));
+      variables.push_back(to_tensor(reader.read(from, count, member / job_.members),
+                                    cell_shape(1, count), device_));
     }
     Tensor read = at::cat(variables);
     read = read.masked_fill(read.isinf(), NAN);
@@ -84,8 +85,8 @@ class Downscaling {
     const SrganSettings& settings = model_.settings;
     const Refinement& grid = job_.refinement;
     const Tensor now = coarse.select(1, size(settings.context)).unsqueeze(0);
-    const Tensor lacking = (expected_ * (1 - known(now))).sum(1, true) + 1 -
-                           known(now).sum(1, true).clamp_max(1);
+    const Tensor lacking =
+        (expected_ * (1 - known(now))).sum(1, true) + 1 - known(now).sum(1, true).clamp_max(1);
     Tensor maps = encode(coarse.flatten(0, 1).unsqueeze(0), settings.inputs, coarse.size(1));
     for (std::size_t stage = 0; stage < generators_.size(); ++stage) {
       for (std::int64_t i = 0; stage > 0 && i < maps.size(1); ++i) {

@@ -206,8 +206,8 @@ class Trainer::Run {
     stage_.check_progress.push_back(done);
     optimiser_.with_result([&] {
       stage_.validation_loss.push_back(validate());
-      const double bar = is_first || task_.keeps_last ? kInfinity
-                                                      : stage_.validation_loss[stage_.best_check];
+      const double bar =
+          is_first || task_.keeps_last ? kInfinity : stage_.validation_loss[stage_.best_check];
       if (is_first || stage_.validation_loss.back() < bar) {
         stage_.best_check = stage_.check_steps.size() - 1;
         stage_.best = to_vector(task_.parameters.values());

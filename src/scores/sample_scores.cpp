@@ -4,20 +4,25 @@
 #include <cmath>
 
 #include "base/rows.h"
+#include "extremes/kernels.h"
 
 namespace finerain {
 
 namespace {
 
-// out[row] = score(sorted members, observed values), where there are some of each.
+// out[row] = score(sorted members, observed values), where there are some of each. `shortcut` may
+// fill a range of rows first, and leaves those that it cannot score not finite.
 template <typename Score>
 void score_rows(const Context& context, const Table& members, const Table& observed, double* out,
-                const Score& score) {
+                const Score& score,
+                const std::function<void(std::size_t, std::size_t)>& shortcut = nullptr) {
   const std::size_t grain = 65536 / (members.columns + observed.columns + 1);
   parallel_for(context, members.rows, grain, [&](std::size_t begin, std::size_t end) {
     std::vector<double> sorted;
     std::vector<double> values;
+    if (shortcut) shortcut(begin, end);
     for (std::size_t row = begin; row < end; ++row) {
+      if (shortcut && std::isfinite(out[row])) continue;
       gather_row(members, row, sorted);
       gather_row(observed, row, values);
       std::sort(sorted.begin(), sorted.end());
@@ -27,6 +32,8 @@ void score_rows(const Context& context, const Table& members, const Table& obser
 }
 
 double size_of(const std::vector<double>& values) { return static_cast<double>(values.size()); }
+
+double pair_count(double m, bool fair) { return fair && m > 1 ? m * (m - 1) : m * m; }
 
 }  // namespace
 
@@ -66,10 +73,22 @@ void sample_crps(const Context& context, const Table& members, const Table& obse
       weight += 2;
       for (const double value : values) errors += std::abs(member - value);
     }
-    const double pairs = fair && m > 1 ? m * (m - 1) : m * m;
-    return errors / (m * size_of(values)) - pair_gaps / pairs;
+    return errors / (m * size_of(values)) - pair_gaps / pair_count(m, fair);
   };
-  score_rows(context, members, observed, out, score);
+  if (observed.columns != 1 || members.columns > kMostPairedMembers) {
+    score_rows(context, members, observed, out, score);
+    return;
+  }
+  score_rows(context, members, observed, out, score, [&](std::size_t begin, std::size_t end) {
+    const auto m = static_cast<double>(members.columns);
+    std::vector<double> gaps(end - begin);
+    choose_kernels(context.wide_vectors)
+        .sum_distances(&members(begin, 0), members.columns, members.rows, &observed(begin, 0),
+                       gaps.size(), out + begin, gaps.data());
+    for (std::size_t row = begin; row < end; ++row) {
+      out[row] = out[row] / m - gaps[row - begin] / pair_count(m, fair);
+    }
+  });
 }
 
 void sample_quantiles(const Context& context, const Table& members,

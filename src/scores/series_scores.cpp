@@ -20,15 +20,16 @@ Eigen::MatrixXf standardised(const Table& series) {
   std::vector<double> sample;
   for (std::size_t cell = 0; cell < series.rows; ++cell) {
     gather_row(series, cell, sample);
-    const bool varies = std::adjacent_find(sample.begin(), sample.end(), std::not_equal_to<>()) !=
-                        sample.end();
+    const bool varies =
+        std::adjacent_find(sample.begin(), sample.end(), std::not_equal_to<>()) != sample.end();
     const double mean =
         std::accumulate(sample.begin(), sample.end(), 0.0) / static_cast<double>(sample.size());
     double squares = 0;
     for (const double value : sample) squares += (value - mean) * (value - mean);
     for (std::size_t step = 0; step < series.columns; ++step) {
       const double value = (series(cell, step) - mean) / std::sqrt(squares);
-      result(index(step), index(cell)) = varies && std::isfinite(value) ? static_cast<float>(value) : 0;
+      result(index(step), index(cell)) =
+          varies && std::isfinite(value) ? static_cast<float>(value) : 0;
     }
   }
   return result;

@@ -28,7 +28,8 @@ struct Smoothing {
 };
 
 // The logarithm of each bin's probability, after each sorted value is spread by a Gaussian.
-std::vector<double> log_probabilities(const std::vector<double>& sorted, const Smoothing& smoothing);
+std::vector<double> log_probabilities(const std::vector<double>& sorted,
+                                      const Smoothing& smoothing);
 
 // `out` gets a row a cell: the Kullback-Leibler divergence of the forecast from the observed, then
 // the mean, standard deviation and share below `dry` of the forecast, and those observed.
@@ -40,8 +41,8 @@ void score_distributions(const Context& context, const Series& series, const Smo
 void correlation_maps(const Table& series, std::size_t cells,
                       const std::vector<std::size_t>& references, double* out);
 
-// For each cell as the reference, the mean squared error of its map over the first `cells`, averaged
-// over the members. A forecast that never varies counts as uncorrelated.
+// For each cell as the reference, the mean squared error of its map over the first `cells`,
+// averaged over the members. A forecast that never varies counts as uncorrelated.
 void correlation_errors(const Context& context, const Series& series, std::size_t cells,
                         double* out);
 

@@ -47,3 +47,29 @@ test_that("fits depend neither on the kernels nor on the threads", {
   )
   expect_identical(cpp_kernel_name(FALSE), "portable")
 })
+
+test_that("scores and additive models are the same on both kernels", {
+  withr::local_seed(3)
+  on_both <- function(run) {
+    lapply(
+      c(TRUE, FALSE), function(wide) withr::with_options(list(finerain.wide_vectors = wide), run())
+    )
+  }
+  for (count in c(1, 2, 20, 128, 129)) {
+    members <- matrix(1e6 + rnorm(13 * count), 13)
+    members[3, 1] <- NA
+    observed <- 1e6 + c(NA, rnorm(12))
+    direct <- vapply(1:13, function(i) {
+      x <- stats::na.omit(members[i, ])
+      if (length(x) == 0) NA else mean(abs(x - observed[i])) - mean(abs(outer(x, x, `-`))) / 2
+    }, 1)
+    for (found in on_both(function() score_crps(members, observed))) expect_equal(found, direct)
+  }
+  data <- data.frame(x = runif(600))
+  data$y <- gev_sample(600) + 10 * sin(5 * data$x)
+  fits <- on_both(function() {
+    fit <- fit_gev_gam(list(y ~ s(x), ~x, ~1), data, cluster = rep(1:30, 20))
+    c(coef(fit), vcov(fit), score_cvm(fit_gev(data$y), data$y))
+  })
+  expect_equal(fits[[1]], fits[[2]], tolerance = 1e-6)
+})

@@ -139,7 +139,9 @@ test_that("members are mapped separately, and variables by name", {
   coarse <- as_field(array(c(2 * fine, 5 * fine), c(1, 1, 500, 2)), 1, 45, time, "mm")
   model <- fit_quantile_map(gauge_series(fine), coarse, by = "season")
   expect_equal(field_vector(predict(model, coarse)), c(fine, fine))
-  expect_equal(field_vector(predict(model, subset(coarse, members = 2), members = 2)), c(fine, fine))
+  expect_equal(
+    field_vector(predict(model, subset(coarse, members = 2), members = 2)), c(fine, fine)
+  )
   expect_error(predict(model, gauge_series(fine)), "own mapping", class = "finerain_error")
 
   both <- list(pr = gauge_series(fine), tas = gauge_series(fine + 270, "K", name = "tas"))

@@ -26,7 +26,9 @@ test_that("scores of each cell's climate equal their definitions", {
     mean_emd = mean(abs(sort(rowMeans(f)) - sort(rowMeans(o)))),
     dry_day_error = mean(rowMeans(f < 1) / rowMeans(o < 1) - 1)
   )
-  for (name in names(expected)) expect_equal(score_of(scores, name), expected[[name]], tolerance = 1e-5)
+  for (name in names(expected)) {
+    expect_equal(score_of(scores, name), expected[[name]], tolerance = 1e-5)
+  }
   expect_equal(attr(scores, "cells")$observed_sd, apply(o, 1, sd) * sqrt(199 / 200))
 
   in_metres <- score_fields(daily_rain(forecast), daily_rain(observed / 1000, "m"))
@@ -66,7 +68,8 @@ test_that("sites get their own maps, also on a sample of the cells, and plot", {
   scores <- score_fields(forecast, observed, sites = sites, max_cells = 4)
   series <- matrix(as.array(observed), 12)
   expect_equal(
-    attr(scores, "correlations")$observed[, "{a}"], drop(cor(t(series[c(1, 3, 9, 11), ]), series[6, ])),
+    attr(scores, "correlations")$observed[, "{a}"],
+    drop(cor(t(series[c(1, 3, 9, 11), ]), series[6, ])),
     tolerance = 1e-5
   )
   for (type in c("spectra", "sites", "cells", "dry_days", "correlations", "correlation_errors")) {

@@ -16,7 +16,9 @@ small_climate <- function(days = 120, seed = 1, start = "2001-01-01") {
   rain[1:3, ] <- NA
   heat[1:2, ] <- NA
   list(
-    fine = list(pr = on(rain, c(11, 8), 0.5, "mm", "pr"), tas = on(heat, c(11, 8), 0.5, "K", "tas")),
+    fine = list(
+      pr = on(rain, c(11, 8), 0.5, "mm", "pr"), tas = on(heat, c(11, 8), 0.5, "K", "tas")
+    ),
     coarse = list(
       pr = on(rexp(6 * days), 3:2, 1.9, "mm", "pr"),
       tas = on(rep(warmth - 273.15, each = 6), 3:2, 1.9, "degC", "tas"),
@@ -28,7 +30,9 @@ small_climate <- function(days = 120, seed = 1, start = "2001-01-01") {
 
 small_fit <- function(data = small_climate(), ..., steps = 3, settings = list()) {
   skip_without_libtorch()
-  small <- list(width = 16, fine_width = 8, blocks = 1, discriminator_width = 2, batch = 12, checks = 3)
+  small <- list(
+    width = 16, fine_width = 8, blocks = 1, discriminator_width = 2, batch = 12, checks = 3
+  )
   barely_trained(fit_srgan(
     data$fine, data$coarse, data$elevation, ...,
     steps = steps, settings = utils::modifyList(small, settings), seed = 1
@@ -50,7 +54,9 @@ test_that("it learns rain from pressure on another grid, and masks each variable
     expect_gt(cor(field_vector(found[[name]]), field_vector(new$fine[[name]]), "complete"), 0.85)
   }
   expect_gte(min(field_vector(found$pr), na.rm = TRUE), 0)
-  baseline <- quietly(predict(fit_quantile_map(small_climate()$fine, small_climate()$coarse), new$coarse))
+  baseline <- quietly(
+    predict(fit_quantile_map(small_climate()$fine, small_climate()$coarse), new$coarse)
+  )
   errors <- vapply(list(found$pr, baseline$pr), function(f) {
     score_of(score_fields(f, new$fine$pr), "correlation_mse")
   }, 1)
@@ -81,7 +87,9 @@ test_that("a baseline removes a climate model's bias, and keeps its change", {
   shifted <- function(by) replace(coarse, "tas", list(rescale_field(coarse$tas, 1, by)))
   warmth <- function(...) mean(field_vector(predict(model, ..., seed = 1)$tas), na.rm = TRUE)
   expect_no_warning(usual <- warmth(coarse))
-  expect_warning(biased <- warmth(shifted(6)), "tas.*baseline", class = "finerain_warning_extrapolation")
+  expect_warning(
+    biased <- warmth(shifted(6)), "tas.*baseline", class = "finerain_warning_extrapolation"
+  )
   expect_gt(biased, usual + 4)
   expect_equal(quietly(warmth(shifted(6), baseline = shifted(6))), usual, tolerance = 1e-5)
   expect_warning(future <- warmth(shifted(8), baseline = shifted(6)), "tas")

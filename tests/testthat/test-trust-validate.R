@@ -10,7 +10,7 @@ test_that("nothing from a held-out cell or year changes what is predicted for it
     spoilt$coarse$maxima[, hidden] <- 900
     forecasts <- function(setup) {
       model <- replace(case$model, "setup", list(setup))
-      lapply(rival_forecasters(model, NULL, NULL), do.call, list(fold))
+      lapply(rival_forecasters(model, NULL, NULL), run_forecaster, setup, fold, NULL)
     }
     expect_identical(forecasts(spoilt), forecasts(setup))
   }

@@ -1,0 +1,108 @@
+# The main job keeps each finished stage in a file that is named by a hash of the stage's inputs.
+
+stage_folder <- function(output) file.path(output, ".finerain-stages")
+
+# These mark a job that has not ended, and one that was moving its results into place.
+running_mark <- function(output) file.path(stage_folder(output), "running")
+publishing_mark <- function(output) file.path(stage_folder(output), "publishing")
+
+make_folder <- function(folder, call) {
+  if (!dir.exists(folder) && !dir.create(folder, showWarnings = FALSE, recursive = TRUE)) {
+    abort_finerain("The folder {.file {folder}} could not be made.", "file", call)
+  }
+  folder
+}
+
+# `run(name, inputs, expr)` gives the value of `expr`, which must depend on `inputs` alone, with its
+# warnings and messages. `close()` deletes what this job did not use.
+open_stages <- function(output, call) {
+  folder <- stage_folder(output)
+  build <- utils::packageDescription("finerain", fields = c("Version", "Built"))
+  used <- character()
+  has_resumed <- FALSE
+  run <- function(name, inputs, expr) {
+    key <- rlang::hash(list(unlist(build), isFALSE(getOption("finerain.wide_vectors")), inputs))
+    path <- file.path(folder, paste0(name, "-", key, ".rds"))
+    is_own <- basename(path) %in% used
+    used <<- c(used, basename(path))
+    stage <- tryCatch(suppressWarnings(readRDS(path)), error = function(error) NULL)
+    if (is.list(stage) && identical(stage$key, key)) {
+      if (!has_resumed && !is_own) {
+        has_resumed <<- TRUE
+        cli::cli_inform(
+          "Going on from the stages that an earlier run left in {.file {output}}.",
+          class = c("finerain_message_resumed", "finerain_message")
+        )
+      }
+      replay(stage$conditions)
+      return(stage$value)
+    }
+    stage <- c(recording(expr), key = key)
+    make_folder(folder, call)
+    file.create(running_mark(output))
+    write_atomically(path, TRUE, function(file) saveRDS(stage, file, compress = FALSE), call)
+    stage$value
+  }
+  close <- function() {
+    spare <- setdiff(list.files(folder, all.files = TRUE, no.. = TRUE), used)
+    unlink(file.path(folder, spare), recursive = TRUE, expand = FALSE)
+  }
+  list(run = run, close = close)
+}
+
+# A field as a stage's input. A file that is replaced can keep its size and date, but not the time
+# of its last change of status.
+field_identity <- function(f) {
+  paths <- function(source) {
+    c(
+      vapply(source$parts, `[[`, "", "path"),
+      unlist(lapply(source$inputs, function(x) paths(x$source)))
+    )
+  }
+  list(f, file.info(paths(f$source), extra_cols = FALSE)[c("size", "mtime", "ctime")])
+}
+
+# A model's formulas with the values that they name. A user's own function could depend on anything,
+# so a model that calls one is never taken to be the same.
+model_identity <- function(model) {
+  lapply(if (inherits(model, "formula")) list(model) else model, function(formula) {
+    if (!inherits(formula, "formula")) {
+      return(formula)
+    }
+    values <- lapply(all.names(formula), function(name) {
+      value <- get0(name, environment(formula) %||% baseenv())
+      is_own <- is.environment(value) ||
+        (is.function(value) && !is.primitive(value) && !isNamespace(environment(value)))
+      if (is_own) tempfile(format(Sys.time(), "%s%OS6")) else if (!is.function(value)) value
+    })
+    list(deparse(formula, control = "digits17"), values)
+  })
+}
+
+# `write(files)` makes every result under another name. They take their own only once all are there.
+publish <- function(files, overwrite, write, call) {
+  output <- dirname(files$model)
+  drafts <- make_folder(tempfile("drafts-", make_folder(stage_folder(output), call)), call)
+  on.exit(unlink(drafts, recursive = TRUE, expand = FALSE))
+  draft <- function(path) file.path(drafts, basename(path))
+  write(rapply(files, draft, how = "replace"))
+  paths <- unlist(files, use.names = FALSE)
+  check_free(paths, output, overwrite, call)
+  write_text(basename(paths), publishing_mark(output), TRUE, call)
+  moved <- suppressWarnings(file.rename(draft(paths), paths))
+  if (!all(moved)) abort_finerain("{.file {paths[!moved]}} could not be written.", "file", call)
+}
+
+# What a job that was cut off had already moved into place may be replaced.
+check_free <- function(paths, output, overwrite, call) {
+  mark <- publishing_mark(output)
+  unfinished <- if (file.exists(mark)) readLines(mark, encoding = "UTF-8")
+  taken <- setdiff(basename(Filter(file.exists, paths)), unfinished)
+  if (length(taken) > 0 && !overwrite) {
+    abort_finerain(c(
+      "{.file {output}} already holds {.file {taken}}.",
+      i = "Choose another {.arg output}, or allow it with {.code overwrite = TRUE} or
+           {.code --overwrite}."
+    ), "file", call)
+  }
+}
