@@ -9,6 +9,14 @@ cpp_number_distinct_rows <- function(columns, count) {
     .Call(`_finerain_cpp_number_distinct_rows`, columns, count)
 }
 
+cpp_row_counts <- function(values, columns) {
+    .Call(`_finerain_cpp_row_counts`, values, columns)
+}
+
+cpp_values_by_row <- function(matrix, clusters) {
+    .Call(`_finerain_cpp_values_by_row`, matrix, clusters)
+}
+
 cpp_hardware_threads <- function() {
     .Call(`_finerain_cpp_hardware_threads`)
 }

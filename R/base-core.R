@@ -49,3 +49,10 @@ map_with_progress <- function(x, f, label) {
     result
   })
 }
+
+# R lets garbage pile up in proportion to what it holds. Work on an array this large calls this
+# between its steps, to keep the peak near what it needs.
+release_memory <- function(x) {
+  if (length(x) > 1e7) gc()
+  invisible()
+}

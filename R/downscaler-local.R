@@ -5,7 +5,7 @@
 local_effects <- function(task, maxima, fitted, rows, left_out, full) {
   folds <- task$folds[task$folds != left_out]
   raw <- with_core(function(context) {
-    cpp_local_effects(maxima, fitted, folds - 1L, task$count, context)
+    cpp_local_effects(maxima, fitted, folds - 1L, if (is.null(full)) task$count else 0L, context)
   })
   if (!is.null(full)) {
     return(list(effects = raw$effects[match(full$recorded, rows)]))
@@ -13,7 +13,7 @@ local_effects <- function(task, maxima, fitted, rows, left_out, full) {
   errors <- raw$influence - coarse_influence(task, rows)
   # An error that all cells share goes into the intercept.
   errors <- sweep(errors, 2, colMeans(errors))
-  record <- rowSums(!is.na(maxima))
+  record <- cpp_row_counts(maxima, TRUE)
   sources <- task$positions[rows, , drop = FALSE]
   kriging <- fit_kriging(
     raw$effects - mean(raw$effects), errors * sqrt(task$count / (task$count - 1)), record, sources

@@ -31,7 +31,7 @@ with_coarse <- function(setup, coarse) {
   setup
 }
 
-recorded_cells <- function(setup) which(rowSums(!is.na(setup$maxima)) > 0)
+recorded_cells <- function(setup) which(cpp_row_counts(setup$maxima, TRUE) > 0)
 
 check_coarser <- function(coarse_grid, fine_grid) {
   is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
@@ -85,5 +85,5 @@ recorded_features <- function(setup, model, call) {
     source_features(link_source(setup$coarse, setup$grid, wanted, call = call))
   }
   features <- site_features(setup$static, coarse)
-  features[rowSums(!is.na(setup$maxima)) > 0 & stats::complete.cases(features), , drop = FALSE]
+  features[cpp_row_counts(setup$maxima, TRUE) > 0 & stats::complete.cases(features), , drop = FALSE]
 }

@@ -55,8 +55,10 @@ train_replicates <- function(folds, task, state, call) {
   )
 }
 
-kept_maxima <- function(task, left_out) {
-  task$setup$maxima[, task$folds != left_out, drop = FALSE]
+kept_maxima <- function(task, left_out, rows = seq_len(nrow(task$setup$maxima))) {
+  maxima <- task$setup$maxima
+  is_whole <- left_out == 0 && length(rows) == nrow(maxima)
+  if (is_whole) maxima else maxima[rows, task$folds != left_out, drop = FALSE]
 }
 
 kept_features <- function(task, left_out) {
@@ -79,15 +81,17 @@ train_delta <- function(task, left_out, full = NULL) {
 
 # With `full`, the state from all years, the bases and the smoothness stay as they were there.
 train_additive <- function(task, left_out, full = NULL) {
-  maxima <- kept_maxima(task, left_out)
+  tidy <- function() release_memory(task$setup$maxima)
+  tidy()
   features <- kept_features(task, left_out)
-  recorded <- which(rowSums(!is.na(maxima)) > 0)
+  recorded <- which(cpp_row_counts(task$setup$maxima, task$folds != left_out) > 0)
   basis <- if (is.null(full)) {
     new_basis(task, features, recorded)
   } else {
     task$basis(features, recorded)
   }
-  maxima <- maxima[basis$rows, , drop = FALSE]
+  tidy()
+  maxima <- kept_maxima(task, left_out, basis$rows)
   response <- cell_response(task, maxima, basis$rows, clustered = is.null(full))
   solve <- function(designs, like) {
     solve_gam(basis$descriptions, designs, response, task$spec$link, like, task$call)
@@ -96,12 +100,14 @@ train_additive <- function(task, left_out, full = NULL) {
   state <- list(first = gam[c("coefficients", "smoothing")], ranges = basis$ranges)
 
   if (task$spec$local_effect) {
+    tidy()
     fitted <- inverse_link(linear_predictors(gam, basis$designs), "log")
     state <- c(state, local_effects(task, maxima, fitted, basis$rows, left_out, full))
     # The scale so far has had to cover the differences between cells as well.
     weights <- full$weights %||% state$weights
     effect <- krige(weights, state$effects)[basis$rows]
     for (k in 1:2) basis$designs[[k]]$offset <- basis$designs[[k]]$offset + effect
+    tidy()
     refit <- solve(basis$designs, list(coefficients = (full$gam %||% gam)$coefficients,
                                        smoothing = gam$smoothing))
     gam[c("coefficients", "log_likelihood")] <- refit[c("coefficients", "log_likelihood")]
@@ -131,7 +137,14 @@ new_basis <- function(task, features, recorded) {
     abort_finerain("No fine cell has maxima, coarse data and terrain together.", "overlap", call)
   }
   frames <- lapply(frames, take_frame_rows, finite)
-  built <- each_predictor(build_predictor, parsed, frames, call = call)
+  built <- list()
+  for (k in seq_along(parsed)) {
+    built[gev_parameters[k]] <- if (k == 2 && has_same_terms(parsed[[1]], parsed[[2]])) {
+      list(like_predictor(built[[1]], parsed[[2]], frames[[2]]))
+    } else {
+      list(in_formula(build_predictor(parsed[[k]], frames[[k]]), gev_parameters[k], call))
+    }
+  }
   list(
     descriptions = lapply(built, `[[`, "description"), designs = built, rows = rows,
     ranges = lapply(features[rows, used, drop = FALSE], range)
@@ -153,8 +166,7 @@ basis_maker <- function(state, spec, call) {
     if (length(complete$rows) == 0) {
       return(list(rows = integer()))
     }
-    designs <- each_predictor(predictor_design, descriptions, complete$frames, last, call = call)
-    last <<- lapply(designs, `[`, c("frame", "smooths"))
+    designs <- last <<- predictor_designs(descriptions, complete$frames, last, call)
     list(descriptions = descriptions, designs = designs, rows = rows[complete$rows])
   }
 }
@@ -162,15 +174,12 @@ basis_maker <- function(state, spec, call) {
 # Smoothness must allow both for storms that cells share within a year, and for lasting patterns
 # that they share within a region.
 cell_response <- function(task, maxima, rows, clustered) {
-  by_cell <- t(maxima)
-  present <- which(!is.na(by_cell))
-  cell <- (present - 1L) %/% nrow(by_cell) + 1L
+  years <- task$setup$years
+  response <- cpp_values_by_row(maxima, if (clustered) match(years, unique(years)) else integer())
   if (!clustered) {
-    return(grouped_values(by_cell[present], cell))
+    return(c(response, list(regions = integer(), region_count = 0)))
   }
-  year <- task$setup$years[(present - 1L) %% nrow(by_cell) + 1L]
-  years <- unique(year)
-  check_enough_blocks(length(years), "fine", "years with data", task$call)
+  check_enough_blocks(response$cluster_count, "fine", "years with data", task$call)
   region <- if (length(rows) >= 8) spatial_blocks(task$positions[rows, , drop = FALSE], 64)
-  grouped_values(by_cell[present], cell, match(year, years), region)
+  c(response, list(regions = as.integer(region) - 1L, region_count = max(region, 0L)))
 }

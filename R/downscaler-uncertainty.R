@@ -10,6 +10,7 @@ add_uncertainty <- function(prediction, model, climate, evaluate, static) {
   training_key <- climate$keys[["training"]]
   training_folds <- year_folds(setup$coarse$years, count, setup$years)
   without <- function(key, fold, replicate = NULL) {
+    release_memory(setup$maxima)
     evaluate(site_features(static, climate$features(key, fold, training_folds)), replicate)
   }
   deviations <- list(

@@ -125,6 +125,8 @@ stars_cells <- function(data, dimensions, along, call) {
 #'   `stars` object.
 #' @examplesIf requireNamespace("terra", quietly = TRUE)
 #' as_terra(example_fields()$elevation)
+#' @examplesIf requireNamespace("stars", quietly = TRUE)
+#' as_stars(example_fields()$elevation)
 #' @export
 as_terra <- function(f) field_to_raster(check_field(f), rlang::current_env())
 

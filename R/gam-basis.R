@@ -78,6 +78,8 @@ build_predictor <- function(parsed, frame) {
     smooth_penalties(smooths[[i]], which(smooth_of == i))
   }), recursive = FALSE)
 
+  smooths <- lapply(smooths, function(smooth) replace(smooth, c("X", "Xp"), list(NULL)))
+  release_memory(design)
   gram <- crossprod(design)
   kept <- if (ncol(design) > 0) identified_columns(gram, penalties) else integer()
   term_names <- c("(Intercept)", attr(parametric_terms, "term.labels"))
@@ -90,8 +92,7 @@ build_predictor <- function(parsed, frame) {
     terms = stats::terms(frame), parametric = parametric_terms,
     levels = stats::.getXlevels(stats::terms(frame), frame),
     contrasts = attr(parametric, "contrasts"),
-    smooths = lapply(smooths, function(smooth) replace(smooth, c("X", "Xp"), list(NULL))),
-    kept = kept, columns = columns[kept, ], aliased = columns$name[!seq_along(smooth_of) %in% kept],
+    smooths = smooths, kept = kept, columns = columns[kept, ], aliased = columns$name[!seq_along(smooth_of) %in% kept],
     gram = gram[kept, kept, drop = FALSE],
     penalties = lapply(penalties, function(penalty) {
       stays <- penalty$columns %in% kept
@@ -110,18 +111,58 @@ keep_columns <- function(design, kept) {
   if (length(kept) == ncol(design)) design else design[, kept, drop = FALSE]
 }
 
+# Whether two predictors differ only in their offsets, so that one design serves both.
+has_same_terms <- function(a, b) {
+  labels <- function(x) {
+    attributes(stats::terms(x$parametric))[c("term.labels", "intercept")]
+  }
+  identical(labels(a), labels(b)) && identical(a$smooths, b$smooths)
+}
+
+# What build_predictor() would give, from its result for such a predictor.
+like_predictor <- function(built, parsed, frame) {
+  own <- list(terms = stats::terms(frame), parametric = stats::terms(parsed$parametric))
+  built$description[names(own)] <- without_environments(own)
+  replace(built, "offset", list(frame_offset(frame)))
+}
+
 # The design and offset of a described predictor, for complete rows. From `earlier`, a result for
 # the same rows, it reuses the smooths whose variables have not changed.
 predictor_design <- function(description, frame, earlier = NULL) {
   parametric <- stats::model.matrix(description$parametric, frame, description$contrasts)
-  smooths <- Map(function(smooth, number) {
+  is_reused <- identical(nrow(earlier$design), nrow(frame))
+  design <- if (is_reused) earlier$design else matrix(0, nrow(frame), length(description$kept))
+  widths <- integer(length(description$smooths))
+  first <- 0
+  for (number in 0:length(widths)) {
+    smooth <- if (number > 0) description$smooths[[number]]
     variables <- intersect(c(smooth$term, smooth$by), names(frame))
-    same <- identical(as.list(frame)[variables], as.list(earlier$frame)[variables])
-    if (same) earlier$smooths[[number]] else smooth_design(smooth, frame)
-  }, description$smooths, seq_along(description$smooths))
-  design <- do.call(cbind, c(list(unname(parametric)), smooths))
-  list(
-    design = keep_columns(design, description$kept), offset = frame_offset(frame),
-    frame = frame, smooths = smooths
-  )
+    is_same <- number > 0 && is_reused &&
+      identical(as.list(frame)[variables], as.list(earlier$frame)[variables])
+    if (!is_same) {
+      block <- if (number == 0) parametric else smooth_design(smooth, frame)
+      columns <- which(description$columns$smooth == number)
+      design[, columns] <- keep_columns(block, description$kept[columns] - first)
+    }
+    width <- if (is_same) earlier$widths[number] else ncol(block)
+    widths[number] <- width
+    first <- first + width
+  }
+  list(design = design, offset = frame_offset(frame), frame = frame, widths = widths)
+}
+
+# Those of all three. The scale shares the location's matrix if it is the same.
+predictor_designs <- function(descriptions, frames, earlier, call) {
+  basis <- function(k) descriptions[[k]][c("smooths", "kept", "columns", "contrasts", "levels")]
+  designs <- list()
+  for (k in seq_along(descriptions)) {
+    designs[[gev_parameters[k]]] <- if (k == 2 && identical(basis(1), basis(2))) {
+      replace(designs[[1]], "offset", list(frame_offset(frames[[2]])))
+    } else {
+      in_formula(
+        predictor_design(descriptions[[k]], frames[[k]], earlier[[k]]), gev_parameters[k], call
+      )
+    }
+  }
+  designs
 }

@@ -115,7 +115,9 @@ holds_rain <- function(f, call) {
 
 # Models leave small negative amounts, which are set to zero.
 clean_rain <- function(f, arg, call) {
-  lowest <- min(cell_moments(list(f), call)[, "lowest"], Inf, na.rm = TRUE)
+  is_held <- !is_lazy(f) && length(f$steps) == 0
+  values <- if (is_held) f$source$values else cell_moments(list(f), call)[, "lowest"]
+  lowest <- min(values, Inf, na.rm = TRUE)
   has_depth <- is_rain(f) && step_length(f) > 0
   millimetres <- if (has_depth) unit_conversion(f, "mm", call)$factors[1] else 1
   if (lowest * millimetres <= -1) {

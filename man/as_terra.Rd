@@ -27,4 +27,7 @@ The cells, the projection and the times are kept. Dates that R's classes lack, s
 \dontshow{if (requireNamespace("terra", quietly = TRUE)) withAutoprint(\{ # examplesIf}
 as_terra(example_fields()$elevation)
 \dontshow{\}) # examplesIf}
+\dontshow{if (requireNamespace("stars", quietly = TRUE)) withAutoprint(\{ # examplesIf}
+as_stars(example_fields()$elevation)
+\dontshow{\}) # examplesIf}
 }

@@ -138,6 +138,7 @@ fields <- example_fields()
 model <- fit_diffusion(subset(fields$fine, years = 1981), factor = 4, steps = 3)
 summary(model)
 predict(model, subset(fields$coarse, years = 1982), members = 5)
+fit_edsr(subset(fields$fine, years = 1981), factor = 4, steps = 1, settings = list(blocks = 1))
 \dontshow{\}) # examplesIf}
 }
 \references{

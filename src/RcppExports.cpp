@@ -35,6 +35,28 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_row_counts
+Rcpp::NumericVector cpp_row_counts(const Rcpp::NumericMatrix& values, const std::vector<bool>& columns);
+RcppExport SEXP _finerain_cpp_row_counts(SEXP valuesSEXP, SEXP columnsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const std::vector<bool>& >::type columns(columnsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_row_counts(values, columns));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_values_by_row
+Rcpp::List cpp_values_by_row(const Rcpp::NumericMatrix& matrix, const std::vector<int>& clusters);
+RcppExport SEXP _finerain_cpp_values_by_row(SEXP matrixSEXP, SEXP clustersSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type matrix(matrixSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type clusters(clustersSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_values_by_row(matrix, clusters));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_hardware_threads
 int cpp_hardware_threads();
 RcppExport SEXP _finerain_cpp_hardware_threads() {
@@ -777,6 +799,8 @@ END_RCPP
 static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_additive", (DL_FUNC) &_finerain_cpp_fit_additive, 4},
     {"_finerain_cpp_number_distinct_rows", (DL_FUNC) &_finerain_cpp_number_distinct_rows, 2},
+    {"_finerain_cpp_row_counts", (DL_FUNC) &_finerain_cpp_row_counts, 2},
+    {"_finerain_cpp_values_by_row", (DL_FUNC) &_finerain_cpp_values_by_row, 2},
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
     {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
     {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},

@@ -1,6 +1,9 @@
 #include <Rcpp/Lightest>
+#include <climits>
+#include <numeric>
 #include <vector>
 
+#include "base/error.h"
 #include "extremes/additive_model.h"
 #include "extremes/groups.h"
 #include "r_context.h"
@@ -46,4 +49,26 @@ std::vector<int> cpp_number_distinct_rows(const Rcpp::List& columns, int count) 
   std::vector<const double*> starts;
   for (SEXP column : columns) starts.push_back(REAL(column));
   return finerain::number_distinct_rows(starts, count);
+}
+
+// The values that each row has in the `columns` that are marked, which are recycled.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_row_counts(const Rcpp::NumericMatrix& values,
+                                   const std::vector<bool>& columns) {
+  return Rcpp::wrap(finerain::count_by_row(as_table(values), columns));
+}
+
+// The values of a matrix as groups, one a row. `clusters` has a number for each column, or none.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_values_by_row(const Rcpp::NumericMatrix& matrix, const std::vector<int>& clusters) {
+  const std::vector<double> counts = finerain::count_by_row(as_table(matrix), {true});
+  const double total = std::accumulate(counts.begin(), counts.end(), 0.0);
+  if (total > INT_MAX) throw finerain::Error("A model can take 2 billion maxima at most.");
+  Rcpp::NumericVector values = Rcpp::no_init(static_cast<R_xlen_t>(total));
+  Rcpp::IntegerVector own = Rcpp::no_init(clusters.empty() ? 0 : values.size());
+  Rcpp::IntegerVector firsts(matrix.nrow() + 1);
+  const int count =
+      finerain::group_by_row(as_table(matrix), clusters, values.begin(), firsts.begin(), own.begin());
+  return Rcpp::List::create(_["values"] = values, _["firsts"] = firsts, _["clusters"] = own,
+                            _["cluster_count"] = count);
 }

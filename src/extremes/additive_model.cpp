@@ -136,7 +136,7 @@ class AdditiveFitter {
         updates_left = change < 0.01 ? 0 : updates_left - 1;
         step = newton_step();
       }
-      fit.converged = updates_left == 0 && step.is_exact && step.decrement < 1e-8;
+      fit.converged = updates_left == 0 && step.is_exact && step.decrement < least_gain();
       if (fit.converged) break;
       if (take(step.direction) || (updates_left > 0 && step.is_exact && step.decrement < 1e-4)) {
         continue;
@@ -157,6 +157,9 @@ class AdditiveFitter {
   };
 
   double value_count() const { return data_.firsts[data_.groups()]; }
+
+  // A gain below the rounding error of the sum cannot be seen.
+  double least_gain() const { return std::max(1e-8, 1e-14 * std::abs(value_)); }
 
   void begin_at(const std::vector<double>& start) {
     if (!start.empty()) {

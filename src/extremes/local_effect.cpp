@@ -45,19 +45,26 @@ void estimate_local_effects(const Context& context, const Table& maxima, const T
     };
 
     const double at_zero = excess(0);
-    double limit = std::copysign(0.25, at_zero);
-    if (excess(limit) * at_zero > 0) limit = std::copysign(kLargestEffect, at_zero);
+    const double slope = sensitivity(gev);
+    // A little past where the slope points, or else as far as an effect may go.
+    const double reach = slope > 0 ? 1.5 * std::abs(at_zero) / slope + 1e-3 : kLargestEffect;
+    double limit = std::copysign(std::min(reach, kLargestEffect), at_zero);
+    double at_limit = excess(limit);
+    if (at_limit * at_zero > 0) at_limit = excess(limit = std::copysign(kLargestEffect, at_zero));
     effects[row] = limit;
-    if (excess(limit) * at_zero <= 0) {
+    if (at_limit * at_zero <= 0) {
       std::uintmax_t evaluations = 50;
       const auto is_close = [](double a, double b) { return std::abs(a - b) < 1e-10; };
-      effects[row] = boost::math::tools::toms748_solve(excess, std::min(0.0, limit),
-                                                       std::max(0.0, limit), is_close, evaluations)
+      const bool rises = limit > 0;
+      effects[row] = boost::math::tools::toms748_solve(
+                         excess, rises ? 0 : limit, rises ? limit : 0, rises ? at_zero : at_limit,
+                         rises ? at_limit : at_zero, is_close, evaluations)
                          .first;
     }
+    if (influence.columns == 0) return;
 
     excess(effects[row]);
-    const double weight = 1 / (count * sensitivity(gev));
+    const double weight = 1 / (count * slope);
     const double* probability = probabilities.data();
     for (std::size_t column = 0; column < maxima.columns; ++column) {
       if (std::isfinite(maxima(row, column))) {

@@ -1,7 +1,10 @@
 #include <algorithm>
 #include <boost/sort/pdqsort/pdqsort.hpp>
 #include <cmath>
+#include <cstdint>
+#include <cstring>
 #include <functional>
+#include <utility>
 
 #include "base/error.h"
 #include "mapping/quantile_map.h"
@@ -10,7 +13,7 @@ namespace finerain {
 namespace {
 
 constexpr std::size_t kFewestValues = 5;
-// Cells whose values are copied out of a slab together: a line of the processor's cache.
+// The cells in a bundle: a line of the processor's cache.
 constexpr std::size_t kCellsTogether = 8;
 // Any growth of rain beyond this factor is added, not multiplied: a ratio of drizzles means little.
 constexpr double kLargestRatio = 3;
@@ -44,18 +47,60 @@ void fill_table(const Sample& sorted, std::size_t count, std::size_t dry, std::s
   }
 }
 
-// Most rain is zero, and zeros need no sorting.
-void sort_sample(Sample& sample) {
-  std::size_t others = 0;
-  for (const double value : sample) {
-    sample[others] = value;
-    others += value != 0 ? 1 : 0;
+// Sorts by dealing the values into as many buckets as there are values, which leaves little to
+// compare. Zeros, which most rain is, are only counted.
+class Sorter {
+ public:
+  const Sample& operator()(const double* values, std::size_t count, std::size_t zeros) {
+    sorted_.resize(count + zeros);
+    double* const first = sorted_.data();
+    deal(values, count);
+    for (std::size_t i = 1; i < count; ++i) {
+      const double value = first[i];
+      std::size_t to = i;
+      for (; to > 0 && first[to - 1] > value; --to) first[to] = first[to - 1];
+      first[to] = value;
+    }
+    double* const positive = std::upper_bound(first, first + count, 0.0);
+    std::fill(positive, std::copy_backward(positive, first + count, first + count + zeros), 0.0);
+    return sorted_;
   }
-  const auto end = sample.begin() + static_cast<std::ptrdiff_t>(others);
-  boost::sort::pdqsort_branchless(sample.begin(), end);
-  const auto positive = std::upper_bound(sample.begin(), end, 0.0);
-  std::fill(positive, std::copy_backward(positive, end, sample.end()), 0.0);
-}
+
+ private:
+  static constexpr std::uint32_t kCrowded = 32;
+
+  void deal(const double* values, std::size_t count) {
+    double lowest = kInfinity;
+    double highest = -kInfinity;
+    for (std::size_t i = 0; i < count; ++i) {
+      lowest = std::min(lowest, values[i]);
+      highest = std::max(highest, values[i]);
+    }
+    // Roots spread skewed values more evenly.
+    const double scale = static_cast<double>(2 * count) / std::sqrt(highest - lowest);
+    const bool has_scale = scale > 0 && scale < kInfinity;
+    buckets_.resize(count);
+    ends_.assign(2 * count + 2, 0);
+    for (std::size_t i = 0; i < count; ++i) {
+      buckets_[i] = has_scale ? static_cast<std::uint32_t>(std::sqrt(values[i] - lowest) * scale) : 0;
+      ++ends_[buckets_[i]];
+    }
+    crowded_.clear();
+    std::uint32_t total = 0;
+    for (std::uint32_t& end : ends_) {
+      if (end > kCrowded) crowded_.emplace_back(total, total + end);
+      end = total += end;
+    }
+    for (std::size_t i = 0; i < count; ++i) sorted_[--ends_[buckets_[i]]] = values[i];
+    for (const auto& [begin, end] : crowded_) {
+      boost::sort::pdqsort_branchless(sorted_.data() + begin, sorted_.data() + end);
+    }
+  }
+
+  Sample sorted_;
+  std::vector<std::uint32_t> buckets_, ends_;
+  std::vector<std::pair<std::uint32_t, std::uint32_t>> crowded_;
+};
 
 Indices steps_of(const Grouped& sample, std::size_t group) {
   if (sample.groups.size != sample.stream->shape().steps) {
@@ -108,26 +153,43 @@ class SampleReader {
   }
 
  private:
+  // Cells are kept in bundles, each with all its steps in a row, so that taking one cell's values
+  // stays within the cache.
   void read(const std::vector<Reader>& readers, std::size_t cells, std::size_t group,
             std::size_t member) {
-    values_.clear();
-    values_.reserve(cells * longest_);
+    length_ = 0;
+    for (const Indices& steps : steps_[group]) length_ += steps.size();
+    values_.resize((cells + kCellsTogether) * length_);
+    std::size_t step = 0;
+    const auto store = [&](std::size_t /*position*/, const double* row) {
+      double* to = &values_[kCellsTogether * step++];
+      std::size_t cell = 0;
+      for (; cell + kCellsTogether <= cells; cell += kCellsTogether) {
+        std::memcpy(to + cell * length_, row + cell, kCellsTogether * sizeof(double));
+      }
+      std::copy(row + cell, row + cells, to + cell * length_);
+    };
     for (std::size_t i = 0; i < readers.size(); ++i) {
-      scan(session_, readers[i], steps_[group][i], member, [&](std::size_t, const double* row) {
-        values_.insert(values_.end(), row, row + cells);
-      });
+      scan(session_, readers[i], steps_[group][i], member, store);
     }
   }
 
   void sort_cells(std::size_t cells, const SampleVisitor& visit) const {
     const Context context{session_.context.threads, [this](double) { session_.poll(); }};
-    const Table rows{values_.data(), cells, values_.size() / cells};
     parallel_for(context, cells, 4 * kCellsTogether, [&](std::size_t begin, std::size_t end) {
-      Sample sample;
+      Sample others(length_);
+      Sorter sort;
       for (std::size_t cell = begin; cell < end; ++cell) {
-        gather_row(rows, cell, sample);
-        sort_sample(sample);
-        visit(cell, sample);
+        const std::size_t first = (cell - cell % kCellsTogether) * length_ + cell % kCellsTogether;
+        std::size_t count = 0;
+        std::size_t finite = 0;
+        for (std::size_t step = 0; step < length_; ++step) {
+          const double size = std::abs(others[count] = values_[first + step * kCellsTogether]);
+          const auto is_finite = static_cast<std::size_t>(size < kInfinity);
+          finite += is_finite;
+          count += is_finite & static_cast<std::size_t>(size > 0);
+        }
+        visit(cell, sort(others.data(), count, finite - count));
       }
     });
   }
@@ -137,6 +199,7 @@ class SampleReader {
   Shape shape_;
   std::vector<std::vector<Indices>> steps_;  // Of each group, in each sample.
   std::size_t longest_ = 1;
+  std::size_t length_ = 0;  // Of the group that is held.
   Slab values_;
 };
 

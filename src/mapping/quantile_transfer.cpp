@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <numeric>
@@ -12,6 +13,8 @@ namespace finerain {
 namespace {
 
 constexpr std::size_t kCellsInRange = 64;
+// The steps of one cell that are mapped together.
+constexpr std::size_t kRun = 32;
 // Values stored in single precision may pass the end of their own table by this share.
 constexpr double kRounding = 1e-6;
 
@@ -143,14 +146,49 @@ class MappedStream : public Stream {
   }
 
  private:
+  // The searches go in step and without branches, so that the processor overlaps them. Values
+  // that fall between two untied nodes, or are plainly dry, need no more than that.
+  void map_run(const Curve& curve, const std::size_t* steps, std::size_t count, double* values,
+               std::size_t stride) const {
+    const double* from = curve.from;
+    std::array<double, kRun> x{};
+    std::array<std::size_t, kRun> nodes{};
+    for (std::size_t k = 0; k < count; ++k) x[k] = values[k * stride];
+    for (std::size_t left = curve.last; left > 1; left -= left / 2) {
+      for (std::size_t k = 0; k < count; ++k) {
+        nodes[k] += (left / 2) & -static_cast<std::size_t>(from[nodes[k] + left / 2] <= x[k]);
+      }
+    }
+    const double floor = curve.has_dry_days && curve.sizes[1] > 0 ? -1e300 : from[0];
+    for (std::size_t k = 0; k < count; ++k) {
+      const std::size_t node = nodes[k];
+      const double low = from[node];
+      const double high = from[node + 1];
+      // The first node is compared with the second again.
+      const double before = std::abs(low - from[node + 2 * static_cast<std::size_t>(node == 0) - 1]);
+      const double gap = std::min({before, high - low, std::abs(low),
+                                   from[std::min(node + 2, curve.last)] - high});
+      if (!(gap > 0 && x[k] >= floor && x[k] < high)) {
+        values[k * stride] = curve(x[k], lots_[steps[k]]);
+        continue;
+      }
+      const double share = (x[k] - low) / (high - low);
+      const double wet = curve.to[node] + share * (curve.to[node + 1] - curve.to[node]);
+      values[k * stride] = std::array{0.0, wet}[static_cast<std::size_t>(x[k] >= from[0])];
+    }
+  }
+
   // A few cells at a time, so that their tables stay in the cache.
   void map(const Indices& cells, const Indices& steps, std::size_t member, Slab& slab) const {
     parallel_for({threads_}, cells.size(), kCellsInRange, [&](std::size_t begin, std::size_t end) {
-      for (std::size_t row = 0; row < steps.size(); ++row) {
-        double* values = &slab[row * cells.size()];
-        const int group = source_.groups[steps[row]];
+      for (std::size_t first = 0, last = 1; first < steps.size(); first = last++) {
+        const int group = source_.groups[steps[first]];
+        while (last < steps.size() && last - first < kRun && source_.groups[steps[last]] == group) {
+          ++last;
+        }
         for (std::size_t i = begin; i < end; ++i) {
-          values[i] = curves_.at(cells[i], group, member)(values[i], lots_[steps[row]]);
+          map_run(curves_.at(cells[i], group, member), &steps[first], last - first,
+                  &slab[first * cells.size() + i], cells.size());
         }
       }
     });
