@@ -153,6 +153,10 @@ cpp_any_infinite <- function(x) {
     .Call(`_finerain_cpp_any_infinite`, x)
 }
 
+cpp_lowest <- function(x) {
+    .Call(`_finerain_cpp_lowest`, x)
+}
+
 cpp_gev_log_likelihood <- function(y, at, wide_vectors) {
     .Call(`_finerain_cpp_gev_log_likelihood`, y, at, wide_vectors)
 }

@@ -21,11 +21,13 @@ add_uncertainty <- function(prediction, model, climate, evaluate, static) {
     key <- climate$keys[[role]]
     deviations[[key]] <- jackknife(climate$fold_counts[[role]], function(fold) without(key, fold))
   }
+  release_memory(setup$maxima)
   names(deviations)[1] <- rlang::hash(list(setup$maxima, setup$years, training_key))
 
   parameters <- prediction$coefficients
   unexplained <- attr(evaluate, "unexplained")
   prediction$covariance <- each_covariance(function(i, j) {
+    release_memory(setup$maxima, full = FALSE)
     sampling <- Reduce(`+`, lapply(deviations, function(x) rowSums(x[[i]] * x[[j]])))
     # The local effect multiplies the location and the scale alike.
     sampling + if (j < 3) unexplained * parameters[, i] * parameters[, j] else 0
@@ -41,6 +43,7 @@ jackknife <- function(count, estimate) {
   replicates <- map_with_progress(seq_len(count), estimate, "Resampling years")
   lapply(seq_len(ncol(replicates[[1]])), function(k) {
     values <- each_column(replicates, function(replicate) replicate[, k])
+    release_memory(values, full = k == 1)
     deviations <- (values - rowMeans(values, na.rm = TRUE)) * sqrt((count - 1) / count)
     # A record that is too short without one fold still has the others.
     replace(deviations, is.na(deviations) & rowSums(!is.na(deviations)) > 1, 0)

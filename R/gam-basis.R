@@ -131,6 +131,7 @@ like_predictor <- function(built, parsed, frame) {
 predictor_design <- function(description, frame, earlier = NULL) {
   parametric <- stats::model.matrix(description$parametric, frame, description$contrasts)
   is_reused <- identical(nrow(earlier$design), nrow(frame))
+  release_memory(earlier$design, full = FALSE)
   design <- if (is_reused) earlier$design else matrix(0, nrow(frame), length(description$kept))
   widths <- integer(length(description$smooths))
   first <- 0
@@ -143,6 +144,7 @@ predictor_design <- function(description, frame, earlier = NULL) {
       block <- if (number == 0) parametric else smooth_design(smooth, frame)
       columns <- which(description$columns$smooth == number)
       design[, columns] <- keep_columns(block, description$kept[columns] - first)
+      release_memory(design, full = FALSE)
     }
     width <- if (is_same) earlier$widths[number] else ncol(block)
     widths[number] <- width

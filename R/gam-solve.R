@@ -1,16 +1,15 @@
 # The bridge to the C++ fitter, shared by fit_gev_gam() and the downscalers.
 
 # Values in groups that share their covariates. `group` and `cluster` have an entry a value, and
-# `region` an entry a group; all count from 1.
-grouped_values <- function(values, group, cluster = NULL, region = NULL) {
+# count from 1.
+grouped_values <- function(values, group, cluster = NULL) {
   sorting <- order(group)
   list(
     values = as.double(values[sorting]),
     firsts = c(0L, cumsum(tabulate(group))),
     clusters = as.integer(cluster[sorting]) - 1L,
     cluster_count = max(cluster, 0L),
-    regions = as.integer(region) - 1L,
-    region_count = max(region, 0L)
+    regions = integer(), region_count = 0L
   )
 }
 

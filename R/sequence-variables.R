@@ -117,7 +117,7 @@ holds_rain <- function(f, call) {
 clean_rain <- function(f, arg, call) {
   is_held <- !is_lazy(f) && length(f$steps) == 0
   values <- if (is_held) f$source$values else cell_moments(list(f), call)[, "lowest"]
-  lowest <- min(values, Inf, na.rm = TRUE)
+  lowest <- cpp_lowest(values)
   has_depth <- is_rain(f) && step_length(f) > 0
   millimetres <- if (has_depth) unit_conversion(f, "mm", call)$factors[1] else 1
   if (lowest * millimetres <= -1) {

@@ -473,6 +473,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_lowest
+double cpp_lowest(const Rcpp::NumericVector& x);
+RcppExport SEXP _finerain_cpp_lowest(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_lowest(x));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gev_log_likelihood
 Rcpp::List cpp_gev_log_likelihood(const Rcpp::NumericVector& y, const Rcpp::NumericVector& at, bool wide_vectors);
 RcppExport SEXP _finerain_cpp_gev_log_likelihood(SEXP ySEXP, SEXP atSEXP, SEXP wide_vectorsSEXP) {
@@ -835,6 +845,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_screen_maxima", (DL_FUNC) &_finerain_cpp_screen_maxima, 2},
     {"_finerain_cpp_fit_common_shape", (DL_FUNC) &_finerain_cpp_fit_common_shape, 2},
     {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
+    {"_finerain_cpp_lowest", (DL_FUNC) &_finerain_cpp_lowest, 1},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},

@@ -52,6 +52,14 @@ bool cpp_any_infinite(const Rcpp::NumericVector& x) {
   return std::any_of(x.begin(), x.end(), [](double value) { return std::isinf(value); });
 }
 
+// Of the values that are not missing; several times as fast as min().
+// [[Rcpp::export(rng = false)]]
+double cpp_lowest(const Rcpp::NumericVector& x) {
+  double lowest = finerain::kInfinity;
+  for (const double value : x) lowest = std::min(lowest, value);
+  return lowest;
+}
+
 // The log-likelihood with its derivatives in (location, log scale, shape).
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_gev_log_likelihood(const Rcpp::NumericVector& y, const Rcpp::NumericVector& at,

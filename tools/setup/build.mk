@@ -7,8 +7,18 @@ CXXFLAGS += -g0 -Wno-ignored-attributes
 CXX17FLAGS += -g0 -Wno-ignored-attributes
 CXX20FLAGS += -g0 -Wno-ignored-attributes
 
+# R CMD build and R CMD check each compile the package again.
+CCACHE := $(shell command -v ccache)
+CXX17 := $(CCACHE) $(CXX17)
+CXX20 := $(CCACHE) $(CXX20)
+
+# For tools/sanitize.
+CXX17FLAGS += $(FINERAIN_FLAGS)
+CXX20FLAGS += $(FINERAIN_FLAGS)
+LDFLAGS += $(FINERAIN_FLAGS)
+
 # R's own rules do not rebuild an object when a header changes.
 ifdef FINERAIN_TRACK_HEADERS
 PKG_CPPFLAGS += -MMD -MP
--include $(OBJECTS:.o=.d)
+-include $(wildcard $(OBJECTS:.o=.d))
 endif

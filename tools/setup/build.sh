@@ -11,6 +11,12 @@ package_files() {
   done
 }
 
+# Copies the checkout, without what set-up and git keep in it, to a new folder.
+copy_checkout() {
+  mkdir "$1"
+  tar -C "$root" --exclude=./.env --exclude=./.git -cf - . | tar -C "$1" -xf -
+}
+
 # Changes when every object must be compiled again.
 toolchain_key() {
   {

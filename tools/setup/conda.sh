@@ -64,3 +64,5 @@ need_r_linters() {
   need_dependencies
   stage r-linters "$(environment_key "$file")" "installing lintr and roxygen2" add_to_r "$file"
 }
+
+need_checkers() { need_peers; }

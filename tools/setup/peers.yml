@@ -1,5 +1,7 @@
-# Built copies of DESCRIPTION's Suggests and what they need, so that less is compiled from CRAN.
+# Built copies of DESCRIPTION's Suggests and what they need, so that less is compiled from CRAN,
+# and the programs that R CMD check calls.
 dependencies:
+  - ccache
   - pandoc
   - qpdf
   - r-energy

@@ -136,6 +136,7 @@ cran_library=$state/cran
 
 # Start-up files can replace the library paths that are set here.
 export R_ENVIRON_USER=/dev/null R_PROFILE_USER=/dev/null PROJ_NETWORK=OFF
+export CCACHE_DIR=$state/ccache CCACHE_NOHASHDIR=true CCACHE_MAXSIZE=1G
 unset R_HOME
 
 if [ "$route" = conda ]; then

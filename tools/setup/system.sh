@@ -60,6 +60,12 @@ missing_for_tests() {
   has ncdump || echo netcdf-bin
 }
 
+missing_for_check() {
+  missing_r_packages "$root/tools/setup/peers.yml" | grep -e future -e knitr -e rmarkdown || true
+  has pandoc || echo pandoc
+  has qpdf || echo qpdf
+}
+
 # advise DEBIAN_PACKAGES: prints the one command that completes this machine.
 advise() {
   echo "Run this, then try again:"
@@ -116,4 +122,10 @@ install_suggests() {
   packages=$(missing_for_tests)
   [ -z "$packages" ] || advise "$packages"
   return 1
+}
+
+# Without the peers that must be compiled, whose tests are then skipped.
+need_checkers() {
+  need_dependencies
+  stage checkers "$(packages_key)" "checking what R CMD check needs" install_missing missing_for_check
 }

@@ -1,0 +1,34 @@
+template:
+  bootstrap: 5
+
+reference:
+  - title: Run the main job
+    contents: [downscale_extremes, example_fields]
+  - title: Read and write fields
+    contents:
+      [read_field, read_gauges, as_field, load_field, write_field, as.array.finerain_field, as_terra,
+       field_times, plot.finerain_field]
+  - title: Reshape fields
+    contents: [subset.finerain_field, convert_units, coarsen, regrid, area_mean, block_maxima]
+  - title: Fit extremes
+    contents:
+      [fit_gev, fit_gpd, threshold_diagnostics, fit_gev_gam, predict.finerain_gam, plot.finerain_gam,
+       plot.finerain_gev]
+  - title: Downscale extremes
+    contents:
+      [fit_gev_downscaler, predict.finerain_downscaler, return_level, change_factor, durations,
+       idf_table]
+  - title: Learn how far to trust a map
+    contents:
+      [cross_validate, robustness_gap, correlation_threshold, select_terms, scores,
+       plot.finerain_validation]
+  - title: Select events
+    contents:
+      [fit_event_selector, select_events, event_predictors, derive_field, event_composites,
+       score_events, summary.finerain_event_selector, plot.finerain_event_selector]
+  - title: Downscale whole fields
+    contents:
+      [fit_quantile_map, fit_srgan, predict.finerain_srgan, fit_diffusion,
+       predict.finerain_diffusion, tune_diffusion, fit_rainfarm, score_fields, plot_members]
+  - title: Set up
+    contents: [finerain_sitrep, workers, finerain-package]

@@ -1,0 +1,3 @@
+# Added to R's environment by tools/coverage.
+dependencies:
+  - r-covr
