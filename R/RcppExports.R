@@ -21,6 +21,10 @@ cpp_hardware_threads <- function() {
     .Call(`_finerain_cpp_hardware_threads`)
 }
 
+cpp_trim_heap <- function() {
+    invisible(.Call(`_finerain_cpp_trim_heap`))
+}
+
 cpp_fit_diffusion <- function(archive, settings, resumed, save, context) {
     .Call(`_finerain_cpp_fit_diffusion`, archive, settings, resumed, save, context)
 }

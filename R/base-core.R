@@ -53,6 +53,8 @@ map_with_progress <- function(x, f, label) {
 # R lets garbage pile up in proportion to what it holds. Work on an array this large calls this
 # between its steps, to keep the peak near what it needs.
 release_memory <- function(x, full = TRUE) {
-  if (length(x) > 5e6) gc(full = full)
-  invisible()
+  if (length(x) > 5e6) {
+    gc(full = full)
+    cpp_trim_heap()
+  }
 }

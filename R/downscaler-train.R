@@ -84,6 +84,7 @@ train_additive <- function(task, left_out, full = NULL) {
   tidy <- function() release_memory(task$setup$maxima)
   tidy()
   features <- kept_features(task, left_out)
+  tidy()
   recorded <- which(cpp_row_counts(task$setup$maxima, task$folds != left_out) > 0)
   basis <- if (is.null(full)) {
     new_basis(task, features, recorded)

@@ -92,7 +92,8 @@ build_predictor <- function(parsed, frame) {
     terms = stats::terms(frame), parametric = parametric_terms,
     levels = stats::.getXlevels(stats::terms(frame), frame),
     contrasts = attr(parametric, "contrasts"),
-    smooths = smooths, kept = kept, columns = columns[kept, ], aliased = columns$name[!seq_along(smooth_of) %in% kept],
+    smooths = smooths, kept = kept, columns = columns[kept, ],
+    aliased = columns$name[!seq_along(smooth_of) %in% kept],
     gram = gram[kept, kept, drop = FALSE],
     penalties = lapply(penalties, function(penalty) {
       stays <- penalty$columns %in% kept

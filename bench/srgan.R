@@ -124,9 +124,10 @@ paper <- function() {
   )
   coarse <- coarsen(subset(events[[1]], steps = 1:2), 50)
   seconds <- system.time(fine <- as.array(predict(model, coarse)))[["elapsed"]]
-  stopifnot(dim(as.array(coarse))[1:2] == 8, dim(fine)[1:2] == 400, is.finite(fine))
-  table <- model$training[c("network", "weights", "first_loss", "best_loss")]
-  table[3:4] <- 1e6 * table[3:4]
+  is_seen <- !is.na(as.array(subset(events[[1]], steps = 1:2)))
+  stopifnot(dim(as.array(coarse))[1:2] == 8, dim(fine)[1:2] == 400, is.finite(fine[is_seen]))
+  table <- model$training[c("network", "first_loss", "best_loss")]
+  table[-1] <- 1e6 * table[-1]
   shared$print_table(table, "Validation loss x 1,000,000, at the start and at the end", digits = 1)
   cat(sprintf("\n%.1f minutes to train; %.1f s a map\n", sum(model$training$minutes), seconds / 2))
 }

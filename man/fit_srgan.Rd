@@ -95,7 +95,9 @@ correlation of two pixels over a batch.
 
 \section{Limits}{
 
-The network knows the weather of its training, and extrapolates in a warmer climate. Noise is
+The network knows the weather of its training, and extrapolates in a warmer climate. If warm days
+were wet, it takes warming for wetting: leave temperature out of \code{coarse} to project rain.
+Noise is
 drawn afresh each day, so spells last only as long as the coarse fields make them. Members of
 \code{"fast"} spread a little too narrowly on years that it has not seen.
 }

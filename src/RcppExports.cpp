@@ -66,6 +66,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_trim_heap
+void cpp_trim_heap();
+RcppExport SEXP _finerain_cpp_trim_heap() {
+BEGIN_RCPP
+    cpp_trim_heap();
+    return R_NilValue;
+END_RCPP
+}
 // cpp_fit_diffusion
 Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settings, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP settingsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
@@ -812,6 +820,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_row_counts", (DL_FUNC) &_finerain_cpp_row_counts, 2},
     {"_finerain_cpp_values_by_row", (DL_FUNC) &_finerain_cpp_values_by_row, 2},
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
+    {"_finerain_cpp_trim_heap", (DL_FUNC) &_finerain_cpp_trim_heap, 0},
     {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
     {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
     {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},

@@ -67,8 +67,8 @@ Rcpp::List cpp_values_by_row(const Rcpp::NumericMatrix& matrix, const std::vecto
   Rcpp::NumericVector values = Rcpp::no_init(static_cast<R_xlen_t>(total));
   Rcpp::IntegerVector own = Rcpp::no_init(clusters.empty() ? 0 : values.size());
   Rcpp::IntegerVector firsts(matrix.nrow() + 1);
-  const int count =
-      finerain::group_by_row(as_table(matrix), clusters, values.begin(), firsts.begin(), own.begin());
+  const int count = finerain::group_by_row(as_table(matrix), clusters, values.begin(),
+                                           firsts.begin(), own.begin());
   return Rcpp::List::create(_["values"] = values, _["firsts"] = firsts, _["clusters"] = own,
                             _["cluster_count"] = count);
 }

@@ -82,7 +82,8 @@ class Sorter {
     buckets_.resize(count);
     ends_.assign(2 * count + 2, 0);
     for (std::size_t i = 0; i < count; ++i) {
-      buckets_[i] = has_scale ? static_cast<std::uint32_t>(std::sqrt(values[i] - lowest) * scale) : 0;
+      buckets_[i] =
+          has_scale ? static_cast<std::uint32_t>(std::sqrt(values[i] - lowest) * scale) : 0;
       ++ends_[buckets_[i]];
     }
     crowded_.clear();

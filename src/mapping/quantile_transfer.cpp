@@ -165,9 +165,10 @@ class MappedStream : public Stream {
       const double low = from[node];
       const double high = from[node + 1];
       // The first node is compared with the second again.
-      const double before = std::abs(low - from[node + 2 * static_cast<std::size_t>(node == 0) - 1]);
-      const double gap = std::min({before, high - low, std::abs(low),
-                                   from[std::min(node + 2, curve.last)] - high});
+      const double before =
+          std::abs(low - from[node + 2 * static_cast<std::size_t>(node == 0) - 1]);
+      const double gap = std::min(
+          {before, high - low, std::abs(low), from[std::min(node + 2, curve.last)] - high});
       if (!(gap > 0 && x[k] >= floor && x[k] < high)) {
         values[k * stride] = curve(x[k], lots_[steps[k]]);
         continue;
