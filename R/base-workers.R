@@ -1,7 +1,8 @@
 #' Work on other processes or a cluster
 #'
-#' Call [future::plan()] first, and the work below goes to its workers. Nothing else changes:
-#' results are the same as without workers, under the same seed.
+#' Call [future::plan()] first, and the work below goes to its workers. Results are the same as
+#' without them, under the same seed; members from LibTorch may differ by rounding. A model whose
+#' formulas call a function of your own, or of an attached package, stays in this process.
 #'
 #' * [block_maxima()] of a field that is in files, and [fit_gev()]: by years or files, or by spatial
 #'   tiles, whichever follows the files' chunks.
@@ -12,7 +13,9 @@
 #' * The members of a downscaler, when [load_field()], `as.array()` or [block_maxima()] draws them.
 #'
 #' Workers read their own part of the files, so they need the same paths, and the same version of
-#' finerain. Workers on this machine share `options(finerain.threads)`. One elsewhere uses the cores
+#' finerain. Workers on this machine share `options(finerain.threads)`, but each has the whole of
+#' `options(finerain.memory)`.
+#' One elsewhere uses the cores
 #' that its scheduler gave it, up to that option if it is set. If a worker dies, the call stops with
 #' an error of class `finerain_error_worker`, and [downscale_extremes()] can go on from its last
 #' stage.
@@ -59,7 +62,7 @@ even_parts <- function(count, parts) {
 # takes the `call` that errors are reported for.
 map_tasks <- function(x, f, ..., label, call) {
   count <- task_count(length(x))
-  if (count == 0) {
+  if (count == 0 || needs_this_session(list(...))) {
     return(map_with_progress(x, function(item) f(item, ..., call = call), label))
   }
   shared <- list(..., call = rlang::error_call(call)[1])
@@ -71,10 +74,23 @@ map_tasks <- function(x, f, ..., label, call) {
   do.call(c, lapply(results, `[[`, "value"))
 }
 
+# Whether `x` holds a formula that calls a function which a new R would not find.
+needs_this_session <- function(x) {
+  if (is.list(x)) {
+    return(any(vapply(unclass(x), needs_this_session, TRUE)))
+  }
+  names <- if (inherits(x, "formula")) setdiff(all.names(x), c(all.vars(x), "s", "te", "ti", "t2"))
+  any(vapply(names, function(name) {
+    own <- get0(name, globalenv(), "function")
+    usual <- get0(name, asNamespace("stats"), inherits = FALSE) %||% get0(name, baseenv())
+    !is.null(own) && !identical(own, usual)
+  }, TRUE))
+}
+
 worker_settings <- function() {
   list(
     host = Sys.info()[["nodename"]], share = max(thread_count() %/% worker_count(), 1),
-    version = utils::packageVersion("finerain"),
+    version = loaded$build[["Version"]],
     options = lapply(
       c(
         finerain.threads = "finerain.threads", finerain.memory = "finerain.memory",
@@ -98,7 +114,7 @@ run_task <- function(task) {
   before <- options(replace(settings$options, "finerain.threads", worker_threads(settings)))
   on.exit(options(before))
   tryCatch(recording({
-    own <- utils::packageVersion("finerain")
+    own <- loaded$build[["Version"]]
     if (own != settings$version) {
       abort_finerain("A worker has finerain {own}, not {settings$version}.", "worker", NULL)
     }

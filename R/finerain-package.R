@@ -15,3 +15,10 @@
 #' @importFrom Rcpp sourceCpp
 #' @importFrom rlang %||% .data caller_arg caller_env
 "_PACKAGE"
+
+# Of the code that is running, which an installation since then does not change.
+loaded <- new.env()
+
+.onLoad <- function(libname, pkgname) {
+  loaded$build <- unlist(utils::packageDescription(pkgname, libname, c("Version", "Built")))
+}

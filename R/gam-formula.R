@@ -48,6 +48,9 @@ right_side <- function(formula) {
 # Runs code of stats or mgcv that works on the user's formula, and passes on what it objects to.
 in_formula <- function(expr, parameter, call) {
   tryCatch(expr, error = function(error) {
+    if (grepl("cannot allocate", conditionMessage(error), fixed = TRUE)) {
+      abort_finerain("There is not enough memory for the {parameter} formula.", "memory", call)
+    }
     abort_finerain(
       c("The {parameter} formula does not work on these data.", x = "{conditionMessage(error)}"),
       "formula", call

@@ -72,7 +72,7 @@ gam_parameters <- function(fit, newdata, covariance = FALSE, link_scale = FALSE,
     row <- match(seq_len(nrow(newdata)), complete$rows)
   }
   if (all(is.na(row))) abort_finerain("{.arg newdata} has no complete row.", call = call)
-  designs <- each_predictor(predictor_design, fit$predictors, frames, call = call)
+  designs <- predictor_designs(fit$predictors, frames, NULL, call)
   eta <- linear_predictors(fit, designs)
   values <- if (link_scale) eta else inverse_link(eta, fit$link)
   slopes <- array(1, dim(eta))

@@ -97,7 +97,7 @@ coarsened <- function(field, fine, factor, arg, call) {
 }
 
 job_maxima <- function(field, options, arg, call) {
-  if (is.null(field) || is_plain_list(field)) {
+  if (is_plain_list(field)) {
     return(field)
   }
   if (is_maxima(field) && is.null(options$block %||% options$months %||% options$duration)) {

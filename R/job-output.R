@@ -21,7 +21,7 @@ job_files <- function(output, climates, extras, overwrite, call) {
 unused_folder <- function(stem) {
   folder <- stem
   number <- 1
-  while (file.exists(folder) && !file.exists(running_mark(folder))) {
+  while (file.exists(folder) && !is_abandoned(folder)) {
     number <- number + 1
     folder <- paste0(stem, "-", number)
   }

@@ -6,6 +6,20 @@ stage_folder <- function(output) file.path(output, ".finerain-stages")
 running_mark <- function(output) file.path(stage_folder(output), "running")
 publishing_mark <- function(output) file.path(stage_folder(output), "publishing")
 
+# Whether the folder is that of a job that ended without its results. One on another machine cannot
+# be asked, and is taken to have ended.
+is_abandoned <- function(output) {
+  has_results <- file.exists(file.path(output, "model.rds")) &&
+    !file.exists(publishing_mark(output))
+  if (has_results || !file.exists(running_mark(output))) {
+    return(FALSE)
+  }
+  owner <- readLines(running_mark(output), warn = FALSE)
+  process <- suppressWarnings(as.integer(owner[2]))
+  is_other <- identical(owner[1], Sys.info()[["nodename"]]) && isTRUE(process != Sys.getpid())
+  !is_other || is.na(tools::psnice(process))
+}
+
 make_folder <- function(folder, call) {
   if (!dir.exists(folder) && !dir.create(folder, showWarnings = FALSE, recursive = TRUE)) {
     abort_finerain("The folder {.file {folder}} could not be made.", "file", call)
@@ -17,11 +31,10 @@ make_folder <- function(folder, call) {
 # warnings and messages. `close()` deletes what this job did not use.
 open_stages <- function(output, call) {
   folder <- stage_folder(output)
-  build <- utils::packageDescription("finerain", fields = c("Version", "Built"))
   used <- character()
   has_resumed <- FALSE
   run <- function(name, inputs, expr) {
-    key <- rlang::hash(list(unlist(build), isFALSE(getOption("finerain.wide_vectors")), inputs))
+    key <- rlang::hash(list(loaded$build, isFALSE(getOption("finerain.wide_vectors")), inputs))
     path <- file.path(folder, paste0(name, "-", key, ".rds"))
     is_own <- basename(path) %in% used
     used <<- c(used, basename(path))
@@ -39,7 +52,7 @@ open_stages <- function(output, call) {
     }
     stage <- c(recording(expr), key = key)
     make_folder(folder, call)
-    file.create(running_mark(output))
+    write_text(c(Sys.info()[["nodename"]], Sys.getpid()), running_mark(output), TRUE, call)
     write_atomically(path, TRUE, function(file) saveRDS(stage, file, compress = FALSE), call)
     stage$value
   }
@@ -73,7 +86,10 @@ model_identity <- function(model) {
       value <- get0(name, environment(formula) %||% baseenv())
       is_own <- is.environment(value) ||
         (is.function(value) && !is.primitive(value) && !isNamespace(environment(value)))
-      if (is_own) tempfile(format(Sys.time(), "%s%OS6")) else if (!is.function(value)) value
+      if (is_own) {
+        return(tempfile(format(Sys.time(), "%s%OS6")))
+      }
+      if (is.function(value)) deparse(value) else value
     })
     list(deparse(formula, control = "digits17"), values)
   })
@@ -88,16 +104,20 @@ publish <- function(files, overwrite, write, call) {
   write(rapply(files, draft, how = "replace"))
   paths <- unlist(files, use.names = FALSE)
   check_free(paths, output, overwrite, call)
-  write_text(basename(paths), publishing_mark(output), TRUE, call)
+  write_text(file_stamps(draft(paths)), publishing_mark(output), TRUE, call)
   moved <- suppressWarnings(file.rename(draft(paths), paths))
   if (!all(moved)) abort_finerain("{.file {paths[!moved]}} could not be written.", "file", call)
 }
 
-# What a job that was cut off had already moved into place may be replaced.
+file_stamps <- function(paths) {
+  sprintf("%s %.0f %.6f", basename(paths), file.size(paths), as.double(file.mtime(paths)))
+}
+
+# What a job that was cut off had already moved into place may be replaced, unless it has changed.
 check_free <- function(paths, output, overwrite, call) {
   mark <- publishing_mark(output)
   unfinished <- if (file.exists(mark)) readLines(mark, encoding = "UTF-8")
-  taken <- setdiff(basename(Filter(file.exists, paths)), unfinished)
+  taken <- basename(paths[file.exists(paths) & !file_stamps(paths) %in% unfinished])
   if (length(taken) > 0 && !overwrite) {
     abort_finerain(c(
       "{.file {output}} already holds {.file {taken}}.",

@@ -130,7 +130,10 @@ fold_forecast <- function(forecaster, is_needed, setup, fold, call) {
   }
   tryCatch(
     suppressWarnings(forecast(), classes = "finerain_warning_convergence"),
-    finerain_error = plain_condition
+    finerain_error = function(error) {
+      if (inherits(error, "finerain_error_memory")) stop(error)
+      plain_condition(error)
+    }
   )
 }
 

@@ -81,6 +81,28 @@ test_that("folds, searches and members are the same on two workers", {
   ))
 })
 
+test_that("a model that calls the user's own function is fitted here", {
+  maxima <- block_maxima(small_region()$fine)
+  rlang::local_bindings(bump = function(x) sqrt(abs(x)), .env = globalenv())
+  fit <- function() {
+    fit_gev_downscaler(maxima, NULL, small_region()$elevation, list(~ bump(elevation), ~1, ~1))
+  }
+  here <- fit()
+  local_workers()
+  expect_identical(fit()$replicates, here$replicates)
+})
+
+test_that("only what a cut-off job had itself moved into place may be replaced", {
+  output <- withr::local_tempdir()
+  files <- list(model = file.path(output, "model.rds"))
+  write <- function(drafts) writeLines("ours", drafts$model)
+  publish(files, FALSE, write, NULL)
+  expect_no_error(publish(files, FALSE, write, NULL))
+  writeLines("the user's", files$model)
+  expect_error(publish(files, FALSE, write, NULL), "already holds", class = "finerain_error_file")
+  expect_identical(readLines(files$model), "the user's")
+})
+
 test_that("networks draw the same members on workers", {
   members <- predict(tiny_model(), tiny_coarse(), members = 2, seed = 1)
   here <- as.array(members)
@@ -165,6 +187,8 @@ test_that("a stage is reused only while its inputs stay the same", {
   power <- 2
   expect_false(identical(levels(model = model), linear))
   expect_length(list.files(stage_folder(output), "^model"), 1)
+  key <- function(bend) model_identity(list(~ bend(elevation)))
+  expect_false(identical(key(sqrt), key(log1p)))
 
   for (file in list.files(stage_folder(output), full.names = TRUE)) writeLines("damaged", file)
   expect_equal(levels(), 2 * first, tolerance = 1e-4)
@@ -176,6 +200,12 @@ test_that("a job that is cut off goes on in its default folder, and a finished o
   run <- function(output = NULL) quick_job(maxima, output, report = FALSE, conf_level = NULL)
   expect_error(with_mocked_bindings(run(), save_sheet = function(...) stop("cut off")), "cut off")
   expect_length(list.files("finerain-results"), 0)
+  mark <- readLines(running_mark("finerain-results"))
+  if (.Platform$OS.type == "unix") {
+    writeLines(c(mark[1], "1"), running_mark("finerain-results"))
+    expect_identical(unused_folder("finerain-results"), "finerain-results-2")
+    writeLines(mark, running_mark("finerain-results"))
+  }
   expect_identical(unique(basename(dirname(run()$files))), "finerain-results")
   expect_error(run("finerain-results"), "already holds", class = "finerain_error_file")
   expect_identical(unique(basename(dirname(run()$files))), "finerain-results-2")
