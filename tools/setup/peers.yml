@@ -1,7 +1,8 @@
 # Built copies of DESCRIPTION's Suggests and what they need, so that less is compiled from CRAN,
-# and the programs that R CMD check calls.
+# and what R CMD check and the sanitizers need.
 dependencies:
   - ccache
+  - libtirpc
   - pandoc
   - qpdf
   - r-energy

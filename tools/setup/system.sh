@@ -64,6 +64,7 @@ missing_for_check() {
   missing_r_packages "$root/tools/setup/peers.yml" | grep -e future -e knitr -e rmarkdown || true
   has pandoc || echo pandoc
   has qpdf || echo qpdf
+  has checkbashisms || echo devscripts
 }
 
 # advise DEBIAN_PACKAGES: prints the one command that completes this machine.
