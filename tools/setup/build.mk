@@ -12,7 +12,7 @@ CCACHE := $(shell command -v ccache)
 CXX17 := $(CCACHE) $(CXX17)
 CXX20 := $(CCACHE) $(CXX20)
 
-# For tools/sanitize.
+# For the sanitizers, and for quicker builds in CI.
 CXX17FLAGS += $(FINERAIN_FLAGS)
 CXX20FLAGS += $(FINERAIN_FLAGS)
 LDFLAGS += $(FINERAIN_FLAGS)
