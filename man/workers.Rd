@@ -4,8 +4,9 @@
 \alias{workers}
 \title{Work on other processes or a cluster}
 \description{
-Call \code{\link[future:plan]{future::plan()}} first, and the work below goes to its workers. Nothing else changes:
-results are the same as without workers, under the same seed.
+Call \code{\link[future:plan]{future::plan()}} first, and the work below goes to its workers. Results are the same as
+without them, under the same seed; members from LibTorch may differ by rounding. A model whose
+formulas call a function of your own, or of an attached package, stays in this process.
 }
 \details{
 \itemize{
@@ -19,7 +20,9 @@ tiles, whichever follows the files' chunks.
 }
 
 Workers read their own part of the files, so they need the same paths, and the same version of
-finerain. Workers on this machine share \code{options(finerain.threads)}. One elsewhere uses the cores
+finerain. Workers on this machine share \code{options(finerain.threads)}, but each has the whole of
+\code{options(finerain.memory)}.
+One elsewhere uses the cores
 that its scheduler gave it, up to that option if it is set. If a worker dies, the call stops with
 an error of class \code{finerain_error_worker}, and \code{\link[=downscale_extremes]{downscale_extremes()}} can go on from its last
 stage.

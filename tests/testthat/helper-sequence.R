@@ -1,5 +1,7 @@
 skip_without_libtorch <- function() skip_if_not(has_libtorch(), "LibTorch is absent.")
 
+skip_without_mocks <- function() skip_if_not_installed("testthat", "3.2.0")
+
 rain_field <- function(values, step = 300, km = 1, units = "mm h-1", start = "2020-06-01", ...) {
   as_field(
     values, 1000 * km * seq_len(dim(values)[1]), 1000 * km * seq_len(dim(values)[2]),

@@ -141,6 +141,7 @@ test_that("the adaptive schedule follows the discriminator's loss, up to its cap
 })
 
 test_that("a run resumed within the adversarial phase ends as it would have", {
+  skip_without_mocks()
   path <- withr::local_tempfile(fileext = ".rds")
   settings <- list(pass_steps = 2, checkpoint_seconds = 0)
   fit <- function(...) small_fit(steps = 8, mapping = FALSE, settings = settings, ...)

@@ -1,12 +1,14 @@
 local_workers <- function(envir = parent.frame()) {
   skip_on_cran()
   skip_if_not_installed("future")
+  skip_without_mocks()
   before <- future::plan(future::cluster, workers = 2)
   withr::defer(future::plan(before), envir)
 }
 
 # Each of `runs`, without workers and with them.
 expect_same_on_workers <- function(runs) {
+  skip_on_cran()
   run_all <- function() lapply(runs, function(run) withr::with_seed(1, list(run(), runif(1))))
   local <- run_all()
   local_workers()
@@ -157,6 +159,7 @@ test_that("a worker that is killed leaves no results, and the rerun goes on", {
 })
 
 test_that("a stage is reused only while its inputs stay the same", {
+  skip_without_mocks()
   folder <- withr::local_tempdir()
   output <- file.path(folder, "results")
   maxima <- block_maxima(small_region()$fine)
@@ -195,6 +198,7 @@ test_that("a stage is reused only while its inputs stay the same", {
 })
 
 test_that("a job that is cut off goes on in its default folder, and a finished one is safe", {
+  skip_without_mocks()
   withr::local_dir(withr::local_tempdir())
   maxima <- block_maxima(small_region()$fine)
   run <- function(output = NULL) quick_job(maxima, output, report = FALSE, conf_level = NULL)

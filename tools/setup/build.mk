@@ -3,9 +3,10 @@
 
 # Debug information makes Eigen code slow to compile and many times larger, and Eigen's own
 # warnings about attributes would bury a real error.
-CXXFLAGS += -g0 -Wno-ignored-attributes
-CXX17FLAGS += -g0 -Wno-ignored-attributes
-CXX20FLAGS += -g0 -Wno-ignored-attributes
+FINERAIN_QUIET ?= -Wno-ignored-attributes
+CXXFLAGS += -g0 $(FINERAIN_QUIET)
+CXX17FLAGS += -g0 $(FINERAIN_QUIET)
+CXX20FLAGS += -g0 $(FINERAIN_QUIET)
 
 # R CMD build and R CMD check each compile the package again.
 CCACHE := $(shell command -v ccache)
