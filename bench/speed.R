@@ -33,7 +33,6 @@ measure <- function(name, who, size) {
   run <- function() result <<- side$run(data)
   options(finerain.threads = 1)
   gc()
-  asNamespace("finerain")$cpp_trim_heap()
   writeLines("5", "/proc/self/clear_refs")
   before <- megabytes("VmRSS")
   first <- elapsed(run)
