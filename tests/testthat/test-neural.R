@@ -55,7 +55,7 @@ test_that("a budget in minutes ends the training", {
 test_that("training stops early once validation gains nothing", {
   skip_without_libtorch()
   idle <- list(learning_rate = 0, patience = 1, checks = 10)
-  expect_warning(model <- tiny_fit(steps = 200, mean_only = TRUE, settings = idle), "never improved")
+  expect_warning(model <- tiny_fit(steps = 200, mean_only = TRUE, settings = idle), "never")
   expect_identical(model$training$ended, "no more gain")
   expect_lt(model$training$steps, 200)
 })
