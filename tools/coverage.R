@@ -1,6 +1,16 @@
 # Usage: coverage.R PACKAGE GCOV
 
+# Some tests cut a process off, which leaves covr half a file.
+ignore_broken_traces <- function() {
+  merge <- utils::getFromNamespace("merge_coverage", "covr")
+  is_whole <- function(path) !inherits(try(readRDS(path), silent = TRUE), "try-error")
+  utils::assignInNamespace("merge_coverage", function(x) {
+    merge(if (is.character(x)) Filter(is_whole, x) else x)
+  }, "covr")
+}
+
 main <- function(package, gcov) {
+  ignore_broken_traces()
   # Without optimisation, Eigen makes the tests too slow.
   flags <- "-O1 --coverage -Wno-ignored-attributes"
   options(
