@@ -1,4 +1,4 @@
-# Usage: coverage.R PACKAGE GCOV
+# Usage: coverage.R PACKAGE GCOV LIST
 
 # Some tests cut a process off, which leaves covr half a file.
 ignore_broken_traces <- function() {
@@ -9,7 +9,7 @@ ignore_broken_traces <- function() {
   }, "covr")
 }
 
-main <- function(package, gcov) {
+main <- function(package, gcov, list) {
   ignore_broken_traces()
   # Without optimisation, Eigen makes the tests too slow.
   flags <- "-O1 --coverage -Wno-ignored-attributes"
@@ -21,8 +21,9 @@ main <- function(package, gcov) {
     package, line_exclusions = c("R/RcppExports.R", "src/RcppExports.cpp")
   )
   lines <- covr::tally_coverage(found, by = "line")
-  missed <- sort(tapply(lines$value == 0, lines$filename, sum), decreasing = TRUE)
-  writeLines(sprintf("%4d lines not run in %s", head(missed, 15), names(head(missed, 15))))
+  missed <- lines[lines$value == 0, ]
+  writeLines(paste0(missed$filename, ":", missed$line), list)
+  message("The lines that were not run are listed in ", list)
   folder <- sub("/.*", "", lines$filename)
   shares <- tapply(lines$value > 0, folder, mean)
   writeLines(sprintf("%s/: %.1f%% of %d lines", names(shares), 100 * shares, table(folder)))
