@@ -24,14 +24,13 @@ example_cache <- new.env(parent = emptyenv())
 
 with_fixed_seed <- function(code) {
   kinds <- RNGkind()
-  global <- globalenv()
-  state <- global$.Random.seed
-  on.exit({
-    suppressWarnings(do.call(RNGkind, as.list(kinds)))
-    if (is.null(state)) rm(".Random.seed", envir = global) else global[[".Random.seed"]] <- state
-  })
-  set.seed(1, "Mersenne-Twister", "Inversion", "Rejection")
-  code
+  keeping_random_state(tryCatch(
+    {
+      set.seed(1, "Mersenne-Twister", "Inversion", "Rejection")
+      code
+    },
+    finally = suppressWarnings(do.call(RNGkind, as.list(kinds)))
+  ))
 }
 
 simulate_example <- function() {

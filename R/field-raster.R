@@ -283,6 +283,6 @@ write_geotiff <- function(raster, path, overwrite, call = caller_env()) {
   }, call)
   unlink(paste0(path, beside), expand = FALSE)
   made <- file.exists(paste0(written, beside))
-  file.rename(paste0(written, beside)[made], paste0(path, beside)[made])
+  rename_files(paste0(written, beside)[made], paste0(path, beside)[made], call)
   invisible(path)
 }

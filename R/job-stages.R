@@ -105,8 +105,7 @@ publish <- function(files, overwrite, write, call) {
   paths <- unlist(files, use.names = FALSE)
   check_free(paths, output, overwrite, call)
   write_text(file_stamps(draft(paths)), publishing_mark(output), TRUE, call)
-  moved <- suppressWarnings(file.rename(draft(paths), paths))
-  if (!all(moved)) abort_finerain("{.file {paths[!moved]}} could not be written.", "file", call)
+  rename_files(draft(paths), paths, call)
 }
 
 file_stamps <- function(paths) {

@@ -36,6 +36,7 @@ map_aspect <- function(grid) {
 save_sheet <- function(sheet, path, resolution = 120) {
   rows <- ceiling(length(sheet$plots) / sheet$columns)
   top <- 0.3 * length(sheet$heading)
+  previous <- grDevices::dev.cur()
   # png() takes its file name as a format.
   grDevices::png(
     gsub("%", "%%", path, fixed = TRUE), max(sheet$columns * sheet$width, 7),
@@ -43,7 +44,10 @@ save_sheet <- function(sheet, path, resolution = 120) {
     res = resolution
   )
   device <- grDevices::dev.cur()
-  on.exit(grDevices::dev.off(device))
+  on.exit({
+    grDevices::dev.off(device)
+    if (previous > 1) grDevices::dev.set(previous)
+  })
   heights <- grid::unit(c(top, rep(1, rows)), c("in", rep("null", rows)))
   layout <- grid::grid.layout(rows + 1, sheet$columns, heights = heights)
   grid::pushViewport(grid::viewport(layout = layout))

@@ -5,6 +5,7 @@
 
 #include "field/locate.h"
 #include "r_context.h"
+#include "spatial/positions.h"
 
 namespace fr = finerain;
 
@@ -26,7 +27,7 @@ void for_each_target(const Rcpp::NumericMatrix& targets, const Rcpp::List& conte
                    [&](std::size_t begin, std::size_t end) {
                      for (std::size_t i = begin; i < end; ++i) {
                        const fr::Point& point = points[i];
-                       if (std::isfinite(point[0] + point[1] + point[2])) visit(i, point);
+                       if (fr::is_finite(point)) visit(i, point);
                      }
                    });
 }

@@ -120,7 +120,7 @@ Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context) 
   const fr::StreamPtr stream = as_stream(session, plan);
   const fr::Shape& shape = stream->shape();
   Rcpp::NumericVector values(allocate(REALSXP, shape.cells * shape.steps * shape.members));
-  fr::load(session, *stream, NA_REAL, values.begin());
+  fr::load(session, *stream, values.begin());
   return values;
 }
 
@@ -140,7 +140,7 @@ Rcpp::NumericVector cpp_time_mean(const Rcpp::List& plan, const Rcpp::List& cont
   fr::Session session = as_session(context);
   const fr::StreamPtr stream = as_stream(session, plan);
   Rcpp::NumericVector means(allocate(REALSXP, stream->shape().cells * stream->shape().members));
-  fr::time_mean(session, *stream, NA_REAL, means.begin());
+  fr::time_mean(session, *stream, means.begin());
   return means;
 }
 

@@ -22,7 +22,7 @@ Rcpp::List cpp_fit_gev(const Rcpp::NumericMatrix& maxima, const Rcpp::List& sett
   Rcpp::NumericVector log_likelihood = Rcpp::no_init(cells);
   Rcpp::IntegerVector status = Rcpp::no_init(cells);
   Rcpp::IntegerVector count = Rcpp::no_init(cells);
-  finerain::fit_grid(as_context(context), as_settings(settings), as_table(maxima),
+  finerain::fit_grid(as_context(context), as_fit_settings(settings), as_table(maxima),
                      {as_output(parameters), as_output(covariance), log_likelihood.begin(),
                       status.begin(), count.begin()});
   return Rcpp::List::create(_["parameters"] = parameters, _["covariance"] = covariance,

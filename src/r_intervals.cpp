@@ -34,7 +34,7 @@ Rcpp::List cpp_profile_levels(const Rcpp::NumericMatrix& samples,
       finerain::profile_gpd(as_context(context), as_table(samples), as_table(parameters),
                             as_table(errors), drop, request);
     } else {
-      finerain::profile_gev(as_context(context), as_settings(settings), as_table(samples),
+      finerain::profile_gev(as_context(context), as_fit_settings(settings), as_table(samples),
                             as_table(parameters), as_table(errors), drop, request);
     }
   });
@@ -45,15 +45,15 @@ Rcpp::List cpp_bootstrap_levels(const Rcpp::NumericMatrix& samples,
                                 const Rcpp::NumericMatrix& parameters, SEXP settings,
                                 const std::vector<double>& variates, int replicates,
                                 double conf_level, int seed, const Rcpp::List& context) {
-  const finerain::Resampling resampling = {static_cast<std::size_t>(replicates), conf_level,
-                                           static_cast<std::uint64_t>(seed)};
+  const finerain::BootstrapPlan plan = {static_cast<std::size_t>(replicates), conf_level,
+                                        static_cast<std::uint64_t>(seed)};
   return interval_ends(samples.nrow(), variates, [&](const finerain::IntervalRequest& request) {
     if (Rf_isNull(settings)) {
-      finerain::bootstrap_gpd(as_context(context), as_table(samples), as_table(parameters),
-                              resampling, request);
+      finerain::bootstrap_gpd(as_context(context), as_table(samples), as_table(parameters), plan,
+                              request);
     } else {
-      finerain::bootstrap_gev(as_context(context), as_settings(settings), as_table(samples),
-                              as_table(parameters), resampling, request);
+      finerain::bootstrap_gev(as_context(context), as_fit_settings(settings), as_table(samples),
+                              as_table(parameters), plan, request);
     }
   });
 }

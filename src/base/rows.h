@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -22,6 +23,14 @@ void for_each_sample(const Context& context, const Table& table, const Body& bod
       body(row, sample);
     }
   });
+}
+
+// R's default quantile, type 7, of a sample that is not empty.
+inline double sorted_quantile(const std::vector<double>& sorted, double probability) {
+  const double place = probability * static_cast<double>(sorted.size() - 1);
+  const auto below = static_cast<std::size_t>(place);
+  const double above = sorted[std::min(below + 1, sorted.size() - 1)];
+  return sorted[below] + (place - static_cast<double>(below)) * (above - sorted[below]);
 }
 
 }  // namespace finerain

@@ -9,6 +9,8 @@ namespace finerain {
 
 // A quiet NaN with the payload that R prints as NA.
 inline constexpr double kMissing = __builtin_nan("1954");
+inline constexpr float kNoValue = std::numeric_limits<float>::quiet_NaN();
+inline constexpr double kPi = 3.14159265358979323846;
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // A view of a column-major matrix that someone else owns.

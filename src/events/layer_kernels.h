@@ -2,10 +2,7 @@
 
 #include <cstddef>
 
-// MinGW does not align the stack for AVX, so Windows keeps to the portable kernels.
-#if defined(__x86_64__) && !defined(_WIN32)
-#define FINERAIN_HAS_AVX2_LAYERS
-#endif
+#include "base/instructions.h"
 
 namespace finerain {
 
@@ -27,7 +24,7 @@ struct LayerKernels {
   double (*back_hinge)(double* z, std::size_t rows, const double* residual);
 };
 
-#ifdef FINERAIN_HAS_AVX2_LAYERS
+#ifdef FINERAIN_HAS_AVX2
 extern const LayerKernels kAvx2Layers;
 #endif
 

@@ -4,10 +4,8 @@
 namespace finerain {
 
 const LayerKernels& choose_layer_kernels([[maybe_unused]] bool wide_vectors) {
-#ifdef FINERAIN_HAS_AVX2_LAYERS
-  if (wide_vectors && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return kAvx2Layers;
-  }
+#ifdef FINERAIN_HAS_AVX2
+  if (wide_vectors && runs_avx2()) return kAvx2Layers;
 #endif
   return simd::kLayers;
 }

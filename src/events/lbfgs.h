@@ -59,13 +59,13 @@ class StepHistory {
 // each gain less than `tolerance` of the value.
 template <typename Evaluate, typename Curvature>
 Minimum minimise_lbfgs(Eigen::VectorXd& point, const Evaluate& evaluate, const Curvature& curvature,
-                       double tolerance, int most_steps) {
+                       double tolerance, int max_steps) {
   Eigen::VectorXd gradient;
   Eigen::VectorXd next_gradient;
   double value = evaluate(point, gradient);
   StepHistory history;
   int small_gains = 0;
-  for (int count = 0; count < most_steps; ++count) {
+  for (int count = 0; count < max_steps; ++count) {
     Eigen::VectorXd step = history.direction(gradient, curvature(point));
     const double promised = -step.dot(gradient);
     double next = evaluate(point + step, next_gradient);

@@ -175,7 +175,7 @@ VectorXd Trainer::curvature(const VectorXd& weights) const {
 double Trainer::minimise(VectorXd& weights) {
   const Minimum minimum = minimise_lbfgs(
       weights, [this](const VectorXd& at, VectorXd& gradient) { return evaluate(at, gradient); },
-      [this](const VectorXd& at) { return curvature(at); }, kTolerance, training_.most_steps);
+      [this](const VectorXd& at) { return curvature(at); }, kTolerance, training_.max_steps);
   converged_ = minimum.converged;
   return minimum.value;
 }

@@ -26,7 +26,7 @@ struct Training {
   double decay;
   // The largest ridge penalty on the linear weights, in units of the number of days.
   double most_ridge;
-  int most_steps;
+  int max_steps;
   // Called at every evaluation. It throws to stop the fit.
   std::function<void()> check;
 };

@@ -52,7 +52,7 @@ void for_each_fit(const Context& context, const NetworkSettings& settings, std::
     if (stopped) throw Abandoned();
   };
   const Training training{&choose_layer_kernels(context.wide_vectors), settings.decay, kMostRidge,
-                          settings.most_steps, check};
+                          settings.max_steps, check};
   parallel_for(watched, count, 1, [&](std::size_t task, std::size_t) {
     try {
       body(task, training);
@@ -76,9 +76,8 @@ MatrixXd own_parts(const MatrixXd& x) {
   return precision * precision.diagonal().cwiseInverse().asDiagonal();
 }
 
-// The network that sees, in place of one input, its regression on the others.
+// The network whose neurons see, in place of one input, its regression on the others.
 Network without_input(Network network, Index input, const VectorXd& own_part) {
-  network.linear.head(own_part.size()) -= network.linear[input] * own_part;
   for (Index j = 0; j < network.hidden.cols(); ++j) {
     network.hidden.col(j).head(own_part.size()) -= network.hidden(input, j) * own_part;
   }
@@ -123,13 +122,11 @@ Ranking eliminate(const Days& days, const Training& training, Random& random) {
   for (Index left = x.cols(); left > 1; --left) {
     Trainer trainer(x, y, training);
     trainer.start_from(network);
-    bool converged = trainer.converged();
     for (Index tries = left == static_cast<Index>(order.size()) ? kRankingNeurons : 1;
          tries > 0 && trainer.live_neurons() < kRankingNeurons; --tries) {
       trainer.grow(random);
-      converged = trainer.converged();
     }
-    tally(ranking.count, converged);
+    tally(ranking.count, trainer.converged());
     network = trainer.network();
     const MatrixXd parts = own_parts(x);
     Index weakest = 0;

@@ -19,7 +19,7 @@ struct Days {
 
 struct NetworkSettings {
   double decay;
-  int most_steps;
+  int max_steps;
   std::uint64_t seed;
   double lowest;  // Predictions are raised to this.
 };

@@ -31,10 +31,6 @@ inline double to_gumbel(double y, const Gev& gev) {
   return std::log1p(gev.shape * z) / gev.shape;
 }
 
-inline double gev_quantile(double probability, const Gev& gev) {
-  return gev.location + gev.scale * from_gumbel(-std::log(-std::log(probability)), gev.shape);
-}
-
 // The log-likelihood of a sample, as a function of (location, log scale, shape).
 inline Expansion<3> gev_log_likelihood(const Kernels& kernels, const double* y, std::size_t count,
                                        const Vector<3>& at) {

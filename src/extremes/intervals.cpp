@@ -85,12 +85,6 @@ LevelProfile gpd_level_profile(const std::vector<double>& excesses, double rate,
           scale};
 }
 
-double percentile(const std::vector<double>& sorted, double probability) {
-  const double place = probability * static_cast<double>(sorted.size() - 1);
-  const auto below = std::min(static_cast<std::size_t>(place), sorted.size() - 2);
-  return sorted[below] + (place - static_cast<double>(below)) * (sorted[below + 1] - sorted[below]);
-}
-
 // Refits of a long-period level fall below the level that they were drawn from more often than
 // above, as the estimate does below the truth. Efron's correction moves the percentiles to match.
 std::array<double, 2> corrected_percentiles(const std::vector<double>& sorted, double estimate,
@@ -100,8 +94,8 @@ std::array<double, 2> corrected_percentiles(const std::vector<double>& sorted, d
   const double bias =
       quantile(normal, (static_cast<double>(below) + 0.5) / static_cast<double>(sorted.size() + 1));
   const double reach = quantile(normal, (1 + conf_level) / 2);
-  return {percentile(sorted, cdf(normal, 2 * bias - reach)),
-          percentile(sorted, cdf(normal, 2 * bias + reach))};
+  return {sorted_quantile(sorted, cdf(normal, 2 * bias - reach)),
+          sorted_quantile(sorted, cdf(normal, 2 * bias + reach))};
 }
 
 // The yearly maximum of such excesses is a GEV.
@@ -113,18 +107,18 @@ Gev yearly_excess(double rate, double scale, double shape) {
 // `count` values, and gives its fit as a GEV. Failed refits are left out; a cell at which most fail
 // gets no interval.
 template <typename AsGev, typename Refit>
-void bootstrap(const Context& context, const Table& samples, const Resampling& resampling,
+void bootstrap(const Context& context, const Table& samples, const BootstrapPlan& plan,
                const IntervalRequest& request, const AsGev& as_gev, const Refit& refit) {
   const auto resample_row = [&](std::size_t row, const std::vector<double>& sample) {
     const Gev own = as_gev(row);
     if (!is_valid(own)) return;
-    std::mt19937_64 engine(resampling.seed);
+    std::mt19937_64 engine(plan.seed);
     std::vector<Gev> fits;
-    for (std::size_t i = 0; i < resampling.replicates; ++i) {
+    for (std::size_t i = 0; i < plan.replicates; ++i) {
       const Gev fit = refit(row, sample.size(), engine);
       if (is_valid(fit)) fits.push_back(fit);
     }
-    if (2 * fits.size() < resampling.replicates) return;
+    if (2 * fits.size() < plan.replicates) return;
     std::vector<double> levels(fits.size());
     for (std::size_t k = 0; k < request.variates.size(); ++k) {
       const auto level_of = [g = request.variates[k]](const Gev& fit) {
@@ -132,12 +126,12 @@ void bootstrap(const Context& context, const Table& samples, const Resampling& r
       };
       std::transform(fits.begin(), fits.end(), levels.begin(), level_of);
       std::sort(levels.begin(), levels.end());
-      const auto ends = corrected_percentiles(levels, level_of(own), resampling.conf_level);
+      const auto ends = corrected_percentiles(levels, level_of(own), plan.conf_level);
       request.lower(row, k) = ends[0];
       request.upper(row, k) = ends[1];
     }
   };
-  for_each_sample(context, samples, resample_row, resampling.replicates);
+  for_each_sample(context, samples, resample_row, plan.replicates);
 }
 
 double draw_exponential(std::mt19937_64& engine) {
@@ -170,7 +164,7 @@ void profile_gev(const Context& context, const FitSettings& settings, const Tabl
 }
 
 void bootstrap_gev(const Context& context, const FitSettings& settings, const Table& maxima,
-                   const Table& parameters, const Resampling& resampling,
+                   const Table& parameters, const BootstrapPlan& plan,
                    const IntervalRequest& request) {
   const Kernels& kernels = choose_kernels(context.wide_vectors);
   const auto refit = [&](std::size_t row, std::size_t count, std::mt19937_64& engine) {
@@ -183,7 +177,7 @@ void bootstrap_gev(const Context& context, const FitSettings& settings, const Ta
     return fit_cell(kernels, settings, sample).gev;
   };
   const auto as_gev = [&](std::size_t row) { return gev_at(parameters, row); };
-  bootstrap(context, maxima, resampling, request, as_gev, refit);
+  bootstrap(context, maxima, plan, request, as_gev, refit);
 }
 
 void profile_gpd(const Context& context, const Table& excesses, const Table& parameters,
@@ -204,7 +198,7 @@ void profile_gpd(const Context& context, const Table& excesses, const Table& par
 }
 
 void bootstrap_gpd(const Context& context, const Table& excesses, const Table& parameters,
-                   const Resampling& resampling, const IntervalRequest& request) {
+                   const BootstrapPlan& plan, const IntervalRequest& request) {
   const auto refit = [&](std::size_t row, std::size_t count, std::mt19937_64& engine) {
     const auto expected = static_cast<double>(count);
     std::vector<double> sample(boost::random::poisson_distribution<int>(expected)(engine));
@@ -218,7 +212,7 @@ void bootstrap_gpd(const Context& context, const Table& excesses, const Table& p
   const auto as_gev = [&](std::size_t row) {
     return yearly_excess(parameters(row, 0), parameters(row, 1), parameters(row, 2));
   };
-  bootstrap(context, excesses, resampling, request, as_gev, refit);
+  bootstrap(context, excesses, plan, request, as_gev, refit);
 }
 
 }  // namespace finerain

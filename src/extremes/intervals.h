@@ -19,7 +19,7 @@ struct IntervalRequest {
   OutputTable upper;
 };
 
-struct Resampling {
+struct BootstrapPlan {
   std::size_t replicates;
   double conf_level;
   // Every cell draws the same uniform numbers, so that its interval does not depend on the others.
@@ -34,7 +34,7 @@ void profile_gev(const Context& context, const FitSettings& settings, const Tabl
 
 // Bias-corrected percentiles of the levels of fits to samples drawn from each cell's own fit.
 void bootstrap_gev(const Context& context, const FitSettings& settings, const Table& maxima,
-                   const Table& parameters, const Resampling& resampling,
+                   const Table& parameters, const BootstrapPlan& plan,
                    const IntervalRequest& request);
 
 // For a GPD, `parameters` are the peaks a year, scale and shape, and levels are excesses over the
@@ -43,6 +43,6 @@ void profile_gpd(const Context& context, const Table& excesses, const Table& par
                  const Table& errors, double drop, const IntervalRequest& request);
 
 void bootstrap_gpd(const Context& context, const Table& excesses, const Table& parameters,
-                   const Resampling& resampling, const IntervalRequest& request);
+                   const BootstrapPlan& plan, const IntervalRequest& request);
 
 }  // namespace finerain

@@ -2,10 +2,7 @@
 
 #include <cstddef>
 
-// MinGW does not align the stack for AVX, so Windows keeps to the portable kernels.
-#if defined(__x86_64__) && !defined(_WIN32)
-#define FINERAIN_HAS_AVX2_KERNELS
-#endif
+#include "base/instructions.h"
 
 namespace finerain {
 
@@ -47,7 +44,7 @@ struct Kernels {
 };
 
 extern const Kernels kPortableKernels;
-#ifdef FINERAIN_HAS_AVX2_KERNELS
+#ifdef FINERAIN_HAS_AVX2
 extern const Kernels kAvx2Kernels;
 #endif
 

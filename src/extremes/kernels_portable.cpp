@@ -6,10 +6,8 @@ namespace finerain {
 const Kernels kPortableKernels = simd::kernels_named("portable");
 
 const Kernels& choose_kernels([[maybe_unused]] bool wide_vectors) {
-#ifdef FINERAIN_HAS_AVX2_KERNELS
-  if (wide_vectors && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-    return kAvx2Kernels;
-  }
+#ifdef FINERAIN_HAS_AVX2
+  if (wide_vectors && runs_avx2()) return kAvx2Kernels;
 #endif
   return kPortableKernels;
 }

@@ -74,9 +74,10 @@ double invert_with_ridge(const Square<N>& hessian, Square<N>& inverse) {
 }
 
 // Climbs to a local maximum of `objective`, a function from a Vector to an Expansion. Parameters
-// should be of order 1: no step moves any of them by more than `reach`.
+// should be of order 1: no step moves any of them by more than kReach.
 template <std::size_t N, typename Objective>
-Optimum<N> maximise(const Objective& objective, const Vector<N>& start, double reach = 0.5) {
+Optimum<N> maximise(const Objective& objective, const Vector<N>& start) {
+  constexpr double kReach = 0.5;
   constexpr int kIterations = 200;
   constexpr double kTolerance = 1e-7;
   Optimum<N> best;
@@ -102,7 +103,7 @@ Optimum<N> maximise(const Objective& objective, const Vector<N>& start, double r
       break;
     }
     Vector<N> trial;
-    double length = std::min(1.0, reach / longest);
+    double length = std::min(1.0, kReach / longest);
     do {
       if (!(length * longest > 1e-12)) return best;
       for (std::size_t i = 0; i < N; ++i) trial[i] = best.point[i] + length * step[i];

@@ -83,7 +83,9 @@ void NcFile::check(int status) const {
   if (status == NC_NOERR) return;
   const std::string reason = nc_strerror(status);
   if (mode_ == Mode::kCreate) {
-    throw Error("Writing failed (" + reason + "). Check that the disk has room.");
+    const bool may_be_full = status == ENOSPC || status == EFBIG || status == NC_EHDFERR;
+    throw Error("Writing failed (" + reason + ")." +
+                (may_be_full ? " Check that the disk has room." : ""));
   }
   if (status == NC_ENOTNC) throw Error("'" + path_ + "' is not a NetCDF file.");
   const bool from_system = status > 0;

@@ -7,6 +7,8 @@
 #include <numeric>
 #include <utility>
 
+#include "base/table.h"
+
 namespace finerain {
 namespace {
 
@@ -95,7 +97,8 @@ void scan(Session& session, const Reader& reader, const Indices& steps, std::siz
     };
     if (previous.valid()) previous.get();
     if (session.context.threads > 1 && first + count < steps.size()) {
-      previous = std::async(std::launch::async, std::move(finish));
+      // Deferred only if no thread can start.
+      previous = std::async(std::launch::async | std::launch::deferred, std::move(finish));
     } else {
       finish();
     }
@@ -118,7 +121,7 @@ void for_each_tile(const Session& session, const Stream& stream, std::size_t sta
   }
 }
 
-void load(Session& session, const Stream& stream, double missing, double* out) {
+void load(Session& session, const Stream& stream, double* out) {
   const Shape& shape = stream.shape();
   const Indices steps = sequence(shape.steps);
   const auto load_tile = [&](const Indices& cells, const Reader& reader, std::size_t member,
@@ -126,7 +129,7 @@ void load(Session& session, const Stream& stream, double missing, double* out) {
     const auto store = [&](std::size_t step, const double* values) {
       double* row = out + (member * shape.steps + step) * shape.cells;
       for (std::size_t i = 0; i < cells.size(); ++i) {
-        row[cells[i]] = std::isnan(values[i]) ? missing : values[i];
+        row[cells[i]] = std::isnan(values[i]) ? kMissing : values[i];
       }
     };
     scan(session, reader, steps, member, store, share);
@@ -134,7 +137,7 @@ void load(Session& session, const Stream& stream, double missing, double* out) {
   for_each_tile(session, stream, 0, load_tile);
 }
 
-void time_mean(Session& session, const Stream& stream, double missing, double* out) {
+void time_mean(Session& session, const Stream& stream, double* out) {
   const Shape& shape = stream.shape();
   const auto average_tile = [&](const Indices& cells, const Reader& reader, std::size_t member,
                                 double share) {
@@ -149,7 +152,7 @@ void time_mean(Session& session, const Stream& stream, double missing, double* o
     };
     scan(session, reader, sequence(shape.steps), member, add, share);
     for (std::size_t i = 0; i < cells.size(); ++i) {
-      out[member * shape.cells + cells[i]] = counts[i] > 0 ? sums[i] / counts[i] : missing;
+      out[member * shape.cells + cells[i]] = counts[i] > 0 ? sums[i] / counts[i] : kMissing;
     }
   };
   for_each_tile(session, stream, 2 * sizeof(double), average_tile);

@@ -52,6 +52,10 @@ struct Session {
   bool computes_maps = false;
 
   void poll() const { context.poll(done); }
+  // For a loop inside the computation, whose own progress is not that of the whole.
+  [[nodiscard]] Context inner_context() const {
+    return {context.threads, [this](double) { poll(); }, context.wide_vectors};
+  }
   [[nodiscard]] std::size_t slab_values() const;
   [[nodiscard]] std::size_t slab_steps(const Reader& reader) const;
   // The most cells in a tile, when the consumer keeps `state_bytes` for each.
@@ -100,10 +104,10 @@ using TileVisitor = std::function<void(const Indices& cells, const Reader& reade
 void for_each_tile(const Session& session, const Stream& stream, std::size_t state_bytes,
                    const TileVisitor& visit);
 
-// Fills `out`, cells x steps x members, with `missing` for NaN.
-void load(Session& session, const Stream& stream, double missing, double* out);
+// Fills `out`, cells x steps x members, with kMissing for NaN.
+void load(Session& session, const Stream& stream, double* out);
 
 // Fills `out`, cells x members, with means over the steps that are not missing.
-void time_mean(Session& session, const Stream& stream, double missing, double* out);
+void time_mean(Session& session, const Stream& stream, double* out);
 
 }  // namespace finerain

@@ -4,12 +4,13 @@
 #include <cmath>
 #include <utility>
 
+#include "base/table.h"
+
 namespace finerain {
 namespace {
 
 using Offset = std::ptrdiff_t;
 
-constexpr float kNoValue = std::numeric_limits<float>::quiet_NaN();
 constexpr std::size_t kLeastSpot = 8;
 
 struct Box {

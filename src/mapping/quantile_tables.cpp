@@ -176,7 +176,7 @@ class SampleReader {
   }
 
   void sort_cells(std::size_t cells, const SampleVisitor& visit) const {
-    const Context context{session_.context.threads, [this](double) { session_.poll(); }};
+    const Context context = session_.inner_context();
     parallel_for(context, cells, 4 * kCellsTogether, [&](std::size_t begin, std::size_t end) {
       Sample others(length_);
       Sorter sort;

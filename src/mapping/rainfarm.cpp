@@ -7,6 +7,7 @@
 
 #include "base/bisection.h"
 #include "base/error.h"
+#include "base/table.h"
 #include "spatial/spectrum.h"
 
 namespace finerain {
@@ -100,7 +101,7 @@ Frames to_rain(const Refinement& grid, const float* coarse, Frames block, double
 double fit_space_slope(const Crops& crops, const Refinement& grid) {
   const std::size_t side = std::min(grid.nx, grid.ny);
   const auto taper = [](std::size_t at, std::size_t size) {
-    return std::sin(std::acos(-1.0) * (static_cast<double>(at) + 0.5) / static_cast<double>(size));
+    return std::sin(kPi * (static_cast<double>(at) + 0.5) / static_cast<double>(size));
   };
   const std::size_t first = std::max<std::size_t>(2 * side / longest_wave(grid.space), 1);
   std::vector<double> power(side / 2 + 1);
@@ -170,7 +171,7 @@ double fit_deviation(const Session& session, const Crops& crops, const Refinemen
   const GaussianField field(model, grid);
   std::vector<Frames> noise(crops.count);
   for (std::size_t crop = 0; crop < crops.count; ++crop) {
-    noise[crop] = field.block(session.context, seed + crop, 0);
+    noise[crop] = field.block(session.inner_context(), seed + crop, 0);
   }
   const auto excess = [&](double deviation) {
     double drawn = 0;
@@ -219,9 +220,9 @@ StreamPtr rainfarm_stream(Session& session, const RainFarm& model, const Refinem
         clean_rain(coarse);
         const bool is_wet =
             std::any_of(coarse.begin(), coarse.end(), [](float x) { return x > 0; });
-        const Context quiet{session.context.threads, [&session](double) { session.poll(); }};
+        const Context inner = session.inner_context();
         return to_rain(job.refinement, coarse.data(),
-                       is_wet ? field.block(quiet, job.member_seed(member), job.ordinals[step])
+                       is_wet ? field.block(inner, job.member_seed(member), job.ordinals[step])
                               : Frames(job.refinement.pixels() * job.refinement.time),
                        model.deviation);
       });

@@ -8,11 +8,11 @@
 #include <string>
 
 #include "base/error.h"
+#include "base/table.h"
 
 namespace finerain {
 namespace {
 
-constexpr float kNoValue = std::numeric_limits<float>::quiet_NaN();
 constexpr float kLowestRain = -1;
 constexpr float kHighestRain = 1e6;
 // Scaling a few wet pixels by more than this would make spikes of them.

@@ -36,7 +36,9 @@ void with_torch(const Context& context, const std::function<void()>& work) {
     work();
   } catch (const c10::Error& error) {
     const std::string message = error.what_without_backtrace();
-    if (message.find("allocate") != std::string::npos) throw std::bad_alloc();
+    for (const char* sign : {"can't allocate", "out of memory", "not enough memory"}) {
+      if (message.find(sign) != std::string::npos) throw std::bad_alloc();
+    }
     throw Error("LibTorch failed: " + message);
   }
 }

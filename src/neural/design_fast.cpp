@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/table.h"
 #include "neural/design.h"
 #include "neural/sampler.h"
 #include "neural/unet.h"
@@ -32,7 +33,7 @@ Tensor grain_map(const Scene& scene, const Tensor& like) {
 Tensor normal_crps(const Tensor& mean, const Tensor& spread, const Tensor& value) {
   const Tensor error = value - mean;
   const Tensor z = (error / spread * std::sqrt(0.5)).clamp(-6, 6);
-  const double root_pi = std::sqrt(std::acos(-1.0));
+  const double root_pi = std::sqrt(kPi);
   return error * z.erf() + spread * ((-z.square()).exp() * std::sqrt(2.0) - 1) / root_pi;
 }
 

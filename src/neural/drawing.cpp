@@ -3,12 +3,11 @@
 #include <utility>
 
 #include "base/error.h"
+#include "base/table.h"
 #include "neural/sampler.h"
 
 namespace finerain::neural {
 namespace {
-
-constexpr float kNoValue = std::numeric_limits<float>::quiet_NaN();
 
 // Turns coarse steps into blocks.
 class Predictor {

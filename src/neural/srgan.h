@@ -32,7 +32,7 @@ struct SrganSettings {
   std::int64_t width = 0;
   std::int64_t fine_width = 0;
   std::int64_t blocks = 0;
-  std::int64_t critic_width = 0;
+  std::int64_t discriminator_width = 0;
   std::size_t crop = 0;  // The side of crops and tiles, in a stage's output pixels.
   double pretraining_share = 0;
   double adversarial_weight = 0;

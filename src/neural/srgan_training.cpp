@@ -56,7 +56,7 @@ class StageTraining {
     Random any(0, 0);
     const Crops crop = training.draw(shape, 1, any);
     const std::int64_t pixels = static_cast<std::int64_t>(crop.space) / pooling_;
-    Discriminator critic(generator_->outputs - 1, settings_.critic_width,
+    Discriminator critic(generator_->outputs - 1, settings_.discriminator_width,
                          pixels * static_cast<std::int64_t>(crop.columns),
                          pixels * static_cast<std::int64_t>(crop.rows));
     const Rival rival{critic.parameters, [&] {

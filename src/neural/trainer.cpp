@@ -5,6 +5,7 @@
 #include <memory>
 #include <utility>
 
+#include "base/table.h"
 #include "neural/optimiser.h"
 
 namespace finerain::neural {
@@ -127,7 +128,7 @@ class Trainer::Run {
     }
     const double warm = std::max(static_cast<double>(stage_.step + 1) / kWarmUpSteps,
                                  (done + 1 / plan_.steps) / kWarmUpShare);
-    const double cosine = (1 + std::cos(std::acos(-1.0) * done)) / 2;
+    const double cosine = (1 + std::cos(kPi * done)) / 2;
     return plan_.learning_rate * std::min(warm, 1.0) * cosine;
   }
 

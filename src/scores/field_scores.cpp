@@ -55,7 +55,7 @@ class Scorer {
  public:
   Scorer(const Session& session, const ScoreSettings& settings, std::size_t members,
          double threshold, double range)
-      : context_{session.context.threads, [&session](double) { session.poll(); }},
+      : context_(session.inner_context()),
         settings_(settings),
         range_(range),
         random_(settings.seed, 0),

@@ -96,12 +96,7 @@ void sample_quantiles(const Context& context, const Table& members,
   for_each_sample(context, members, [&](std::size_t row, std::vector<double>& sample) {
     std::sort(sample.begin(), sample.end());
     for (std::size_t k = 0; k < probabilities.size(); ++k) {
-      out(row, k) = kMissing;
-      if (sample.empty()) continue;
-      const double place = probabilities[k] * (size_of(sample) - 1);
-      const auto below = static_cast<std::size_t>(place);
-      const double above = sample[std::min(below + 1, sample.size() - 1)];
-      out(row, k) = sample[below] + (place - std::floor(place)) * (above - sample[below]);
+      out(row, k) = sample.empty() ? kMissing : sorted_quantile(sample, probabilities[k]);
     }
   });
 }

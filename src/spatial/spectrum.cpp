@@ -4,6 +4,8 @@
 #include <cmath>
 #include <unsupported/Eigen/FFT>
 
+#include "base/table.h"
+
 namespace finerain {
 namespace {
 
@@ -24,7 +26,7 @@ class LineTransform {
     Waves kernel(quick_size(2 * size - 1));
     for (std::size_t i = 0; i < size; ++i) {
       const double turns = static_cast<double>(i * i % (2 * size)) / static_cast<double>(size);
-      chirp_.push_back(std::polar(1.0, -std::acos(-1.0) * turns));
+      chirp_.push_back(std::polar(1.0, -kPi * turns));
       kernel[i] = kernel[(kernel.size() - i) % kernel.size()] = std::conj(chirp_[i]);
     }
     fft_.fwd(kernel_, kernel);

@@ -143,7 +143,7 @@ test_that("a worker that is killed leaves no results, and the rerun goes on", {
   local_workers()
   output <- withr::local_tempdir()
   fine <- small_region()$fine
-  dying <- function(...) tools::pskill(Sys.getpid(), tools::SIGKILL)
+  dying <- function(...) tools::pskill(Sys.getpid(), tools::SIGTERM)
   environment(dying) <- baseenv()
   expect_error(
     with_mocked_bindings(quick_job(fine, output, conf_level = NULL), fold_forecasts = dying),
