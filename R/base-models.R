@@ -47,7 +47,7 @@ with_seed <- function(seed, expr, call = caller_env()) {
   if (is.null(seed)) {
     return(expr)
   }
-  check_whole(seed, min = -.Machine$integer.max, call = call)
+  check_whole(seed, min = -.Machine$integer.max, max = .Machine$integer.max, call = call)
   keeping_random_state({
     set.seed(seed)
     expr

@@ -45,6 +45,11 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
   check_format(object)
   check_flag(uncertainty)
   check_flag(check_meaning)
+  if (is.data.frame(coarse)) {
+    abort_finerain(
+      c("{.arg coarse} must be a field of maxima.", i = "A data frame of sites goes in {.arg at}.")
+    )
+  }
   sources <- climate_sources(object$setup, coarse, baseline, check_meaning, call)
   sites <- prediction_sites(object, at, covariates, sources$after$grid, call)
   prediction <- predict_downscaler(object, sources, sites, uncertainty, call)

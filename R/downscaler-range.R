@@ -1,15 +1,17 @@
 # Where a prediction rests on features unlike any that the model was trained on.
 
-# For each feature, whether each site is outside. The most extreme of many cells passes the old
-# extreme by a little through chance alone, so a range has a margin.
+# The most extreme of many cells passes the old extreme by a little through chance alone.
+with_margin <- function(range) range + c(-0.05, 0.05) * diff(range)
+
+is_outside <- function(values, range) (values < range[1] | values > range[2]) %in% TRUE
+
+# For each feature, whether each site is outside.
 outside_training <- function(model, features) {
-  ranges <- lapply(model$state$ranges, function(range) range + c(-0.05, 0.05) * diff(range))
+  ranges <- lapply(model$state$ranges, with_margin)
   # Rain that is only scaled has no spline to leave, but is still a guess far from what was seen.
   ranges$coarse_mean <- ranges$coarse_mean %||% (model$state$amounts * c(1 / 1.5, 1.5))
   ranges <- Filter(length, ranges)
-  Map(function(name, range) {
-    (features[[name]] < range[1] | features[[name]] > range[2]) %in% TRUE
-  }, names(ranges), ranges)
+  Map(function(name, range) is_outside(features[[name]], range), names(ranges), ranges)
 }
 
 warn_extrapolated <- function(prediction, spec) {

@@ -25,6 +25,7 @@ summary.finerain_downscaler <- function(object, ...) {
 
 #' @export
 coef.finerain_downscaler <- function(object, ...) {
+  warn_dots(..., expected = "complete")
   training_fit(object)$coefficients
 }
 

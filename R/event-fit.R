@@ -37,10 +37,12 @@
 #'   and one neuron.
 #' @param folds A whole number: the parts of the record. Two are swapped halves.
 #' @param max_inputs,max_neurons Whole numbers: the largest geometry that is searched.
-#' @param starts A whole number: the fits that are averaged.
+#' @param starts A whole number: the fits that are averaged, of which 1,000 at most are made.
 #' @param max_steps A whole number: the steps after which a fit counts as not converged.
 #' @param rain `NULL`, or a string: the predictor that is coarse rain, to compare with. The default
 #'   is the best of those named like rain, or of all if none is.
+#' @param seed A whole number for [set.seed()], or `NULL`. The generator's state is put back after a
+#'   seeded call.
 #' @return A model of class `finerain_event_selector`: a plain list. Its `fits` has, for each
 #'   season, the `network`, the `ranking` and the scores of the `search`; `days` has the
 #'   out-of-sample predictions. See [summary.finerain_event_selector()],
@@ -59,7 +61,7 @@
 fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL,
                                protocol = "nested", ranking = NULL, folds = 2, max_inputs = 35,
                                max_neurons = max_inputs, starts = 5, max_steps = 2000,
-                               rain = NULL) {
+                               rain = NULL, seed = NULL) {
   call <- rlang::current_env()
   seasons <- check_seasons(seasons, call)
   check_choice(protocol, c("nested", "paper"))
@@ -79,11 +81,11 @@ fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL
 
   counts <- c(fits = 0, unconverged = 0)
   tools <- list(call = call, tally = function(count) counts <<- counts + count)
-  fits <- map_with_progress(joined$rows, function(rows) {
+  fits <- with_seed(seed, map_with_progress(joined$rows, function(rows) {
     known <- x[rows, , drop = FALSE]
     fit <- fit_season(known, days$observed[rows], days$year[rows], c(settings, tools))
     c(fit, predictor_spread(known), list(rain = rain_baseline(known, days$observed[rows], rain)))
-  }, "Searching networks")
+  }, "Searching networks"))
   days[c("network", "ridge", "fold", "rain")] <- NA_real_
   for (season in names(fits)) {
     rows <- joined$rows[[season]]

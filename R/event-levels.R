@@ -7,6 +7,12 @@ air_units <- c(temperature = "K", humidity = "kg kg-1", u = "m s-1", v = "m s-1"
 new_air <- function(given, any_level, call) {
   stacks <- Map(function(x, arg) level_fields(x, any_level, arg, call), given, names(given))
   first <- stacks[[1]][[1]]
+  if (any(vapply(stacks$humidity, `[[`, "", "units") %in% c("%", "percent"))) {
+    abort_finerain(
+      "{.arg humidity} is in percent, as relative humidity is. Specific humidity is needed.",
+      "units", call
+    )
+  }
   for (f in unlist(stacks, recursive = FALSE)) {
     if (!same_grid(f$grid, first$grid) || !identical(field_times(f), field_times(first))) {
       abort_finerain(c(

@@ -82,6 +82,7 @@ predict.finerain_event_selector <- function(object, predictors, baseline = NULL,
   check_no_dots(...)
   check_format(object)
   run <- if (missing(predictors)) {
+    if (!is.null(baseline)) warn_ignored("baseline", "It goes with `predictors`.")
     days <- object$days
     days$predicted <- days$network
     list(days = days, calendar = object$calendar)

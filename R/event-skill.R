@@ -25,7 +25,9 @@
 #' @param percentiles Numbers between 0 and 100.
 #' @param seasons `NULL` or a named list of months, as in [fit_event_selector()]. A model has its
 #'   own.
-#' @param resamples A whole number: the size of each bootstrap. 0 gives estimates alone.
+#' @param replicates,resamples A whole number, under either name: the size of each bootstrap. 0
+#'   gives estimates alone.
+#' @inheritParams fit_event_selector
 #' @param conf_level A number: the coverage of the bands. The no-skill line is one-sided, at the
 #'   level of a band's edge: 95% by default.
 #' @param x A result of `score_events()`.
@@ -38,17 +40,18 @@
 #'   Stephenson.
 #' @examples
 #' observed <- rexp(2000)
-#' skill <- score_events(observed + rnorm(2000), observed, resamples = 200)
+#' skill <- score_events(observed + rnorm(2000), observed, replicates = 200)
 #' skill[skill$percentile == 95, ]
 #' plot(skill)
 #' @export
 score_events <- function(forecast, observed = NULL, percentiles = 1:99, seasons = NULL,
-                         resamples = 1000, conf_level = 0.9) {
+                         resamples = 1000, conf_level = 0.9, seed = NULL, replicates = NULL) {
   call <- rlang::current_env()
+  resamples <- either_argument(resamples, replicates, !missing(resamples))
   settings <- skill_settings(percentiles, resamples, conf_level, call)
   if (!inherits(forecast, "finerain_event_selector")) {
     days <- paired_days(forecast, observed, check_seasons(seasons, call), call)
-    return(skill_table(days, c(forecast = "forecast"), settings))
+    return(with_seed(seed, skill_table(days, c(forecast = "forecast"), settings)))
   }
   if (!is.null(observed) || !is.null(seasons)) {
     abort_finerain(c(
@@ -57,7 +60,7 @@ score_events <- function(forecast, observed = NULL, percentiles = 1:99, seasons 
     ))
   }
   days <- scored_days(check_format(forecast))
-  skill_table(season_parts(days, forecast$seasons), selector_sources, settings)
+  with_seed(seed, skill_table(season_parts(days, forecast$seasons), selector_sources, settings))
 }
 
 skill_metrics <- c(
@@ -67,9 +70,7 @@ skill_metrics <- c(
 
 skill_settings <- function(percentiles, resamples, conf_level, call) {
   check_numbers(percentiles, 0, 100, call = call)
-  if (check_whole(resamples, call = call) > 1e5) {
-    abort_argument(resamples, "at most 100,000", "resamples", call)
-  }
+  check_whole(resamples, max = 1e5, call = call)
   check_numbers(conf_level, 0, 1, single = TRUE, call = call)
   list(
     percentiles = sort(unique(percentiles)), resamples = resamples, conf_level = conf_level,

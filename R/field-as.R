@@ -4,16 +4,19 @@
 #'   * a numeric array `[x, y, time]` or `[x, y, time, member]`, or a matrix `[x, y]`;
 #'   * for points, a matrix `[point, time]`, whose row names name them, or an array
 #'     `[point, time, member]`; or a vector, the series of one point;
+#'   * a zoo or xts series, with a column for each point;
 #'   * a data frame with a row for each value. Its columns are found by name: `lon` and `lat`, or
 #'     `x` and `y`; `time`, `date` or `year`; and optionally `id` or `name`, `elevation` and
-#'     `member`. Unnamed places that form a lattice become a grid, and others are points;
+#'     `member`. Unnamed places that form a lattice become a grid, and others are points. For a
+#'     column a gauge, or a table of stations, see [read_gauges()];
 #'   * a terra `SpatRaster` or a `stars` object, which bring their coordinates, projection, times
 #'     and units.
 #' @param x,y Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
 #'   Matrices of longitudes and latitudes give a curvilinear grid. A grid without them has cells of
 #'   1 km.
 #' @param time A `Date` or `POSIXct` vector, text such as `"2001-02-30T12:00"`, or whole numbers,
-#'   which are years. `NULL` for no time axis.
+#'   which are years. `NULL` for no time axis. Date-times are kept in UTC, but if all are midnight
+#'   in their own zone they are taken as those dates.
 #' @param units A string. The default is `"mm"` with a time axis, and `"m"` without.
 #' @param crs The coordinate system of `x` and `y`: `"lonlat"`; an EPSG code, a PROJ string, WKT or
 #'   an [sf::st_crs()]; a list of CF grid-mapping attributes; or `"m"` or `"km"` for a plane with no
@@ -61,6 +64,12 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
       data, "a numeric array, a data frame, a SpatRaster or a stars object", "data", call
     )
   }
+  if (inherits(data, "zoo") && is.null(time)) {
+    time <- attr(data, "index")
+    if (inherits(data, "xts")) time <- .POSIXct(as.vector(time), attr(time, "tzone") %||% "UTC")
+    data <- t(matrix(unclass(data), length(time), dimnames = list(NULL, colnames(data))))
+  }
+  check_time_is_last(dim(data), time, call)
   if (!is.null(crs)) crs <- as_crs(crs)
   make_time <- time_maker(time, calendar, stamp, call)
   shape <- dim(data) %||% if (is.null(time)) length(data) else c(1L, length(data))
@@ -93,6 +102,16 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
     members = if (!is.null(members)) as_label(members)
   )
   declare_maxima(label_field(f, name, units, call), duration, months, window)
+}
+
+check_time_is_last <- function(shape, time, call) {
+  if (length(time) > 1 && identical(which(shape == length(time)), 1L)) {
+    abort_finerain(c(
+      "{.arg time} has {length(time)} steps, which fits only the first dimension of {.arg data}.",
+      i = "Time follows the cells: {.code t(data)} for a column a point, or {.fn aperm} to
+           {.code [x, y, time]}."
+    ), call = call)
+  }
 }
 
 label_field <- function(f, name, units, call) {
@@ -176,6 +195,12 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
     if (is_tiff(paths)) {
       return(read_geotiff(paths, call))
     }
+    if (is_csv_path(paths[1]) && !is_netcdf(paths[1])) {
+      abort_finerain(c(
+        "{.arg {arg}} names a table, not a NetCDF or GeoTIFF file.",
+        i = "Read it with {.fn read_gauges}, and pass the result."
+      ), "file", call)
+    }
     return(read_netcdf(paths, variable, call = call))
   }
   if (!inherits(x, c("SpatRaster", "stars"))) {
@@ -186,8 +211,13 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
   as_field(x)
 }
 
-is_tiff <- function(path) {
-  signatures <- c("49492a00", "4d4d002a", "49492b00", "4d4d002b")
+starts_with_bytes <- function(path, signatures) {
   length(path) == 1 && file.access(path, 4) == 0 &&
-    paste(readBin(path, "raw", 4), collapse = "") %in% signatures
+    any(startsWith(paste(readBin(path, "raw", 4), collapse = ""), signatures))
 }
+
+is_tiff <- function(path) {
+  starts_with_bytes(path, c("49492a00", "4d4d002a", "49492b00", "4d4d002b"))
+}
+
+is_netcdf <- function(path) starts_with_bytes(path, c("434446", "89484446"))

@@ -67,7 +67,7 @@ coarsen_steps <- function(f, time, offset, call) {
   }
   f <- whole_steps(f, "step")
   old <- f$time
-  new <- enclosing_steps(old, check_equal_steps(f, call), time, offset, call)
+  new <- enclosing_steps(old, check_equal_steps(f, "f", call), time, offset, call)
   group <- match(new$start, unique(new$start))
   first <- !duplicated(group)
   seconds <- new$end - new$start

@@ -1,4 +1,4 @@
-#' Read rain gauges from CSV
+#' Read rain gauges from a table
 #'
 #' The table may be long, with a row for each station and time; or wide, with a column for each
 #' station, or for each date, year, month or day of the month.
@@ -11,12 +11,12 @@
 #' file. Titles, notes and empty rows are skipped. Where the file could be read in two ways, the
 #' error names the value in doubt and the argument that settles it.
 #'
-#' @param path A string: the CSV file of values.
+#' @param path A string: the CSV file of values. Or a data frame in any of those layouts.
 #' @param stations A data frame or the path of a CSV file, with a row for each station: its `id` or
 #'   `name`, its coordinates, and optionally its elevation. `NULL` if `path` has these columns, or
 #'   if positions are not needed.
-#' @param value A string: the column that holds the values of a long table. `NULL` will do when only
-#'   one could be meant.
+#' @param value,variable A string, under either name: the column that holds the values of a long
+#'   table. `NULL` will do when only one could be meant.
 #' @param units A string. The default is the unit that ends the column's name, stands under it or is
 #'   given in a legend above the table; or else `"mm"`.
 #' @param decimal `"."` or `","`, or `NULL` to find it.
@@ -35,8 +35,10 @@
 #' @export
 read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs = NULL,
                         duration = NULL, months = NULL, window = NULL, decimal = NULL,
-                        date_order = NULL, na = NULL, calendar = "standard", stamp = NULL) {
+                        date_order = NULL, na = NULL, calendar = "standard", stamp = NULL,
+                        variable = NULL) {
   call <- rlang::current_env()
+  value <- either_argument(value, variable, !is.null(value))
   if (!is.null(value)) check_string(value)
   if (!is.null(decimal)) check_choice(decimal, c(".", ","))
   if (!is.null(date_order)) check_choice(date_order, c("dmy", "mdy"))
@@ -46,10 +48,10 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
     decimal = decimal, date_order = date_order, na = na,
     calendar = calendar_name(check_string(calendar), call)
   )
-  path <- find_one_file(path, "path", call)
-  stations <- if (!is.null(stations)) read_stations(stations, style, call)
-  f <- naming_file(path, {
-    records <- gauge_records(read_csv_text(path, call), value, stations, style, call)
+  if (!is.data.frame(path)) path <- find_one_file(path, "path", call)
+  stations <- if (!is.null(stations)) read_stations(stations, "stations", style, call)
+  read <- function(text) {
+    records <- gauge_records(text, value, stations, style, call)
     table <- records$table
     places <- if (is.null(stations)) {
       table_places(table[names(table) != records$value], crs, call)
@@ -60,8 +62,31 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
       table, records$value, places, table_times(table, call), calendar, stamp, call
     )
     label_field(f, records$value, units %||% records$units, call)
-  })
+  }
+  f <- if (is.data.frame(path)) {
+    read(as_text_table(path, decimal, call))
+  } else {
+    naming_file(path, read(read_csv_text(path, call)))
+  }
   declare_maxima(f, duration, months, window)
+}
+
+# A data frame as read_csv_text() would give it from a file, with no digit lost.
+as_text_table <- function(table, decimal, call) {
+  if (any(dim(table) == 0)) abort_finerain("The data frame in {.arg path} is empty.", call = call)
+  columns <- Map(function(column, name) {
+    text <- if (inherits(column, c("Date", "POSIXt"))) {
+      instant_text(column)
+    } else if (!is.atomic(column) || !is.null(dim(column))) {
+      abort_argument(column, "a vector", paste0("path$", name), call)
+    } else if (is.numeric(column)) {
+      chartr(".", decimal %||% ".", sprintf("%.17g", column))
+    } else {
+      trimws(column)
+    }
+    replace(text, is.na(column), "")
+  }, table, names(table))
+  structure(list2DF(columns), line = seq_len(nrow(table)), delimiter = ",", notes = character())
 }
 
 find_one_file <- function(path, arg, call) {
@@ -74,20 +99,20 @@ find_one_file <- function(path, arg, call) {
 
 position_columns <- function(table) find_columns(table, c("lon", "lat", "x", "y", "elevation"))
 
-read_stations <- function(stations, style, call) {
+read_stations <- function(stations, arg, style, call) {
   if (is.character(stations)) {
-    path <- find_one_file(stations, "stations", call)
+    path <- find_one_file(stations, arg, call)
     stations <- naming_file(path, {
       table <- read_csv_text(path, call)
       with_numbers(table, position_columns(table), style$decimal, style$na, call)
     })
   }
   if (!is.data.frame(stations)) {
-    abort_argument(stations, "a data frame or the path of a CSV file", "stations", call)
+    abort_argument(stations, "a data frame or the path of a CSV file", arg, call)
   }
   if (is.null(find_column(stations, "id")) || is.null(coordinate_columns(stations, FALSE))) {
     abort_finerain(c(
-      "{.arg stations} needs a column {.field id} or {.field name}, and columns {.field lon} and
+      "{.arg {arg}} needs a column {.field id} or {.field name}, and columns {.field lon} and
        {.field lat}, or {.field x} and {.field y}.",
       i = "It has {.field {names(stations)}}."
     ), call = call)

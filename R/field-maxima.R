@@ -5,6 +5,7 @@
 #'
 #' A step belongs to the block that holds its middle. A window of several steps belongs to the
 #' block of its last step, and never spans an absent step, a missing value or a month left out.
+#' So a storm between two gaps can be lost to a long duration; given several, a warning says so.
 #' A block that runs over New Year is labelled by its January.
 #'
 #' Given maxima, the function takes the largest of them in longer blocks, and keeps their duration.
@@ -64,6 +65,7 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
     as_sliding(maxima_field(f, one, width, blocks, months), sliding_factor, call)
   }, found, widths)
   report_dropped(blocks$dropped, "block")
+  if (is_rain(f) && separation == 0) warn_hidden_storms(found[order(widths)])
   if (length(fields) == 1) fields[[1]] else stats::setNames(fields, as.character(duration))
 }
 
@@ -83,6 +85,21 @@ report_dropped <- function(count, what) {
   }
 }
 
+# More time cannot hold less rain, unless the windows around a storm all span a gap. `found` is in
+# order of duration.
+warn_hidden_storms <- function(found) {
+  count <- sum(vapply(seq_along(found)[-1], function(i) {
+    sum(found[[i]]$values < 0.999 * found[[i - 1]]$values, na.rm = TRUE)
+  }, 1))
+  if (count > 0) {
+    warn_finerain(c(
+      "{format_count(count)} {cli::qty(count)}maxim{?um is/a are} below that of a shorter duration,
+       because a window never spans a missing value.",
+      i = "Fill short gaps in the series first, or leave those blocks out."
+    ), "gaps")
+  }
+}
+
 # Leaves out a first or last step that covers only a part of its day, month or year.
 whole_steps <- function(f, what) {
   partial <- is_partial_step(f$time)
@@ -90,7 +107,7 @@ whole_steps <- function(f, what) {
   select_steps(f, which(!partial))
 }
 
-check_equal_steps <- function(f, call, arg = "f") {
+check_equal_steps <- function(f, arg, call) {
   overlaps <- f$time$end[-field_steps(f)] > f$time$start[-1]
   if (!has_long_steps(f$time) && sum(overlaps) > length(overlaps) / 2) {
     abort_finerain(c(
@@ -119,7 +136,7 @@ check_equal_steps <- function(f, call, arg = "f") {
 
 # The steps in the window of each duration.
 window_widths <- function(f, duration, call) {
-  own <- if (is.null(f$meaning)) check_equal_steps(f, call) else f$meaning$duration
+  own <- if (is.null(f$meaning)) check_equal_steps(f, "f", call) else f$meaning$duration
   if (is.null(duration)) {
     return(1L)
   }
@@ -206,7 +223,10 @@ abort_no_block <- function(time, step_month, block, months, min_coverage, call) 
       "It holds only {describe_months(present)}. For maxima of that season, pass
        {.code months = c({toString(present)})}."
     },
-    i = "It runs from {describe_span(time)}. A lower {.arg min_coverage} accepts partial blocks."
+    i = "It runs from {describe_span(time)}. A lower {.arg min_coverage} accepts partial blocks.",
+    i = if (!seasonal && any(time$end[-length(time$end)] < time$start[-1])) {
+      "If only wet steps are listed, give {.code min_coverage = 0}."
+    }
   ), "blocks", call)
 }
 

@@ -9,10 +9,21 @@ as_field.data.frame <- function(data, value = NULL, units = NULL, crs = NULL, na
   check_no_dots(...)
   if (nrow(data) == 0) abort_finerain("{.arg data} has no rows.")
   if (!is.null(crs)) crs <- as_crs(crs)
+  data <- with_named_dates(data)
   value <- value_column(data, value, call)
   places <- table_places(data[names(data) != value], crs, call)
   f <- field_from_table(data, value, places, table_times(data, call), calendar, stamp, call)
   declare_maxima(label_field(f, name %||% value, units, call), duration, months, window)
+}
+
+# If places repeat and no name says when, the first column of R's dates does.
+with_named_dates <- function(table) {
+  dated <- Position(function(column) inherits(column, c("Date", "POSIXt")), table)
+  if (!has_times(table) && !is.na(dated)) {
+    places <- c(find_columns(table, c("id", "member")), coordinate_columns(table, FALSE))
+    if (anyDuplicated(row_keys(table[places])) > 0) names(table)[dated] <- "time"
+  }
+  table
 }
 
 field_from_table <- function(table, value, places, time, calendar, stamp, call) {
@@ -64,7 +75,10 @@ value_column <- function(table, value, call, holds_values = is.numeric) {
       "{if (length(found) == 0) 'No column holds' else 'Several columns could hold'} the values."
     }
     advice <- if (length(choices) > 0) "Set {.arg value} to {.or {.val {choices}}}."
-    abort_finerain(c(problem, i = advice), "variable", call)
+    wide <- if (length(found) > 1 && !has_places(table)) {
+      "For a column a gauge, use {.fn read_gauges} without {.arg value}."
+    }
+    abort_finerain(c(problem, i = advice, i = wide), "variable", call)
   }
   found
 }

@@ -193,7 +193,7 @@ time_from_bounds <- function(stamp, start, end, calendar) {
 as_instants <- function(time, calendar, arg, call) {
   if (is.factor(time)) time <- as.character(time)
   text <- if (inherits(time, c("Date", "POSIXt"))) {
-    format(as.POSIXct(time) + 0.5, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
+    instant_text(time)
   } else if (is.character(time) || is_years(time)) {
     as.character(time)
   } else {
@@ -208,6 +208,15 @@ as_instants <- function(time, calendar, arg, call) {
     ), "time", call)
   }
   instants
+}
+
+# In UTC. But times that are all midnight in their own zone are dates, and keep them.
+instant_text <- function(time) {
+  instants <- as.POSIXct(time) + 0.5
+  is_midnight <- function(x) all(format(x, "%H%M%S") == "000000", na.rm = TRUE)
+  are_dates <- inherits(time, "POSIXt") && length(time) > 1 &&
+    is_midnight(instants[1:2]) && is_midnight(instants)
+  if (are_dates) format(instants, "%Y-%m-%d") else format(instants, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
 }
 
 is_years <- function(time) {

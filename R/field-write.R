@@ -6,7 +6,8 @@
 #' file as it was.
 #'
 #' A `path` that ends in `.tif` or `.tiff` is written as GeoTIFF through terra, with a band for each
-#' step and member.
+#' step and member. One that ends in `.csv` gets the table of `as.data.frame()`, to 9 digits, which
+#' does not keep a projection or what maxima mean.
 #'
 #' @param f A field, a named list of fields with the same cells and times, or a result that has a
 #'   method.
@@ -33,6 +34,11 @@ write_field.finerain_field <- function(f, path, overwrite = FALSE, ...) {
   if (is_geotiff_path(check_string(path))) {
     return(write_geotiff(field_to_raster(f, call), path, overwrite, call))
   }
+  if (is_csv_path(path)) {
+    table <- as.data.frame(f)
+    if (!is.na(f$units)) names(table)[names(table) == "value"] <- sprintf("value (%s)", f$units)
+    return(write_csv(table, path, overwrite, call))
+  }
   write_variables(stats::setNames(list(f), f$name), path, overwrite, call)
 }
 
@@ -51,6 +57,12 @@ write_field.list <- function(f, path, overwrite = FALSE, ...) {
     }
   }
   if (is_geotiff_path(check_string(path))) abort_finerain("A GeoTIFF holds one field, not a list.")
+  if (is_csv_path(path)) {
+    table <- as.data.frame(f[[1]])
+    values <- lapply(f, function(one) as.vector(field_values(one)))
+    table <- list2DF(c(table[setdiff(names(table), c("value", "date"))], values))
+    return(write_csv(table, path, overwrite, call))
+  }
   write_variables(f, path, overwrite, call)
 }
 

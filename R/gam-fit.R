@@ -23,11 +23,14 @@
 #'
 #' @param formula A list of three formulas, for the location, the log scale and the shape. The
 #'   first has the maxima on its left. One formula alone leaves the scale and shape constant.
-#' @param data A data frame with a row for each maximum. Rows with a missing value are left out.
+#' @param data A data frame with a row for each maximum. Rows with a missing value are left out. Or
+#'   a field of maxima, which gives the columns of its [as.data.frame()][as.array.finerain_field],
+#'   with the maxima in `value`, and `year` as a number.
 #' @param link A string: `"identity"` or `"log"`, the link of the location.
 #' @param cluster `NULL` for independent rows; or the name of a column, a one-sided formula or a
 #'   vector with a value a row, that says which rows belong together.
-#' @param blocks_per_year A number: how many blocks, each with its maximum, make a year.
+#' @param blocks_per_year A number: how many blocks, each with its maximum, make a year. A
+#'   field knows its own.
 #' @return An object of class `finerain_gam`, with methods for [predict()][predict.finerain_gam],
 #'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`
 #'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores][score_crps()]
@@ -45,7 +48,13 @@
 fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks_per_year = 1) {
   call <- rlang::current_env()
   formulas <- check_formulas(formula)
-  if (!is.data.frame(data)) abort_argument(data, "a data frame", "data", call)
+  if (is_field(data)) {
+    maxima <- as_maxima(data, "data", call)
+    if (missing(blocks_per_year)) blocks_per_year <- maxima_meaning(maxima)$blocks_per_year
+    data <- as.data.frame(maxima)
+    data$year <- rep_len(rep(maxima_years(maxima), each = grid_size(maxima$grid)), nrow(data))
+  }
+  if (!is.data.frame(data)) abort_argument(data, "a data frame or a field of maxima", "data", call)
   check_choice(link, c("identity", "log"))
   check_numbers(blocks_per_year, above = 0, single = TRUE)
   data <- as.data.frame(data)

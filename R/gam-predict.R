@@ -1,7 +1,8 @@
 #' Predict or simulate from an additive GEV model
 #'
 #' @param object A fit from [fit_gev_gam()].
-#' @param newdata A data frame of covariates, or `NULL` for the rows that were fitted.
+#' @param newdata A data frame of covariates, or `NULL` for the rows that were fitted. A warning
+#'   says if it takes a smooth beyond the range of those.
 #' @param type A string: `"response"` for the location, scale and shape, or `"link"` for their
 #'   linear predictors.
 #' @param se.fit A flag: also give standard errors, by the delta method?
@@ -67,6 +68,7 @@ gam_parameters <- function(fit, newdata, covariance = FALSE, link_scale = FALSE,
   row <- fit$group
   if (!is.null(newdata)) {
     check_newdata(newdata, fit$covariates, call)
+    warn_beyond_smooths(fit, newdata)
     complete <- complete_frames(fit$predictors, as.data.frame(newdata), call)
     frames <- complete$frames
     row <- match(seq_len(nrow(newdata)), complete$rows)
@@ -105,6 +107,19 @@ check_newdata <- function(newdata, covariates, call) {
     if (is.numeric(covariates[[name]]) && !is.numeric(given) && !all(is.na(given))) {
       abort_argument(given, "numeric, as it was in the fit", paste0("newdata$", name), call)
     }
+  }
+}
+
+warn_beyond_smooths <- function(fit, newdata) {
+  smooths <- unlist(lapply(fit$predictors, `[[`, "smooths"), recursive = FALSE)
+  known <- Filter(is.numeric, fit$covariates)
+  is_beyond <- function(name) any(is_outside(newdata[[name]], with_margin(range(known[[name]]))))
+  beyond <- Filter(is_beyond, intersect(unlist(lapply(smooths, `[[`, "term")), names(known)))
+  if (length(beyond) > 0) {
+    warn_finerain(
+      "{.var {beyond}} leave{?s/} the range of the fit's data, where a smooth is a guess.",
+      "extrapolation"
+    )
   }
 }
 

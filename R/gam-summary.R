@@ -16,6 +16,7 @@ nobs.finerain_gam <- function(object, ...) {
 
 #' @export
 fitted.finerain_gam <- function(object, ...) {
+  warn_dots(...)
   stats::predict(object)
 }
 

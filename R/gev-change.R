@@ -70,16 +70,7 @@ paired_climates <- function(future, present, covariance, call) {
       call = call
     )
   }
-  if (length(present) > 1 && rlang::is_named(future) && rlang::is_named(present)) {
-    if (!setequal(names(future), names(present)) || anyDuplicated(names(future))) {
-      abort_finerain(
-        "{.arg future} names {.val {names(future)}}, but {.arg present} {.val {names(present)}}.",
-        call = call
-      )
-    }
-    present <- present[names(future)]
-  }
-  list(future = future, present = rep_len(present, length(future)))
+  list(future = future, present = match_entries(present, future, "present", "future", call))
 }
 
 check_same_parts <- function(parts, expected, check_meaning, call) {

@@ -61,6 +61,7 @@ fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
     return(each_duration(as_durations(x), fit_gev, method, blocks_per_year, pool, shape_prior))
   }
   sample <- maxima_sample(x, pool, spreads = TRUE)
+  if (!is_field(x)) warn_time_in_rows(sample$maxima)
   check_enough_blocks(ncol(sample$maxima), "x")
   own <- sample$meaning$blocks_per_year
   if (!is.null(own) && !is.null(blocks_per_year) && own != blocks_per_year) {
@@ -143,6 +144,17 @@ numeric_rows <- function(x, expected, arg, call) {
   if (!is.matrix(x)) x <- matrix(x, nrow = 1)
   if (!is.double(x)) storage.mode(x) <- "double"
   x
+}
+
+# As tapply() and apply() leave a table of years by sites.
+warn_time_in_rows <- function(x) {
+  are_times <- function(labels) length(labels) > 1 && all(looks_like_date(labels))
+  if (are_times(rownames(x)) && !is.null(colnames(x)) && !are_times(sub("^X", "", colnames(x)))) {
+    warn_finerain(c(
+      "The rows of {.arg x} are named like years or dates, but each is taken as a site.",
+      i = "For a column a site, give {.code t(x)}."
+    ), "orientation")
+  }
 }
 
 field_sample <- function(field, pool = FALSE, spreads = FALSE) {

@@ -31,12 +31,14 @@
 #'   [predict()][predict.finerain_downscaler].
 #' @param method A string: `"delta"`, `"profile"` or `"bootstrap"`; or `NULL` for the fit's default.
 #' @param replicates A whole number: the samples of the bootstrap.
+#' @param seed A whole number that fixes the bootstrap's draws, or `NULL`.
 #' @param recurrence A flag: let a period be the mean time between events above the level, as is
 #'   usual for peaks over a threshold? That is about half a year less, and may be under 1.
 #' @return A data frame with a row for each cell and `period` (or `value`): `cell`, the
 #'   coordinates, any `duration`, `period` (or `value`), `estimate`, with a `conf_level` `lower` and
 #'   `upper`, and the `status` of the cell's fit. For `return_period()` the estimate is in years,
-#'   and infinite past the end of a bounded tail. Peaks say nothing of levels below their
+#'   and infinite past the end of a bounded tail; for its uncertainty, see which periods have
+#'   `value` inside the interval of their level. Peaks say nothing of levels below their
 #'   threshold, so those give `NA`. [plot()][plot.finerain_gev] draws the table as maps, and
 #'   [write_field()] saves it.
 #' @references The help of `extRemes::fevd()` and `extRemes::ci.fevd()`, for return levels and their
@@ -49,21 +51,21 @@
 #' head(return_period(fit, 80))
 #' @export
 return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ..., method = NULL,
-                         replicates = 1000, recurrence = FALSE) {
+                         replicates = 1000, recurrence = FALSE, seed = NULL) {
   call <- rlang::current_env()
   check_numbers(period, above = if (check_flag(recurrence)) 0 else 1)
   check_conf_level(conf_level)
   if (!is.null(method)) check_choice(method, c("delta", "profile", "bootstrap"))
   check_whole(replicates, min = 20)
   parts <- gev_parts(fit, ..., covariance = !is.null(conf_level), call = call)
-  columns <- lapply(parts, function(part) {
+  columns <- with_seed(seed, lapply(parts, function(part) {
     variates <- period_to_variate(period, part$blocks_per_year, recurrence)
     estimate <- without_low_levels(gev_levels(part$coefficients, variates), part)
     ends <- if (!is.null(conf_level)) {
       level_interval(part, variates, estimate, conf_level, method, replicates, call)
     }
     c(list(estimate = estimate), lapply(ends, replace, is.na(estimate), NA))
-  })
+  }))
   levels_of_parts(
     parts, "return_level", list(period = period), uncross_columns(columns, attr(parts, "seconds")),
     parts[[1]]$units, conf_level

@@ -92,6 +92,28 @@ vcov.finerain_gev <- function(object, ...) {
   drop(array(entries, c(3, 3, cells), list(gev_parameters, gev_parameters, NULL)))
 }
 
+# The default method would give an empty table.
+#' @importFrom stats confint
+#' @export
+confint.finerain_gev <- function(object, parm = NULL, level = 0.95, ...) {
+  check_no_dots(...)
+  check_numbers(level, 0, 1, single = TRUE)
+  estimates <- stats::coef(check_format(object))
+  errors <- if (inherits(object, "finerain_gpd")) gpd_errors(object) else standard_errors(object)
+  reach <- stats::qt((1 + level) / 2, object$degrees_of_freedom %||% Inf) * errors
+  ends <- array(
+    c(estimates - reach, estimates + reach), c(dim(estimates), 2),
+    list(rownames(estimates), colnames(estimates), paste(50 + c(-50, 50) * level, "%"))
+  )
+  if (is.numeric(parm)) parm <- colnames(estimates)[parm]
+  parm <- check_choices(parm %||% colnames(estimates), colnames(estimates), "parm")
+  ends <- aperm(ends[, parm, , drop = FALSE], c(2, 3, 1))
+  if (nrow(estimates) == 1) array(ends, dim(ends)[1:2], dimnames(ends)[1:2]) else ends
+}
+
+#' @export
+confint.finerain_gpd <- confint.finerain_gev
+
 #' @export
 logLik.finerain_gev <- function(object, ...) {
   if (is.null(object$log_likelihood)) {

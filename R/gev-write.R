@@ -1,4 +1,4 @@
-# Fits and return levels as CF NetCDF or GeoTIFF.
+# Fits and return levels as CF NetCDF, GeoTIFF or CSV.
 
 #' @export
 write_field.finerain_levels <- function(f, path, overwrite = FALSE, ...) {
@@ -20,6 +20,9 @@ write_field.finerain_gpd <- write_field.finerain_gev
 
 write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), overwrite = FALSE,
                           call = caller_env()) {
+  if (is_csv_path(check_string(path, call = call))) {
+    return(write_csv(levels %||% as.data.frame(fit), path, overwrite, call))
+  }
   parts <- if (!is.null(fit)) gev_parts(fit, covariance = TRUE, arg = "f", call = call)
   about <- attr(levels, "about") %||% parts[[1]]
   if (length(parts) > 1 && !is.null(about$meaning)) about$meaning$duration <- NA
@@ -30,7 +33,7 @@ write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), 
     if (!is.null(levels)) level_variables(levels, axes),
     if (!is.null(fit)) parameter_variables(parts, names(fit_axes))
   )
-  if (is_geotiff_path(check_string(path, call = call))) {
+  if (is_geotiff_path(path)) {
     raster <- grid_to_raster(about$grid, variable_bands(variables, axes), call)
     return(write_geotiff(raster, path, overwrite, call))
   }

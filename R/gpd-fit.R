@@ -48,10 +48,12 @@ fit_gpd <- function(x, threshold = NULL, prob = NULL, run = 0, blocks_per_year =
   if (ncol(found$peaks) < fewest_maxima) {
     abort_finerain(c(
       "Too few peaks: no cell has the {fewest_maxima} above its threshold that a fit needs.",
-      i = "Lower the threshold{if (identical(series$units, 'mm')) ', which is in mm a step'}."
+      i = "Lower the threshold{if (identical(series$units, 'mm')) ', which is in mm a step'}.",
+      i = if (is.matrix(x) && nrow(x) > ncol(x)) "A matrix needs a row for each site: see {.fn t}."
     ), "too_few")
   }
   fit <- new_gpd(series, thresholds, run, found, call)
+  if (!is_field(x) && is.null(years)) fit$values_per_year <- series$per_month[1]
   if (run == 0) warn_clustered(found)
   warn_statuses(fit$status)
   fit
@@ -153,7 +155,10 @@ summary.finerain_gpd <- function(object, ...) {
   estimates <- cbind(threshold = object$threshold, rate = object$rate, object$coefficients)
   errors <- cbind(NA, object$rate / sqrt(object$count), gpd_errors(object))
   new_summary(
-    c(describe_gev(object, "<GPD fit>"), paste("Peaks: ", peaks)),
+    c(
+      describe_gev(object, "<GPD fit>"), paste("Peaks: ", peaks),
+      sprintf("Time:   %g values a year (`blocks_per_year`)", object$values_per_year)
+    ),
     list(parameters = parameter_table(estimates, errors), status = status_table(object$status))
   )
 }

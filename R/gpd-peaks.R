@@ -9,6 +9,7 @@ peak_series <- function(x, blocks_per_year, call) {
   }
   if (!is_field(x)) {
     values <- maxima_sample(x, arg = "x", call = call)$maxima
+    warn_time_in_rows(values)
     return(list(
       plan = list(source = memory_source(values, c(dim(values), 1)), steps = list()),
       clock = as.double(seq_len(ncol(values))), month = integer(ncol(values)),
@@ -24,7 +25,7 @@ peak_series <- function(x, blocks_per_year, call) {
     ), call = call)
   }
   x <- whole_steps(x, "step")
-  step <- check_equal_steps(x, call)
+  step <- check_equal_steps(x, "x", call)
   x <- in_millimetres(x, "x", call)
   month <- step_months(x$time)
   cycle <- outer(0:11, 12L * (month[1] %/% 12L + 0:3), `+`)
@@ -80,18 +81,20 @@ run_steps <- function(run, series, call) {
 # What cpp_find_peaks() gives, with each series' `years` of data, and the `months` of them all.
 #
 # A year is the months that a series records, so that one of winters counts winters. A month with
-# under a quarter of the years of the best is a stray, and not part of the season.
+# under a tenth of the years of the best is a stray, and not part of the season.
 find_peaks <- function(series, thresholds, run, years, call) {
   found <- with_streams(function(context) {
     cpp_find_peaks(series$plan, thresholds, series$clock, series$month, run, context)
   }, "Finding peaks", call)
   by_month <- sweep(found$present, 2, series$per_month, `/`)
-  in_season <- by_month > do.call(pmax, as.data.frame(by_month)) / 4
+  best <- do.call(pmax, as.data.frame(by_month))
+  in_season <- by_month > best / 10
   found$months <- season_order(which(colSums(in_season) > 0))
   found$present <- rowSums(found$present)
   count <- length(found$present)
   if (is.null(years)) {
     check_shows_rate(found, series, call)
+    warn_thin_months(by_month / best * (best >= 4))
     years <- found$present / drop(in_season %*% series$per_month)
   } else if (!length(check_numbers(years, above = 0, call = call)) %in% c(1, count)) {
     abort_argument(years, "one number, or one for each cell", "years", call)
@@ -115,6 +118,20 @@ check_shows_rate <- function(found, series, call) {
       c("{.arg x} has many gaps, which count as time without a record, not as dry.", i = advice),
       "gaps"
     )
+  }
+}
+
+# `shares` is series x months: the years of each month, over those of the series' best.
+warn_thin_months <- function(shares) {
+  is_thin <- shares > 0.05 & shares < 0.5
+  count <- sum(rowSums(is_thin, na.rm = TRUE) > 0)
+  if (count > 0) {
+    months <- describe_months(season_order(which(colSums(is_thin, na.rm = TRUE) > 0)) %||% 1:12)
+    warn_finerain(c(
+      "In {format_count(count)} series, some months ({months}) have under half the record of others,
+       so the peaks and their rate stand mostly for those others.",
+      i = "Keep the whole years, or one season, with {.fn subset}."
+    ), "seasons")
   }
 }
 

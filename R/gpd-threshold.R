@@ -43,9 +43,7 @@ one_series <- function(series, cell, call) {
   if (length(series$members) > 1) {
     abort_finerain("{.arg x} has members. Choose one with {.fn subset}.", call = call)
   }
-  if (check_whole(cell, min = 1, call = call) > series_count(series)) {
-    abort_argument(cell, paste("at most", series_count(series)), "cell", call)
-  }
+  check_whole(cell, min = 1, max = series_count(series), call = call)
   plan <- add_step(series$plan, "select_cells", index = as.integer(cell) - 1L)
   values <- with_streams(function(context) cpp_load(plan, context), "Reading", call)
   series$plan <- list(source = memory_source(values, c(1, length(values), 1)), steps = list())

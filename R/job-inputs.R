@@ -16,7 +16,9 @@ job_climates <- function(apply_to, baseline, reference, call) {
         call = call
       )
     }
-    rep_len(entries, length(inputs))
+    # Other names than the climates' are only labels.
+    if (!any(names(entries) %in% names(inputs))) entries <- unname(entries)
+    match_entries(entries, inputs, arg, "apply_to", call)
   }
   if (is.character(reference) && length(inputs) > 1) reference <- as.list(reference)
   if (length(inputs) > 1 && !is.null(reference) && length(reference) != length(inputs)) {
@@ -84,6 +86,12 @@ coarsened <- function(field, fine, factor, arg, call) {
   if (is_plain_list(field)) {
     return(lapply(field, coarsened, fine, factor, arg, call))
   }
+  if (is.null(fine$grid$shape)) {
+    abort_finerain(c(
+      "{.arg factor} needs a grid in {.arg fine}, which holds points.",
+      i = "Give {.arg coarse}, or neither for a model of terrain alone."
+    ), "grid", call)
+  }
   grid <- field_grid(field)
   if (!same_grid(grid, field_grid(fine))) {
     abort_finerain(c(
@@ -111,7 +119,7 @@ job_sites <- function(sites, grid, call) {
   if (is.null(sites)) {
     return(NULL)
   }
-  if (is.character(sites)) sites <- read_stations(sites, list(), call)
+  if (is.character(sites)) sites <- read_stations(sites, "sites", list(), call)
   if (!is.data.frame(sites)) abort_argument(sites, "a data frame or a CSV file", "sites", call)
   as_grid(sites, grid, "sites", call)
   sites

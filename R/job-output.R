@@ -17,6 +17,15 @@ job_files <- function(output, climates, extras, overwrite, call) {
   files
 }
 
+# A job never deletes results, so one with fewer outputs leaves an earlier job's beside its own.
+warn_stale_results <- function(paths) {
+  pattern <- "^(return_levels_.*[.](nc|png)|report[.]html|sites[.]csv)$"
+  stale <- setdiff(list.files(dirname(paths[1]), pattern), basename(paths))
+  if (length(stale) > 0) {
+    warn_finerain("{.file {stale}} {?is/are} left from an earlier job, not from this one.", "stale")
+  }
+}
+
 # Or that of a job that did not end.
 unused_folder <- function(stem) {
   folder <- stem
@@ -41,7 +50,7 @@ write_job <- function(job, files, call) {
     write_atomically(files$maps[[climate]], FALSE, function(path) save_sheet(sheet, path), call)
   }
   write_atomically(files$model, FALSE, function(path) saveRDS(job$model, path), call)
-  if (!is.null(files$sites)) write_text(csv_lines(job$sites), files$sites, FALSE, call)
+  if (!is.null(files$sites)) write_csv(job$sites, files$sites, FALSE, call)
 }
 
 climate_label <- function(fit, climate) {
@@ -61,15 +70,19 @@ write_text <- function(lines, path, overwrite, call) {
   }, call)
 }
 
+is_csv_path <- function(path) grepl("[.]csv$", path, ignore.case = TRUE)
+
+write_csv <- function(table, path, overwrite, call) {
+  write_text(csv_lines(table), path, overwrite, call)
+}
+
 # A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
 csv_lines <- function(table) {
+  quoted <- function(x) paste0("\"", gsub("\"", "\"\"", sub("^([=+@\t\r-])", "'\\1", x)), "\"")
   columns <- lapply(table, function(x) {
-    text <- if (is.numeric(x)) {
-      sprintf("%.9g", x)
-    } else {
-      paste0("\"", gsub("\"", "\"\"", sub("^([=+@\t\r-])", "'\\1", x)), "\"")
-    }
+    text <- if (is.numeric(x)) sprintf("%.9g", x) else if (is.logical(x)) paste(x) else quoted(x)
     replace(text, is.na(x), "")
   })
-  c(paste(names(table), collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
+  header <- ifelse(grepl("^\\w+$", names(table)), names(table), quoted(names(table)))
+  c(paste(header, collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
 }

@@ -13,8 +13,8 @@
 #' * `report.html`: one self-contained page. It opens with a verdict from [cross_validate()], and
 #'   has the maps, their intervals, the change between climates, the [robustness_gap()] where there
 #'   is a fine reference, diagnostics, and the call.
-#' * `sites.csv`: the levels at `sites`. A name that a spreadsheet would take for a formula has an
-#'   apostrophe before it.
+#' * `sites.csv`: the levels at `sites`, and whether each is extrapolated. A name that a
+#'   spreadsheet would take for a formula has an apostrophe before it.
 #' * `model.rds`: the fitted downscaler.
 #'
 #' @section Resuming:
@@ -22,8 +22,9 @@
 #' predictions, validation, gaps) is kept in the hidden folder `.finerain-stages` of `output`, under
 #' a hash of its inputs and of this installation. The same call goes on from them after it was
 #' stopped, and a later call with `overwrite = TRUE` repeats only what has changed. A file counts as
-#' changed if its size or either of its dates has. The folder may be deleted at any time between
-#' runs. To spread the job over processes or a cluster, see [workers].
+#' changed if its size or either of its dates has; on Windows, its size or date of change. The
+#' folder may be deleted at any time between runs. To spread the job over processes or a cluster,
+#' see [workers].
 #'
 #' @param fine Fine rain, on a grid or at gauges, as a series or as block maxima: a field, or the
 #'   paths or glob of its files.
@@ -37,12 +38,13 @@
 #' @param factor A whole number, or `NULL`. Coarse rain is then `fine` averaged over blocks of this
 #'   many cells a side. `apply_to` and `baseline` are on the fine grid, and are coarsened likewise.
 #' @param baseline A field or paths: the run of the training period by the model behind `apply_to`,
-#'   if that is another model than `coarse`. Or a list with one for each climate.
+#'   if that is another model than `coarse`. Or a list with one for each climate, by name or in
+#'   order.
 #' @param variable A string: the name of the rain in the files, if they hold several variables.
 #' @param block,months,duration Passed to [block_maxima()]: a string, whole numbers, and text. By
 #'   default a series gives yearly maxima of one step, and maxima stay as they are. There may be
 #'   several [durations].
-#' @param periods Numbers above 1: return periods in years.
+#' @param period,periods Numbers above 1, under either name: return periods in years.
 #' @param model A string or a list of formulas, as for [fit_gev_downscaler()].
 #' @param conf_level A number between 0 and 1, or `NULL` for no intervals.
 #' @param overwrite A flag: replace results that are already in `output`?
@@ -69,8 +71,10 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
                                output = NULL, factor = NULL, baseline = NULL, variable = NULL,
                                block = NULL, months = NULL, duration = NULL,
                                periods = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
-                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE) {
+                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE,
+                               period = NULL) {
   call <- rlang::current_env()
+  periods <- either_argument(periods, period, !missing(periods))
   check_numbers(periods, above = 1)
   check_conf_level(conf_level)
   check_flag(overwrite)
@@ -98,7 +102,7 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   stages <- open_stages(dirname(files$model), call)
   cli::cli_inform("Taking maxima and fitting the model.")
   maxima <- noting_warnings(take_job_maxima(inputs, options, report, stages$run, call))
-  job <- noting_warnings(fit_job(maxima, inputs, options, stages$run, call))
+  job <- noting_warnings(fit_job(maxima, inputs, options, stages$run))
   job$files <- unlist(files, use.names = FALSE)
   if (report) {
     cli::cli_inform("Validating the model, for the report.")
@@ -114,6 +118,7 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     if (report) write_text(report_page(job, record), drafts$report, FALSE, call)
   }, call)
   stages$close()
+  warn_stale_results(job$files)
   cli::cli_inform(c(v = "The results are in {.file {normalizePath(dirname(files$model))}}."))
   invisible(job)
 }

@@ -25,7 +25,7 @@ take_job_maxima <- function(inputs, options, with_references, stage, call) {
 }
 
 # The job's `key` stands for its model in the inputs of later stages.
-fit_job <- function(maxima, inputs, options, stage, call) {
+fit_job <- function(maxima, inputs, options, stage) {
   has_intervals <- !is.null(options$conf_level)
   key <- rlang::hash(list(
     maxima[c("fine", "coarse")], if (!is.null(inputs$elevation)) field_identity(inputs$elevation),
@@ -43,18 +43,24 @@ fit_job <- function(maxima, inputs, options, stage, call) {
       )
     })
   }
-  levels_of <- function(fits) lapply(fits, return_level, options$periods, options$conf_level)
   # Gauges say little as a map of their own.
   grid <- field_grid(first_field(maxima$fine))
   are_mapped <- is.null(grid_shape(grid)) && !is.null(inputs$elevation)
   fits <- predict_climates(if (are_mapped) around_gauges(inputs$elevation, grid))
   list(
-    key = key, model = model, fits = fits, levels = levels_of(fits),
+    key = key, model = model, fits = fits,
+    levels = lapply(fits, return_level, options$periods, options$conf_level),
     changes = lapply(fits[-1], change_factor, fits$training, options$periods, options$conf_level),
     sites = if (!is.null(inputs$sites)) {
-      stack_tables(levels_of(predict_climates(inputs$sites)), "climate")
+      stack_tables(lapply(predict_climates(inputs$sites), site_levels, options), "climate")
     }
   )
+}
+
+site_levels <- function(fit, options) {
+  levels <- return_level(fit, options$periods, options$conf_level)
+  levels$extrapolated <- Reduce(`|`, lapply(duration_parts(fit), `[[`, "extrapolated"))[levels$cell]
+  levels
 }
 
 # A check that the data are too few for is reported as such, and does not cost the maps. A check

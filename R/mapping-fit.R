@@ -59,9 +59,7 @@ fit_quantile_map <- function(fine, coarse, method = "empirical", by = "month", q
   call <- rlang::current_env()
   check_choice(method, mapping_methods)
   check_choice(by, names(month_classes))
-  if (check_whole(quantiles, min = 2) > 1e5) {
-    abort_argument(quantiles, "100,000 at most", "quantiles", call)
-  }
+  check_whole(quantiles, min = 2, max = 1e5)
   if (!is.null(wet_days)) check_flag(wet_days)
   if (missing(fine) || missing(coarse)) abort_finerain("Give both {.arg fine} and {.arg coarse}.")
   fine <- read_variables(fine, "fine", call)

@@ -14,19 +14,21 @@
 #'   * `"search"`: the validation correlation of every geometry.
 #' @param target,predictors,baseline `NULL`, or a second climate for the first three types, as in
 #'   [fit_event_selector()] and [select_events()]. `"levels"` needs only `target`.
-#' @param resamples A whole number: the size of the bootstraps of `"skill"`.
+#' @param replicates,resamples A whole number, under either name: the size of the bootstraps of
+#'   `"skill"`.
 #' @param ... Must be empty.
 #' @return A ggplot.
 #' @examples
 #' fields <- example_fields()
 #' valley <- area_mean(subset(fields$fine, years = 1981:1990), c(8.5, 46.5, 8.6, 46.6))
 #' model <- fit_event_selector(valley, list(pr = fields$coarse), seasons = list(summer = 6:8))
-#' plot(model, resamples = 100)
+#' plot(model, replicates = 100)
 #' @export
 plot.finerain_event_selector <- function(x, type = "skill", target = NULL, predictors = NULL,
-                                         baseline = NULL, resamples = 500, ...) {
+                                         baseline = NULL, resamples = 500, ..., replicates = NULL) {
   call <- rlang::current_env()
   check_no_dots(...)
+  resamples <- either_argument(resamples, replicates, !missing(resamples))
   check_format(x)
   check_choice(type, c("skill", "extremes", "levels", "capture", "search"))
   climates <- list(`Training climate` = season_parts(scored_days(x), x$seasons))

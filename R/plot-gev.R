@@ -11,7 +11,7 @@
 #'   * `"qq"` draws the data of `cell` against the fit's quantiles. Without `cell`, many cells are
 #'     pooled, each brought to a standard scale by its own fit.
 #'   * `"pit"` is a histogram of the data's fitted probabilities, which is flat for a true fit.
-#'   * `"terms"`, for a downscaler, is as [plot.finerain_gam()].
+#'   * `"terms"`, for a downscaler, is as [plot.finerain_gam()], and takes its `terms`.
 #' @param cell Whole numbers: the cells to draw. The default for curves is the first few.
 #' @param conf_level A number between 0 and 1: the level of the band around a curve.
 #' @param method A string or `NULL`: the band's method, as for [return_level()].
@@ -49,12 +49,14 @@ plot.finerain_gpd <- function(x, ...) {
 }
 
 #' @export
-plot.finerain_downscaler <- function(x, type = NULL, ...) {
-  if (identical(type, "terms")) {
+plot.finerain_downscaler <- function(x, type = NULL, ..., terms = NULL) {
+  if (identical(type, "terms") || is.null(type) && !is.null(terms)) {
     check_no_dots(...)
     gam <- downscaler_gam(check_format(x))
-    return(plot_terms(gam, recorded_features(x$setup, x$spec$formulas, rlang::current_env())))
+    features <- recorded_features(x$setup, x$spec$formulas, rlang::current_env())
+    return(plot_terms(gam, features, terms))
   }
+  if (!is.null(terms)) warn_ignored("terms", "It goes with `type = \"terms\"`.")
   has_band <- identical(type, "levels") || is.null(type) && "cell" %in% ...names()
   fit <- stats::predict(x, uncertainty = has_band)
   fit$maxima <- x$setup$maxima
@@ -93,13 +95,12 @@ plot.finerain_levels <- function(x, column = "estimate", shared_scale = TRUE, ..
   has_interval <- all(c("lower", "upper") %in% names(x))
   check_choice(column, c(intersect(names(column_titles), names(x)), if (has_interval) "width"))
   about <- attr(x, "about")
-  if (about$quantity == "intensity" && length(axes$duration) > 1) {
-    return(plot_idf(x))
+  is_idf <- about$quantity == "intensity" && length(axes$duration) > 1
+  if (!is_idf && !is.null(about$grid) && length(unique(x$cell)) > 1) {
+    return(plot_level_maps(x, axes, column, shared_scale))
   }
-  if (is.null(about$grid) || length(unique(x$cell)) == 1) {
-    return(plot_level_table(x))
-  }
-  plot_level_maps(x, axes, column, shared_scale)
+  if (column != "estimate") warn_ignored("column", "Curves show the estimate and its interval.")
+  if (is_idf) plot_idf(x) else plot_level_table(x)
 }
 
 # Cells x panels.

@@ -17,7 +17,12 @@
 #' @export
 plot.finerain_gam <- function(x, terms = NULL, ..., type = "terms") {
   check_no_dots(...)
-  if (check_choice(type, c("terms", "qq", "pit")) == "terms") {
+  types <- c("terms", "qq", "pit")
+  # Other models' plots take the type second.
+  if (missing(type) && rlang::is_string(terms, setdiff(types, coefficient_table(x)$term))) {
+    return(plot(x, type = terms))
+  }
+  if (check_choice(type, types) == "terms") {
     return(plot_terms(check_format(x), x$covariates, terms))
   }
   plot_fit_check(replace(as_gev(x), "maxima", list(matrix(x$maxima))), type)

@@ -171,8 +171,14 @@ report_cells <- function(job, record) {
   statuses <- lapply(job$fits, function(fit) {
     status_table(do.call(c, lapply(unname(duration_parts(fit)), `[[`, "status")))
   })
+  maxima <- duration_parts(job$model)[[1]]$setup$maxima
+  counts <- cpp_row_counts(maxima, TRUE)
   list(
-    html("p", sprintf("Incomplete blocks of fine rain, left out: %d.", record$dropped_blocks)),
+    html("p", sprintf("Incomplete blocks, left out of every cell: %d.", record$dropped_blocks)),
+    html("p", sprintf(
+      "Further maxima that a cell or gauge with a record lacks, for want of data: %s.",
+      format_count(sum(ncol(maxima) - counts[counts > 0]))
+    )),
     html("p", "The cells of the maps, by status. Those with no_data lie outside an input."),
     html_table(stack_tables(statuses, "climate")),
     lapply(record$warnings, html, .tag = "pre")

@@ -7,7 +7,9 @@ score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call =
     return(gev_cases(as_gev(forecast, call = call), observed, check_meaning, call))
   }
   if (is_field(forecast)) {
-    return(field_cases(forecast, check_field(observed, "observed", call), paired, call))
+    check_field(observed, "observed", call)
+    if (check_meaning) check_same_duration(forecast, observed, c("forecast", "observed"), call)
+    return(field_cases(forecast, observed, paired, call))
   }
   is_vector <- is.atomic(forecast) && is.null(dim(forecast)) && length(forecast) > 0
   if (is_vector && length(observed) == length(forecast) && paired) {
@@ -87,12 +89,26 @@ check_same_cells <- function(forecast, observed, check_meaning, call) {
   }
 }
 
+check_same_duration <- function(a, b, args, call) {
+  if (is_maxima(a) && is_maxima(b)) {
+    meanings <- lapply(list(a, b), maxima_meaning)
+    if (length(meaning_differences(meanings[[1]], meanings[[2]], "duration")) > 0) {
+      abort_finerain(
+        "{.arg {args[1]}} holds {describe_meaning(meanings[[1]])}, but {.arg {args[2]}} holds
+         {describe_meaning(meanings[[2]])}.", "meaning", call
+      )
+    }
+  }
+}
+
+# Units that are not known are taken to agree.
+in_scored_units <- function(f, units, arg, call) {
+  if (anyNA(c(units, f$units)) || f$units == units) f else in_units(f, units, arg, call)
+}
+
 field_cases <- function(forecast, observed, paired, call) {
   check_same_grid(field_grid(forecast), field_grid(observed), "forecast", "observed", call)
-  if (!identical(field_units(forecast), field_units(observed))) {
-    forecast <- convert_units(forecast, field_units(observed))
-  }
-  members <- field_values(forecast)
+  members <- field_values(in_scored_units(forecast, observed$units, "forecast", call))
   values <- field_values(observed)
   cells <- nrow(values)
   if (!paired) {

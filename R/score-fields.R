@@ -110,23 +110,9 @@ align_fields <- function(forecast, observed, forecast_arg, observed_arg, units, 
       i = "The forecast comes first, and the observations second."
     ), call = call)
   }
-  if (is_maxima(pair$forecast) && is_maxima(observed)) {
-    meanings <- lapply(pair, maxima_meaning)
-    if (length(meaning_differences(meanings[[1]], meanings[[2]], "duration")) > 0) {
-      abort_finerain(
-        "{.arg {args[1]}} holds {describe_meaning(meanings[[1]])}, but {.arg {args[2]}} holds
-         {describe_meaning(meanings[[2]])}.", "meaning", call
-      )
-    }
-  }
+  check_same_duration(pair$forecast, observed, args, call)
   if (!is.null(pair$forecast$time %||% observed$time)) pair <- shared_steps(pair, args, call)
-  for (side in 1:2) {
-    own <- pair[[side]]$units
-    if (!anyNA(c(units, own)) && own != units) {
-      pair[[side]] <- in_units(pair[[side]], units, args[side], call)
-    }
-  }
-  pair
+  Map(in_scored_units, pair, units, args, list(call))
 }
 
 shared_steps <- function(pair, args, call) {
@@ -137,7 +123,7 @@ shared_steps <- function(pair, args, call) {
   by_stamp <- "unknown" %in% c(times[[1]]$basis, times[[2]]$basis)
   keys <- lapply(times, function(time) if (by_stamp) time$stamp else paste(time$start, time$end))
   if (all(vapply(times, common_step, 1) %in% day_seconds)) {
-    keys <- lapply(times, function(time) (time$start + time$end) %/% (2 * day_seconds))
+    keys <- lapply(pair, field_days)
   }
   shared <- intersect(keys[[1]], keys[[2]])
   if (length(shared) == 0) {

@@ -12,6 +12,9 @@ kept_cells <- function(pairs, sites, max_cells, call) {
   bytes <- 8 * steps * (field_shape(pairs[[1]]$forecast)[3] + 1)
   room <- min(max_cells, 2 * memory_budget() / bytes)
   if (!is_one_grid || steps < fewest_scored_steps || room < 1) {
+    if (!is.null(sites)) {
+      warn_ignored("sites", paste("It needs one grid, and", fewest_scored_steps, "steps or more."))
+    }
     return(NULL)
   }
   if (is.null(grid$shape)) {

@@ -12,14 +12,14 @@ as_rain_sequence <- function(x, arg, call) {
   check_timed(f, arg, call)
   problem <- if (is.null(f$grid$shape)) {
     c("{.arg {arg}} holds points, and this model needs a grid.", i = "See {.fn regrid}.")
-  } else if (is_maxima(f) || has_long_steps(f$time)) {
+  } else if (is_maxima(f) || !is.null(f$meaning)) {
     c(
       "{.arg {arg}} holds maxima or monthly values, not a sequence of rain.",
       i = "For maxima, use {.fn fit_gev_downscaler}."
     )
   }
   if (!is.null(problem)) abort_finerain(problem, call = call)
-  check_equal_steps(f, call, arg)
+  check_equal_steps(f, arg, call)
   in_units(f, working_rain_units, arg, call)
 }
 

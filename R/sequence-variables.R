@@ -35,7 +35,7 @@ as_series <- function(x, arg, call) {
   f <- coerce_field(x, arg, call)
   check_timed(f, arg, call)
   check_no_doubt(f, arg, call)
-  if (field_steps(f) > 1 && !is_maxima(f)) check_equal_steps(f, call, arg)
+  if (field_steps(f) > 1 && !is_maxima(f)) check_equal_steps(f, arg, call)
   f
 }
 
@@ -139,8 +139,13 @@ as_variable <- function(f, variable) {
 simplify_variables <- function(fields) if (length(fields) == 1) fields[[1]] else fields
 
 check_members <- function(members, call) {
-  check_whole(members, min = 1, call = call)
-  if (members > 1e4) abort_argument(members, "10,000 at most", "members", call)
+  if (is_field(members) || is_plain_list(members)) {
+    abort_finerain(c(
+      "{.arg members} must be a whole number, not {.obj_type_friendly {members}}.",
+      i = "Name the arguments that follow {.arg coarse}, such as {.arg baseline}."
+    ), call = call)
+  }
+  check_whole(members, min = 1, max = 1e4, call = call)
 }
 
 # Each member of the field, `count` times over.

@@ -41,7 +41,9 @@ srgan_settings <- function(data, chosen, settings, call) {
     checkpoint_seconds = 60, mixed_precision = cpp_backend()$mixes[[chosen$device]]
   ))
   all[names(settings)] <- check_settings(settings, call, srgan_limits)
-  if (is_paper) all[c("context", "correlation_weight")] <- 0
+  unused <- if (is_paper) names(Filter(function(x) x != 0, all[c("context", "correlation_weight")]))
+  if (length(unused) > 0) warn_ignored(paste0("settings$", unused), "Only \"fast\" uses that.")
+  all[unused] <- 0
   days <- sum(vapply(data$fine[[1]], field_steps, 1)) * (1 - all$validation_share)
   all$pass_steps <- all$pass_steps %||% ceiling(days / all$batch)
   all$factors <- stage_factors(data$factor, all$stages)

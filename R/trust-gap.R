@@ -196,6 +196,7 @@ quantile_parts <- function(old, new, prob) {
 #' @rdname robustness_gap
 #' @export
 as.data.frame.finerain_gap <- function(x, ..., cells = FALSE) {
+  warn_dots(..., expected = data_frame_arguments)
   if (!check_flag(cells)) {
     return(x$table)
   }

@@ -109,6 +109,7 @@ rival_forecasters <- function(model, rivals, call) {
 #' @rdname cross_validate
 #' @export
 as.data.frame.finerain_validation <- function(x, ..., cells = FALSE) {
+  warn_dots(..., expected = data_frame_arguments)
   if (!check_flag(cells)) {
     return(x$scores)
   }
