@@ -21,6 +21,11 @@ new_summary <- function(heading, tables) {
   structure(Filter(NROW, tables), heading = heading, class = "finerain_summary")
 }
 
+print_heading <- function(model) {
+  cat_lines(attr(summary(model), "heading"))
+  invisible(model)
+}
+
 #' @export
 print.finerain_summary <- function(x, digits = 4, ...) {
   cat_lines(attr(x, "heading"))
@@ -29,29 +34,6 @@ print.finerain_summary <- function(x, digits = 4, ...) {
     print(x[[name]], digits = digits, row.names = FALSE)
   }
   invisible(x)
-}
-
-draw_seed <- function() sample.int(.Machine$integer.max, 1)
-
-keeping_random_state <- function(expr) {
-  state <- globalenv()$.Random.seed
-  on.exit(if (is.null(state)) {
-    rlang::env_unbind(globalenv(), ".Random.seed")
-  } else {
-    rlang::env_poke(globalenv(), ".Random.seed", state)
-  })
-  expr
-}
-
-with_seed <- function(seed, expr, call = caller_env()) {
-  if (is.null(seed)) {
-    return(expr)
-  }
-  check_whole(seed, min = -.Machine$integer.max, max = .Machine$integer.max, call = call)
-  keeping_random_state({
-    set.seed(seed)
-    expr
-  })
 }
 
 # Data frames with the same columns as one, with their names in a new column `label`.
@@ -65,4 +47,8 @@ stack_tables <- function(tables, label, before = names(tables[[1]])[1]) {
 
 format_percent <- function(share, digits = 1) {
   sprintf("%.*f%%", digits, 100 * share)
+}
+
+each_column <- function(values, f) {
+  matrix(unlist(lapply(values, f), use.names = FALSE), ncol = length(values))
 }

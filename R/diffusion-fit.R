@@ -107,13 +107,6 @@ fit_edsr <- function(fine, coarse = NULL, factor = NULL, minutes = NULL, steps =
   train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
 }
 
-training_choices <- function(minutes, steps, validation, device, call) {
-  c(
-    list(device = choose_device(device, call)), training_budget(minutes, steps, call),
-    validation = check_choice(validation, c("time", "tiles"), call = call)
-  )
-}
-
 train_networks <- function(data, settings, checkpoint, seed, call) {
   archive <- training_archive(data, settings, call)
   drawn <- with_seed(seed, draw_seed(), call)

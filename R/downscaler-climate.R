@@ -3,7 +3,7 @@
 # Gives `keys`, which name the distinct samples of years among the sources, the first of them the
 # training one; their `fold_counts`; and `features(key, fold)`, the features without that fold of
 # that sample, or with everything by default.
-climate_features <- function(sources, grid, spec, fine_years, call) {
+climate_features <- function(sources, grid, spec, call) {
   if (is.null(sources$training)) {
     return(list(features = function(...) NULL))
   }

@@ -13,12 +13,7 @@ coarse_features <- c(
 
 as_source <- function(x, arg, call) {
   field <- as_maxima(coerce_field(x, arg, call), arg, call)
-  if (length(field_members(field)) > 1) {
-    abort_finerain(c(
-      "{.arg {arg}} has {length(field_members(field))} members, and a downscaler takes one.",
-      i = "Choose one with {.code subset({arg}, members = )}."
-    ), call = call)
-  }
+  check_one_member(field, arg, "Choose one with {.code subset({arg}, members = )}.", call)
   source <- maxima_sample(field, arg = arg, call = call)
   check_enough_blocks(length(unique(source$years)), arg, "years of maxima", call)
   source$members <- NULL

@@ -62,7 +62,7 @@ predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE
                                call = caller_env()) {
   setup <- model$setup
   sites <- sites %||% setup[c("grid", "static")]
-  climate <- climate_features(sources, sites$grid, model$spec, setup$years, call)
+  climate <- climate_features(sources, sites$grid, model$spec, call)
   evaluate <- downscaler_evaluator(setup, model$spec, model$state, sites$grid, call)
   features <- site_features(sites$static, climate$features())
   parameters <- evaluate(features)

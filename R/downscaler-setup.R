@@ -7,7 +7,7 @@ downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning,
     if (check_meaning) {
       check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
     }
-    check_coarser(setup$coarse$grid, setup$grid)
+    warn_not_coarser(setup$coarse$grid, setup$grid)
   }
   if (!is.null(elevation)) {
     setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
@@ -33,7 +33,7 @@ with_coarse <- function(setup, coarse) {
 
 recorded_cells <- function(setup) which(cpp_row_counts(setup$maxima, TRUE) > 0)
 
-check_coarser <- function(coarse_grid, fine_grid) {
+warn_not_coarser <- function(coarse_grid, fine_grid) {
   is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
   if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
     warn_finerain(c(
@@ -64,7 +64,7 @@ covariate_layers <- function(covariates, fine_grid, call) {
     return(list())
   }
   labels <- names(covariates)
-  is_named <- is.list(covariates) && !is.object(covariates) && !is.null(labels) &&
+  is_named <- is_plain_list(covariates) && !is.null(labels) &&
     identical(labels, make.names(labels, unique = TRUE))
   if (!is_named || any(labels %in% built_in_features())) {
     abort_finerain(c(

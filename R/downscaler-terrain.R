@@ -37,22 +37,14 @@ in_metres <- function(field, arg, call) {
   })
 }
 
-abort_no_overlap <- function(arg, grid, other, other_grid, call) {
-  abort_finerain(c(
-    "{.arg {arg}} and {other} do not overlap, or have no data where they do.",
-    x = "{.arg {arg}}: {describe_extent(grid)}.", x = "{other}: {describe_extent(other_grid)}.",
-    i = "Check the coordinates and the projection of each."
-  ), "overlap", call)
-}
-
 # Averages where the layer is finer than `grid`, and interpolates where it is not.
 layer_at <- function(layer, grid) {
   if (same_grid(layer$grid, grid)) {
     return(layer$values)
   }
   are_grids <- !is.null(grid_shape(layer$grid)) && !is.null(grid_shape(grid))
-  is_finer <- are_grids && grid_spacing(grid) > 1.5 * grid_spacing(layer$grid)
-  method <- if (is_finer) "conservative" else "bilinear"
+  is_layer_finer <- are_grids && grid_spacing(grid) > 1.5 * grid_spacing(layer$grid)
+  method <- if (is_layer_finer) "conservative" else "bilinear"
   drop(apply_weights(regrid_weights(layer$grid, grid, method), layer$values))
 }
 

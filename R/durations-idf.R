@@ -70,10 +70,7 @@ uncrossed_variate <- function(level, parts, i) {
   limit <- 64
   variate <- numeric(length(own))
   for (step in limit / 2^(1:45)) {
-    levels <- lapply(parts, function(fit) {
-      at <- fit$coefficients
-      at[, 1] + at[, 2] * from_gumbel(variate, at[, 3])
-    })
+    levels <- lapply(parts, function(fit) level_at(variate, fit$coefficients))
     is_low <- uncross(levels, attr(parts, "seconds"))[[i]] < level
     variate <- variate + step * ifelse(is_low %in% TRUE, 1, -1)
   }

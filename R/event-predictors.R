@@ -158,26 +158,6 @@ term_series <- function(recipe, fields, arg, call) {
   new_series(day, calendars[[1]], values[, names(recipe$terms), drop = FALSE])
 }
 
-# As in_units(), but it also knows the units of pressure and humidity.
-in_known_units <- function(f, units, arg, call) {
-  sizes <- list(
-    c(pa = 1, hpa = 100, mb = 100, mbar = 100, millibar = 100, millibars = 100, kpa = 1000),
-    c(
-      "1" = 1, "kg/kg" = 1, "kg kg-1" = 1, "kg kg**-1" = 1, "kg.kg-1" = 1, "g/kg" = 1e-3,
-      "g kg-1" = 1e-3, "%" = 0.01
-    ),
-    c(m = 1, gpm = 1)
-  )
-  for (size in sizes) {
-    ratio <- unname(size[tolower(f$units)] / size[tolower(units)])
-    if (!is.na(ratio)) {
-      f$units <- units
-      return(rescale_field(f, ratio))
-    }
-  }
-  in_units(f, units, arg, call)
-}
-
 # One pass over the field gives the means of all its boxes.
 field_terms <- function(f, terms, fill, arg, call) {
   boxes <- unique(c(lapply(terms, `[[`, "box"), Filter(length, lapply(terms, `[[`, "minus"))))

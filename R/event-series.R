@@ -110,8 +110,6 @@ daily_field <- function(f, arg, call) {
   if (anyDuplicated(field_days(f))) coarsen_steps(f, "1 day", 0, call) else f
 }
 
-field_days <- function(f) (f$time$start + f$time$end) %/% (2 * day_seconds)
-
 # One column, from a data frame or a one-cell field.
 single_series <- function(x, arg, call) {
   if (is_field(x)) {

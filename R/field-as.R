@@ -211,11 +211,6 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
   as_field(x)
 }
 
-starts_with_bytes <- function(path, signatures) {
-  length(path) == 1 && file.access(path, 4) == 0 &&
-    any(startsWith(paste(readBin(path, "raw", 4), collapse = ""), signatures))
-}
-
 is_tiff <- function(path) {
   starts_with_bytes(path, c("49492a00", "4d4d002a", "49492b00", "4d4d002b"))
 }

@@ -171,3 +171,12 @@ describe_source <- function(f) {
   others <- if (length(paths) > 1) paste(" and", format_count(length(paths) - 1), "more")
   paste0("read when needed from ", basename(paths[1]), others)
 }
+
+check_one_member <- function(f, arg, advice, call) {
+  if (length(f$members) > 1) {
+    abort_finerain(
+      c("{.arg {arg}} has {length(f$members)} members, where one is needed.", i = advice),
+      call = call
+    )
+  }
+}

@@ -22,17 +22,6 @@ example_fields <- function() {
 
 example_cache <- new.env(parent = emptyenv())
 
-with_fixed_seed <- function(code) {
-  kinds <- RNGkind()
-  keeping_random_state(tryCatch(
-    {
-      set.seed(1, "Mersenne-Twister", "Inversion", "Rejection")
-      code
-    },
-    finally = suppressWarnings(do.call(RNGkind, as.list(kinds)))
-  ))
-}
-
 simulate_example <- function() {
   side <- 24
   along <- (seq_len(side) - 0.5) / side

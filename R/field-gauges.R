@@ -89,14 +89,6 @@ as_text_table <- function(table, decimal, call) {
   structure(list2DF(columns), line = seq_len(nrow(table)), delimiter = ",", notes = character())
 }
 
-find_one_file <- function(path, arg, call) {
-  found <- find_files(check_string(path, arg, call), arg, call)
-  if (length(found) > 1) {
-    abort_finerain("{.arg {arg}} must be one file, but matches {length(found)}.", "file", call)
-  }
-  found
-}
-
 position_columns <- function(table) find_columns(table, c("lon", "lat", "x", "y", "elevation"))
 
 read_stations <- function(stations, arg, style, call) {

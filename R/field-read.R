@@ -101,44 +101,6 @@ with_file_meaning <- function(f, part) {
   f
 }
 
-is_url <- function(path) grepl("^\\s*(\\[.*\\])?[A-Za-z][A-Za-z0-9+.-]+://|^/vsi", path)
-
-check_local <- function(path, arg, call) {
-  if (any(is_url(path))) {
-    abort_finerain(c(
-      "{.arg {arg}} must be a local file, not the URL {.val {path[is_url(path)][1]}}.",
-      i = "Download the file first."
-    ), "file", call)
-  }
-  path.expand(path)
-}
-
-# Absolute paths of existing files.
-find_files <- function(path, arg, call) {
-  if (!is.character(path) || length(path) == 0 || anyNA(path)) {
-    abort_argument(path, "one or more paths", arg, call)
-  }
-  found <- lapply(check_local(path, arg, call), function(one) {
-    matches <- if (file.exists(one)) one else Sys.glob(one)
-    if (length(matches) == 0) {
-      problem <- if (grepl("[*?]", one)) {
-        "No file matches {.file {one}}."
-      } else {
-        "{.file {one}} does not exist."
-      }
-      abort_finerain(problem, "file", call)
-    }
-    if (any(dir.exists(matches))) {
-      abort_finerain(c(
-        "{.file {matches[dir.exists(matches)][1]}} is a folder, not a file.",
-        i = "For the NetCDF files in a folder, end the path with {.code /*.nc}."
-      ), "file", call)
-    }
-    matches
-  })
-  unique(normalizePath(unlist(found), winslash = "/"))
-}
-
 max_members <- 1e5
 
 # What one file says of the variable.

@@ -129,3 +129,8 @@ in_memory <- function(f, call) {
 
 # Steps stay pending only on a lazy field, so that a small result does not hold on to a large one.
 settle <- function(f, call = caller_env()) if (is_lazy(f)) f else in_memory(f, call)
+
+time_mean <- function(f, call) {
+  plan <- stream_plan(f, call)
+  with_streams(function(context) cpp_time_mean(plan, context), "Averaging", call)
+}

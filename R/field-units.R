@@ -170,3 +170,23 @@ in_units <- function(f, units, arg, call) {
 in_millimetres <- function(f, arg, call) {
   if (is_rain(f) || is_named_rain(f)) in_units(f, "mm", arg, call) else f
 }
+
+# As in_units(), but it also knows the units of pressure and humidity.
+in_known_units <- function(f, units, arg, call) {
+  sizes <- list(
+    c(pa = 1, hpa = 100, mb = 100, mbar = 100, millibar = 100, millibars = 100, kpa = 1000),
+    c(
+      "1" = 1, "kg/kg" = 1, "kg kg-1" = 1, "kg kg**-1" = 1, "kg.kg-1" = 1, "g/kg" = 1e-3,
+      "g kg-1" = 1e-3, "%" = 0.01
+    ),
+    c(m = 1, gpm = 1)
+  )
+  for (size in sizes) {
+    ratio <- unname(size[tolower(f$units)] / size[tolower(units)])
+    if (!is.na(ratio)) {
+      f$units <- units
+      return(rescale_field(f, ratio))
+    }
+  }
+  in_units(f, units, arg, call)
+}

@@ -36,7 +36,7 @@ predict.finerain_gam <- function(object, newdata = NULL, type = "response",
   variance <- at$covariance[, 1:3, drop = FALSE]
   if (!is.null(prob)) {
     check_numbers(prob, above = 0, below = 1)
-    variate <- -log(-log(prob))
+    variate <- prob_to_variate(prob)
     estimate <- gev_levels(at$coefficients, variate)
     colnames(estimate) <- paste0("q", prob)
     if (se.fit) variance <- level_variance(at$coefficients, at$covariance, variate)
@@ -56,7 +56,7 @@ simulate.finerain_gam <- function(object, nsim = 1, seed = NULL, newdata = NULL,
   check_whole(nsim, min = 1)
   parameters <- gam_parameters(object, newdata)$coefficients
   variate <- with_seed(seed, -log(stats::rexp(nrow(parameters) * nsim)))
-  draws <- parameters[, 1] + parameters[, 2] * from_gumbel(variate, parameters[, 3])
+  draws <- level_at(variate, parameters)
   stats::setNames(as.data.frame(matrix(draws, ncol = nsim)), paste0("sim_", seq_len(nsim)))
 }
 

@@ -6,6 +6,13 @@ from_gumbel <- function(variate, shape) {
   variate * ifelse(x == 0, 1, expm1(x) / x)
 }
 
+prob_to_variate <- function(prob) -log(-log(prob))
+
+# The level of each row at its variate: the inverse of to_gumbel().
+level_at <- function(variate, parameters) {
+  parameters[, 1] + parameters[, 2] * from_gumbel(variate, parameters[, 3])
+}
+
 to_gumbel <- function(value, parameters) {
   z <- (value - parameters[, 1]) / parameters[, 2]
   x <- parameters[, 3] * z
@@ -23,15 +30,9 @@ variate_to_period <- function(variate, blocks_per_year, recurrence = FALSE) {
   1 / if (recurrence) events else abs(expm1(-events))
 }
 
-each_column <- function(values, f) {
-  matrix(unlist(lapply(values, f), use.names = FALSE), ncol = length(values))
-}
-
 # Cells x variates.
 gev_levels <- function(parameters, variates) {
-  each_column(variates, function(g) {
-    parameters[, 1] + parameters[, 2] * from_gumbel(g, parameters[, 3])
-  })
+  each_column(variates, function(g) level_at(g, parameters))
 }
 
 # Covariances are kept as cells x 6, for these pairs of parameters.

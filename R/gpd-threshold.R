@@ -40,9 +40,7 @@ threshold_diagnostics <- function(x, threshold = NULL, run = 0, cell = 1, conf_l
 
 # One of the series, in memory.
 one_series <- function(series, cell, call) {
-  if (length(series$members) > 1) {
-    abort_finerain("{.arg x} has members. Choose one with {.fn subset}.", call = call)
-  }
+  check_one_member(series, "x", "Choose one with {.fn subset}.", call)
   check_whole(cell, min = 1, max = series_count(series), call = call)
   plan <- add_step(series$plan, "select_cells", index = as.integer(cell) - 1L)
   values <- with_streams(function(context) cpp_load(plan, context), "Reading", call)

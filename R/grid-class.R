@@ -98,7 +98,7 @@ arrange_grid <- function(x, y, crs, x_bounds = NULL, y_bounds = NULL, lon = NULL
   list(grid = grid, columns = across$index, rows = up$index)
 }
 
-is_grid <- function(x) is.list(x) && !is.object(x) && all(c("crs", "x", "y") %in% names(x))
+is_grid <- function(x) is_plain_list(x) && all(c("crs", "x", "y") %in% names(x))
 
 grid_shape <- function(grid) grid$shape
 
@@ -197,4 +197,22 @@ crop_grid <- function(grid, columns, rows = 1L) {
     grid$x[columns], grid$y[rows], grid$crs, with_last(grid$x_edges, columns),
     with_last(grid$y_edges, rows), grid$lon[cells], grid$lat[cells]
   )
+}
+
+check_same_grid <- function(a, b, a_name, b_name, call) {
+  if (!is.null(a) && !is.null(b) && !same_grid(a, b)) {
+    abort_finerain(c(
+      "{.arg {a_name}} and {.arg {b_name}} are on different cells.",
+      x = "{.arg {a_name}}: {describe_grid(a)}.", x = "{.arg {b_name}}: {describe_grid(b)}.",
+      i = "Bring one onto the other's with {.fn regrid}, or predict with {.arg at}."
+    ), "grid", call)
+  }
+}
+
+abort_no_overlap <- function(arg, grid, other, other_grid, call) {
+  abort_finerain(c(
+    "{.arg {arg}} and {other} do not overlap, or have no data where they do.",
+    x = "{.arg {arg}}: {describe_extent(grid)}.", x = "{other}: {describe_extent(other_grid)}.",
+    i = "Check the coordinates and the projection of each."
+  ), "overlap", call)
 }

@@ -17,14 +17,6 @@ is_bare_plane <- function(crs) {
 
 has_sf <- function() requireNamespace("sf", quietly = TRUE)
 
-need_package <- function(package, purpose, call) {
-  if (!requireNamespace(package, quietly = TRUE)) {
-    abort_finerain(
-      c("The {package} package is needed {purpose}.", i = "Install it from CRAN."), "package", call
-    )
-  }
-}
-
 looks_like_degrees <- function(x, y) {
   all(x >= -360 & x <= 360 & abs(y) <= 90, na.rm = TRUE)
 }

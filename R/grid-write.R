@@ -1,39 +1,5 @@
 # CF NetCDF for any variables on a grid.
 
-# Runs `write(temporary)`, and gives the file its name only once it is whole.
-write_atomically <- function(path, overwrite, write, call = caller_env()) {
-  path <- check_local(check_string(path, call = call), "path", call)
-  check_flag(overwrite, call = call)
-  folder <- dirname(path)
-  problem <- if (dir.exists(path)) {
-    "{.file {path}} is a folder."
-  } else if (file.exists(path) && !overwrite) {
-    c("{.file {path}} already exists.", i = "Pass {.code overwrite = TRUE} to replace it.")
-  } else if (!dir.exists(folder)) {
-    "The folder {.file {folder}} does not exist."
-  } else if (!is_writable(folder)) {
-    "The folder {.file {folder}} is not writable."
-  }
-  if (!is.null(problem)) abort_finerain(problem, "file", call)
-  temporary <- tempfile(".finerain-", normalizePath(folder), paste0(".", tools::file_ext(path)))
-  on.exit(unlink(temporary, expand = FALSE))
-  naming_file(path, write(temporary))
-  rename_files(temporary, path, call)
-  invisible(path)
-}
-
-rename_files <- function(from, to, call) {
-  failed <- to[!suppressWarnings(file.rename(from, to))]
-  if (length(failed) > 0) abort_finerain("{.file {failed}} could not be written.", "file", call)
-}
-
-# By trying, because file.access() can be wrong on Windows and on network shares.
-is_writable <- function(folder) {
-  probe <- tempfile(".finerain-", folder)
-  on.exit(unlink(probe, expand = FALSE))
-  file.create(probe, showWarnings = FALSE)
-}
-
 # `variables` and `axes` are named lists. A variable has `values` (an array with cells first, or a
 # field), the names of its further `axes`, `attributes` and a `type`. An axis has `values`,
 # `attributes` and perhaps `bounds`, a matrix with a row for each end.

@@ -58,31 +58,3 @@ climate_label <- function(fit, climate) {
   years <- duration_parts(fit)[[1]]$period
   sprintf("%s (%d to %d)", name, years[1], years[2])
 }
-
-# As UTF-8 in any locale. R may only warn of a full disk, so the size is checked.
-write_text <- function(lines, path, overwrite, call) {
-  bytes <- charToRaw(paste0(enc2utf8(lines), "\n", collapse = ""))
-  write_atomically(path, overwrite, function(temporary) {
-    suppressWarnings(writeBin(bytes, temporary))
-    if (!isTRUE(file.size(temporary) == length(bytes))) {
-      abort_finerain("It could not be written whole. Is the disk full?", "file", call)
-    }
-  }, call)
-}
-
-is_csv_path <- function(path) grepl("[.]csv$", path, ignore.case = TRUE)
-
-write_csv <- function(table, path, overwrite, call) {
-  write_text(csv_lines(table), path, overwrite, call)
-}
-
-# A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
-csv_lines <- function(table) {
-  quoted <- function(x) paste0("\"", gsub("\"", "\"\"", sub("^([=+@\t\r-])", "'\\1", x)), "\"")
-  columns <- lapply(table, function(x) {
-    text <- if (is.numeric(x)) sprintf("%.9g", x) else if (is.logical(x)) paste(x) else quoted(x)
-    replace(text, is.na(x), "")
-  })
-  header <- ifelse(grepl("^\\w+$", names(table)), names(table), quoted(names(table)))
-  c(paste(header, collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
-}

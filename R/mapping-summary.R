@@ -17,10 +17,7 @@ summary.finerain_quantile_map <- function(object, ...) {
 }
 
 #' @export
-print.finerain_quantile_map <- function(x, ...) {
-  cat_lines(attr(summary(x), "heading"))
-  invisible(x)
-}
+print.finerain_quantile_map <- function(x, ...) print_heading(x)
 
 #' @export
 # nolint next: object_name_linter. The generic names the arguments.

@@ -113,3 +113,10 @@ plot_losses <- function(losses) {
     ggplot2::labs(x = "Step", y = "Loss") +
     curve_theme()
 }
+
+training_choices <- function(minutes, steps, validation, device, call) {
+  c(
+    list(device = choose_device(device, call)), training_budget(minutes, steps, call),
+    validation = check_choice(validation, c("time", "tiles"), call = call)
+  )
+}

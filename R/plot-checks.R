@@ -7,7 +7,7 @@ fitted_sample <- function(fit) {
   if (is.null(gpd)) {
     return(list(
       values = fit$maxima, parameters = fit$coefficients, scale = "Gumbel",
-      variate = function(p) -log(-log(p)), probability = function(g) exp(-exp(-g))
+      variate = prob_to_variate, probability = function(g) exp(-exp(-g))
     ))
   }
   list(
@@ -57,8 +57,7 @@ qq_plot <- function(data, x, y) {
 
 plot_cell_qq <- function(sample, fit) {
   data <- sorted_sample(sample, cell_labels(fit$cells))
-  at <- sample$parameters[data$row, , drop = FALSE]
-  data$expected <- at[, 1] + at[, 2] * from_gumbel(data$variate, at[, 3])
+  data$expected <- level_at(data$variate, sample$parameters[data$row, , drop = FALSE])
   qq_plot(data, with_units("Fitted quantile", fit$units), with_units("Observed", fit$units)) +
     (if (nrow(fit$cells) > 1) ggplot2::facet_wrap("panel", scales = "free"))
 }

@@ -45,11 +45,6 @@ step_labels <- function(f) {
   if (yearly) maxima_years(f) else format_briefly(f$time$stamp, f$time$calendar)
 }
 
-time_mean <- function(f, call) {
-  plan <- stream_plan(f, call)
-  with_streams(function(context) cpp_time_mean(plan, context), "Averaging", call)
-}
-
 plot_series <- function(f, call) {
   calendar <- f$time$calendar
   year <- month_index(f$time$stamp, calendar) %/% 12L

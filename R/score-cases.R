@@ -56,16 +56,6 @@ check_row_count <- function(given, wanted, call) {
   }
 }
 
-check_same_grid <- function(a, b, a_name, b_name, call) {
-  if (!is.null(a) && !is.null(b) && !same_grid(a, b)) {
-    abort_finerain(c(
-      "{.arg {a_name}} and {.arg {b_name}} are on different cells.",
-      x = "{.arg {a_name}}: {describe_grid(a)}.", x = "{.arg {b_name}}: {describe_grid(b)}.",
-      i = "Bring one onto the other's with {.fn regrid}, or predict with {.arg at}."
-    ), "grid", call)
-  }
-}
-
 # Rows are paired by position, so the same names in another order would be a silent mismatch.
 check_same_rows <- function(a, b, a_name, b_name, call) {
   check_same_grid(a$grid, b$grid, a_name, b_name, call)
@@ -106,6 +96,8 @@ in_scored_units <- function(f, units, arg, call) {
   if (anyNA(c(units, f$units)) || f$units == units) f else in_units(f, units, arg, call)
 }
 
+forecast_first <- "The forecast comes first, and the observations second."
+
 field_cases <- function(forecast, observed, paired, call) {
   check_same_grid(field_grid(forecast), field_grid(observed), "forecast", "observed", call)
   members <- field_values(in_scored_units(forecast, observed$units, "forecast", call))
@@ -114,9 +106,7 @@ field_cases <- function(forecast, observed, paired, call) {
   if (!paired) {
     return(list(members = matrix(members, cells), observed = matrix(values, cells)))
   }
-  if (length(field_members(observed)) > 1) {
-    abort_finerain("{.arg observed} has members; it must be one field.", call = call)
-  }
+  check_one_member(observed, "observed", forecast_first, call)
   if (!identical(field_times(forecast), field_times(observed))) {
     abort_finerain(c(
       "{.arg forecast} and {.arg observed} are for different times.",

@@ -81,7 +81,7 @@ score_pinball <- function(forecast, observed, prob, check_meaning = TRUE) {
   check_numbers(prob, above = 0, below = 1)
   cases <- score_cases(forecast, observed, check_meaning)
   quantiles <- if (is.null(cases$members)) {
-    gev_levels(cases$parameters, -log(-log(prob)))
+    gev_levels(cases$parameters, prob_to_variate(prob))
   } else {
     with_core(function(context) cpp_sample_quantiles(cases$members, prob, context))
   }

@@ -104,12 +104,7 @@ align_fields <- function(forecast, observed, forecast_arg, observed_arg, units, 
   pair <- list(forecast = coerce_field(forecast, forecast_arg, call), observed = observed)
   args <- c(forecast_arg, observed_arg)
   check_same_grid(pair$forecast$grid, observed$grid, args[1], args[2], call)
-  if (length(observed$members) > 1) {
-    abort_finerain(c(
-      "{.arg {args[2]}} has {length(observed$members)} members.",
-      i = "The forecast comes first, and the observations second."
-    ), call = call)
-  }
+  check_one_member(observed, args[2], forecast_first, call)
   check_same_duration(pair$forecast, observed, args, call)
   if (!is.null(pair$forecast$time %||% observed$time)) pair <- shared_steps(pair, args, call)
   Map(in_scored_units, pair, units, args, list(call))

@@ -16,7 +16,7 @@ split_axis <- function(pixels, space, parts) {
 # In each row and each column of 4 x 4 tiles, one belongs to each fold.
 latin_square <- matrix(c(1, 2, 3, 4, 3, 4, 1, 2, 4, 3, 2, 1, 2, 1, 4, 3), 4)
 
-event_boxes <- function(shape, space, by_tiles) {
+piece_boxes <- function(shape, space, by_tiles) {
   parts <- if (by_tiles) c(4, 4) else c(1, 1)
   splits <- ceiling(shape / parts / largest_piece_side)
   x <- split_axis(shape[1], space, parts[1] * splits[1])
@@ -59,7 +59,7 @@ piece_matrix <- function(pieces, settings) {
 split_pieces <- function(events, settings, call) {
   by_tiles <- settings$validation == "tiles"
   boxes <- lapply(events, function(event) {
-    event_boxes(event$fine$grid$shape, settings$space, by_tiles)
+    piece_boxes(event$fine$grid$shape, settings$space, by_tiles)
   })
   periods <- do.call(rbind, lapply(seq_along(events), function(i) {
     fitting <- piece_values %/% (max(boxes[[i]]$nx * boxes[[i]]$ny) * settings$time)

@@ -6,6 +6,8 @@
 
 working_rain_units <- "mm h-1"
 
+members_as_events <- "Give each as an event: a list of {.code subset(f, members = i)}."
+
 # A field as rain in mm/h on a grid, with steps of one length.
 as_rain_sequence <- function(x, arg, call) {
   f <- coerce_field(x, arg, call)
@@ -130,12 +132,7 @@ read_rain_events <- function(x, arg, call, count = NULL) {
   events <- Map(as_rain_sequence, events, names(events), list(call))
   for (i in seq_along(events)) {
     f <- events[[i]]
-    if (length(f$members) > 1) {
-      abort_finerain(c(
-        "{.arg {names(events)[i]}} has {length(f$members)} members.",
-        i = "Give each as an event: a list of {.code subset(f, members = i)}."
-      ), call = call)
-    }
+    check_one_member(f, names(events)[i], members_as_events, call)
     first <- events[[1]]
     is_alike <- step_length(f) == step_length(first) &&
       is_same_size(cell_size(f$grid), cell_size(first$grid))

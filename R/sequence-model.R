@@ -28,10 +28,7 @@ describe_sequence_model <- function(x) {
 }
 
 #' @export
-print.finerain_sequence_model <- function(x, ...) {
-  cat_lines(attr(summary(x), "heading"))
-  invisible(x)
-}
+print.finerain_sequence_model <- function(x, ...) print_heading(x)
 
 refine_time <- function(time, layout) {
   offsets <- (seq_len(layout$factor[["time"]]) - 1) * layout$step
@@ -85,16 +82,25 @@ drawn_members <- function(own, count) {
 }
 
 generated_field <- function(model, task, generator, seed, call) {
-  coarse <- task$coarse
-  generator <- c(generator, list(
-    refinement = refinement_sizes(model$layout$factor, task$grid), members = task$members,
-    ordinals = step_ordinals(coarse$time), seed = with_seed(seed, draw_seed(), call)
-  ))
-  labels <- drawn_members(coarse$members, task$members)
-  shape <- c(grid_size(task$grid), length(task$time$stamp), max(length(labels), 1))
-  source <- generated_source(generator, list(stream_plan(coarse, call)), shape)
-  f <- new_field(source, task$grid, task$time, coarse$units, coarse$name, labels, coarse$attributes)
+  generator$seed <- with_seed(seed, draw_seed(), call)
+  f <- drawn_field(generator, list(task$coarse), model$layout$factor, task, task$coarse, call)
   in_units(f, task$units, "coarse", call)
+}
+
+# What `generator` makes of the `inputs` fields. `target` has the `grid`, the `time` and the number
+# of `members`; `variable` has the `units`, `name` and `attributes`.
+drawn_field <- function(generator, inputs, factor, target, variable, call) {
+  first <- inputs[[1]]
+  generator <- c(generator, list(
+    refinement = refinement_sizes(factor, target$grid), members = target$members,
+    ordinals = step_ordinals(first$time)
+  ))
+  labels <- drawn_members(first$members, target$members)
+  shape <- c(grid_size(target$grid), length(target$time$stamp), max(length(labels), 1))
+  source <- generated_source(generator, unname(lapply(inputs, stream_plan, call)), shape)
+  new_field(
+    source, target$grid, target$time, variable$units, variable$name, labels, variable$attributes
+  )
 }
 
 # Steps counted from 1970, so that noise follows the date. A gap, however short, skips a number.

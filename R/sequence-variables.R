@@ -82,12 +82,7 @@ match_variables <- function(x, variables, arg, call) {
 check_one_grid <- function(fields, arg, call) {
   for (f in fields) {
     check_same_grid(fields[[1]]$grid, f$grid, arg, paste("another field of", arg), call)
-    if (length(f$members) > 1) {
-      abort_finerain(c(
-        "{.arg {arg}} has {length(f$members)} members.",
-        i = "Give each as an event: a list of {.code subset(f, members = i)}."
-      ), call = call)
-    }
+    check_one_member(f, arg, members_as_events, call)
   }
   fields[[1]]$grid
 }

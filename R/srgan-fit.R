@@ -165,10 +165,7 @@ summary.finerain_srgan <- function(object, ...) {
 }
 
 #' @export
-print.finerain_srgan <- function(x, ...) {
-  cat_lines(attr(summary(x), "heading"))
-  invisible(x)
-}
+print.finerain_srgan <- function(x, ...) print_heading(x)
 
 #' @export
 plot.finerain_srgan <- function(x, ...) {

@@ -1,7 +1,8 @@
 #' Downscale coarse fields with an SRGAN
 #'
 #' The result is lazy: a day is computed when it is read, and is the same whichever others are.
-#' Keep it with [load_field()] or [write_field()], which also takes a list of variables.
+#' Keep it with [load_field()] or [write_field()], which also takes a list of variables. Each
+#' variable runs the network for itself, with the same noise, so two take twice as long as one.
 #'
 #' A climate model's fields are biased beside the reanalysis that the network learnt from. Given a
 #' `baseline`, each is first mapped to the quantiles that the training's had in that cell and month.
@@ -83,15 +84,9 @@ srgan_inputs <- function(model, x, arg, call) {
 
 # One output of the networks, before rain is kept from going below zero.
 network_field <- function(model, inputs, index, members, seed, device, call) {
-  first <- inputs[[1]]
-  output <- model$settings$outputs[[index]]
   generator <- c(model[c("settings", "networks", "layers", "expected")], list(
-    kind = "srgan", output = index - 1, device = device, members = members, seed = seed,
-    refinement = refinement_sizes(c(model$factor, 1), model$grid),
-    ordinals = step_ordinals(first$time)
+    kind = "srgan", output = index - 1, device = device, seed = seed
   ))
-  labels <- drawn_members(first$members, members)
-  shape <- c(grid_size(model$grid), field_steps(first), max(length(labels), 1))
-  source <- generated_source(generator, unname(lapply(inputs, stream_plan, call)), shape)
-  new_field(source, model$grid, first$time, output$units, output$name, labels, output$attributes)
+  target <- list(grid = model$grid, time = inputs[[1]]$time, members = members)
+  drawn_field(generator, inputs, c(model$factor, 1), target, model$settings$outputs[[index]], call)
 }

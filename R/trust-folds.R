@@ -160,7 +160,7 @@ score_fold <- function(parameters, observed, prob, blocks_per_year) {
   omega2 <- core(cpp_gev_cvm_distance, parameters, core(cpp_fit_common_shape, observed))
   cells <- cbind(
     n * core(cpp_gev_cvm, parameters, observed), n * omega2, rowSums(crps, na.rm = TRUE),
-    n * rowMeans(pinball_losses(gev_levels(parameters, -log(-log(prob))), observed, prob)),
+    n * rowMeans(pinball_losses(gev_levels(parameters, prob_to_variate(prob)), observed, prob)),
     rowSums(variates > period_to_variate(10, blocks_per_year), na.rm = TRUE),
     n, n * !is.na(omega2)
   )

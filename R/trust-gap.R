@@ -141,7 +141,7 @@ losses_against_maxima <- function(fits, setup, prob) {
     cells <- matrix(0, nrow(present), length(prob))
     by_fold <- matrix(0, count, length(prob))
     for (scorer in scorers) {
-      quantiles <- gev_levels(scorer$parameters, -log(-log(prob)))
+      quantiles <- gev_levels(scorer$parameters, prob_to_variate(prob))
       own <- setup$years %in% scorer$years
       for (fold in unique(folds[own])) {
         columns <- own & folds == fold
@@ -167,7 +167,7 @@ losses_against_maxima <- function(fits, setup, prob) {
 losses_against_fit <- function(fits, setup, prob) {
   count <- fold_count(setup$years)
   folds <- year_folds(setup$years, count)
-  variates <- -log(-log(prob))
+  variates <- prob_to_variate(prob)
   quantiles <- lapply(fits[c("old", "new")], gev_levels, variates)
   cell_losses <- function(fold) {
     own <- fit_rows(setup$maxima[, folds != fold, drop = FALSE], "lmoments")$parameters
@@ -183,7 +183,7 @@ losses_against_fit <- function(fits, setup, prob) {
 # A quantile is location + scale * h(shape), so only the last two interact, and the mean over the
 # orders takes each one's change at the mean of the other.
 quantile_parts <- function(old, new, prob) {
-  standard <- function(at) gev_levels(cbind(0, 1, at[, 3]), -log(-log(prob)))
+  standard <- function(at) gev_levels(cbind(0, 1, at[, 3]), prob_to_variate(prob))
   a <- standard(old)
   b <- standard(new)
   parts <- list(

@@ -53,6 +53,7 @@ lazy field is read once, a part at a time, whatever the number of durations.
 \details{
 A step belongs to the block that holds its middle. A window of several steps belongs to the
 block of its last step, and never spans an absent step, a missing value or a month left out.
+So a storm between two gaps can be lost to a long duration; given several, a warning says so.
 A block that runs over New Year is labelled by its January.
 
 Given maxima, the function takes the largest of them in longer blocks, and keeps their duration.

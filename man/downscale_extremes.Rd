@@ -22,7 +22,8 @@ downscale_extremes(
   overwrite = FALSE,
   reference = NULL,
   sites = NULL,
-  report = TRUE
+  report = TRUE,
+  period = NULL
 )
 }
 \arguments{
@@ -44,15 +45,14 @@ for each climate; a list of either; or \code{NULL}.}
 many cells a side. \code{apply_to} and \code{baseline} are on the fine grid, and are coarsened likewise.}
 
 \item{baseline}{A field or paths: the run of the training period by the model behind \code{apply_to},
-if that is another model than \code{coarse}. Or a list with one for each climate.}
+if that is another model than \code{coarse}. Or a list with one for each climate, by name or in
+order.}
 
 \item{variable}{A string: the name of the rain in the files, if they hold several variables.}
 
 \item{block, months, duration}{Passed to \code{\link[=block_maxima]{block_maxima()}}: a string, whole numbers, and text. By
 default a series gives yearly maxima of one step, and maxima stay as they are. There may be
 several \link{durations}.}
-
-\item{periods}{Numbers above 1: return periods in years.}
 
 \item{model}{A string or a list of formulas, as for \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.}
 
@@ -67,6 +67,8 @@ paths, or one entry for each climate. With \code{factor} and no \code{baseline},
 the path of a CSV file of them; or \code{NULL}.}
 
 \item{report}{A flag: validate the model and write the report? It takes most of the time.}
+
+\item{period, periods}{Numbers above 1, under either name: return periods in years.}
 }
 \value{
 Invisibly, a list of the \code{model}; the \code{fits} and return \code{levels} of each climate; the
@@ -89,8 +91,8 @@ share.
 \item \code{report.html}: one self-contained page. It opens with a verdict from \code{\link[=cross_validate]{cross_validate()}}, and
 has the maps, their intervals, the change between climates, the \code{\link[=robustness_gap]{robustness_gap()}} where there
 is a fine reference, diagnostics, and the call.
-\item \code{sites.csv}: the levels at \code{sites}. A name that a spreadsheet would take for a formula has an
-apostrophe before it.
+\item \code{sites.csv}: the levels at \code{sites}, and whether each is extrapolated. A name that a
+spreadsheet would take for a formula has an apostrophe before it.
 \item \code{model.rds}: the fitted downscaler.
 }
 }
@@ -101,8 +103,9 @@ The results appear together, at the end. Until then, each finished stage (maxima
 predictions, validation, gaps) is kept in the hidden folder \code{.finerain-stages} of \code{output}, under
 a hash of its inputs and of this installation. The same call goes on from them after it was
 stopped, and a later call with \code{overwrite = TRUE} repeats only what has changed. A file counts as
-changed if its size or either of its dates has. The folder may be deleted at any time between
-runs. To spread the job over processes or a cluster, see \link{workers}.
+changed if its size or either of its dates has; on Windows, its size or date of change. The
+folder may be deleted at any time between runs. To spread the job over processes or a cluster,
+see \link{workers}.
 }
 
 \examples{

@@ -16,7 +16,8 @@ fit_event_selector(
   max_neurons = max_inputs,
   starts = 5,
   max_steps = 2000,
-  rain = NULL
+  rain = NULL,
+  seed = NULL
 )
 }
 \arguments{
@@ -45,12 +46,15 @@ and one neuron.}
 
 \item{max_inputs, max_neurons}{Whole numbers: the largest geometry that is searched.}
 
-\item{starts}{A whole number: the fits that are averaged.}
+\item{starts}{A whole number: the fits that are averaged, of which 1,000 at most are made.}
 
 \item{max_steps}{A whole number: the steps after which a fit counts as not converged.}
 
 \item{rain}{\code{NULL}, or a string: the predictor that is coarse rain, to compare with. The default
 is the best of those named like rain, or of all if none is.}
+
+\item{seed}{A whole number for \code{\link[=set.seed]{set.seed()}}, or \code{NULL}. The generator's state is put back after a
+seeded call.}
 }
 \value{
 A model of class \code{finerain_event_selector}: a plain list. Its \code{fits} has, for each

@@ -16,14 +16,17 @@ fit_gev_gam(
 \item{formula}{A list of three formulas, for the location, the log scale and the shape. The
 first has the maxima on its left. One formula alone leaves the scale and shape constant.}
 
-\item{data}{A data frame with a row for each maximum. Rows with a missing value are left out.}
+\item{data}{A data frame with a row for each maximum. Rows with a missing value are left out. Or
+a field of maxima, which gives the columns of its \link[=as.array.finerain_field]{as.data.frame()},
+with the maxima in \code{value}, and \code{year} as a number.}
 
 \item{link}{A string: \code{"identity"} or \code{"log"}, the link of the location.}
 
 \item{cluster}{\code{NULL} for independent rows; or the name of a column, a one-sided formula or a
 vector with a value a row, that says which rows belong together.}
 
-\item{blocks_per_year}{A number: how many blocks, each with its maximum, make a year.}
+\item{blocks_per_year}{A number: how many blocks, each with its maximum, make a year. A
+field knows its own.}
 }
 \value{
 An object of class \code{finerain_gam}, with methods for \link[=predict.finerain_gam]{predict()},

@@ -11,7 +11,8 @@
   predictors = NULL,
   baseline = NULL,
   resamples = 500,
-  ...
+  ...,
+  replicates = NULL
 )
 }
 \arguments{
@@ -32,9 +33,10 @@ that the network puts there;
 \item{target, predictors, baseline}{\code{NULL}, or a second climate for the first three types, as in
 \code{\link[=fit_event_selector]{fit_event_selector()}} and \code{\link[=select_events]{select_events()}}. \code{"levels"} needs only \code{target}.}
 
-\item{resamples}{A whole number: the size of the bootstraps of \code{"skill"}.}
-
 \item{...}{Must be empty.}
+
+\item{replicates, resamples}{A whole number, under either name: the size of the bootstraps of
+\code{"skill"}.}
 }
 \value{
 A ggplot.
@@ -46,5 +48,5 @@ Draws the out-of-sample results, season by season, and those in a second climate
 fields <- example_fields()
 valley <- area_mean(subset(fields$fine, years = 1981:1990), c(8.5, 46.5, 8.6, 46.6))
 model <- fit_event_selector(valley, list(pr = fields$coarse), seasons = list(summer = 6:8))
-plot(model, resamples = 100)
+plot(model, replicates = 100)
 }

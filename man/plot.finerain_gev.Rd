@@ -20,7 +20,7 @@
 \item \code{"qq"} draws the data of \code{cell} against the fit's quantiles. Without \code{cell}, many cells are
 pooled, each brought to a standard scale by its own fit.
 \item \code{"pit"} is a histogram of the data's fitted probabilities, which is flat for a true fit.
-\item \code{"terms"}, for a downscaler, is as \code{\link[=plot.finerain_gam]{plot.finerain_gam()}}.
+\item \code{"terms"}, for a downscaler, is as \code{\link[=plot.finerain_gam]{plot.finerain_gam()}}, and takes its \code{terms}.
 }}
 
 \item{cell}{Whole numbers: the cells to draw. The default for curves is the first few.}

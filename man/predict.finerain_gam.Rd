@@ -19,7 +19,8 @@
 \arguments{
 \item{object}{A fit from \code{\link[=fit_gev_gam]{fit_gev_gam()}}.}
 
-\item{newdata}{A data frame of covariates, or \code{NULL} for the rows that were fitted.}
+\item{newdata}{A data frame of covariates, or \code{NULL} for the rows that were fitted. A warning
+says if it takes a smooth beyond the range of those.}
 
 \item{type}{A string: \code{"response"} for the location, scale and shape, or \code{"link"} for their
 linear predictors.}

@@ -45,7 +45,8 @@ missing where that was, and where an input is missing.
 }
 \description{
 The result is lazy: a day is computed when it is read, and is the same whichever others are.
-Keep it with \code{\link[=load_field]{load_field()}} or \code{\link[=write_field]{write_field()}}, which also takes a list of variables.
+Keep it with \code{\link[=load_field]{load_field()}} or \code{\link[=write_field]{write_field()}}, which also takes a list of variables. Each
+variable runs the network for itself, with the same noise, so two take twice as long as one.
 }
 \details{
 A climate model's fields are biased beside the reanalysis that the network learnt from. Given a

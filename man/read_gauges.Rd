@@ -2,7 +2,7 @@
 % Please edit documentation in R/field-gauges.R
 \name{read_gauges}
 \alias{read_gauges}
-\title{Read rain gauges from CSV}
+\title{Read rain gauges from a table}
 \usage{
 read_gauges(
   path,
@@ -17,18 +17,19 @@ read_gauges(
   date_order = NULL,
   na = NULL,
   calendar = "standard",
-  stamp = NULL
+  stamp = NULL,
+  variable = NULL
 )
 }
 \arguments{
-\item{path}{A string: the CSV file of values.}
+\item{path}{A string: the CSV file of values. Or a data frame in any of those layouts.}
 
 \item{stations}{A data frame or the path of a CSV file, with a row for each station: its \code{id} or
 \code{name}, its coordinates, and optionally its elevation. \code{NULL} if \code{path} has these columns, or
 if positions are not needed.}
 
-\item{value}{A string: the column that holds the values of a long table. \code{NULL} will do when only
-one could be meant.}
+\item{value, variable}{A string, under either name: the column that holds the values of a long
+table. \code{NULL} will do when only one could be meant.}
 
 \item{units}{A string. The default is the unit that ends the column's name, stands under it or is
 given in a legend above the table; or else \code{"mm"}.}

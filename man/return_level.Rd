@@ -12,7 +12,8 @@ return_level(
   ...,
   method = NULL,
   replicates = 1000,
-  recurrence = FALSE
+  recurrence = FALSE,
+  seed = NULL
 )
 
 return_period(fit, value, ..., recurrence = FALSE)
@@ -35,13 +36,16 @@ downscaler's prediction.}
 \item{recurrence}{A flag: let a period be the mean time between events above the level, as is
 usual for peaks over a threshold? That is about half a year less, and may be under 1.}
 
+\item{seed}{A whole number that fixes the bootstrap's draws, or \code{NULL}.}
+
 \item{value}{Numbers, in the units of the maxima.}
 }
 \value{
 A data frame with a row for each cell and \code{period} (or \code{value}): \code{cell}, the
 coordinates, any \code{duration}, \code{period} (or \code{value}), \code{estimate}, with a \code{conf_level} \code{lower} and
 \code{upper}, and the \code{status} of the cell's fit. For \code{return_period()} the estimate is in years,
-and infinite past the end of a bounded tail. Peaks say nothing of levels below their
+and infinite past the end of a bounded tail; for its uncertainty, see which periods have
+\code{value} inside the interval of their level. Peaks say nothing of levels below their
 threshold, so those give \code{NA}. \link[=plot.finerain_gev]{plot()} draws the table as maps, and
 \code{\link[=write_field]{write_field()}} saves it.
 }

@@ -11,7 +11,9 @@ score_events(
   percentiles = 1:99,
   seasons = NULL,
   resamples = 1000,
-  conf_level = 0.9
+  conf_level = 0.9,
+  seed = NULL,
+  replicates = NULL
 )
 
 \method{plot}{finerain_skill}(x, metrics = c("correlation", "hit_rate", "sedi"), ...)
@@ -30,10 +32,14 @@ have the same length.}
 \item{seasons}{\code{NULL} or a named list of months, as in \code{\link[=fit_event_selector]{fit_event_selector()}}. A model has its
 own.}
 
-\item{resamples}{A whole number: the size of each bootstrap. 0 gives estimates alone.}
-
 \item{conf_level}{A number: the coverage of the bands. The no-skill line is one-sided, at the
 level of a band's edge: 95\% by default.}
+
+\item{seed}{A whole number for \code{\link[=set.seed]{set.seed()}}, or \code{NULL}. The generator's state is put back after a
+seeded call.}
+
+\item{replicates, resamples}{A whole number, under either name: the size of each bootstrap. 0
+gives estimates alone.}
 
 \item{x}{A result of \code{score_events()}.}
 
@@ -68,7 +74,7 @@ or fewer than 8 years, \eqn{n} days are resampled in blocks of \eqn{\sqrt n}.
 }
 \examples{
 observed <- rexp(2000)
-skill <- score_events(observed + rnorm(2000), observed, resamples = 200)
+skill <- score_events(observed + rnorm(2000), observed, replicates = 200)
 skill[skill$percentile == 95, ]
 plot(skill)
 }

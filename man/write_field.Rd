@@ -33,7 +33,8 @@ file as it was.
 }
 \details{
 A \code{path} that ends in \code{.tif} or \code{.tiff} is written as GeoTIFF through terra, with a band for each
-step and member.
+step and member. One that ends in \code{.csv} gets the table of \code{as.data.frame()}, to 9 digits, which
+does not keep a projection or what maxima mean.
 }
 \examples{
 path <- tempfile(fileext = ".nc")

@@ -217,3 +217,13 @@ test_that("coarse rain on a lon/lat grid trains a rotated fine one", {
   expect_gt(sum(!is.na(scores)), 400)
   expect_lt(mean(scores, na.rm = TRUE), 1 / 6)
 })
+
+test_that("a gauge keeps its own effect when its coordinates are rounded", {
+  sites <- data.frame(x = runif(40, 0, 100), y = runif(40, 0, 100))
+  wetness <- exp(c(0.5, rnorm(39, 0, 0.15)))
+  maxima <- wetness * matrix(gev_sample(40 * 40), 40)
+  model <- quick_downscaler(as_field(maxima, sites$x, sites$y, 1961:2000, crs = "km"))
+  levels <- level_of(model, at = data.frame(x = sites$x[1] + c(0, 0.06, 3), y = sites$y[1]))
+  expect_equal(levels[2], levels[1], tolerance = 0.02)
+  expect_lt(levels[3], 0.9 * levels[1])
+})

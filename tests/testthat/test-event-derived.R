@@ -84,3 +84,8 @@ test_that("what a quantity lacks is named", {
   expect_fault(derive_field("water_vapour", humidity = humidity[1]), "2 levels")
   expect_fault(derive_field("k_index", temperature, lapply(humidity, coarsen, 3)), "one grid")
 })
+
+test_that("relative humidity is not taken for specific", {
+  humidity <- uniform_stack(c(80, 70), c(850, 700), "%")
+  expect_fault(derive_field("water_vapour", humidity = humidity), "percent")
+})

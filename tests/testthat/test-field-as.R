@@ -96,3 +96,26 @@ test_that("the example is simulated, repeatable, and leaves the random numbers a
   expect_gt(cor(present, field_vector(fields$elevation)), 0.7)
   expect_gt(mean(field_values(block_maxima(fields$fine_future))) / mean(present), 1.1)
 })
+
+test_that("midnights in a time zone keep their dates, through summer time", {
+  dates <- days("2001-01-01", "2002-12-31")
+  rain <- replace(rep(1, 730), 366, 99)
+  local <- as_field(rain, time = as.POSIXct(format(dates), tz = "Europe/Rome"))
+  expect_identical(local, as_field(rain, time = dates))
+  expect_identical(field_vector(block_maxima(local)), c(1, 99))
+  hourly <- as_field(1:3, time = as.POSIXct("2001-01-01", tz = "Europe/Rome") + 3600 * 0:2)
+  expect_identical(field_times(hourly)[1], "2000-12-31T23:00:00")
+})
+
+test_that("zoo and xts series, and dates under any name, bring their times", {
+  dates <- days("2001-01-01", "2001-01-04")
+  rain <- cbind(Valley = 1:4, Pass = 5:8)
+  expected <- as_field(t(rain), time = dates)
+  expect_identical(as_field(structure(rain, index = dates, class = "zoo")), expected)
+  seconds <- structure(86400 * as.double(dates), tzone = "UTC", tclass = "Date")
+  expect_identical(as_field(structure(rain, index = seconds, class = c("xts", "zoo"))), expected)
+  table <- as_field(data.frame(DatesR = dates, P = 1:4))
+  expect_identical(field_times(table), field_times(expected))
+  expect_fault(as_field(rain, time = dates), "t\\(data\\)")
+  expect_fault(as_field(data.frame(dates, rain)), "read_gauges")
+})

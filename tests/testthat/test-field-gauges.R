@@ -163,3 +163,32 @@ test_that("one station's several variables are not taken for stations", {
   expect_error(read_gauges(path), "Several columns", class = "finerain_error_variable")
   expect_equal(field_vector(read_gauges(path, value = "Rainfall (millimetres)")), c(4.5, 0.2))
 })
+
+test_that("a data frame is read as its file would be, with every digit", {
+  wide <- data.frame(
+    When = as.Date("2001-01-12") + 0:1, `0123` = c(1.5, NA), B7 = c(0, 1234.5),
+    check.names = FALSE
+  )
+  expect_equal(as.data.frame(read_gauges(wide, stations)), clean)
+  expect_equal(as.data.frame(read_gauges(wide, stations, decimal = ",")), clean)
+  wide$When <- as.POSIXct("2001-01-12 06:00", tz = "UTC") + c(0, 3600)
+  wide$B7 <- c(pi, 1e-20)
+  hourly <- read_gauges(wide, stations)
+  expect_identical(as.array(hourly)[2, ], wide$B7)
+  expect_identical(field_times(hourly)[2], "2001-01-12T07:00:00")
+  expect_fault(read_gauges(wide[0, ]), "empty")
+  wide$B7 <- list(1, 2)
+  expect_fault(read_gauges(wide), "B7")
+})
+
+test_that("a path that ends in .csv gets a table, which reads back", {
+  gauges <- convert_units(as_field(clean), "cm")
+  path <- local_written(gauges, ".csv")
+  expect_equal(as.data.frame(convert_units(read_gauges(path), "mm")), clean)
+  expect_fault(write_field(gauges, path), "exists")
+  expect_fault(fit_gev_downscaler(path), "read_gauges")
+  both <- local_written(list(`=a,b` = gauges, plain = gauges), ".csv")
+  expect_named(utils::read.csv(both, check.names = FALSE)[6:7], c("'=a,b", "plain"))
+  levels <- return_level(fit_gev(gev_sample(40)), c(10, 100), 0.9)
+  expect_equal(utils::read.csv(local_written(levels, ".csv"))$upper, levels$upper)
+})

@@ -192,3 +192,12 @@ test_that("annual and seasonal maxima equal CDO's, in three calendars", {
     expect_equal(as.array(quiet_maxima(read_field(path), "season")), cdo("seasmax")[, , 2:16])
   }
 })
+
+test_that("a storm that gaps hide from a longer duration is warned of", {
+  rain <- replace(numeric(8760), 1000:1005, 10)
+  maxima <- function(x) {
+    block_maxima(as_field(x, time = hours("2001-01-01", 8760)), duration = c("1 day", "6 hours"))
+  }
+  expect_silent(maxima(replace(rain, 995, NA)))
+  expect_warning(maxima(replace(rain, c(995, 1010), NA)), "1 maximum is below")
+})

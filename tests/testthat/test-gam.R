@@ -165,3 +165,19 @@ test_that("bad input to fit_gev_gam() names its cause", {
   expect_fault(predict(fit, data["a"]), "zone")
   expect_fault(predict(fit, data.frame(a = 1, zone = "new")), "new")
 })
+
+test_that("a field of maxima is a table with a numeric year", {
+  maxima <- matrix(gev_sample(360), 3) + outer(1:3, 1:120, function(site, month) site + month / 20)
+  months <- seq(as.Date("1991-01-01"), by = "month", length.out = 120)
+  fit <- fit_gev_gam(value ~ x + year, as_field(maxima, 1:3, 4:6, months), cluster = "year")
+  table <- data.frame(value = c(maxima), x = 1:3, year = rep(1991:2000, each = 36))
+  expected <- fit_gev_gam(value ~ x + year, table, cluster = "year", blocks_per_year = 12)
+  expect_equal(return_level(fit, 10, 0.9), return_level(expected, 10, 0.9))
+})
+
+test_that("a smooth that is taken beyond its data warns, and a line does not", {
+  data <- data.frame(a = runif(200), b = runif(200), y = gev_sample(200))
+  fit <- fit_gev_gam(y ~ s(a) + b, data)
+  expect_silent(predict(fit, data.frame(a = 0.5, b = 3)))
+  expect_warning(return_level(fit, newdata = data.frame(a = 3, b = 0.5)), "`a` leaves")
+})

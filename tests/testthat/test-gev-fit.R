@@ -136,3 +136,22 @@ test_that("bad input to fit_gev() names its cause", {
   expect_fault(fit_gev(1:9, shape_prior = c(0.7, 0.1)), "shape_prior")
   expect_fault(fit_gev(example_fields()$coarse), "not block maxima")
 })
+
+test_that("a table of years by sites is not taken for sites by years in silence", {
+  maxima <- matrix(gev_sample(900), 30, dimnames = list(1971:2000, paste0("T", 1:30)))
+  is_warned <- function(x) any(grepl("t(x)", capture_warnings(fit_gev(x)), fixed = TRUE))
+  expect_true(is_warned(maxima))
+  expect_false(is_warned(t(maxima)))
+})
+
+test_that("confint() gives evd's intervals, for one cell or many", {
+  skip_if_not_installed("evd")
+  x <- gev_sample(200)
+  ends <- confint(fit_gev(x), level = 0.9)
+  expect_equal(ends, confint(evd::fgev(x), level = 0.9), tolerance = 1e-3, ignore_attr = TRUE)
+  expect_equal(confint(fit_gev(rbind(2 * x, x)), 1:2, 0.9)[, , 2], ends[1:2, ])
+  peaks <- rexp(3000)
+  peer <- confint(evd::fpot(peaks, 2))
+  expect_equal(confint(fit_gpd(peaks, 2)), peer, tolerance = 5e-3, ignore_attr = TRUE)
+  expect_fault(confint(fit_gev(x), "tail"), "parm")
+})

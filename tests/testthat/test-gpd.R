@@ -154,3 +154,12 @@ test_that("one bad cell does not stop the others, and bad input names its cause"
   expect_fault(fit_gpd(shared_case()$past$fine, 20), "fit_gev")
   expect_fault(threshold_diagnostics(series, cell = 4), "cell")
 })
+
+test_that("winters that are often missing still belong to the year, with a warning", {
+  dates <- days("1951-01-01", "2000-12-31")
+  rain <- rexp(length(dates), 0.1)
+  rain[dates < "1991-01-01" & !as.POSIXlt(dates)$mon %in% 4:9] <- NA
+  expect_warning(fit <- fit_gpd(as_field(rain, time = dates), 30), "Nov-Apr")
+  expect_equal(fit$rate, 365.25 * exp(-3), tolerance = 0.1)
+  expect_output(print(fit_gpd(rexp(2000), 2)), "365.25 values a year")
+})

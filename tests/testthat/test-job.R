@@ -56,3 +56,25 @@ test_that("climates get distinct names that are safe in a path", {
   inputs <- list("a/pr.nc", "b/PR.nc", "training.nc", `../up` = "c.nc", "d/*.nc")
   expect_identical(climate_names(inputs), c("pr", "PR_1", "training_1", ".._up", "applied"))
 })
+
+test_that("baselines follow their names, far sites are marked, and older results are named", {
+  case <- shared_case()
+  output <- withr::local_tempdir()
+  times <- function(k) scaled_field(case$past$coarse, k)
+  job <- function(apply_to, ...) {
+    suppressMessages(downscale_extremes(
+      case$past$fine, case$past$coarse, case$elevation, apply_to, output, ...,
+      period = 20, conf_level = NULL, report = FALSE, overwrite = TRUE
+    ))
+  }
+  sites <- data.frame(x = 80, y = 80, elevation = c(1000, 6000))
+  both <- quietly(job(
+    list(a = times(1.1), b = times(2.4)), baseline = list(b = times(2), a = times(1)), sites = sites
+  ))
+  changes <- vapply(both$changes, function(change) mean(change$estimate), 1)
+  expect_equal(changes, c(a = 1.1, b = 1.2), tolerance = 1e-3)
+  expect_identical(read.csv(file.path(output, "sites.csv"))$extrapolated[1:2], c(FALSE, TRUE))
+  expect_fault(job(list(a = times(1), b = times(1)), baseline = list(a = 1, c = 1)), "names")
+  expect_warning(job(list(a = times(1.1))), "return_levels_b.nc", class = "finerain_warning_stale")
+  expect_true(file.exists(file.path(output, "return_levels_b.nc")))
+})

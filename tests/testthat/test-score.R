@@ -76,3 +76,12 @@ test_that("mismatched forecasts and observations are refused", {
   expect_fault(score_crps(fit, matrix(1, 3, 3)), "256")
   expect_fault(score_pinball(fit, case$past$fine, 1), "prob")
 })
+
+test_that("fields of maxima must agree in duration, and unknown units are taken to agree", {
+  hourly <- region_maxima(1, 2001:2005, "1 hour")
+  daily <- region_maxima(3, 2001:2005)
+  expect_error(score_crps(hourly, daily), class = "finerain_error_meaning")
+  expect_equal(mean(score_crps(hourly, daily, check_meaning = FALSE)), 2)
+  daily$units <- NA_character_
+  expect_equal(mean(score_crps(region_maxima(1, 2001:2005), daily)), 2)
+})

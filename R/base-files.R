@@ -1,0 +1,114 @@
+# Finding local files, and writing them so that a failure leaves nothing half made.
+
+is_url <- function(path) grepl("^\\s*(\\[.*\\])?[A-Za-z][A-Za-z0-9+.-]+://|^/vsi", path)
+
+check_local <- function(path, arg, call) {
+  if (any(is_url(path))) {
+    abort_finerain(c(
+      "{.arg {arg}} must be a local file, not the URL {.val {path[is_url(path)][1]}}.",
+      i = "Download the file first."
+    ), "file", call)
+  }
+  path.expand(path)
+}
+
+# Absolute paths of existing files.
+find_files <- function(path, arg, call) {
+  if (!is.character(path) || length(path) == 0 || anyNA(path)) {
+    abort_argument(path, "one or more paths", arg, call)
+  }
+  found <- lapply(check_local(path, arg, call), function(one) {
+    matches <- if (file.exists(one)) one else Sys.glob(one)
+    if (length(matches) == 0) {
+      problem <- if (grepl("[*?]", one)) {
+        "No file matches {.file {one}}."
+      } else {
+        "{.file {one}} does not exist."
+      }
+      abort_finerain(problem, "file", call)
+    }
+    if (any(dir.exists(matches))) {
+      abort_finerain(c(
+        "{.file {matches[dir.exists(matches)][1]}} is a folder, not a file.",
+        i = "For the NetCDF files in a folder, end the path with {.code /*.nc}."
+      ), "file", call)
+    }
+    matches
+  })
+  unique(normalizePath(unlist(found), winslash = "/"))
+}
+
+find_one_file <- function(path, arg, call) {
+  found <- find_files(check_string(path, arg, call), arg, call)
+  if (length(found) > 1) {
+    abort_finerain("{.arg {arg}} must be one file, but matches {length(found)}.", "file", call)
+  }
+  found
+}
+
+starts_with_bytes <- function(path, signatures) {
+  length(path) == 1 && file.access(path, 4) == 0 &&
+    any(startsWith(paste(readBin(path, "raw", 4), collapse = ""), signatures))
+}
+
+# Runs `write(temporary)`, and gives the file its name only once it is whole.
+write_atomically <- function(path, overwrite, write, call = caller_env()) {
+  path <- check_local(check_string(path, call = call), "path", call)
+  check_flag(overwrite, call = call)
+  folder <- dirname(path)
+  problem <- if (dir.exists(path)) {
+    "{.file {path}} is a folder."
+  } else if (file.exists(path) && !overwrite) {
+    c("{.file {path}} already exists.", i = "Pass {.code overwrite = TRUE} to replace it.")
+  } else if (!dir.exists(folder)) {
+    "The folder {.file {folder}} does not exist."
+  } else if (!is_writable(folder)) {
+    "The folder {.file {folder}} is not writable."
+  }
+  if (!is.null(problem)) abort_finerain(problem, "file", call)
+  temporary <- tempfile(".finerain-", normalizePath(folder), paste0(".", tools::file_ext(path)))
+  on.exit(unlink(temporary, expand = FALSE))
+  naming_file(path, write(temporary))
+  rename_files(temporary, path, call)
+  invisible(path)
+}
+
+rename_files <- function(from, to, call) {
+  failed <- to[!suppressWarnings(file.rename(from, to))]
+  if (length(failed) > 0) abort_finerain("{.file {failed}} could not be written.", "file", call)
+}
+
+# By trying, because file.access() can be wrong on Windows and on network shares.
+is_writable <- function(folder) {
+  probe <- tempfile(".finerain-", folder)
+  on.exit(unlink(probe, expand = FALSE))
+  file.create(probe, showWarnings = FALSE)
+}
+
+# As UTF-8 in any locale. R may only warn of a full disk, so the size is checked.
+write_text <- function(lines, path, overwrite, call) {
+  bytes <- charToRaw(paste0(enc2utf8(lines), "\n", collapse = ""))
+  write_atomically(path, overwrite, function(temporary) {
+    suppressWarnings(writeBin(bytes, temporary))
+    if (!isTRUE(file.size(temporary) == length(bytes))) {
+      abort_finerain("It could not be written whole. Is the disk full?", "file", call)
+    }
+  }, call)
+}
+
+is_csv_path <- function(path) grepl("[.]csv$", path, ignore.case = TRUE)
+
+write_csv <- function(table, path, overwrite, call) {
+  write_text(csv_lines(table), path, overwrite, call)
+}
+
+# A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+csv_lines <- function(table) {
+  quoted <- function(x) paste0("\"", gsub("\"", "\"\"", sub("^([=+@\t\r-])", "'\\1", x)), "\"")
+  columns <- lapply(table, function(x) {
+    text <- if (is.numeric(x)) sprintf("%.9g", x) else if (is.logical(x)) paste(x) else quoted(x)
+    replace(text, is.na(x), "")
+  })
+  header <- ifelse(grepl("^\\w+$", names(table)), names(table), quoted(names(table)))
+  c(paste(header, collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
+}
