@@ -25,10 +25,12 @@ NULL
 
 is_durations <- function(x) inherits(x, "finerain_durations")
 
-# What block_maxima() gives for several durations, as against a list of climates.
+# What block_maxima() gives for several durations, as against a list of climates. The
+# names "a" and "2050s" are units of time too, but are meant for climates.
 is_maxima_list <- function(x) {
   is_plain_list(x) && rlang::is_named(x) && all(vapply(x, is_maxima, TRUE)) &&
-    !anyNA(vapply(names(x), duration_seconds, 1))
+    !anyNA(vapply(names(x), duration_seconds, 1)) &&
+    !any(grepl("^([A-Za-z]|[12][0-9]{2}0s)$", names(x)))
 }
 
 new_durations <- function(parts, seconds) {

@@ -219,7 +219,8 @@ test_that("coarse rain on a lon/lat grid trains a rotated fine one", {
 })
 
 test_that("a gauge keeps its own effect when its coordinates are rounded", {
-  sites <- data.frame(x = runif(40, 0, 100), y = runif(40, 0, 100))
+  withr::local_seed(1)
+  sites <- expand.grid(x = 10 * 1:8, y = 10 * 1:5) + runif(80, -2, 2)
   wetness <- exp(c(0.5, rnorm(39, 0, 0.15)))
   maxima <- wetness * matrix(gev_sample(40 * 40), 40)
   model <- quick_downscaler(as_field(maxima, sites$x, sites$y, 1961:2000, crs = "km"))

@@ -306,3 +306,22 @@ test_that("projections lie in the right place, however producers spell them", {
     standard_parallel = 60, semi_major_axis = 6378.137, semi_minor_axis = 6356.752
   )
 })
+
+test_that("NetCDF-4 strings serve as attributes and as station names", {
+  skip_if(!nzchar(Sys.which("ncgen")), "ncgen is not installed.")
+  text <- withr::local_tempfile(lines = c(
+    "netcdf gauges { dimensions: station = 2; time = 2; variables:",
+    "string id(station); string id:cf_role = \"timeseries_id\";",
+    "double lon(station); string lon:units = \"degrees_east\";",
+    "double lat(station); string lat:units = \"degrees_north\";",
+    "double time(time); string time:units = \"days since 2001-01-01\";",
+    "double pr(time, station); string pr:units = \"mm\"; string pr:coordinates = \"lon lat id\";",
+    "data: id = \"Valley\", \"Pass\"; lon = 8, 9; lat = 46, 47; time = 0, 1; pr = 1, 2, 3, 4; }"
+  ))
+  path <- withr::local_tempfile(fileext = ".nc")
+  system2("ncgen", shQuote(c("-4", "-o", path, text)))
+  rain <- rbind(Valley = c(1, 3), Pass = c(2, 4))
+  expected <- as_field(rain, 8:9, 46:47, days("2001-01-01", "2001-01-02"))
+  expect_equal(as.data.frame(read_field(path)), as.data.frame(expected))
+  expect_identical(field_units(read_field(path)), "mm")
+})

@@ -172,3 +172,44 @@ test_that("a polygon in another projection covers the right cells", {
     field_vector(area_mean(f, sf::st_buffer(centre, 30000))), plane(8.5, 47.4), tolerance = 1e-4
   )
 })
+
+test_that("sf points bring their projection, names and heights", {
+  skip_if_not_installed("sf")
+  f <- lonlat_function_field(function(lon, lat) lon + 10 * lat, 6:10, 45:48)
+  table <- data.frame(name = c("a", "b"), elevation = 1:2, lon = c(7.4, 9.1), lat = c(46.9, 46.2))
+  sites <- sf::st_transform(sf::st_as_sf(table, coords = c("lon", "lat"), crs = 4326), 2056)
+  found <- as.data.frame(regrid(f, sites, "bilinear"))
+  expect_equal(found$value, table$lon + 10 * table$lat, tolerance = 1e-6)
+  expect_equal(found[c("name", "elevation")], table[1:2])
+  expect_fault(regrid(f, sf::st_buffer(sites, 10)), "must hold points")
+  expect_fault(regrid(f, table[1:2]), "lon")
+  expect_fault(regrid(f, transform(table, lon = c(7, NA))), "Row 2")
+})
+
+test_that("a curvilinear grid goes to cells of a size in degrees", {
+  at <- turned_lonlat()
+  f <- lonlat_function_field(function(lon, lat) lon + 10 * lat, at$lon, at$lat)
+  found <- stats::na.omit(as.data.frame(regrid(f, 0.2, "bilinear")))
+  expect_equal(min(diff(sort(unique(found$x)))), 0.2)
+  expect_equal(found$value, found$x + 10 * found$y, tolerance = 1e-3)
+  expect_fault(regrid(f, 1e-6), "the limit is")
+  expect_fault(regrid(f, 1:3), "one cell size, or two")
+})
+
+test_that("coarse input is averaged where it is the finer, and held just past its edge", {
+  values <- matrix(runif(64), 8)
+  f <- as_field(values, 1:8, 1:8, crs = "km")
+  to <- as_field(matrix(0, 5, 4), c(1.5, 3.5, 5.5, 7.5, 9.5), c(1.5, 3.5, 5.5, 7.5), crs = "km")
+  covered <- as.array(cover_grid(f, to$grid, "coarse", NULL))
+  expect_equal(covered[1:4, , ], as.array(coarsen(f, 2))[, , 1])
+  expect_equal(covered[5, , ], colMeans(matrix(values[8, ], 2)))
+})
+
+test_that("arrays without coordinates are taken to cover the same area", {
+  coarse <- as_field(matrix(1:5, 5, 5))
+  middle <- function(side) {
+    as.array(cover_grid(coarse, as_field(matrix(0, side, side))$grid, "coarse", NULL))[3:5, 1, 1]
+  }
+  expect_equal(middle(10), (3:5 - 0.5) / 2 + 0.5)
+  expect_equal(middle(7), (3:5 - 0.5) * 5 / 7 + 0.5)
+})

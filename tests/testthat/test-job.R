@@ -57,6 +57,13 @@ test_that("climates get distinct names that are safe in a path", {
   expect_identical(climate_names(inputs), c("pr", "PR_1", "training_1", ".._up", "applied"))
 })
 
+test_that("decades name climates, not durations in seconds", {
+  maxima <- shared_case()$past$coarse
+  climates <- function(...) names(job_climates(list(...), NULL, NULL, NULL))
+  expect_identical(climates(`2050s` = maxima, `2080s` = maxima), c("2050s", "2080s"))
+  expect_identical(climates(`1 day` = maxima, `2 days` = maxima), "applied")
+})
+
 test_that("baselines follow their names, far sites are marked, and older results are named", {
   case <- shared_case()
   output <- withr::local_tempdir()
