@@ -38,7 +38,8 @@ dots_names <- function(...) {
 argument_synonyms <- list(
   c("at", "newdata", "sites"), c("conf_level", "level", "ci", "alpha"),
   c("period", "return.period"), c("replicates", "resamples"), c("value", "variable"),
-  c("members", "nsim"), c("x", "lon"), c("y", "lat")
+  c("members", "nsim"), c("x", "lon"), c("y", "lat"), c("newdata", "coarse", "predictors"),
+  c("space", "factor"), c("sites", "stations", "cells", "name")
 )
 
 # The arguments of the function that runs in `frame` that `given` may stand for.

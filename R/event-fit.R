@@ -151,7 +151,9 @@ join_days <- function(target, predictors, seasons, fewest, call) {
   days <- data.frame(day = target$day, day_seasons(target, seasons), observed = target$values[, 1])
   complete <- stats::complete.cases(x, days$observed)
   rows <- intersect(order(days$day), which(complete))
-  rows <- Filter(length, split(rows, factor(days$season[rows], names(seasons))))
+  is_shared <- !is.na(matched) & !is.na(days$observed)
+  warn_patchy(x[is_shared, , drop = FALSE])
+  rows <- split(rows, factor(days$season[rows], intersect(names(seasons), days$season[is_shared])))
   usable <- vapply(rows, function(i) length(i) >= fewest && !is_constant(days$observed[i]), TRUE)
   if (!any(usable)) {
     abort_finerain(c(
@@ -175,6 +177,19 @@ join_days <- function(target, predictors, seasons, fewest, call) {
     cli::cli_inform("{describe_left_out(left_out)}", class = "finerain_message")
   }
   list(x = x, days = days, rows = rows[usable], left_out = left_out)
+}
+
+# A day is used only if it has every predictor.
+warn_patchy <- function(x) {
+  lost <- mean(!stats::complete.cases(x))
+  if (isTRUE(lost > 0.5)) {
+    absent <- colSums(is.na(x))
+    warn_finerain(c(
+      "{format_percent(lost, 0)} of the days lack a predictor, most often
+       {.field {names(absent)[absent > max(absent) / 2]}}.",
+      i = "Leave those out; or for fields, give a wider {.arg region}."
+    ), "predictors")
+  }
 }
 
 # Beyond these sizes, sums of squares overflow or vanish.

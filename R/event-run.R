@@ -16,7 +16,7 @@ run_selector <- function(model, predictors, baseline, call) {
   days <- data.frame(
     day = series$day, day_seasons(series, model$seasons), predicted = NA_real_, extrapolated = NA
   )
-  strays <- NULL
+  strays <- shrunken <- NULL
   for (season in names(model$fits)) {
     fit <- model$fits[[season]]
     inputs <- fit$network$inputs
@@ -32,9 +32,16 @@ run_selector <- function(model, predictors, baseline, call) {
     days$predicted[rows] <- run_network(fit$network, x, call)
     days$extrapolated[rows] <- rowSums(beyond[, inputs, drop = FALSE]) > 0
     strays <- rbind(strays, stray_predictors(beyond, fit$days, season))
+    shrunken <- union(shrunken, shrunken_inputs(x, fit))
   }
   report_unpredicted(days, model, call)
   warn_strays(strays, is.null(baseline))
+  if (length(shrunken) > 0) {
+    warn_finerain(c(
+      "{.field {shrunken}} var{?ies/y} less than a hundredth as much as in training.",
+      i = "Check the units, or give a {.arg baseline}."
+    ), "range")
+  }
   list(days = days, calendar = series$calendar)
 }
 
@@ -112,6 +119,13 @@ stray_predictors <- function(beyond, trained, season) {
     predictor = colnames(beyond)[strays], season = rep(season, length(strays)),
     count = count[strays], share = count[strays] / nrow(beyond)
   )
+}
+
+# Rain in much smaller units stays inside the training range.
+shrunken_inputs <- function(x, fit) {
+  inputs <- fit$network$inputs
+  ratio <- apply(x[, inputs, drop = FALSE], 2, stats::sd) / fit$spread[inputs]
+  inputs[which(nrow(x) >= 60 & ratio > 0 & ratio < 0.01)]
 }
 
 warn_strays <- function(strays, unadjusted) {

@@ -10,7 +10,8 @@
 #' * `sedi`: the symmetric extremal dependence index,
 #'   \deqn{\frac{\log F - \log H - \log(1 - F) + \log(1 - H)}
 #'   {\log F + \log H + \log(1 - F) + \log(1 - H)},}
-#'   which is 0 without skill and 1 at best.
+#'   which is 0 without skill and 1 at best. Where there are no misses or no false alarms, but not
+#'   both, half of one is counted.
 #'
 #' Days are autocorrelated, so whole seasons are resampled: jointly for the bands, and for the
 #' no-skill line with each observed season set against the forecasts of another year. With no dates,
@@ -70,6 +71,11 @@ skill_metrics <- c(
 
 skill_settings <- function(percentiles, resamples, conf_level, call) {
   check_numbers(percentiles, 0, 100, call = call)
+  if (all(percentiles >= 0.5 & percentiles < 1)) {
+    warn_finerain(
+      "{.arg percentiles} run from 0 to 100. Did you mean {100 * percentiles}?", "percentiles"
+    )
+  }
   check_whole(resamples, max = 1e5, call = call)
   check_numbers(conf_level, 0, 1, single = TRUE, call = call)
   list(

@@ -203,6 +203,12 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
     }
     return(read_netcdf(paths, variable, call = call))
   }
+  if (is.numeric(x) && length(x) > 1 || is.data.frame(x)) {
+    abort_finerain(c(
+      "{.arg {arg}} must be a field, not {.obj_type_friendly {x}}.",
+      i = "Give it places and times with {.fn as_field}."
+    ), call = call)
+  }
   if (!inherits(x, c("SpatRaster", "stars"))) {
     abort_argument(
       x, "a field, the path of a NetCDF or GeoTIFF file, a SpatRaster or a stars object", arg, call

@@ -18,7 +18,7 @@
 #' @param value,variable A string, under either name: the column that holds the values of a long
 #'   table. `NULL` will do when only one could be meant.
 #' @param units A string. The default is the unit that ends the column's name, stands under it or is
-#'   given in a legend above the table; or else `"mm"`.
+#'   given in a legend above the table; or else `"mm"`. Give it for a variable other than rain.
 #' @param decimal `"."` or `","`, or `NULL` to find it.
 #' @param date_order `"dmy"` or `"mdy"`, for dates that end in their year; or `NULL` to find it.
 #' @param na A vector of further codes for missing values. Empty cells, words such as `NA`, and
@@ -46,6 +46,7 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
   if (!is.null(crs)) crs <- as_crs(crs)
   style <- list(
     decimal = decimal, date_order = date_order, na = na,
+    is_rain = is.null(units) || !is.null(water_unit(check_string(units))),
     calendar = calendar_name(check_string(calendar), call)
   )
   if (!is.data.frame(path)) path <- find_one_file(path, "path", call)
@@ -61,7 +62,8 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
     f <- field_from_table(
       table, records$value, places, table_times(table, call), calendar, stamp, call
     )
-    label_field(f, records$value, units %||% records$units, call)
+    name <- if (records$is_wide && !style$is_rain) "value" else records$value
+    label_field(f, name, units %||% records$units, call)
   }
   f <- if (is.data.frame(path)) {
     read(as_text_table(path, decimal, call))
@@ -77,8 +79,8 @@ as_text_table <- function(table, decimal, call) {
   columns <- Map(function(column, name) {
     text <- if (inherits(column, c("Date", "POSIXt"))) {
       instant_text(column)
-    } else if (!is.atomic(column) || !is.null(dim(column))) {
-      abort_argument(column, "a vector", paste0("path$", name), call)
+    } else if (!is.atomic(column) || length(column) != nrow(table)) {
+      abort_argument(column, "one plain value a row", paste0("path$", name), call)
     } else if (is.numeric(column)) {
       chartr(".", decimal %||% ".", sprintf("%.17g", column))
     } else {
@@ -112,8 +114,8 @@ read_stations <- function(stations, arg, style, call) {
   unique(as.data.frame(stations))
 }
 
-# A long `table` with numbers and year-first dates, the name of its `value` column, and the `units`
-# that the header gives.
+# A long `table` with numbers and year-first dates, the name of its `value` column, whether it
+# `is_wide`, and the `units` that the header gives.
 gauge_records <- function(table, value, stations, style, call) {
   header <- attributes(table)[c("notes", "units")]
   table <- with_clock_times(table)
@@ -125,7 +127,7 @@ gauge_records <- function(table, value, stations, style, call) {
   parts <- find_columns(table, calendar_columns)
   numeric <- unique(c(columns, parts, if (is.null(stations)) position_columns(table)))
   table <- with_numbers(table, numeric, style$decimal, style$na, call)
-  for (column in columns) table[[column]] <- without_codes(table, column, call)
+  for (column in columns) table[[column]] <- without_codes(table, column, style$is_rain, call)
   if (!is.null(wide)) table <- lengthen(table, wide)
   if (is.null(find_column(table, "id")) && !is.null(stations)) {
     table$id <- lone_station(stations, call)
@@ -137,7 +139,7 @@ gauge_records <- function(table, value, stations, style, call) {
     if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
   }
   list(
-    table = table, value = if (is.null(wide)) columns else "pr",
+    table = table, value = if (is.null(wide)) columns else "pr", is_wide = !is.null(wide),
     units = shared_units(columns, header, call)
   )
 }
@@ -152,10 +154,11 @@ lone_station <- function(stations, call) {
   as_label(stations[[find_column(stations, "id")]])
 }
 
-without_codes <- function(table, column, call) {
+without_codes <- function(table, column, is_rain, call) {
   values <- table[[column]]
   values[values %in% c(-99, -99.9, -99.99, 9999, 9999.9, 99999)] <- NA
-  signed <- grepl("^(t|tas|tasmax|tasmin|tmax|tmin|tavg|temp.*)(_|$)", plain_names(column))
+  signed <- !is_rain ||
+    grepl("^(t|tas|tasmax|tasmin|tmax|tmin|tavg|temp.*)(_|$)", plain_names(column))
   bad <- which(is.infinite(values) | (!signed & (values < 0 | values == 999.9)))
   if (length(bad) > 0) {
     advice <- "If it marks a missing value, add it to {.arg na}."

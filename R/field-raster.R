@@ -14,15 +14,34 @@ as_field.SpatRaster <- function(data, time = NULL, units = NULL, crs = NULL, nam
     if (grepl("^[+]proj=(longlat|ob_tran)", proj)) proj else wkt
   }
   shape <- c(ncol(data), nrow(data), if (is.null(time) && layers > 1) 1, layers)
+  values <- array(terra::values(data, mat = FALSE), shape)
+  members <- if (length(shape) == 4) names(data)
+  order <- layers_by_member(time, layers)
+  if (!is.null(order)) {
+    values <- array(values[, , order], c(shape[1:2], dim(order)))
+    time <- time[order[, 1]]
+    # Our own layer names end in the member's label.
+    members <- sub("^[0-9]{4}-[^ ]+( [0-9]{2}:[0-9:]+)? ", "", names(data)[order[1, ]])
+    if (any(members %in% names(data))) members <- NULL
+  }
   f <- as_field(
-    array(terra::values(data, mat = FALSE), shape),
+    values,
     x = terra::xFromCol(data, seq_len(ncol(data))), y = terra::yFromRow(data, seq_len(nrow(data))),
     time = time, crs = crs %||% own_crs,
     units = units %||% if (length(own_units) == 1 && nzchar(own_units)) own_units,
     name = name %||% if (layers == 1) names(data) else Find(nzchar, terra::varnames(data)),
-    members = if (length(shape) == 4) names(data), ...
+    members = members, ...
   )
   with_cell_size(f, terra::res(data))
+}
+
+# If every time has several layers, their numbers as times x members.
+layers_by_member <- function(time, layers) {
+  step <- match(time, unique(time))
+  counts <- tabulate(step)
+  if (length(time) == layers && counts[1] > 1 && all(counts == counts[1])) {
+    matrix(order(step), ncol = counts[1], byrow = TRUE)
+  }
 }
 
 # A single row or column does not show its own width.

@@ -4,12 +4,14 @@
 #' @param years Whole numbers: the years to keep. A step belongs to the year of its middle, and a
 #'   block of maxima to the year that labels it, so a winter goes by its January.
 #' @param months Whole numbers from 1 to 12: the months to keep.
-#' @param bbox Four numbers, `c(xmin, ymin, xmax, ymax)` or named so in any order, or an
-#'   [sf::st_bbox()]. Cells whose centres lie in it are kept. It is in longitude and latitude, in
-#'   either convention and across 0 or 180 degrees if need be; on a projected grid it may be in the
-#'   grid's own coordinates instead. A rotated, projected or curvilinear grid keeps the smallest
-#'   rectangle of cells that holds them all.
-#' @param members Labels or positions of the members to keep.
+#' @param bbox Four numbers, `c(xmin, ymin, xmax, ymax)` or named so in any order, a terra
+#'   extent, or an [sf::st_bbox()]. Cells whose centres lie in it are kept. It is in longitude and
+#'   latitude, in either convention and across 0 or 180 degrees if need be; on a projected grid it
+#'   may be in the grid's own coordinates instead. A rotated, projected or curvilinear grid keeps
+#'   the smallest rectangle of cells that holds them all.
+#' @param sites Strings: the names of the points to keep. They stay in the field's order.
+#' @param members The members to keep: text for their labels, such as `"850"`, or whole numbers for
+#'   their positions.
 #' @param steps Whole numbers: the positions, in `x`, of the time steps to keep.
 #' @param ... Must be empty.
 #' @return A field, lazy if `x` is.
@@ -18,7 +20,7 @@
 #' subset(rain, years = 1991:2000, months = 6:8, bbox = c(8, 46, 8.6, 46.5))
 #' @export
 subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, members = NULL,
-                                  steps = NULL, ...) {
+                                  steps = NULL, ..., sites = NULL) {
   call <- rlang::current_env()
   check_no_dots(...)
   if (!is.null(years %||% months %||% steps)) check_timed(x, "x", call)
@@ -34,8 +36,18 @@ subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, m
     x <- keep_steps(x, steps_in_months(x, check_months(months), call), "`months`", call)
   }
   if (!is.null(bbox)) x <- crop_field(x, cells_in_box(x$grid, bbox, "bbox", call))
+  if (!is.null(sites)) x <- crop_field(x, are_named(x$grid, sites, call))
   if (!is.null(members)) x <- keep_members(x, members, call)
   settle(x)
+}
+
+are_named <- function(grid, sites, call) {
+  if (!is.character(sites) || length(sites) == 0) abort_argument(sites, "names", "sites", call)
+  absent <- setdiff(sites, grid$name)
+  if (length(absent) > 0) {
+    abort_finerain("The field has no point named {.or {.val {absent}}}.", call = call)
+  }
+  grid$name %in% sites
 }
 
 check_positions <- function(steps, count, call) {
@@ -72,7 +84,7 @@ keep_members <- function(f, members, call) {
   index <- match(members, if (is.numeric(members)) seq_along(f$members) else f$members)
   if (length(index) == 0 || anyNA(index)) {
     abort_finerain(c(
-      "{.arg members} must be labels or positions of the field's members.",
+      "{.arg members} must be labels, as text, or positions of the field's members.",
       i = if (is.null(f$members)) "It has none." else "They are {.val {f$members}}."
     ), call = call)
   }
@@ -83,6 +95,9 @@ keep_members <- function(f, members, call) {
 
 check_box <- function(box, arg, call) {
   corners <- c("xmin", "ymin", "xmax", "ymax")
+  if (inherits(box, "SpatExtent")) {
+    box <- c(terra::xmin(box), terra::ymin(box), terra::xmax(box), terra::ymax(box))
+  }
   ordered <- if (is.numeric(box)) {
     as.double(if (setequal(names(box), corners)) box[corners] else box)
   }

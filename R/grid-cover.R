@@ -5,6 +5,10 @@ widest_margin <- 2
 
 # Bilinear, or where `to` is much the coarser, by area. Beyond the edge, the edge's values hold.
 covering_weights <- function(from, to, call) {
+  if (is_point_among(from, to, call)) {
+    ones <- rep(1L, grid_size(to))
+    return(new_weights(seq_along(ones), ones, ones, 1L, length(ones)))
+  }
   if (same_grid(from, to) || is.null(from$shape)) {
     return(regrid_weights(from, to, "bilinear", call))
   }
@@ -24,6 +28,16 @@ covering_weights <- function(from, to, call) {
     return(weights)
   }
   fill_rows(conservative_weights(from, to, call), weights)
+}
+
+# Whether `from` is one point, as an area's mean is, that can stand for all of `to`.
+is_point_among <- function(from, to, call) {
+  if (!is.null(from$shape) || grid_size(from) > 1 || anyNA(c(from$x, to$x))) {
+    return(FALSE)
+  }
+  cells <- grid_positions(to, call = call)
+  nearest <- nearest_points(cells, grid_positions(from, to, call), 1, call)
+  isTRUE(nearest$distance[1] < diameter(cells) / 2)
 }
 
 # `weights`, with the rows of `spare` where it has none.

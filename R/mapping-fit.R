@@ -13,7 +13,9 @@
 #'   \eqn{F^{-1}(p) \, x / G^{-1}(p)}. Each quantile then changes as the coarse one does. Give
 #'   `predict()` one whole period, such as 2071 to 2100, at a time.
 #'
-#' Quantiles are of type 8 (see [stats::quantile()]), and linear in between.
+#' Quantiles are of type 8 (see [stats::quantile()]), and linear in between. With the default 101,
+#' one line joins the 99th percentile to the largest value, which overstates the rain between them.
+#' Before taking maxima of the result, raise `quantiles` to about the number of steps in a group.
 #'
 #' @section Awkward values:
 #' * **Dry days.** The lowest coarse rain becomes zero, as often as the fine rain was. If the coarse
@@ -32,8 +34,9 @@
 #'
 #' @param fine A field on a grid or at gauges, or the path of one. A named list holds several
 #'   variables, and an unnamed list holds periods that are pooled.
-#' @param coarse The same, with the same names and time step, on any cells. Members are mapped
-#'   separately. For `predict()`, one field or a named list.
+#' @param coarse The same, with the same names and time step, on any cells; one point among the
+#'   fine cells, such as an [area_mean()], serves them all. Members are mapped separately. For
+#'   `predict()`, one field or a named list.
 #' @param method A string, `"empirical"` or `"delta"`. For `predict()`, `NULL` keeps the model's.
 #' @param by A string: whether each `"month"` or `"season"` has its own mapping, or the `"year"`.
 #' @param quantiles A whole number: how many are kept, from the lowest value to the highest.

@@ -20,7 +20,8 @@
 #' @param ... Must be empty.
 #' @return A model with `print()`, `summary()`, `predict()` and `plot()` methods. `predict()` gives
 #'   a field, as [predict.finerain_diffusion()] describes. `plot()` draws what the model makes of
-#'   one wet cell among dry ones.
+#'   one wet cell among dry ones. Every fine cell under a coarse value gets rain, also those that
+#'   were missing in `fine`.
 #' @references Rebora et al. (2006), \doi{10.1175/JHM517.1}.
 #' @examples
 #' fields <- example_fields()

@@ -175,6 +175,7 @@ settle_factor <- function(factor, fine, coarse, call) {
 # The `events`, and the `layout` that every such model keeps. Its `sources` give each event's
 # position among the distinct `domains`.
 training_events <- function(fine, coarse, elevation, factor, call) {
+  if (missing(fine)) abort_finerain("{.arg fine} is needed, to learn from.", call = call)
   fine <- read_rain_events(fine, "fine", call)
   count <- length(fine)
   if (!is.null(coarse)) coarse <- read_rain_events(coarse, "coarse", call, count)

@@ -6,7 +6,7 @@
 \alias{finerain-package}
 \title{finerain: Fine-Scale Precipitation Extremes from Coarse Climate Models}
 \description{
-Turns coarse precipitation and terrain into fine-scale maps of return levels. Reads 'NetCDF' archives lazily in any calendar, takes block maxima, fits generalised extreme value distributions cell by cell or as additive models, carries them to other climates, and scores the result. Also selects events worth simulating, and downscales whole fields by quantile mapping, generative adversarial networks and diffusion models.
+Turns coarse precipitation and terrain into fine-scale maps of return levels. Reads 'NetCDF' archives lazily in any calendar, takes block maxima, fits generalised extreme value distributions cell by cell or as additive models, carries them to other climates, and scores the result. Also selects events worth simulating, and downscales whole fields by quantile mapping, generative adversarial networks and diffusion models. The main method builds on Largeau et al. (2025) \doi{10.48550/arXiv.2507.09166}.
 }
 \section{Options}{
 

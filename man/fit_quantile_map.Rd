@@ -23,8 +23,9 @@ fit_quantile_map(
 \item{fine}{A field on a grid or at gauges, or the path of one. A named list holds several
 variables, and an unnamed list holds periods that are pooled.}
 
-\item{coarse}{The same, with the same names and time step, on any cells. Members are mapped
-separately. For \code{predict()}, one field or a named list.}
+\item{coarse}{The same, with the same names and time step, on any cells; one point among the
+fine cells, such as an \code{\link[=area_mean]{area_mean()}}, serves them all. Members are mapped separately. For
+\code{predict()}, one field or a named list.}
 
 \item{method}{A string, \code{"empirical"} or \code{"delta"}. For \code{predict()}, \code{NULL} keeps the model's.}
 
@@ -65,7 +66,9 @@ training, and \eqn{H} that of the field given to \code{predict()}:
 \code{predict()} one whole period, such as 2071 to 2100, at a time.
 }
 
-Quantiles are of type 8 (see \code{\link[stats:quantile]{stats::quantile()}}), and linear in between.
+Quantiles are of type 8 (see \code{\link[stats:quantile]{stats::quantile()}}), and linear in between. With the default 101,
+one line joins the 99th percentile to the largest value, which overstates the rain between them.
+Before taking maxima of the result, raise \code{quantiles} to about the number of steps in a group.
 }
 
 \section{Awkward values}{

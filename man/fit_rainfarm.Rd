@@ -43,7 +43,8 @@ interpolation are all the same.}
 \value{
 A model with \code{print()}, \code{summary()}, \code{predict()} and \code{plot()} methods. \code{predict()} gives
 a field, as \code{\link[=predict.finerain_diffusion]{predict.finerain_diffusion()}} describes. \code{plot()} draws what the model makes of
-one wet cell among dry ones.
+one wet cell among dry ones. Every fine cell under a coarse value gets rain, also those that
+were missing in \code{fine}.
 }
 \description{
 Baselines for \code{\link[=fit_diffusion]{fit_diffusion()}} that take seconds to fit and need no LibTorch.

@@ -32,7 +32,7 @@ if positions are not needed.}
 table. \code{NULL} will do when only one could be meant.}
 
 \item{units}{A string. The default is the unit that ends the column's name, stands under it or is
-given in a legend above the table; or else \code{"mm"}.}
+given in a legend above the table; or else \code{"mm"}. Give it for a variable other than rain.}
 
 \item{crs}{The coordinate system of \code{x} and \code{y}: \code{"lonlat"}; an EPSG code, a PROJ string, WKT or
 an \code{\link[sf:st_crs]{sf::st_crs()}}; a list of CF grid-mapping attributes; or \code{"m"} or \code{"km"} for a plane with no

@@ -65,7 +65,8 @@ count. The metrics are:
 \item \code{sedi}: the symmetric extremal dependence index,
 \deqn{\frac{\log F - \log H - \log(1 - F) + \log(1 - H)}
   {\log F + \log H + \log(1 - F) + \log(1 - H)},}
-which is 0 without skill and 1 at best.
+which is 0 without skill and 1 at best. Where there are no misses or no false alarms, but not
+both, half of one is counted.
 }
 
 Days are autocorrelated, so whole seasons are resampled: jointly for the bands, and for the

@@ -11,7 +11,8 @@
   bbox = NULL,
   members = NULL,
   steps = NULL,
-  ...
+  ...,
+  sites = NULL
 )
 }
 \arguments{
@@ -22,17 +23,20 @@ block of maxima to the year that labels it, so a winter goes by its January.}
 
 \item{months}{Whole numbers from 1 to 12: the months to keep.}
 
-\item{bbox}{Four numbers, \code{c(xmin, ymin, xmax, ymax)} or named so in any order, or an
-\code{\link[sf:st_bbox]{sf::st_bbox()}}. Cells whose centres lie in it are kept. It is in longitude and latitude, in
-either convention and across 0 or 180 degrees if need be; on a projected grid it may be in the
-grid's own coordinates instead. A rotated, projected or curvilinear grid keeps the smallest
-rectangle of cells that holds them all.}
+\item{bbox}{Four numbers, \code{c(xmin, ymin, xmax, ymax)} or named so in any order, a terra
+extent, or an \code{\link[sf:st_bbox]{sf::st_bbox()}}. Cells whose centres lie in it are kept. It is in longitude and
+latitude, in either convention and across 0 or 180 degrees if need be; on a projected grid it
+may be in the grid's own coordinates instead. A rotated, projected or curvilinear grid keeps
+the smallest rectangle of cells that holds them all.}
 
-\item{members}{Labels or positions of the members to keep.}
+\item{members}{The members to keep: text for their labels, such as \code{"850"}, or whole numbers for
+their positions.}
 
 \item{steps}{Whole numbers: the positions, in \code{x}, of the time steps to keep.}
 
 \item{...}{Must be empty.}
+
+\item{sites}{Strings: the names of the points to keep. They stay in the field's order.}
 }
 \value{
 A field, lazy if \code{x} is.

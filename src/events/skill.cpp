@@ -97,12 +97,16 @@ struct Tally {
   }
 };
 
-// Where one of the rates is 0 or 1, the limit.
-double sedi(double hit, double alarm) {
+// Where a rate is 0 or 1, the limit. But that would call a forecast perfect for missing nothing,
+// however many its false alarms, so a lone perfect rate is moved by half a day.
+double sedi(double hit, double alarm, double events, double others) {
   const bool best = hit == 1 || alarm == 0;
   const bool worst = hit == 0 || alarm == 1;
   if (std::isnan(hit + alarm) || (best && worst)) return kMissing;
-  if (best || worst) return best ? 1 : -1;
+  if (worst) return -1;
+  if (hit == 1 && alarm == 0) return 1;
+  hit = std::min(hit, 1 - 0.5 / events);
+  alarm = std::max(alarm, 0.5 / others);
   const double wrong = std::log(alarm) + std::log1p(-hit);
   const double right = std::log(hit) + std::log1p(-alarm);
   return (wrong - right) / (wrong + right);
@@ -145,7 +149,7 @@ void skill_by_percentile(const Context& context, const SeriesPair& pair,
       scores(level, column) = above.correlation();
       scores(count + level, column) = hit;
       scores(2 * count + level, column) = alarm;
-      scores(3 * count + level, column) = sedi(hit, alarm);
+      scores(3 * count + level, column) = sedi(hit, alarm, above.observed, days - above.observed);
     }
   });
 }

@@ -2,7 +2,7 @@ test_that("an unknown argument names the one that was likely meant", {
   case <- shared_case()
   expect_fault(return_level(case$model, periods = 10), "periods")
   expect_fault(return_level(fit_gev(gev_sample(40)), periods = 10), "Did you mean `period`")
-  expect_fault(predict(case$model, newdata = case$cells), "Did you mean `at`")
+  expect_fault(predict(case$model, newdata = case$cells), "Did you mean `coarse` or `at`")
   expect_fault(predict(case$model, case$cells), "goes in `at`")
   expect_fault(as_field(1:2, lon = 1:2, lat = 1:2), "Did you mean `x` or `y`")
 })

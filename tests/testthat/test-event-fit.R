@@ -138,3 +138,13 @@ test_that("on Iberian winters the network matches ridge, and ranks another model
   )
   expect_true(all(events$date > "2050" & events$percentile > 98))
 })
+
+test_that("a predictor that costs most days is named, and so is the season that it costs", {
+  case <- slope_case(days("2001-01-01", "2003-12-31"))
+  case$predictors$other[as.POSIXlt(case$target$date)$mon > 1] <- NA
+  warnings <- capture_warnings(
+    suppressMessages(fit_event_selector(case$target, case$predictors, starts = 1))
+  )
+  expect_match(warnings, "most often other", all = FALSE)
+  expect_match(warnings, "MAM, JJA, and SON", all = FALSE)
+})

@@ -128,3 +128,8 @@ test_that("anomalies in a new run are taken from its baseline's annual cycle", {
   warmer <- quietly(predict(model, run(20, shift = 1), baseline = run(20)))
   expect_equal(warmer$predicted, weather + 1, tolerance = 0.1)
 })
+
+test_that("rain in much smaller units is warned of, though it stays in range", {
+  case <- slope_model()
+  expect_warning(predict(case$model, transform(case$predictors, pr = pr / 86400)), "pr varies less")
+})

@@ -74,3 +74,12 @@ test_that("plots show both climates", {
   expect_fault(plot(model, target = later$target), "predictors")
   expect_fault(plot(model, "search", later$target), "no second climate")
 })
+
+test_that("a forecast that misses nothing by warning nearly always has no perfect SEDI", {
+  observed <- rep(c(0, 0, 1), 300)
+  forecast <- replace(rep(1, 900), 1:12 * 3 - 1, 0)
+  skill <- score_events(forecast, observed, 1, replicates = 0)$estimate
+  expect_equal(skill[2:3], c(1, 0.98))
+  expect_lt(skill[4], 0.3)
+  expect_warning(score_events(forecast, observed, 0.95, replicates = 0), "Did you mean 95")
+})

@@ -192,3 +192,13 @@ test_that("a path that ends in .csv gets a table, which reads back", {
   levels <- return_level(fit_gev(gev_sample(40)), c(10, 100), 0.9)
   expect_equal(utils::read.csv(local_written(levels, ".csv"))$upper, levels$upper)
 })
+
+test_that("a wide table of temperatures keeps its frosts, and gauges are picked by name", {
+  wide <- data.frame(date = days("2001-01-12", "2001-01-13"), B7 = c(-1, 2), `0123` = 3:4)
+  wide$B7 <- array(wide$B7)
+  expect_fault(read_gauges(wide, stations), "not an amount of rain")
+  frost <- subset(read_gauges(wide, stations, units = "degC"), sites = "B7")
+  expect_identical(field_vector(frost), c(-1, 2))
+  expect_false(is_named_rain(frost))
+  expect_fault(subset(frost, sites = "C8"), "C8")
+})

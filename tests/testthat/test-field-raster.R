@@ -73,3 +73,14 @@ test_that("cells that are no raster are refused with the way out", {
     as_terra(as_field(values[, , 1], c(1, 2, 4, 8), 1:3)), "regrid", class = "finerain_error_grid"
   )
 })
+
+test_that("members come back from terra, and its extents serve as boxes", {
+  skip_if_not_installed("terra")
+  for (time in list(hours("2001-01-01 05:00", 3), days("2001-01-01", "2001-01-03"))) {
+    f <- as_field(array(runif(72), c(4, 3, 3, 2)), 7:10, 45:47, time, members = c("a 1", "b"))
+    raster <- as_terra(f)
+    expect_equal(as.data.frame(as_field(raster)), as.data.frame(f))
+    expect_equal(as.array(as_field(raster[[c(1, 4, 2, 5, 3, 6)]])), as.array(f))
+  }
+  expect_identical(subset(f, bbox = terra::ext(8, 9, 45, 46)), subset(f, bbox = c(8, 45, 9, 46)))
+})

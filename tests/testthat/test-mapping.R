@@ -204,3 +204,13 @@ test_that("bad input to quantile mapping gets a clear error", {
   model$maps[[1]]$to <- 1
   expect_error(as.array(predict(model, rain)), "damaged", class = "finerain_error")
 })
+
+test_that("an area's mean is mapped to each of its gauges, and a far point is not", {
+  dates <- days("2001-01-01", "2001-12-31")
+  gauges <- as_field(1:3 %o% rexp(365), c(10, 10.5, 11), c(46, 46.4, 46), dates)
+  coarse <- area_mean(gauges)
+  mapped <- predict(fit_quantile_map(gauges, coarse), coarse)
+  expect_equal(as.array(mapped), as.array(gauges), tolerance = 1e-6)
+  expect_fault(fit_quantile_map(gauges, as_field(rexp(365), 20, 46, dates)), "do not overlap")
+  expect_fault(fit_quantile_map(rexp(9), rexp(9)), "as_field")
+})

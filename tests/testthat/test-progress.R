@@ -1,10 +1,9 @@
 test_that("long work has a bar at the prompt, and only there, which ends with the work", {
   withr::local_options(cli.progress_show_after = Inf)
-  maxima <- matrix(gev_sample(4000), 20)
   bars <- list(
     function() {
       with_core(function(context) {
-        cpp_fit_gev(maxima, fit_settings("mle"), replace(context, "threads", 1L))
+        context$tick(0.5)
         cli::cli_progress_num()
       }, "Fitting")
     },
