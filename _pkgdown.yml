@@ -1,3 +1,6 @@
+# docs/, which pkgdown would take, holds the manual.
+destination: site
+
 template:
   bootstrap: 5
 
