@@ -39,7 +39,7 @@ argument_synonyms <- list(
   c("at", "newdata", "sites"), c("conf_level", "level", "ci", "alpha"),
   c("period", "return.period"), c("replicates", "resamples"), c("value", "variable"),
   c("members", "nsim"), c("x", "lon"), c("y", "lat"), c("newdata", "coarse", "predictors"),
-  c("space", "factor"), c("sites", "stations", "cells", "name")
+  c("space", "factor"), c("sites", "cells")
 )
 
 # The arguments of the function that runs in `frame` that `given` may stand for.
@@ -51,7 +51,8 @@ likely_arguments <- function(given, frame) {
   known[rowSums(is_near) > 0 | known %in% synonyms]
 }
 
-# The value of an argument that has two names. `first` has the default.
+# The value of an argument that has two names. `first` has the default. `second` stands
+# after `...`, so that it takes no abbreviation from another argument.
 either_argument <- function(first, second, is_first_given, call = caller_env()) {
   if (is.null(second)) {
     return(first)

@@ -42,22 +42,13 @@ check_numbers <- function(x, above = -Inf, below = Inf, single = FALSE,
   x
 }
 
-# Entries are paired by position, unless both lists have names.
-match_entries <- function(x, to, arg, to_arg, call) {
-  if (length(x) > 1 && rlang::is_named(x) && rlang::is_named(to)) {
-    if (!setequal(names(to), names(x)) || anyDuplicated(names(to))) {
-      abort_finerain(
-        "{.arg {to_arg}} names {.val {names(to)}}, but {.arg {arg}} {.val {names(x)}}.",
-        call = call
-      )
-    }
-    x <- x[names(to)]
-  }
-  rep_len(x, length(to))
-}
-
 is_plain_list <- function(x) {
   is.list(x) && !is.object(x)
+}
+
+# Whether two lists can be paired by name.
+has_same_names <- function(a, b) {
+  rlang::is_named(a) && setequal(names(a), names(b)) && !anyDuplicated(names(a))
 }
 
 check_choices <- function(x, choices, arg = caller_arg(x), call = caller_env()) {

@@ -25,12 +25,15 @@ NULL
 
 is_durations <- function(x) inherits(x, "finerain_durations")
 
-# What block_maxima() gives for several durations, as against a list of climates. The
-# names "a" and "2050s" are units of time too, but are meant for climates.
+# What block_maxima() gives for several durations, as against a list of climates. "a" and "2050s"
+# can be read as lengths of time, but name climates unless the maxima are of just that length.
 is_maxima_list <- function(x) {
-  is_plain_list(x) && rlang::is_named(x) && all(vapply(x, is_maxima, TRUE)) &&
-    !anyNA(vapply(names(x), duration_seconds, 1)) &&
-    !any(grepl("^([A-Za-z]|[12][0-9]{2}0s)$", names(x)))
+  if (!is_plain_list(x) || !rlang::is_named(x) || !all(vapply(x, is_maxima, TRUE))) {
+    return(FALSE)
+  }
+  seconds <- vapply(names(x), duration_seconds, 1)
+  is_own <- (seconds == vapply(x, function(f) maxima_meaning(f)$duration, 1)) %in% TRUE
+  !anyNA(seconds) && all(is_own | !grepl("^([A-Za-z]|[12][0-9]{2}0s)$", names(x)))
 }
 
 new_durations <- function(parts, seconds) {
@@ -168,6 +171,11 @@ summary.finerain_durations <- function(object, ...) {
 #' @export
 coef.finerain_durations <- function(object, ...) {
   lapply(object$durations, stats::coef)
+}
+
+#' @export
+confint.finerain_durations <- function(object, ...) {
+  lapply(object$durations, stats::confint, ...)
 }
 
 #' @export

@@ -41,6 +41,7 @@
 #' @param max_steps A whole number: the steps after which a fit counts as not converged.
 #' @param rain `NULL`, or a string: the predictor that is coarse rain, to compare with. The default
 #'   is the best of those named like rain, or of all if none is.
+#' @param ... Must be empty.
 #' @param seed A whole number for [set.seed()], or `NULL`. The generator's state is put back after a
 #'   seeded call.
 #' @return A model of class `finerain_event_selector`: a plain list. Its `fits` has, for each
@@ -61,8 +62,9 @@
 fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL,
                                protocol = "nested", ranking = NULL, folds = 2, max_inputs = 35,
                                max_neurons = max_inputs, starts = 5, max_steps = 2000,
-                               rain = NULL, seed = NULL) {
+                               rain = NULL, ..., seed = NULL) {
   call <- rlang::current_env()
+  check_no_dots(...)
   seasons <- check_seasons(seasons, call)
   check_choice(protocol, c("nested", "paper"))
   ranking <- ranking %||% c(nested = "joint", paper = "single")[[protocol]]
@@ -184,9 +186,9 @@ warn_patchy <- function(x) {
   lost <- mean(!stats::complete.cases(x))
   if (isTRUE(lost > 0.5)) {
     absent <- colSums(is.na(x))
+    absent <- names(absent)[absent > max(absent) / 2]
     warn_finerain(c(
-      "{format_percent(lost, 0)} of the days lack a predictor, most often
-       {.field {names(absent)[absent > max(absent) / 2]}}.",
+      "{format_percent(lost, 0)} of the days lack a predictor, most often {.field {absent}}.",
       i = "Leave those out; or for fields, give a wider {.arg region}."
     ), "predictors")
   }

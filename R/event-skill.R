@@ -46,9 +46,10 @@
 #' plot(skill)
 #' @export
 score_events <- function(forecast, observed = NULL, percentiles = 1:99, seasons = NULL,
-                         resamples = 1000, conf_level = 0.9, seed = NULL, replicates = NULL) {
+                         resamples = 1000, conf_level = 0.9, ..., seed = NULL, replicates = NULL) {
   call <- rlang::current_env()
-  resamples <- either_argument(resamples, replicates, !missing(resamples))
+  check_no_dots(...)
+  resamples <- bootstrap_size(resamples, replicates, !missing(resamples), call)
   settings <- skill_settings(percentiles, resamples, conf_level, call)
   if (!inherits(forecast, "finerain_event_selector")) {
     days <- paired_days(forecast, observed, check_seasons(seasons, call), call)
@@ -69,6 +70,11 @@ skill_metrics <- c(
   sedi = "SEDI"
 )
 
+bootstrap_size <- function(resamples, replicates, has_resamples, call) {
+  size <- either_argument(resamples, replicates, has_resamples, call)
+  check_whole(size, 0, if (has_resamples) "resamples" else "replicates", call, max = 1e5)
+}
+
 skill_settings <- function(percentiles, resamples, conf_level, call) {
   check_numbers(percentiles, 0, 100, call = call)
   if (all(percentiles >= 0.5 & percentiles < 1)) {
@@ -76,7 +82,6 @@ skill_settings <- function(percentiles, resamples, conf_level, call) {
       "{.arg percentiles} run from 0 to 100. Did you mean {100 * percentiles}?", "percentiles"
     )
   }
-  check_whole(resamples, max = 1e5, call = call)
   check_numbers(conf_level, 0, 1, single = TRUE, call = call)
   list(
     percentiles = sort(unique(percentiles)), resamples = resamples, conf_level = conf_level,

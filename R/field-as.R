@@ -16,7 +16,7 @@
 #'   1 km.
 #' @param time A `Date` or `POSIXct` vector, text such as `"2001-02-30T12:00"`, or whole numbers,
 #'   which are years. `NULL` for no time axis. Date-times are kept in UTC, but if all are midnight
-#'   in their own zone they are taken as those dates.
+#'   in their own zone they keep their dates.
 #' @param units A string. The default is `"mm"` with a time axis, and `"m"` without.
 #' @param crs The coordinate system of `x` and `y`: `"lonlat"`; an EPSG code, a PROJ string, WKT or
 #'   an [sf::st_crs()]; a list of CF grid-mapping attributes; or `"m"` or `"km"` for a plane with no
@@ -64,9 +64,8 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
       data, "a numeric array, a data frame, a SpatRaster or a stars object", "data", call
     )
   }
-  if (inherits(data, "zoo") && is.null(time)) {
-    time <- attr(data, "index")
-    if (inherits(data, "xts")) time <- .POSIXct(as.vector(time), attr(time, "tzone") %||% "UTC")
+  if (is.null(time) && length(x) <= NCOL(data) && !is.null(zoo_times(data))) {
+    time <- zoo_times(data)
     data <- t(matrix(unclass(data), length(time), dimnames = list(NULL, colnames(data))))
   }
   check_time_is_last(dim(data), time, call)
@@ -102,6 +101,18 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
     members = if (!is.null(members)) as_label(members)
   )
   declare_maxima(label_field(f, name, units, call), duration, months, window)
+}
+
+# The index of a zoo or xts series, if it holds times.
+zoo_times <- function(data) {
+  index <- if (inherits(data, "zoo")) attr(data, "index")
+  if (inherits(data, "xts")) {
+    .POSIXct(as.vector(index), attr(index, "tzone") %||% "UTC")
+  } else if (inherits(index, "yearmon")) {
+    month_text(unclass(index))
+  } else if (inherits(index, c("Date", "POSIXt")) || is_years(index) && min(index) > 1000) {
+    index
+  }
 }
 
 check_time_is_last <- function(shape, time, call) {

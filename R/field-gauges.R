@@ -18,12 +18,14 @@
 #' @param value,variable A string, under either name: the column that holds the values of a long
 #'   table. `NULL` will do when only one could be meant.
 #' @param units A string. The default is the unit that ends the column's name, stands under it or is
-#'   given in a legend above the table; or else `"mm"`. Give it for a variable other than rain.
+#'   given in a legend above the table; or else `"mm"`. A unit of temperature allows negative
+#'   values.
 #' @param decimal `"."` or `","`, or `NULL` to find it.
 #' @param date_order `"dmy"` or `"mdy"`, for dates that end in their year; or `NULL` to find it.
 #' @param na A vector of further codes for missing values. Empty cells, words such as `NA`, and
 #'   codes such as -99, -999.9, -9999 and 9999 are always missing. A trace, `T`, is zero. Any other
 #'   negative rain is an error.
+#' @param ... Must be empty.
 #' @inheritParams as_field
 #' @return A field of points in memory, in the order of `stations` and named by their identifiers.
 #' @examples
@@ -36,8 +38,9 @@
 read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs = NULL,
                         duration = NULL, months = NULL, window = NULL, decimal = NULL,
                         date_order = NULL, na = NULL, calendar = "standard", stamp = NULL,
-                        variable = NULL) {
+                        ..., variable = NULL) {
   call <- rlang::current_env()
+  check_no_dots(...)
   value <- either_argument(value, variable, !is.null(value))
   if (!is.null(value)) check_string(value)
   if (!is.null(decimal)) check_choice(decimal, c(".", ","))
@@ -46,7 +49,7 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
   if (!is.null(crs)) crs <- as_crs(crs)
   style <- list(
     decimal = decimal, date_order = date_order, na = na,
-    is_rain = is.null(units) || !is.null(water_unit(check_string(units))),
+    is_signed = !is.null(units) && !is.null(temperature_unit(check_string(units))),
     calendar = calendar_name(check_string(calendar), call)
   )
   if (!is.data.frame(path)) path <- find_one_file(path, "path", call)
@@ -62,8 +65,7 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
     f <- field_from_table(
       table, records$value, places, table_times(table, call), calendar, stamp, call
     )
-    name <- if (records$is_wide && !style$is_rain) "value" else records$value
-    label_field(f, name, units %||% records$units, call)
+    label_field(f, records$value, units %||% records$units, call)
   }
   f <- if (is.data.frame(path)) {
     read(as_text_table(path, decimal, call))
@@ -82,7 +84,9 @@ as_text_table <- function(table, decimal, call) {
     } else if (!is.atomic(column) || length(column) != nrow(table)) {
       abort_argument(column, "one plain value a row", paste0("path$", name), call)
     } else if (is.numeric(column)) {
-      chartr(".", decimal %||% ".", sprintf("%.17g", column))
+      short <- as_label(column)
+      is_exact <- suppressWarnings(as.double(short)) == column
+      chartr(".", decimal %||% ".", ifelse(is_exact, short, sprintf("%.17g", column)))
     } else {
       trimws(column)
     }
@@ -114,8 +118,8 @@ read_stations <- function(stations, arg, style, call) {
   unique(as.data.frame(stations))
 }
 
-# A long `table` with numbers and year-first dates, the name of its `value` column, whether it
-# `is_wide`, and the `units` that the header gives.
+# A long `table` with numbers and year-first dates, the name of its `value` column, and the `units`
+# that the header gives.
 gauge_records <- function(table, value, stations, style, call) {
   header <- attributes(table)[c("notes", "units")]
   table <- with_clock_times(table)
@@ -127,7 +131,7 @@ gauge_records <- function(table, value, stations, style, call) {
   parts <- find_columns(table, calendar_columns)
   numeric <- unique(c(columns, parts, if (is.null(stations)) position_columns(table)))
   table <- with_numbers(table, numeric, style$decimal, style$na, call)
-  for (column in columns) table[[column]] <- without_codes(table, column, style$is_rain, call)
+  for (column in columns) table[[column]] <- without_codes(table, column, style$is_signed, call)
   if (!is.null(wide)) table <- lengthen(table, wide)
   if (is.null(find_column(table, "id")) && !is.null(stations)) {
     table$id <- lone_station(stations, call)
@@ -139,7 +143,7 @@ gauge_records <- function(table, value, stations, style, call) {
     if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
   }
   list(
-    table = table, value = if (is.null(wide)) columns else "pr", is_wide = !is.null(wide),
+    table = table, value = if (is.null(wide)) columns else "pr",
     units = shared_units(columns, header, call)
   )
 }
@@ -154,10 +158,10 @@ lone_station <- function(stations, call) {
   as_label(stations[[find_column(stations, "id")]])
 }
 
-without_codes <- function(table, column, is_rain, call) {
+without_codes <- function(table, column, is_signed, call) {
   values <- table[[column]]
   values[values %in% c(-99, -99.9, -99.99, 9999, 9999.9, 99999)] <- NA
-  signed <- !is_rain ||
+  signed <- is_signed ||
     grepl("^(t|tas|tasmax|tasmin|tmax|tmin|tavg|temp.*)(_|$)", plain_names(column))
   bad <- which(is.infinite(values) | (!signed & (values < 0 | values == 999.9)))
   if (length(bad) > 0) {

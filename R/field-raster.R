@@ -58,8 +58,7 @@ raster_times <- function(raster) {
     return(if (all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}(T[0-9:]+)?$", names(raster)))) names(raster))
   }
   if (identical(terra::timeInfo(raster)$step, "yearmonths")) {
-    month <- round(12 * time)
-    return(paste0(month %/% 12, "-", month_of_year(month)))
+    return(month_text(time))
   }
   time
 }

@@ -210,13 +210,23 @@ as_instants <- function(time, calendar, arg, call) {
   instants
 }
 
-# In UTC. But times that are all midnight in their own zone are dates, and keep them.
+# In UTC. But times that are all midnight in their own zone are dates, which UTC must not change.
 instant_text <- function(time) {
   instants <- as.POSIXct(time) + 0.5
+  text <- format(instants, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
   is_midnight <- function(x) all(format(x, "%H%M%S") == "000000", na.rm = TRUE)
-  are_dates <- inherits(time, "POSIXt") && length(time) > 1 &&
-    is_midnight(instants[1:2]) && is_midnight(instants)
-  if (are_dates) format(instants, "%Y-%m-%d") else format(instants, "%Y-%m-%dT%H:%M:%S", tz = "UTC")
+  if (inherits(time, "POSIXt") && length(time) > 1 && is_midnight(instants[1:2])) {
+    dates <- format(instants, "%Y-%m-%d")
+    is_kept <- isTRUE(all(startsWith(text, dates)) && is_constant(substring(text, 11)))
+    if (!is_kept && is_midnight(instants)) text <- dates
+  }
+  text
+}
+
+# From years with a fraction, as terra and zoo count months.
+month_text <- function(years) {
+  month <- round(12 * years)
+  paste0(month %/% 12, "-", month_of_year(month))
 }
 
 is_years <- function(time) {

@@ -35,9 +35,7 @@ write_field.finerain_field <- function(f, path, overwrite = FALSE, ...) {
     return(write_geotiff(field_to_raster(f, call), path, overwrite, call))
   }
   if (is_csv_path(path)) {
-    table <- as.data.frame(f)
-    if (!is.na(f$units)) names(table)[names(table) == "value"] <- sprintf("value (%s)", f$units)
-    return(write_csv(table, path, overwrite, call))
+    return(write_csv(fields_table(list(value = f), call), path, overwrite, call))
   }
   write_variables(stats::setNames(list(f), f$name), path, overwrite, call)
 }
@@ -58,12 +56,18 @@ write_field.list <- function(f, path, overwrite = FALSE, ...) {
   }
   if (is_geotiff_path(check_string(path))) abort_finerain("A GeoTIFF holds one field, not a list.")
   if (is_csv_path(path)) {
-    table <- as.data.frame(f[[1]])
-    values <- lapply(f, function(one) as.vector(field_values(one)))
-    table <- list2DF(c(table[setdiff(names(table), c("value", "date"))], values))
-    return(write_csv(table, path, overwrite, call))
+    return(write_csv(fields_table(f, call), path, overwrite, call))
   }
   write_variables(f, path, overwrite, call)
+}
+
+# A column for each field, whose name ends in its units, as read_gauges() takes them.
+fields_table <- function(fields, call) {
+  table <- as.data.frame(fields[[1]])
+  values <- c(list(table$value), lapply(fields[-1], function(f) as.vector(field_values(f, call))))
+  units <- vapply(fields, `[[`, "", "units")
+  names(values) <- sprintf("%s (%s)", names(fields), ifelse(is.na(units), "unknown units", units))
+  list2DF(c(table[setdiff(names(table), c("value", if (length(fields) > 1) "date"))], values))
 }
 
 write_variables <- function(fields, path, overwrite, call) {

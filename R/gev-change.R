@@ -70,7 +70,16 @@ paired_climates <- function(future, present, covariance, call) {
       call = call
     )
   }
-  list(future = future, present = match_entries(present, future, "present", "future", call))
+  if (length(present) > 1 && rlang::is_named(future) && rlang::is_named(present)) {
+    if (!has_same_names(future, present)) {
+      abort_finerain(
+        "{.arg future} names {.val {names(future)}}, but {.arg present} {.val {names(present)}}.",
+        call = call
+      )
+    }
+    present <- present[names(future)]
+  }
+  list(future = future, present = rep_len(present, length(future)))
 }
 
 check_same_parts <- function(parts, expected, check_meaning, call) {

@@ -38,9 +38,10 @@
 #'   member has its own fit.
 #' @param shape_prior Two numbers: the mean and standard deviation of the prior on the shape.
 #' @return An object of class `finerain_gev`. `coef()` gives a matrix of cells by `location`,
-#'   `scale` and `shape`, and `vcov()` their covariances, 3 by 3 by cells. `as.data.frame()` adds
-#'   coordinates, standard errors, each cell's log-likelihood and its status. `predict()` is
-#'   [return_level()]. [plot()][plot.finerain_gev] and [write_field()] take it too.
+#'   `scale` and `shape`, and `vcov()` their covariances, 3 by 3 by cells; `confint()` gives normal
+#'   intervals, 3 by 2 by cells. `as.data.frame()` adds coordinates, standard errors, each cell's
+#'   log-likelihood and its status. `predict()` is [return_level()]. [plot()][plot.finerain_gev] and
+#'   [write_field()] take it too.
 #' @references The help of `extRemes::fevd()` sets out all three methods, with their literature.
 #' @examples
 #' set.seed(1)

@@ -103,7 +103,7 @@ confint.finerain_gev <- function(object, parm = NULL, level = 0.95, ...) {
   reach <- stats::qt((1 + level) / 2, object$degrees_of_freedom %||% Inf) * errors
   ends <- array(
     c(estimates - reach, estimates + reach), c(dim(estimates), 2),
-    list(rownames(estimates), colnames(estimates), paste(50 + c(-50, 50) * level, "%"))
+    list(rownames(estimates), colnames(estimates), sprintf("%g %%", 50 + c(-50, 50) * level))
   )
   if (is.numeric(parm)) parm <- colnames(estimates)[parm]
   parm <- check_choices(parm %||% colnames(estimates), colnames(estimates), "parm")

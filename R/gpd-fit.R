@@ -27,10 +27,10 @@
 #' @param blocks_per_year A number: the values a year in a vector or matrix. The default is 365.25.
 #' @param years Numbers: the length of the record, if `x` holds only its peaks or its wet steps.
 #' @return An object of class `finerain_gpd`. `coef()` gives a matrix of cells by `scale` and
-#'   `shape`, and `vcov()` their covariances. `as.data.frame()` adds coordinates, the `threshold`,
-#'   the number of peaks `n`, their yearly `rate`, the `extremal_index` (peaks over exceedances),
-#'   standard errors, the log-likelihood and the status. `predict()` is [return_level()], and
-#'   [plot()][plot.finerain_gev] takes it too.
+#'   `shape`, and `vcov()` and `confint()` work as for [fit_gev()]. `as.data.frame()` adds
+#'   coordinates, the `threshold`, the number of peaks `n`, their yearly `rate`, the
+#'   `extremal_index` (peaks over exceedances), standard errors, the log-likelihood and the status.
+#'   `predict()` is [return_level()], and [plot()][plot.finerain_gev] takes it too.
 #' @references The help of `extRemes::fevd()` sets out this model, with its literature.
 #' @examples
 #' rain <- example_fields()$coarse

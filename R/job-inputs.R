@@ -16,9 +16,14 @@ job_climates <- function(apply_to, baseline, reference, call) {
         call = call
       )
     }
-    # Other names than the climates' are only labels.
-    if (!any(names(entries) %in% names(inputs))) entries <- unname(entries)
-    match_entries(entries, inputs, arg, "apply_to", call)
+    if (has_same_names(inputs, entries)) entries <- entries[names(inputs)]
+    labels <- names(entries)
+    if (length(labels) > 1 && any(labels %in% names(inputs) & labels != names(inputs))) {
+      warn_finerain(
+        "{.arg {arg}} has other names than {.arg apply_to}, so they are paired in order.", "names"
+      )
+    }
+    rep_len(entries, length(inputs))
   }
   if (is.character(reference) && length(inputs) > 1) reference <- as.list(reference)
   if (length(inputs) > 1 && !is.null(reference) && length(reference) != length(inputs)) {

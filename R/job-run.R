@@ -53,6 +53,7 @@
 #' @param sites A data frame of named sites, as `at` in [predict()][predict.finerain_downscaler], or
 #'   the path of a CSV file of them; or `NULL`.
 #' @param report A flag: validate the model and write the report? It takes most of the time.
+#' @param ... Must be empty.
 #' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
 #'   `changes` from the training climate; the table of `sites`; with a report, the `validation` and
 #'   each climate's `gaps`; and the paths of the `files`.
@@ -72,10 +73,11 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
                                block = NULL, months = NULL, duration = NULL,
                                periods = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
                                overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE,
-                               period = NULL) {
+                               ..., period = NULL) {
   call <- rlang::current_env()
-  periods <- either_argument(periods, period, !missing(periods))
-  check_numbers(periods, above = 1)
+  check_no_dots(...)
+  if (!is.null(period)) check_numbers(period, above = 1)
+  periods <- check_numbers(either_argument(periods, period, !missing(periods)), 1, arg = "periods")
   check_conf_level(conf_level)
   check_flag(overwrite)
   check_flag(report)

@@ -28,7 +28,7 @@ plot.finerain_event_selector <- function(x, type = "skill", target = NULL, predi
                                          baseline = NULL, resamples = 500, ..., replicates = NULL) {
   call <- rlang::current_env()
   check_no_dots(...)
-  resamples <- either_argument(resamples, replicates, !missing(resamples))
+  resamples <- bootstrap_size(resamples, replicates, !missing(resamples), call)
   check_format(x)
   check_choice(type, c("skill", "extremes", "levels", "capture", "search"))
   climates <- list(`Training climate` = season_parts(scored_days(x), x$seasons))

@@ -77,7 +77,7 @@ Matrices of longitudes and latitudes give a curvilinear grid. A grid without the
 
 \item{time}{A \code{Date} or \code{POSIXct} vector, text such as \code{"2001-02-30T12:00"}, or whole numbers,
 which are years. \code{NULL} for no time axis. Date-times are kept in UTC, but if all are midnight
-in their own zone they are taken as those dates.}
+in their own zone they keep their dates.}
 
 \item{units}{A string. The default is \code{"mm"} with a time axis, and \code{"m"} without.}
 

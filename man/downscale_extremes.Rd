@@ -23,6 +23,7 @@ downscale_extremes(
   reference = NULL,
   sites = NULL,
   report = TRUE,
+  ...,
   period = NULL
 )
 }
@@ -67,6 +68,8 @@ paths, or one entry for each climate. With \code{factor} and no \code{baseline},
 the path of a CSV file of them; or \code{NULL}.}
 
 \item{report}{A flag: validate the model and write the report? It takes most of the time.}
+
+\item{...}{Must be empty.}
 
 \item{period, periods}{Numbers above 1, under either name: return periods in years.}
 }

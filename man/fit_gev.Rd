@@ -28,9 +28,10 @@ member has its own fit.}
 }
 \value{
 An object of class \code{finerain_gev}. \code{coef()} gives a matrix of cells by \code{location},
-\code{scale} and \code{shape}, and \code{vcov()} their covariances, 3 by 3 by cells. \code{as.data.frame()} adds
-coordinates, standard errors, each cell's log-likelihood and its status. \code{predict()} is
-\code{\link[=return_level]{return_level()}}. \link[=plot.finerain_gev]{plot()} and \code{\link[=write_field]{write_field()}} take it too.
+\code{scale} and \code{shape}, and \code{vcov()} their covariances, 3 by 3 by cells; \code{confint()} gives normal
+intervals, 3 by 2 by cells. \code{as.data.frame()} adds coordinates, standard errors, each cell's
+log-likelihood and its status. \code{predict()} is \code{\link[=return_level]{return_level()}}. \link[=plot.finerain_gev]{plot()} and
+\code{\link[=write_field]{write_field()}} take it too.
 }
 \description{
 Fits the generalised extreme value distribution

@@ -33,10 +33,10 @@ exceedance that ends a cluster. With 0, every exceedance is a peak.}
 }
 \value{
 An object of class \code{finerain_gpd}. \code{coef()} gives a matrix of cells by \code{scale} and
-\code{shape}, and \code{vcov()} their covariances. \code{as.data.frame()} adds coordinates, the \code{threshold},
-the number of peaks \code{n}, their yearly \code{rate}, the \code{extremal_index} (peaks over exceedances),
-standard errors, the log-likelihood and the status. \code{predict()} is \code{\link[=return_level]{return_level()}}, and
-\link[=plot.finerain_gev]{plot()} takes it too.
+\code{shape}, and \code{vcov()} and \code{confint()} work as for \code{\link[=fit_gev]{fit_gev()}}. \code{as.data.frame()} adds
+coordinates, the \code{threshold}, the number of peaks \code{n}, their yearly \code{rate}, the
+\code{extremal_index} (peaks over exceedances), standard errors, the log-likelihood and the status.
+\code{predict()} is \code{\link[=return_level]{return_level()}}, and \link[=plot.finerain_gev]{plot()} takes it too.
 }
 \description{
 Fits the generalised Pareto distribution (GPD),

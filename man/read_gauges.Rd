@@ -18,6 +18,7 @@ read_gauges(
   na = NULL,
   calendar = "standard",
   stamp = NULL,
+  ...,
   variable = NULL
 )
 }
@@ -32,7 +33,8 @@ if positions are not needed.}
 table. \code{NULL} will do when only one could be meant.}
 
 \item{units}{A string. The default is the unit that ends the column's name, stands under it or is
-given in a legend above the table; or else \code{"mm"}. Give it for a variable other than rain.}
+given in a legend above the table; or else \code{"mm"}. A unit of temperature allows negative
+values.}
 
 \item{crs}{The coordinate system of \code{x} and \code{y}: \code{"lonlat"}; an EPSG code, a PROJ string, WKT or
 an \code{\link[sf:st_crs]{sf::st_crs()}}; a list of CF grid-mapping attributes; or \code{"m"} or \code{"km"} for a plane with no
@@ -54,6 +56,8 @@ negative rain is an error.}
 
 \item{stamp}{\code{"start"}, \code{"middle"} or \code{"end"}: where \code{time} lies in the interval that a value
 covers. See \code{\link[=read_field]{read_field()}} for the default.}
+
+\item{...}{Must be empty.}
 }
 \value{
 A field of points in memory, in the order of \code{stations} and named by their identifiers.

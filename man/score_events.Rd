@@ -12,6 +12,7 @@ score_events(
   seasons = NULL,
   resamples = 1000,
   conf_level = 0.9,
+  ...,
   seed = NULL,
   replicates = NULL
 )
@@ -35,6 +36,8 @@ own.}
 \item{conf_level}{A number: the coverage of the bands. The no-skill line is one-sided, at the
 level of a band's edge: 95\% by default.}
 
+\item{...}{Must be empty.}
+
 \item{seed}{A whole number for \code{\link[=set.seed]{set.seed()}}, or \code{NULL}. The generator's state is put back after a
 seeded call.}
 
@@ -44,8 +47,6 @@ gives estimates alone.}
 \item{x}{A result of \code{score_events()}.}
 
 \item{metrics}{Strings: the metrics to draw.}
-
-\item{...}{Must be empty.}
 }
 \value{
 A data frame of \code{source}, \code{season}, \code{metric}, \code{percentile} and \code{estimate}; the

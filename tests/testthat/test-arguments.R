@@ -14,9 +14,8 @@ test_that("an argument that would have changed the answer is not ignored in sile
   ignores(fitted(fit_gev_gam(y ~ 1, data.frame(y = gev_sample(50))), newdata = 1), "newdata")
   ignores(predict(slope_model()$model, baseline = slope_model()$predictors), "baseline")
   ignores(plot(return_level(fit_gev(gev_sample(40)), 10, 0.9), column = "lower"), "column")
-  ignores(score_fields(case$past$coarse |> subset(years = 1971:1975), case$past$coarse,
-    sites = case$cells
-  ), "sites")
+  few <- subset(case$past$coarse, years = 1971:1975)
+  ignores(score_fields(few, few, sites = case$cells), "sites")
   gap <- quietly(robustness_gap(case$model, case$future$fine, case$future$coarse))
   ignores(as.data.frame(gap, cell = TRUE), "`cells`")
   expect_silent(data.frame(gap))
@@ -27,7 +26,9 @@ test_that("an argument with two names takes either, but not both", {
   forecast <- observed + rnorm(400)
   skill <- function(...) score_events(forecast, observed, 90, ..., seed = 1)
   expect_identical(skill(replicates = 30), skill(resamples = 30))
+  expect_identical(skill(re = 30), skill(resamples = 30))
   expect_false(identical(skill(replicates = 30), skill()))
+  expect_fault(skill(replicates = -1), "`replicates` must")
   expect_fault(skill(replicates = 30, resamples = 30), "`resamples` or `replicates`, not both")
   table <- data.frame(year = 2001:2002, a = 1:2, b = 3:4)
   expect_identical(field_vector(read_gauges(table, variable = "b")), c(3, 4))

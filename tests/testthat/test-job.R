@@ -61,6 +61,8 @@ test_that("decades name climates, not durations in seconds", {
   maxima <- shared_case()$past$coarse
   climates <- function(...) names(job_climates(list(...), NULL, NULL, NULL))
   expect_identical(climates(`2050s` = maxima, `2080s` = maxima), c("2050s", "2080s"))
+  half_hours <- region_maxima(1, 2001:2005, "30 minutes")
+  expect_identical(climates(`1800s` = half_hours, `1 day` = maxima), "applied")
   expect_identical(climates(`1 day` = maxima, `2 days` = maxima), "applied")
 })
 
@@ -81,7 +83,9 @@ test_that("baselines follow their names, far sites are marked, and older results
   changes <- vapply(both$changes, function(change) mean(change$estimate), 1)
   expect_equal(changes, c(a = 1.1, b = 1.2), tolerance = 1e-3)
   expect_identical(read.csv(file.path(output, "sites.csv"))$extrapolated[1:2], c(FALSE, TRUE))
-  expect_fault(job(list(a = times(1), b = times(1)), baseline = list(a = 1, c = 1)), "names")
+  pairs <- function(...) job_climates(list(a = 1, b = 2), list(...), NULL, NULL)$b$baseline
+  expect_identical(expect_silent(pairs(a = 3, hist = 4)), 4)
+  expect_warning(pairs(b = 3, hist = 4), "in order")
   expect_warning(job(list(a = times(1.1))), "return_levels_b.nc", class = "finerain_warning_stale")
   expect_true(file.exists(file.path(output, "return_levels_b.nc")))
 })
