@@ -16,8 +16,8 @@ check_no_dots <- function(..., call = caller_env()) {
 # For methods that R's own functions may call with further arguments, of which we know `expected`.
 warn_dots <- function(..., expected = NULL, call = caller_env()) {
   given <- setdiff(dots_names(...), expected)
-  meant <- likely_arguments(given, call)
   if (length(given) > 0) {
+    meant <- likely_arguments(given, call)
     warn_ignored(given, if (length(meant) > 0) paste0("Did you mean `", meant[1], "`?"))
   }
 }

@@ -84,9 +84,11 @@ as_text_table <- function(table, decimal, call) {
     } else if (!is.atomic(column) || length(column) != nrow(table)) {
       abort_argument(column, "one plain value a row", paste0("path$", name), call)
     } else if (is.numeric(column)) {
-      short <- as_label(column)
-      is_exact <- suppressWarnings(as.double(short)) == column
-      chartr(".", decimal %||% ".", ifelse(is_exact, short, sprintf("%.17g", column)))
+      distinct <- unique(as.vector(column))
+      short <- as_label(distinct)
+      is_exact <- suppressWarnings(as.double(short)) == distinct
+      digits <- ifelse(is_exact, short, sprintf("%.17g", distinct))
+      chartr(".", decimal %||% ".", digits)[match(column, distinct)]
     } else {
       trimws(column)
     }
@@ -139,7 +141,7 @@ gauge_records <- function(table, value, stations, style, call) {
   time <- find_column(table, "time")
   if (!is.null(time)) table <- with_dates(table, time, style$date_order, style$calendar, call)
   for (key in c(parts, find_column(table, "id"))) {
-    empty <- which(is.na(table[[key]]) | table[[key]] == "")
+    empty <- which(is.na(table[[key]]) | if (key %in% parts) FALSE else table[[key]] == "")
     if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
   }
   list(

@@ -94,7 +94,11 @@ table_times <- function(table, call) {
     if (length(parts) == 1) {
       return(numbers[[1]])
     }
-    return(do.call(paste0, Map(paste0, c("", "-", "-", " ", ":")[seq_along(parts)], numbers)))
+    # Stations repeat each time, and numbers are slow to turn into text.
+    row <- row_keys(list2DF(numbers))
+    distinct <- lapply(numbers, `[`, !duplicated(row))
+    marks <- c("", "-", "-", " ", ":")[seq_along(parts)]
+    return(do.call(paste0, Map(paste0, marks, distinct))[row])
   }
   time <- if (!is.null(column)) table[[column]]
   if (inherits(time, "POSIXlt")) as.POSIXct(time) else time
