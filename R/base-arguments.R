@@ -1,7 +1,6 @@
 # Arguments that are unknown, ignored, or known by two names.
 
-# For methods whose `...` exists only because the generic has it: a misspelt argument would
-# otherwise be ignored.
+# For functions whose `...` takes nothing: a misspelt argument would otherwise be ignored.
 check_no_dots <- function(..., call = caller_env()) {
   if (...length() > 0) {
     given <- dots_names(...)

@@ -64,8 +64,9 @@ as_field.default <- function(data, x = NULL, y = NULL, time = NULL, units = NULL
       data, "a numeric array, a data frame, a SpatRaster or a stars object", "data", call
     )
   }
-  if (is.null(time) && length(x) <= NCOL(data) && !is.null(zoo_times(data))) {
-    time <- zoo_times(data)
+  own_times <- if (is.null(time) && length(x) <= NCOL(data)) zoo_times(data)
+  if (!is.null(own_times)) {
+    time <- own_times
     data <- t(matrix(unclass(data), length(time), dimnames = list(NULL, colnames(data))))
   }
   check_time_is_last(dim(data), time, call)

@@ -76,8 +76,8 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
                                ..., period = NULL) {
   call <- rlang::current_env()
   check_no_dots(...)
-  if (!is.null(period)) check_numbers(period, above = 1)
-  periods <- check_numbers(either_argument(periods, period, !missing(periods)), 1, arg = "periods")
+  periods <- either_argument(periods, period, !missing(periods))
+  check_numbers(periods, above = 1, arg = if (is.null(period)) "periods" else "period")
   check_conf_level(conf_level)
   check_flag(overwrite)
   check_flag(report)
