@@ -21,7 +21,7 @@ write_field.finerain_gpd <- write_field.finerain_gev
 write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), overwrite = FALSE,
                           call = caller_env()) {
   if (is_csv_path(check_string(path, call = call))) {
-    return(write_csv(levels %||% as.data.frame(fit), path, overwrite, call))
+    return(write_csv(levels %||% as.data.frame(check_format(fit, call)), path, overwrite, call))
   }
   parts <- if (!is.null(fit)) gev_parts(fit, covariance = TRUE, arg = "f", call = call)
   about <- attr(levels, "about") %||% parts[[1]]

@@ -193,6 +193,8 @@ test_that("a path that ends in .csv gets a table, which reads back", {
   expect_named(utils::read.csv(both, check.names = FALSE)[6:7], c("'=a,b (cm)", "plain (cm)"))
   levels <- return_level(fit_gev(gev_sample(40)), c(10, 100), 0.9)
   expect_equal(utils::read.csv(local_written(levels, ".csv"))$upper, levels$upper)
+  newer <- replace(fit_gev(gev_sample(40)), "format", newest_model_format + 1L)
+  expect_error(local_written(newer, ".csv"), class = "finerain_error_format")
 })
 
 test_that("a wide table of temperatures keeps its frosts, and gauges are picked by name", {
