@@ -1,11 +1,12 @@
-# The conda environment in which the package is built and run. The system route takes its list of
-# Debian's r-cran-* packages from here too. Tests and linters add the files in tools/setup/.
+# The conda environment in which the package is built and run. Tests and linters add the files in
+# tools/setup/.
 name: finerain
 channels:
   - conda-forge
   - nodefaults
 dependencies:
   - r-base=4.5
+  - ccache
   - make
   - pkg-config
   - libnetcdf
@@ -16,6 +17,7 @@ dependencies:
   - r-cli
   - r-codetools
   - r-evd
+  - r-generics
   - r-ggplot2
   - r-goftest
   - r-htmltools
@@ -28,5 +30,6 @@ dependencies:
   - r-stars
   - r-terra
   - r-testthat
+  - r-units
   - r-vgam
   - r-withr

@@ -32,7 +32,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - if: runner.os == 'macOS'
-        run: brew install netcdf
+        run: brew install netcdf udunits
       - uses: r-lib/actions/setup-pandoc@v2
       - uses: r-lib/actions/setup-r@v2
       - uses: r-lib/actions/setup-r-dependencies@v2

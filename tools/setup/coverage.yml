@@ -1,3 +1,0 @@
-# Added to R's environment by tools/coverage.
-dependencies:
-  - r-covr
