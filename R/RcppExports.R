@@ -125,8 +125,12 @@ cpp_calendar_name <- function(calendar) {
     .Call(`_finerain_cpp_calendar_name`, calendar)
 }
 
-cpp_decode_times <- function(values, units, calendar) {
-    .Call(`_finerain_cpp_decode_times`, values, units, calendar)
+cpp_decode_offsets <- function(values, units, calendar) {
+    .Call(`_finerain_cpp_decode_offsets`, values, units, calendar)
+}
+
+cpp_decode_digits <- function(values, calendar) {
+    .Call(`_finerain_cpp_decode_digits`, values, calendar)
 }
 
 cpp_parse_instants <- function(text, calendar) {
@@ -135,18 +139,6 @@ cpp_parse_instants <- function(text, calendar) {
 
 cpp_split_instants <- function(instants, calendar) {
     .Call(`_finerain_cpp_split_instants`, instants, calendar)
-}
-
-cpp_parse_unit <- function(text) {
-    .Call(`_finerain_cpp_parse_unit`, text)
-}
-
-cpp_fit_gev <- function(maxima, settings, context) {
-    .Call(`_finerain_cpp_fit_gev`, maxima, settings, context)
-}
-
-cpp_screen_maxima <- function(maxima, context) {
-    .Call(`_finerain_cpp_screen_maxima`, maxima, context)
 }
 
 cpp_fit_common_shape <- function(maxima, context) {
@@ -169,6 +161,14 @@ cpp_kernel_name <- function(wide_vectors) {
     .Call(`_finerain_cpp_kernel_name`, wide_vectors)
 }
 
+cpp_fit_law <- function(samples, given, settings, context) {
+    .Call(`_finerain_cpp_fit_law`, samples, given, settings, context)
+}
+
+cpp_screen_maxima <- function(maxima, context) {
+    .Call(`_finerain_cpp_screen_maxima`, maxima, context)
+}
+
 cpp_profile_levels <- function(samples, parameters, settings, variates, errors, drop, context) {
     .Call(`_finerain_cpp_profile_levels`, samples, parameters, settings, variates, errors, drop, context)
 }
@@ -187,10 +187,6 @@ cpp_series_quantiles <- function(plan, probability, context) {
 
 cpp_find_peaks <- function(plan, thresholds, clock, months, run, context) {
     .Call(`_finerain_cpp_find_peaks`, plan, thresholds, clock, months, run, context)
-}
-
-cpp_fit_gpd <- function(excesses, context) {
-    .Call(`_finerain_cpp_fit_gpd`, excesses, context)
 }
 
 cpp_target_quantiles <- function(samples, map, context) {

@@ -1,4 +1,4 @@
-# Arguments that are unknown, ignored, or known by two names.
+# Arguments that are unknown or ignored.
 
 # For functions whose `...` takes nothing: a misspelt argument would otherwise be ignored.
 check_no_dots <- function(..., call = caller_env()) {
@@ -48,17 +48,4 @@ likely_arguments <- function(given, frame) {
   is_near <- utils::adist(known, given) <= 1 & nchar(known) > 3
   synonyms <- unlist(Filter(function(names) any(given %in% names), argument_synonyms))
   known[rowSums(is_near) > 0 | known %in% synonyms]
-}
-
-# The value of an argument that has two names. `first` has the default. `second` stands
-# after `...`, so that it takes no abbreviation from another argument.
-either_argument <- function(first, second, is_first_given, call = caller_env()) {
-  if (is.null(second)) {
-    return(first)
-  }
-  if (is_first_given) {
-    names <- c(deparse(substitute(first)), deparse(substitute(second)))
-    abort_finerain("Give {.arg {names[1]}} or {.arg {names[2]}}, not both.", call = call)
-  }
-  second
 }

@@ -42,9 +42,8 @@ check_numbers <- function(x, above = -Inf, below = Inf, single = FALSE,
   x
 }
 
-is_plain_list <- function(x) {
-  is.list(x) && !is.object(x)
-}
+# Or one whose class says that it is still a list.
+is_plain_list <- function(x) inherits(x, "list")
 
 # Whether two lists can be paired by name.
 has_same_names <- function(a, b) {
@@ -55,6 +54,12 @@ check_choices <- function(x, choices, arg = caller_arg(x), call = caller_env()) 
   if (!is.character(x) || length(x) == 0) abort_argument(x, "one or more strings", arg, call)
   for (one in x) check_choice(one, choices, arg, call)
   unique(x)
+}
+
+check_limit <- function(count, limit, what, call) {
+  if (count > limit) {
+    abort_finerain("A field may have {format_count(limit)} {what} at most.", "limit", call)
+  }
 }
 
 need_package <- function(package, purpose, call) {

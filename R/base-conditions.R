@@ -15,8 +15,9 @@ warn_finerain <- function(message, kind, env = parent.frame()) {
   )
 }
 
-format_count <- function(n) {
-  format(n, big.mark = ",", scientific = FALSE, trim = TRUE)
+inform_finerain <- function(message, kind = NULL, env = parent.frame()) {
+  classes <- c(sprintf("finerain_message_%s", kind), "finerain_message")
+  cli::cli_inform(message, class = classes, .envir = env)
 }
 
 # Without the frames that it came from, so that it can be stored or sent.

@@ -11,10 +11,10 @@ thread_count <- function() {
   as.integer(min(threads, if (checking) 2 else 1024))
 }
 
-# Runs `work(context)`, a call into C++. `context` carries the thread count and the progress
-# callback; a bar named `label` appears once the work has taken a while. The core's exceptions
-# come back as `finerain_error`s.
-with_core <- function(work, label = NULL, call = caller_env()) {
+# Runs `.work(..., context)`, a call into C++. `context` carries the thread count, the memory budget
+# and the progress callback; a bar named `label` appears once the work has taken a while. The core's
+# exceptions come back as `finerain_error`s.
+with_core <- function(.work, ..., label = NULL, call = caller_env()) {
   frame <- environment()
   bar <- NULL
   tick <- function(done) {
@@ -23,9 +23,9 @@ with_core <- function(work, label = NULL, call = caller_env()) {
       cli::cli_progress_update(set = min(floor(1000 * done), 999), id = bar, .envir = frame)
     }
   }
-  wide_vectors <- !isFALSE(getOption("finerain.wide_vectors"))
+  context <- list(threads = thread_count(), memory = memory_budget(), tick = tick)
   tryCatch(
-    work(list(threads = thread_count(), tick = tick, wide_vectors = wide_vectors)),
+    .work(..., c(context, wide_vectors = !isFALSE(getOption("finerain.wide_vectors")))),
     "std::bad_alloc" = function(error) {
       abort_finerain(
         c("There is not enough memory.", i = "Work on a smaller region or period."),
@@ -57,4 +57,10 @@ release_memory <- function(x, full = TRUE) {
     gc(full = full)
     cpp_trim_heap()
   }
+}
+
+memory_budget <- function() {
+  megabytes <- getOption("finerain.memory", 128)
+  check_numbers(megabytes, 0, 1e9, single = TRUE, arg = "options(finerain.memory)", call = NULL)
+  ceiling(megabytes * 2^20)
 }

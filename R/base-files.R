@@ -112,3 +112,13 @@ csv_lines <- function(table) {
   header <- ifelse(grepl("^\\w+$", names(table)), names(table), quoted(names(table)))
   c(paste(header, collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
 }
+
+# Our errors from within `work` gain the name of the file.
+naming_file <- function(path, work) {
+  withCallingHandlers(work, finerain_error = function(error) {
+    if (!grepl(basename(path), conditionMessage(error), fixed = TRUE)) {
+      error$body <- c(error$body, i = paste0("In '", path, "'."))
+      stop(error)
+    }
+  })
+}

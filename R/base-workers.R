@@ -69,7 +69,7 @@ map_tasks <- function(x, f, ..., label, call) {
   tasks <- lapply(even_parts(length(x), count), function(index) {
     list(items = x[index], f = f, shared = shared, settings = worker_settings())
   })
-  results <- keeping_random_state(run_on_workers(tasks, label, call))
+  results <- withr::with_preserve_seed(run_on_workers(tasks, label, call))
   for (result in results) replay(result$conditions)
   do.call(c, lapply(results, `[[`, "value"))
 }

@@ -88,7 +88,7 @@ fit_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, 
     architecture = check_choice(preset, c("fast", "paper")), mean_only = check_flag(mean_only),
     attention = check_flag(attention) && preset == "paper"
   ))
-  if (!is.null(conserve)) chosen$conserve <- check_choice(conserve, core_choices$conserve)
+  if (!is.null(conserve)) chosen$conserve <- check_choice(conserve, c("none", "cell", "frame"))
   data <- training_events(fine, coarse, elevation, factor, call)
   train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
 }
@@ -112,19 +112,19 @@ train_networks <- function(data, settings, checkpoint, seed, call) {
   drawn <- with_seed(seed, draw_seed(), call)
   # The key is computed only if there is a checkpoint.
   state <- open_checkpoint(checkpoint, run_key(data, c(settings, seed = seed), call), drawn, call)
-  fit <- with_streams(function(context) {
-    core <- for_core(c(settings, seed = state$seed))
-    cpp_fit_diffusion(archive, core, state$stages, state$save, context)
-  }, "Training", call)
+  fit <- with_core(
+    cpp_fit_diffusion, archive, c(settings, seed = state$seed), state$stages, state$save,
+    label = "Training", call = call
+  )
   record <- training_record(fit$stages, c("mean", "residual"))
   kind <- if (settings$mean_only) "mean network" else "diffusion"
   method <- sprintf("%s, preset \"%s\"", kind, settings$architecture)
   if (settings$architecture == "edsr") method <- "EDSR"
-  new_sequence_model(
-    "finerain_diffusion", method, data$layout,
-    settings = settings, networks = fit$networks, training = record$networks,
-    losses = record$losses, validation = score_trial(fit$trial, settings, state$seed)
-  )
+  new_stored("finerain_diffusion", list(
+    method = method, layout = data$layout, settings = settings, networks = fit$networks,
+    training = record$networks, losses = record$losses,
+    validation = score_trial(fit$trial, settings, state$seed)
+  ))
 }
 
 # The scores of the members that the core drew for validation crops.
@@ -142,7 +142,7 @@ score_trial <- function(trial, settings, seed) {
 
 #' @export
 summary.finerain_diffusion <- function(object, ...) {
-  settings <- check_format(object)$settings
+  settings <- object$settings
   kept <- c(cell = "each cell's total", frame = "each frame's total", none = "no total")
   heading <- c(
     describe_sequence_model(object),
@@ -154,10 +154,4 @@ summary.finerain_diffusion <- function(object, ...) {
     )
   )
   new_summary(heading, object[c("training", "validation")])
-}
-
-#' @export
-plot.finerain_diffusion <- function(x, ...) {
-  check_no_dots(...)
-  plot_losses(check_format(x)$losses)
 }

@@ -42,19 +42,20 @@ predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = 
   call <- rlang::current_env()
   check_no_dots(...)
   device <- choose_device(device, call)
-  events <- length(check_format(object)$layout$sources)
+  events <- length(object$layout$sources)
   if (!is.null(like) && check_whole(like, min = 1) > events) {
     abort_argument(like, paste("an event from 1 to", events), "like", call)
   }
   task <- prediction_task(object, coarse, members, call, like)
   settings <- object$settings
   if (!is.null(steps)) {
-    settings$sampling_steps <- check_setting(steps, "sampling_steps", call, "steps")
+    settings$sampling_steps <-
+      check_setting(steps, "sampling_steps", diffusion_limits, call, "steps")
   }
-  if (!is.null(sampler)) settings$sampler <- check_setting(sampler, "sampler", call, "sampler")
+  if (!is.null(sampler)) settings$sampler <- check_choice(sampler, diffusion_limits$choices$sampler)
   if (check_flag(mean_only)) settings$residual_widths <- integer()
   generator <- c(prediction_site(object, task, elevation, like, call), list(
-    kind = "diffusion", settings = for_core(settings), networks = object$networks, device = device
+    kind = "diffusion", settings = settings, networks = object$networks, device = device
   ))
   generated_field(object, task, generator, seed, call)
 }

@@ -1,9 +1,4 @@
-# Settings are one flat list. Choices are text here, and numbers in the core.
-
-core_choices <- list(
-  architecture = c("fast", "paper", "edsr"), conserve = c("none", "cell", "frame"),
-  sampler = c("multistep", "ancestral")
-)
+# Settings are one flat list.
 
 # The paper's Table 2.
 paper_table <- data.frame(
@@ -50,19 +45,17 @@ edsr_settings <- function(space, time) {
 }
 
 # The least and the greatest value of each setting that users may change.
-setting_limits <- list(
+diffusion_limits <- list(
   whole = list(
     before = c(0, 48), after = c(0, 48), mean_widths = c(1, 4096), residual_widths = c(1, 4096),
     blocks = c(1, 128), mean_crop = c(1, 1024), residual_crop = c(1, 1024), chain = c(1, 64),
-    sampling_steps = c(2, 1000), batch = c(1, 4096), checks = c(1, 1e4), patience = c(0, 1e4),
-    fold = c(1, 4)
+    sampling_steps = c(2, 1000), fold = c(1, 4)
   ),
   real = list(
-    power = c(0.01, 10), threshold = c(0, 1), beta_max = c(0.001, 0.1), cap = c(0.01, Inf),
-    learning_rate = c(0, Inf), weight_decay = c(0, 10), validation_share = c(0.01, 0.5),
-    checkpoint_seconds = c(0, Inf)
+    power = c(0.01, 10), threshold = c(0, 1), beta_max = c(0.001, 0.1), cap = c(0.01, Inf)
   ),
-  others = c("augment", "calibrate", "mixed_precision", "sampler"), help = "fit_diffusion"
+  choices = list(sampler = c("multistep", "ancestral")), flags = c("augment", "calibrate"),
+  help = "fit_diffusion"
 )
 
 check_widths <- function(settings, call) {
@@ -90,7 +83,7 @@ diffusion_settings <- function(data, chosen, settings, call) {
     terrain_scale = terrain_scale(layout$domains, chosen$architecture),
     grain = if (chosen$architecture == "fast") source_grains(data, call)
   ))
-  all[names(settings)] <- check_settings(settings, call)
+  all[names(settings)] <- check_settings(settings, diffusion_limits, call)
   all[names(chosen)] <- chosen
   if (all$mean_only) all$residual_widths <- integer()
   if (all$calibrate) all$trial_crops <- max(all$trial_crops, 96)
@@ -98,11 +91,4 @@ diffusion_settings <- function(data, chosen, settings, call) {
   all$chunk <- if (all$architecture == "paper" && all$device == "cpu") 1 else all$batch
   check_widths(all, call)
   all
-}
-
-for_core <- function(settings) {
-  for (name in names(core_choices)) {
-    settings[[name]] <- match(settings[[name]], core_choices[[name]]) - 1L
-  }
-  settings
 }

@@ -1,15 +1,5 @@
 # What the networks know of a place: its terrain, and the grain of the rain that was measured there.
 
-# The lowest ground, and the rise that counts as 1.
-terrain_scale <- function(domains, architecture) {
-  heights <- unlist(lapply(domains, `[[`, "height"))
-  if (length(heights) > 0 && architecture != "edsr") {
-    limits <- range(heights, na.rm = TRUE)
-    # Without a floor, the hillocks of a flat training region would pass for mountains.
-    c(limits[1], max(diff(limits), if (architecture == "paper") 1 else 2000))
-  }
-}
-
 # Along x, in a sample of steps: the squared curvature of the root of rain from pixel to pixel, and
 # its squared change over 4 pixels.
 grain_sums <- function(f, call) {

@@ -33,13 +33,13 @@ tune_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL,
   chosen <- c(training_choices(minutes, steps, validation, device, call), list(
     architecture = "paper", attention = TRUE, trial_crops = check_whole(crops, min = 1)
   ))
-  check_settings(settings, call)
+  check_settings(settings, diffusion_limits, call)
   check_numbers(gain, 0, 1, single = TRUE)
   candidates <- list(before = check_numbers(context, 0) - 1, power = power, beta_max = beta_max)
   for (name in names(candidates)) {
     arg <- if (name == "before") "context - 1" else name
     check_numbers(candidates[[name]], arg = arg)
-    for (value in candidates[[name]]) check_setting(value, name, call, arg)
+    for (value in candidates[[name]]) check_setting(value, name, diffusion_limits, call, arg)
   }
   data <- training_events(fine, coarse, elevation, factor, call)
   seed <- with_seed(seed, draw_seed())

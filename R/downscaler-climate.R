@@ -55,7 +55,7 @@ climate_features <- function(sources, grid, spec, call) {
 # Gives a function of the blocks kept from each source, whose result shifts the new coarse climate.
 change_damping <- function(sources, link, spec) {
   role <- if (is.null(sources$before)) "training" else "before"
-  is_damped <- !is.null(link) && spec$name == "scaled"
+  is_damped <- !is.null(link) && isTRUE(kind_of(spec)$is_relative)
   if (!is_damped || !same_grid(link$source$grid, sources[[role]]$grid)) {
     return(function(keep) 0)
   }

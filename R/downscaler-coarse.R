@@ -47,7 +47,7 @@ link_source <- function(source, grid, wanted, arg = "coarse", call = caller_env(
 # The coarse cells' GEV by L-moments with a common shape: the log location, the log of the scale
 # over the location, and the log mean.
 coarse_climate <- function(maxima) {
-  gev <- with_core(function(context) cpp_fit_common_shape(maxima, context))
+  gev <- with_core(cpp_fit_common_shape, maxima)
   values <- cbind(gev[, 1], gev[, 2] / gev[, 1], rowMeans(maxima, na.rm = TRUE))
   values[is.na(gev[, 1]) | gev[, 1] <= 0 | values[, 3] <= 0, ] <- NA
   `colnames<-`(cbind(log(values), gev[, 3]), c("level", "spread", "mean", "shape"))
@@ -79,7 +79,7 @@ source_features <- function(link, keep = TRUE, shift = 0) {
     dispersion = at[, 2] - at[, 6], contrast = at[, 1] - at[, 5], detail = at[, 1] - at[, 8]
   )
   if (!is.null(link$nearest)) {
-    own <- fit_rows(maxima, "lmoments")$parameters
+    own <- fit_gev_rows(maxima, "lmoments")
     pair <- cbind(own[link$nearest[, 1], , drop = FALSE], own[link$nearest[, 2], , drop = FALSE])
     features <- cbind(features, `colnames<-`(pair, nearest_features))
   }

@@ -91,37 +91,29 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
   if (!is_plain_list(fine)) {
     return(fit_one(fine, coarse))
   }
-  fine <- as_durations(fine)
-  each_duration(fine, fit_one, paired = list(coarse = coarse))
+  each_duration(split_durations(fine), fit_one, paired = list(coarse = coarse))
 }
 
 new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,
                            chosen = NULL, call = caller_env()) {
-  features <- recorded_features(setup, model, call)
+  features <- recorded_features(setup, kind_of(model), call)
   if (is.list(model)) model <- formulas_over(model, features, call)
   spec <- downscaler_spec(model, features, setup$maxima, link, local_effect, chosen)
   trained <- train_downscaler(setup, spec, uncertainty, call)
   if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
-  structure(
-    c(
-      list(format = newest_model_format, spec = without_environments(spec), setup = setup), trained
-    ),
-    class = "finerain_downscaler"
-  )
+  contents <- c(list(spec = without_environments(spec), setup = setup), trained)
+  new_stored("finerain_downscaler", contents)
 }
 
 # The same kind of model on other data. Nothing that was estimated carries over.
 refit_downscaler <- function(spec, setup, call = caller_env(), uncertainty = FALSE) {
-  model <- if (spec$name == "formulas") spec$formulas else spec$name
+  model <- spec_model(spec)
   new_downscaler(setup, model, spec$link, spec$local_effect, uncertainty, spec$chosen, call)
 }
 
-check_downscaler <- function(model, arg = caller_arg(model), call = caller_env()) {
-  check_one_duration(model, arg, call)
-  if (!inherits(model, "finerain_downscaler")) {
-    abort_argument(model, "a model from fit_gev_downscaler()", arg, call)
-  }
-  check_format(model, call)
+check_downscaler <- function(model, call = caller_env()) {
+  check_one_duration(model, "model", call)
+  check_stored(model, "finerain_downscaler", "fit_gev_downscaler", "model", call)
 }
 
 check_downscaler_model <- function(model, link, local_effect, lacks_coarse, call) {
@@ -130,15 +122,18 @@ check_downscaler_model <- function(model, link, local_effect, lacks_coarse, call
   if (is.list(model) || inherits(model, "formula")) {
     model <- lapply(check_formulas(model, "model", call), right_side)
   } else {
-    check_choice(model, downscaler_models, call = call)
+    check_choice(model, named_downscalers(), call = call)
   }
-  is_one_of <- function(...) is.character(model) && model %in% c(...)
-  problem <- if (is_one_of("coarse") && lacks_coarse) {
-    "The {.val coarse} model needs {.arg coarse}."
-  } else if (is_one_of("coarse", "delta") && !is.null(link %||% local_effect)) {
-    "The {.val {model}} model has no {.arg link} or {.arg local_effect}."
-  } else if (identical(link, "identity") && (is_one_of("scaled") || isTRUE(local_effect))) {
-    "The {.val scaled} model and a local effect need {.code link = \"log\"}."
+  kind <- kind_of(model)
+  name <- if (is.character(model)) model else "formulas"
+  problem <- if (isTRUE(kind$needs_coarse) && lacks_coarse) {
+    "The {.val {name}} model needs {.arg coarse}."
+  } else if (is.null(kind$links) && !is.null(link %||% local_effect)) {
+    "The {.val {name}} model has no {.arg link} or {.arg local_effect}."
+  } else if (!all(link %in% kind$links)) {
+    "The {.val {name}} model needs {.code link = \"{kind$links[1]}\"}."
+  } else if (identical(link, "identity") && isTRUE(local_effect)) {
+    "A local effect needs {.code link = \"log\"}."
   }
   if (!is.null(problem)) abort_finerain(problem, call = call)
   model

@@ -4,9 +4,9 @@
 # shrink and spread them, and the `widening` of its log scale.
 local_effects <- function(task, maxima, fitted, rows, left_out, full) {
   folds <- task$folds[task$folds != left_out]
-  raw <- with_core(function(context) {
-    cpp_local_effects(maxima, fitted, folds - 1L, if (is.null(full)) task$count else 0L, context)
-  })
+  raw <- with_core(
+    cpp_local_effects, maxima, fitted, folds - 1L, if (is.null(full)) task$count else 0L
+  )
   if (!is.null(full)) {
     return(list(effects = raw$effects[match(full$recorded, rows)]))
   }
@@ -45,12 +45,12 @@ coarse_influence <- function(task, rows) {
 }
 
 # A model without a local effect still errs by it. This gives that pattern's kriging model, and its
-# mean `bias`, for the intervals. "delta" errs only between cells, so there it is the whole pattern.
+# mean `bias`, for the intervals.
 lasting_misfit <- function(task, state) {
   features <- kept_features(task, 0)
-  fitted <- if (task$spec$name == "delta") {
-    level <- features$coarse_mean %||% rep(1, nrow(features))
-    cbind(level, level, 1) %*% diag(apply(state$own, 2, stats::median, na.rm = TRUE))
+  plain_fit <- kind_of(task$spec)$plain_fit
+  fitted <- if (!is.null(plain_fit)) {
+    plain_fit(task, state, features)
   } else {
     downscaler_evaluator(task$setup, task$spec, state, task$setup$grid, task$call)(features)
   }

@@ -42,7 +42,6 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
                                         check_meaning = TRUE, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
-  check_format(object)
   check_flag(uncertainty)
   check_flag(check_meaning)
   if (is.data.frame(coarse)) {
@@ -56,6 +55,22 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
   warn_unreached(prediction, if (is.null(at)) object$setup$maxima)
   if (!is.null(coarse %||% at %||% covariates)) warn_extrapolated(prediction, object$spec)
   prediction
+}
+
+#' @export
+as_cells.finerain_downscaler <- function(fit, ..., covariance = FALSE, arg, call) {
+  stats::predict(fit, ..., uncertainty = covariance)
+}
+
+#' @export
+own_cells.finerain_downscaler <- function(fit, covariance = FALSE) {
+  cells <- predict_downscaler(fit, list(training = fit$setup$coarse), NULL, covariance)
+  replace(cells, "maxima", list(fit$setup$maxima))
+}
+
+#' @export
+predict_durations.finerain_downscaler <- function(part, whole, ...) {
+  each_paired(whole, stats::predict, climate_arguments(...))
 }
 
 predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE,

@@ -1,18 +1,33 @@
 # A downscaler's inputs, checked and held as plain data. downscaler-train.R describes a `setup`.
 
 downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
-  setup <- fine_source(fine, call)
-  if (!is.null(coarse)) {
-    setup$coarse <- as_source(coarse, "coarse", call)
+  inputs <- list(fine = fine, coarse = coarse, elevation = elevation, covariates = covariates)
+  with_inputs(list(), inputs, check_meaning, call)
+}
+
+# The setup with these of its inputs replaced.
+with_inputs <- function(setup, inputs, check_meaning, call) {
+  given <- names(inputs)
+  if ("fine" %in% given) {
+    fine <- fine_source(inputs$fine, call)
+    setup[names(fine)] <- fine
+  }
+  if ("coarse" %in% given) {
+    setup$coarse <- if (!is.null(inputs$coarse)) as_source(inputs$coarse, "coarse", call)
+  }
+  if (!is.null(setup$coarse) && any(c("fine", "coarse") %in% given)) {
     if (check_meaning) {
       check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
     }
     warn_not_coarser(setup$coarse$grid, setup$grid)
   }
-  if (!is.null(elevation)) {
-    setup$terrain <- elevation_layer(elevation, setup$grid, "elevation", call)
+  if ("elevation" %in% given) {
+    height <- inputs$elevation
+    setup$terrain <- if (!is.null(height)) elevation_layer(height, setup$grid, "elevation", call)
   }
-  setup$covariates <- covariate_layers(covariates, setup$grid, call)
+  if ("covariates" %in% given) {
+    setup$covariates <- covariate_layers(inputs$covariates, setup$grid, call)
+  }
   setup$static <- static_features(setup, setup$grid)
   setup
 }
@@ -34,7 +49,7 @@ with_coarse <- function(setup, coarse) {
 recorded_cells <- function(setup) which(cpp_row_counts(setup$maxima, TRUE) > 0)
 
 warn_not_coarser <- function(coarse_grid, fine_grid) {
-  is_grid <- !is.null(grid_shape(fine_grid)) && !is.null(grid_shape(coarse_grid))
+  is_grid <- !is.null(fine_grid$shape) && !is.null(coarse_grid$shape)
   if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
     warn_finerain(c(
       "{.arg coarse} has smaller cells than {.arg fine}.",
@@ -77,11 +92,10 @@ covariate_layers <- function(covariates, fine_grid, call) {
   )
 }
 
-# The features of the cells that can train the model.
-recorded_features <- function(setup, model, call) {
+# The features of the cells that can train a model of this `kind`, or of any.
+recorded_features <- function(setup, kind = NULL, call) {
   coarse <- if (!is.null(setup$coarse)) {
-    plain <- is.character(model) && !model %in% c("vgam", "vglm")
-    wanted <- if (!plain) nearest_features
+    wanted <- if (is.null(kind$reads) && !isTRUE(kind$is_relative)) nearest_features
     source_features(link_source(setup$coarse, setup$grid, wanted, call = call))
   }
   features <- site_features(setup$static, coarse)

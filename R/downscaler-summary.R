@@ -1,13 +1,13 @@
 #' @export
 print.finerain_downscaler <- function(x, ...) {
-  cat_lines(describe_downscaler(check_format(x)))
+  cat_lines(describe_downscaler(x))
   invisible(x)
 }
 
 #' @export
 summary.finerain_downscaler <- function(object, ...) {
   state <- object$state
-  fitted <- training_fit(object)
+  fitted <- own_cells(object)
   parameters <- parameter_table(fitted$coefficients, standard_errors(fitted))
   local <- if (object$spec$local_effect) {
     noise <- state$kriging$noise_per_value * mean(1 / state$record)
@@ -24,23 +24,13 @@ summary.finerain_downscaler <- function(object, ...) {
 }
 
 #' @export
-coef.finerain_downscaler <- function(object, ...) {
-  warn_dots(..., expected = "complete")
-  training_fit(object)$coefficients
-}
-
-#' @export
 logLik.finerain_downscaler <- function(object, ...) {
-  logLik.finerain_gam(downscaler_gam(object))
-}
-
-training_fit <- function(model) {
-  predict_downscaler(check_format(model), list(training = model$setup$coarse))
+  gam_log_likelihood(downscaler_gam(object))
 }
 
 downscaler_gam <- function(model, call = caller_env()) {
   if (is.null(model$state$gam)) {
-    abort_finerain("The {.val {model$spec$name}} model has no terms or likelihood.", call = call)
+    abort_finerain("The {.val {model$spec$name}} model has no terms or likelihood.", "method", call)
   }
   c(model$state$gam, list(formulas = model$spec$formulas))
 }

@@ -26,7 +26,7 @@ add_uncertainty <- function(prediction, model, climate, evaluate, static) {
 
   parameters <- prediction$coefficients
   unexplained <- attr(evaluate, "unexplained")
-  prediction$covariance <- each_covariance(function(i, j) {
+  prediction$covariance <- each_covariance(3, function(i, j) {
     release_memory(setup$maxima, full = FALSE)
     sampling <- Reduce(`+`, lapply(deviations, function(x) rowSums(x[[i]] * x[[j]])))
     # The local effect multiplies the location and the scale alike.

@@ -126,7 +126,7 @@ contrast_terms <- function(grid, region, extent, angular, name, call) {
 # A box around a one-cell target that reaches the neighbouring cells of the coarsest field. NULL if
 # the target has no place among the fields' cells.
 region_around <- function(target, fields, call) {
-  grids <- Filter(function(grid) grid_size(grid) > 1, lapply(fields, field_grid))
+  grids <- Filter(function(grid) grid_size(grid) > 1, lapply(fields, `[[`, "grid"))
   if (!is_field(target) || length(grids) == 0 || anyNA(c(target$grid$x, grids[[1]]$x))) {
     return(NULL)
   }

@@ -74,19 +74,3 @@ print.finerain_composites <- function(x, ...) {
   )
   invisible(x)
 }
-
-#' @rdname event_composites
-#' @export
-plot.finerain_composites <- function(x, field = 1, ...) {
-  check_no_dots(...)
-  if (is.numeric(field) && length(field) == 1 && field %in% seq_along(x)) field <- names(x)[field]
-  f <- x[[check_choice(field, names(x))]]
-  days <- attr(x, "days")[[field]]
-  values <- matrix(field_values(f), ncol = length(days))
-  colnames(values) <- paste0(names(days), " (", days, " days)")
-  plot_map(
-    f$grid, values, with_units("Anomaly", f$units), field,
-    paste("Mean anomaly on days above the target's percentile", attr(x, "percentile")),
-    diverging = TRUE
-  )
-}

@@ -41,7 +41,6 @@
 #' @param max_steps A whole number: the steps after which a fit counts as not converged.
 #' @param rain `NULL`, or a string: the predictor that is coarse rain, to compare with. The default
 #'   is the best of those named like rain, or of all if none is.
-#' @param ... Must be empty.
 #' @param seed A whole number for [set.seed()], or `NULL`. The generator's state is put back after a
 #'   seeded call.
 #' @return A model of class `finerain_event_selector`: a plain list. Its `fits` has, for each
@@ -62,9 +61,8 @@
 fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL,
                                protocol = "nested", ranking = NULL, folds = 2, max_inputs = 35,
                                max_neurons = max_inputs, starts = 5, max_steps = 2000,
-                               rain = NULL, ..., seed = NULL) {
+                               rain = NULL, seed = NULL) {
   call <- rlang::current_env()
-  check_no_dots(...)
   seasons <- check_seasons(seasons, call)
   check_choice(protocol, c("nested", "paper"))
   ranking <- ranking %||% c(nested = "joint", paper = "single")[[protocol]]
@@ -102,15 +100,11 @@ fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL
       i = "Raise {.arg max_steps}."
     ), "unconverged")
   }
-  structure(
-    list(
-      format = newest_model_format, fits = fits, days = days, seasons = seasons,
-      calendar = observed$calendar,
-      units = observed$units, recipe = given$recipe, settings = settings,
-      left_out = joined$left_out, convergence = counts
-    ),
-    class = "finerain_event_selector"
-  )
+  new_stored("finerain_event_selector", list(
+    fits = fits, days = days, seasons = seasons, calendar = observed$calendar,
+    units = observed$units, recipe = given$recipe, settings = settings,
+    left_out = joined$left_out, convergence = counts
+  ))
 }
 
 # The `series`, and the `recipe` that makes them from fields if that is known.
@@ -176,7 +170,7 @@ join_days <- function(target, predictors, seasons, fewest, call) {
     no_network = sum(complete) - sum(lengths(rows[usable]))
   )
   if (sum(left_out[c("target_only", "missing")]) > 0) {
-    cli::cli_inform("{describe_left_out(left_out)}", class = "finerain_message")
+    inform_finerain("{describe_left_out(left_out)}")
   }
   list(x = x, days = days, rows = rows[usable], left_out = left_out)
 }

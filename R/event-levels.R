@@ -32,7 +32,7 @@ new_air <- function(given, any_level, call) {
     }
     key <- paste(variable, level)
     loaded[[key]] <<- loaded[[key]] %||% matrix(
-      field_values(in_known_units(f, air_units[[variable]], variable, call), call),
+      field_values(in_units(f, air_units[[variable]], variable, call), call),
       grid_size(f$grid)
     )
     loaded[[key]]

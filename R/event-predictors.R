@@ -90,20 +90,12 @@ named_fields <- function(fields, arg, call) {
     abort_argument(fields, "a field or a named list of fields", arg, call)
   }
   unnamed <- rlang::names2(fields) == ""
-  names(fields)[unnamed] <- vapply(fields[unnamed], field_name, "")
+  names(fields)[unnamed] <- vapply(fields[unnamed], `[[`, "", "name")
   fields <- unlist(unname(Map(split_members, fields, names(fields))), recursive = FALSE)
   if (anyDuplicated(names(fields))) {
     abort_finerain("Each field in {.arg {arg}} needs a name of its own.", call = call)
   }
   Map(function(f, name) daily_field(f, paste0(arg, "$", name), call), fields, names(fields))
-}
-
-split_members <- function(f, name) {
-  if (length(f$members) <= 1) {
-    return(stats::setNames(list(f), name))
-  }
-  parts <- lapply(seq_along(f$members), keep_members, f = f, call = NULL)
-  stats::setNames(parts, paste0(name, "_", f$members))
 }
 
 check_terms <- function(terms, fields, call) {
@@ -140,7 +132,7 @@ term_series <- function(recipe, fields, arg, call) {
     f <- fields[[name]]
     label <- paste0(arg, "$", name)
     if (!anyNA(c(f$units, recipe$units[[name]])) && f$units != recipe$units[[name]]) {
-      f <- in_known_units(f, recipe$units[[name]], label, call)
+      f <- in_units(f, recipe$units[[name]], label, call)
     }
     columns[[name]] <- field_terms(f, terms, recipe$fill, label, call)
   }

@@ -15,10 +15,7 @@ core_settings <- function(y, settings, decay = search_decay) {
 
 fit_network <- function(x, y, neurons, settings, decay = search_decay, starts = settings$starts) {
   core <- core_settings(y, settings, decay)
-  fit <- with_core(
-    function(context) cpp_fit_ensemble(x, y, neurons, starts, core, context),
-    call = settings$call
-  )
+  fit <- with_core(cpp_fit_ensemble, x, y, neurons, starts, core, call = settings$call)
   if (neurons > 0) settings$tally(fit$count)
   list(
     inputs = colnames(x), linear = fit$linear, hidden = matrix(fit$hidden, ncol(x) + 1),
@@ -28,13 +25,11 @@ fit_network <- function(x, y, neurons, settings, decay = search_decay, starts = 
 
 run_network <- function(network, x, call = caller_env()) {
   x <- x[, network$inputs, drop = FALSE]
-  predicted <- with_core(function(context) {
-    cpp_predict_network(network$linear, network$hidden, network$output, x, context)
-  }, call = call)
+  predicted <- with_core(
+    cpp_predict_network, network$linear, network$hidden, network$output, x, call = call
+  )
   pmax(predicted, network$lowest)
 }
-
-is_constant <- function(x) all(x == x[1])
 
 plain_correlation <- function(a, b) if (is_constant(a) || is_constant(b)) 0 else stats::cor(a, b)
 
@@ -56,7 +51,7 @@ single_correlations <- function(x, y, splits, settings) {
 
 joint_ranking <- function(x, y, settings) {
   core <- core_settings(y, settings)
-  ranking <- with_core(function(context) cpp_rank_inputs(x, y, core, context), call = settings$call)
+  ranking <- with_core(cpp_rank_inputs, x, y, core, call = settings$call)
   settings$tally(ranking$count)
   ranking$order + 1L
 }
@@ -76,11 +71,10 @@ score_geometries <- function(x, y, held, settings) {
 }
 
 score_inputs <- function(inputs, days, most_neurons, core, call) {
-  list2DF(with_core(function(context) {
-    cpp_search_geometries(
-      days[[1]]$x, days[[1]]$y, days[[2]]$x, days[[2]]$y, inputs, most_neurons, core, context
-    )
-  }, call = call))
+  list2DF(with_core(
+    cpp_search_geometries, days[[1]]$x, days[[1]]$y, days[[2]]$x, days[[2]]$y, inputs,
+    most_neurons, core, call = call
+  ))
 }
 
 # A correlation on `days` days as a gain in normal log-likelihood, the scale on which chance

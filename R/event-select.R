@@ -42,7 +42,7 @@
 select_events <- function(model, predictors, n = 10, baseline = NULL, by_season = FALSE,
                           separation = "3 days", spin_up = "12 hours") {
   call <- rlang::current_env()
-  check_selector(model, call)
+  model <- check_stored(model, "finerain_event_selector", "fit_event_selector", "model")
   check_whole(n, min = 1)
   check_flag(by_season)
   separation <- duration_or_zero(separation) / day_seconds
@@ -80,7 +80,6 @@ select_events <- function(model, predictors, n = 10, baseline = NULL, by_season 
 predict.finerain_event_selector <- function(object, predictors, baseline = NULL, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
-  check_format(object)
   run <- if (missing(predictors)) {
     if (!is.null(baseline)) warn_ignored("baseline", "It goes with `predictors`.")
     days <- object$days
@@ -95,13 +94,6 @@ predict.finerain_event_selector <- function(object, predictors, baseline = NULL,
 
 duration_or_zero <- function(text, arg = caller_arg(text), call = caller_env()) {
   if (rlang::is_string(text) && grepl("^0 [a-z]+$", text)) 0 else parse_duration(text, arg, call)
-}
-
-check_selector <- function(model, call) {
-  if (!inherits(model, "finerain_event_selector")) {
-    abort_argument(model, "a model from `fit_event_selector()`", "model", call)
-  }
-  check_format(model, call)
 }
 
 # The rows of each storm's `peak`, `first` and `last` day, the largest storm first. Days ascend.

@@ -96,6 +96,7 @@ series_table <- function(series) {
 
 # A field with a step a day, and rain in mm.
 daily_field <- function(f, arg, call) {
+  f <- reopen(f, call)
   check_timed(f, arg, call)
   step <- stats::median(step_seconds(f$time))
   if (step > 1.5 * day_seconds) {

@@ -26,8 +26,7 @@
 #' @param percentiles Numbers between 0 and 100.
 #' @param seasons `NULL` or a named list of months, as in [fit_event_selector()]. A model has its
 #'   own.
-#' @param replicates,resamples A whole number, under either name: the size of each bootstrap. 0
-#'   gives estimates alone.
+#' @param replicates A whole number: the size of each bootstrap. 0 gives estimates alone.
 #' @inheritParams fit_event_selector
 #' @param conf_level A number: the coverage of the bands. The no-skill line is one-sided, at the
 #'   level of a band's edge: 95% by default.
@@ -46,11 +45,9 @@
 #' plot(skill)
 #' @export
 score_events <- function(forecast, observed = NULL, percentiles = 1:99, seasons = NULL,
-                         resamples = 1000, conf_level = 0.9, ..., seed = NULL, replicates = NULL) {
+                         replicates = 1000, conf_level = 0.9, seed = NULL) {
   call <- rlang::current_env()
-  check_no_dots(...)
-  resamples <- bootstrap_size(resamples, replicates, !missing(resamples), call)
-  settings <- skill_settings(percentiles, resamples, conf_level, call)
+  settings <- skill_settings(percentiles, replicates, conf_level, call)
   if (!inherits(forecast, "finerain_event_selector")) {
     days <- paired_days(forecast, observed, check_seasons(seasons, call), call)
     return(with_seed(seed, skill_table(days, c(forecast = "forecast"), settings)))
@@ -61,30 +58,21 @@ score_events <- function(forecast, observed = NULL, percentiles = 1:99, seasons 
       i = "For other days, give {.code predict(model, predictors)} as {.arg forecast}."
     ))
   }
-  days <- scored_days(check_format(forecast))
+  days <- scored_days(reopen(forecast))
   with_seed(seed, skill_table(season_parts(days, forecast$seasons), selector_sources, settings))
 }
 
-skill_metrics <- c(
-  correlation = "Correlation", hit_rate = "Hit rate", false_alarm_rate = "False-alarm rate",
-  sedi = "SEDI"
-)
-
-bootstrap_size <- function(resamples, replicates, has_resamples, call) {
-  size <- either_argument(resamples, replicates, has_resamples, call)
-  check_whole(size, 0, if (has_resamples) "resamples" else "replicates", call, max = 1e5)
-}
-
-skill_settings <- function(percentiles, resamples, conf_level, call) {
+skill_settings <- function(percentiles, replicates, conf_level, call) {
   check_numbers(percentiles, 0, 100, call = call)
   if (all(percentiles >= 0.5 & percentiles < 1)) {
     warn_finerain(
       "{.arg percentiles} run from 0 to 100. Did you mean {100 * percentiles}?", "percentiles"
     )
   }
+  check_whole(replicates, call = call, max = 1e5)
   check_numbers(conf_level, 0, 1, single = TRUE, call = call)
   list(
-    percentiles = sort(unique(percentiles)), resamples = resamples, conf_level = conf_level,
+    percentiles = sort(unique(percentiles)), replicates = replicates, conf_level = conf_level,
     call = call
   )
 }
@@ -123,9 +111,8 @@ paired_days <- function(forecast, observed, seasons, call) {
   }
   lost <- sum(!is.na(days$season)) - sum(vapply(parts, nrow, 0L))
   if (lost > 0) {
-    cli::cli_inform(
-      "Days of {.arg observed} left out, as unmatched or missing: {format_count(lost)}.",
-      class = "finerain_message"
+    inform_finerain(
+      "Days of {.arg observed} left out, as unmatched or missing: {format_count(lost)}."
     )
   }
   parts
@@ -145,27 +132,24 @@ skill_table <- function(parts, sources, settings) {
 pair_skill <- function(forecast, observed, year, settings) {
   if (length(unique(year)) < 8) year <- year_stretches(0 * year, floor(sqrt(length(year))))
   starts <- c(0L, cumsum(rle(year)$lengths))
-  # In the order of Resampling in src/events/skill.h.
   scores <- function(resampling, count) {
     seed <- if (resampling == "none") 0L else draw_seed()
-    resampling <- match(resampling, c("none", "joint", "independent")) - 1L
-    values <- with_core(function(context) {
-      cpp_skill_by_percentile(
-        forecast, observed, starts, settings$percentiles / 100, resampling, count, seed, context
-      )
-    }, "Resampling", settings$call)
-    replace(values, is.na(values), NA)
+    with_core(
+      cpp_skill_by_percentile, forecast, observed, starts, settings$percentiles / 100,
+      resampling, count, seed, label = "Resampling", call = settings$call
+    )
   }
+  own <- scores("none", 1)
   table <- data.frame(
-    metric = rep(names(skill_metrics), each = length(settings$percentiles)),
-    percentile = settings$percentiles, estimate = scores("none", 1)[, 1]
+    metric = rep(own$metrics, each = length(settings$percentiles)),
+    percentile = settings$percentiles, estimate = replace(own$scores[, 1], is.na(own$scores), NA)
   )
-  if (settings$resamples == 0) {
+  if (settings$replicates == 0) {
     return(table)
   }
   edges <- (1 + c(0, -1, 1) * settings$conf_level) / 2
   quantiles <- function(resampling) {
-    values <- scores(resampling, settings$resamples)
+    values <- scores(resampling, settings$replicates)$scores
     result <- t(apply(values, 1, stats::quantile, edges, na.rm = TRUE, names = FALSE))
     result[is.na(table$estimate), ] <- NA
     result

@@ -5,7 +5,7 @@
 #' @param object,x A model from [fit_event_selector()].
 #' @param ... Must be empty.
 #' @return `fitted()`: a numeric vector with each day's out-of-sample prediction, in the order of
-#'   the target, and `NA` for the days that were left out.
+#'   the target, and `NA` for the days that were left out. `residuals()` is the target less that.
 #'
 #'   `summary()`: a list of data frames.
 #'   * `seasons`: the `days`, the hidden `neurons` and `predictors` of the network for all years,
@@ -22,7 +22,6 @@
 #' @export
 summary.finerain_event_selector <- function(object, ...) {
   check_no_dots(...)
-  check_format(object)
   top <- rep(c(5, 10, 20), each = 3)
   new_summary(describe_selector(object), list(
     seasons = season_table(object), capture = capture_table(object, top, top * c(1, 2, 5))
@@ -33,13 +32,21 @@ summary.finerain_event_selector <- function(object, ...) {
 #' @export
 fitted.finerain_event_selector <- function(object, ...) {
   check_no_dots(...)
-  check_format(object)$days$network
+  object$days$network
 }
+
+#' @export
+residuals.finerain_event_selector <- function(object, ...) {
+  check_no_dots(...)
+  object$days$observed - object$days$network
+}
+
+#' @export
+nobs.finerain_event_selector <- function(object, ...) nrow(scored_days(object))
 
 #' @rdname summary.finerain_event_selector
 #' @export
 print.finerain_event_selector <- function(x, ...) {
-  check_format(x)
   cat_lines(describe_selector(x), "")
   table <- season_table(x)
   print(table[names(table) != "predictors"], digits = 3, row.names = FALSE)

@@ -1,7 +1,7 @@
 # A field is a list of class `finerain_field`:
 #   name, units, attributes  the variable; attributes are its standard_name and long_name
 #   grid                     see grid-class.R
-#   time                     see field-time.R, or NULL
+#   time                     see time-axis.R, or NULL
 #   members                  labels, or NULL
 #   source, steps            where values come from, and what is pending; see field-stream.R
 #   meaning, averaged        see field-meaning.R
@@ -11,19 +11,12 @@
 
 new_field <- function(source, grid, time = NULL, units = NA_character_, name = "value",
                       members = NULL, attributes = list()) {
-  f <- structure(
-    list(
-      name = name, units = units, attributes = attributes, grid = grid, time = time,
-      members = members, source = NULL, steps = list(), averaged = FALSE
-    ),
-    class = "finerain_field"
-  )
+  f <- new_stored("finerain_field", list(
+    name = name, units = units, attributes = attributes, grid = grid, time = time,
+    members = members, source = NULL, steps = list(), averaged = FALSE
+  ))
   f$source <- if (is.list(source)) source else memory_source(source, field_shape(f))
   f
-}
-
-new_static_field <- function(values, grid, units, name) {
-  new_field(values, grid, units = units, name = name)
 }
 
 is_field <- function(x) inherits(x, "finerain_field")
@@ -35,40 +28,65 @@ check_field <- function(x, arg = caller_arg(x), call = caller_env()) {
       i = "Make one with {.fn read_field}, {.fn read_gauges} or {.fn as_field}."
     ), call = call)
   }
-  x
+  reopen(x, call)
 }
 
 check_timed <- function(f, arg, call) {
   if (is.null(f$time)) abort_finerain("{.arg {arg}} has no time axis.", "time", call)
 }
 
-field_grid <- function(f) f$grid
-field_name <- function(f) f$name
-field_members <- function(f) f$members
 field_steps <- function(f) max(length(f$time$stamp), 1L)
 field_shape <- function(f) c(grid_size(f$grid), field_steps(f), max(length(f$members), 1L))
 
-#' Times and units of a field
+#' Times, units, places and size of a field
 #'
-#' @param f A field.
+#' None of these reads the values.
+#'
+#' @param f,x A field.
 #' @return `field_times()`: a character vector of the stamps that the source gave its steps, as
 #'   `YYYY-MM-DDThh:mm:ss` in UTC and in the field's own calendar, so 30 February may appear. It is
 #'   empty for a field with no time axis.
 #'
 #'   `field_units()`: a string, `NA` if the units are unknown.
+#'
+#'   `field_coords()`: a data frame with a row a cell, x fastest: its `x` and `y`, then `lon`,
+#'   `lat`, `name` and `elevation` where the field has them.
+#'
+#'   `field_crs()`: a string, the coordinate system of `x` and `y`, as `crs` in [as_field()] and
+#'   [sf::st_crs()] take it. For a plane with no known projection it is the unit, `"m"` or `"km"`.
+#'
+#'   `dim()`: the dimensions of [as.array()][as.array.finerain_field].
 #' @examples
 #' rain <- example_fields()$coarse
 #' head(field_times(rain))
 #' field_units(rain)
+#' head(field_coords(rain))
+#' field_crs(rain)
+#' dim(rain)
 #' @export
 field_times <- function(f) {
-  check_field(f)
+  f <- check_field(f)
   if (is.null(f$time)) character() else format_instants(f$time$stamp, f$time$calendar)
 }
 
 #' @rdname field_times
 #' @export
 field_units <- function(f) check_field(f)$units
+
+#' @rdname field_times
+#' @export
+field_coords <- function(f) grid_coords(check_field(f)$grid)
+
+#' @rdname field_times
+#' @export
+field_crs <- function(f) crs_text(check_field(f)$grid$crs)
+
+#' @rdname field_times
+#' @export
+dim.finerain_field <- function(x) {
+  shape <- field_shape(x)
+  as.integer(c(x$grid$shape %||% shape[1], shape[2], if (!is.null(x$members)) shape[3]))
+}
 
 #' The values of a field
 #'
@@ -88,11 +106,7 @@ field_units <- function(f) check_field(f)$units
 #' dim(as.array(maxima))
 #' head(as.data.frame(maxima))
 #' @export
-as.array.finerain_field <- function(x, ...) {
-  values <- field_values(x)
-  dim(values) <- c(grid_shape(x$grid) %||% nrow(values), dim(values)[-1])
-  values
-}
+as.array.finerain_field <- function(x, ...) `dim<-`(field_values(x), dim(x))
 
 #' @rdname as.array.finerain_field
 #' @export
@@ -118,60 +132,6 @@ as.data.frame.finerain_field <- function(x, row.names = NULL, optional = FALSE, 
   list2DF(columns)
 }
 
-#' @export
-format.finerain_field <- function(x, ...) {
-  lines <- c(
-    grid = paste0(describe_grid(x$grid), "; ", describe_extent(x$grid)),
-    describe_time(x$time),
-    members = if (!is.null(x$members)) {
-      paste0(length(x$members), " (", toString(x$members, width = 60), ")")
-    },
-    units = if (is.na(x$units)) "unknown" else x$units,
-    maxima = if (is_maxima(x) && !is.null(x$meaning)) describe_meaning(maxima_meaning(x)),
-    dropped = if (isTRUE(x$dropped > 0)) cli::pluralize("{x$dropped} incomplete block{?s}"),
-    caution = if (!is.null(x$doubt)) doubts[[x$doubt]]$what,
-    values = describe_source(x)
-  )
-  title <- paste(c(x$name, x$attributes[["long_name"]]), collapse = ": ")
-  c(paste("<field>", title), paste0("  ", format(names(lines)), "  ", lines))
-}
-
-#' @export
-print.finerain_field <- function(x, ...) {
-  writeLines(format(x, ...))
-  invisible(x)
-}
-
-describe_time <- function(time) {
-  if (is.null(time)) {
-    return(c(time = "none"))
-  }
-  count <- length(time$stamp)
-  step <- common_step(time)
-  gaps <- sum(time$start[-1] > time$end[-count])
-  c(
-    time = paste0(
-      format_count(count), if (count == 1) " step" else " steps",
-      if (!is.na(step)) paste(" of", format_duration(step)),
-      if (is.na(step) && count > 1) " of unequal length", ", ", describe_span(time),
-      if (gaps > 0) cli::pluralize(", with {gaps} gap{?s}")
-    ),
-    calendar = paste0(time$calendar, "; ", time_bases[[time$basis]])
-  )
-}
-
-describe_source <- function(f) {
-  if (!is.null(f$source$generator)) {
-    return("drawn when needed by a downscaler")
-  }
-  paths <- unique(vapply(f$source$parts, `[[`, "", "path"))
-  if (length(paths) == 0) {
-    return("in memory")
-  }
-  others <- if (length(paths) > 1) paste(" and", format_count(length(paths) - 1), "more")
-  paste0("read when needed from ", basename(paths[1]), others)
-}
-
 check_one_member <- function(f, arg, advice, call) {
   if (length(f$members) > 1) {
     abort_finerain(
@@ -179,4 +139,47 @@ check_one_member <- function(f, arg, advice, call) {
       call = call
     )
   }
+}
+
+field_days <- function(f) (f$time$start + f$time$end) %/% (2 * day_seconds)
+
+step_length <- function(f) step_seconds(f$time)[1]
+
+check_same_calendar <- function(a, b, a_name, b_name, call) {
+  if (!same_calendar(a$time, b$time)) {
+    calendars <- c(a$time$calendar, b$time$calendar)
+    abort_finerain(
+      "{.arg {a_name}} and {.arg {b_name}} are in different calendars, {calendars}, so their steps
+       cannot be paired.", "time", call
+    )
+  }
+}
+
+split_members <- function(f, name) {
+  if (length(f$members) <= 1) {
+    return(stats::setNames(list(f), name))
+  }
+  parts <- lapply(seq_along(f$members), keep_members, f = f, call = NULL)
+  stats::setNames(parts, paste0(name, "_", f$members))
+}
+
+# An unnamed list holds events, and anything else is one. Entries are named as errors should call
+# them.
+as_event_list <- function(x, arg, call, count = NULL) {
+  if (!is_plain_list(x)) {
+    return(stats::setNames(rep(list(x), count %||% 1), rep(arg, count %||% 1)))
+  }
+  if (length(x) == 0 || length(x) != (count %||% length(x))) {
+    abort_finerain(
+      "{.arg {arg}} has {length(x)} event{?s}, and needs {count %||% 'at least one'}.",
+      call = call
+    )
+  }
+  if (length(x) > 1 && !is.null(names(x))) {
+    abort_finerain(c(
+      "{.arg {arg}} is a named list, which holds variables, but this takes only one variable.",
+      i = "If these are events, give them in one order everywhere, and {.fn unname} the list."
+    ), call = call)
+  }
+  stats::setNames(x, sprintf("%s[[%d]]", arg, seq_along(x)))
 }

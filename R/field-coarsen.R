@@ -23,7 +23,7 @@
 #' @export
 coarsen <- function(f, space = 1, time = 1, day_start = "00:00") {
   call <- rlang::current_env()
-  check_field(f)
+  f <- check_field(f)
   if (!is.numeric(space) || !length(space) %in% 1:2) check_whole(space, min = 1)
   for (side in space) check_whole(side, min = 1, arg = "space")
   offset <- parse_clock(check_string(day_start))

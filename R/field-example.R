@@ -16,7 +16,8 @@
 #' fields$fine
 #' @export
 example_fields <- function() {
-  example_cache$fields <- example_cache$fields %||% with_fixed_seed(simulate_example())
+  example_cache$fields <- example_cache$fields %||%
+    withr::with_seed(1, simulate_example(), "Mersenne-Twister", "Inversion", "Rejection")
   example_cache$fields
 }
 
@@ -34,10 +35,8 @@ simulate_example <- function() {
 
   fine <- simulate_rain(grid, 1981:2010, intensity)
   fine_future <- simulate_rain(grid, 2071:2100, intensity * (1.15 + 0.1 * x))
-  elevation <- new_static_field(round(height), grid, "m", "elevation")
-  elevation$attributes <- list(
-    standard_name = "surface_altitude", long_name = "simulated elevation"
-  )
+  about <- list(standard_name = "surface_altitude", long_name = "simulated elevation")
+  elevation <- new_field(round(height), grid, NULL, "m", "elevation", attributes = about)
   list(
     fine = fine, coarse = coarsen(fine, 4), elevation = elevation,
     fine_future = fine_future, coarse_future = coarsen(fine_future, 4)

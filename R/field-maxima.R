@@ -29,7 +29,8 @@
 #'   lower than sliding ones. They are multiplied by this factor and recorded as sliding. 1.13 is
 #'   customary for daily totals.
 #' @return A field in memory, in mm if it is rain, which records what its maxima mean and when they
-#'   fell (see [as.data.frame.finerain_field()]). With several durations, a named list of fields.
+#'   fell (see [as.data.frame.finerain_field()]). With several [durations], a named list of
+#'   fields, of class `finerain_duration_list`.
 #' @examples
 #' rain <- example_fields()$coarse
 #' block_maxima(rain)
@@ -38,7 +39,7 @@
 block_maxima <- function(f, block = "year", months = NULL, duration = NULL, separation = NULL,
                          min_coverage = 0.9, year_start = NULL, sliding_factor = NULL) {
   call <- rlang::current_env()
-  check_field(f)
+  f <- check_field(f)
   check_timed(f, "f", call)
   check_choice(block, c("year", "season", "month"))
   if (!is.null(months)) months <- check_months(months)
@@ -66,7 +67,8 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
   }, found, widths)
   report_dropped(blocks$dropped, "block")
   if (is_rain(f) && separation == 0) warn_hidden_storms(found[order(widths)])
-  if (length(fields) == 1) fields[[1]] else stats::setNames(fields, as.character(duration))
+  names(fields) <- as.character(duration %||% "")
+  if (length(fields) == 1) fields[[1]] else new_duration_list(fields)
 }
 
 check_share <- function(x, arg = caller_arg(x), call = caller_env()) {
@@ -78,10 +80,7 @@ check_share <- function(x, arg = caller_arg(x), call = caller_env()) {
 
 report_dropped <- function(count, what) {
   if (count > 0) {
-    cli::cli_inform(
-      "Dropped {count} incomplete {what}{cli::qty(count)}{?s}.",
-      class = c("finerain_message_dropped", "finerain_message")
-    )
+    inform_finerain("Dropped {count} incomplete {what}{cli::qty(count)}{?s}.", "dropped")
   }
 }
 
@@ -268,3 +267,6 @@ as_sliding <- function(maxima, factor, call) {
   maxima$meaning$window <- "sliding"
   in_memory(rescale_field(maxima, factor), call)
 }
+
+# What block_maxima() gives for several durations: a list of maxima, each named by its own.
+new_duration_list <- function(x) structure(x, class = c("finerain_duration_list", "list"))

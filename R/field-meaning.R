@@ -9,33 +9,6 @@ new_meaning <- function(duration = NA_real_, window = NA_character_, months = NU
 
 is_maxima <- function(f) is_field(f) && has_long_steps(f$time)
 
-check_months <- function(months, arg = caller_arg(months), call = caller_env()) {
-  if (!is.numeric(months) || length(months) == 0 || !all(months %in% 1:12)) {
-    abort_argument(months, "whole numbers from 1 to 12", arg, call)
-  }
-  unique(as.integer(months))
-}
-
-# The month that follows the longest stretch of the year left out of `months`.
-opening_month <- function(months) {
-  months <- sort(months)
-  months[which.max(diff(c(months[length(months)] - 12L, months)))]
-}
-
-# In the order of their season, as 12, 1, 2; NULL for the whole year.
-season_order <- function(months) {
-  if (length(months) %in% c(0, 12)) {
-    return(NULL)
-  }
-  months[order((months - opening_month(months)) %% 12L)]
-}
-
-# The first month of the year that keeps a season whole.
-season_year_start <- function(months) {
-  months <- season_order(months)
-  if (is.unsorted(months)) months[1] else 1L
-}
-
 # The months of the year that each block covers, as a list.
 block_months <- function(f) {
   first <- first_months(f$time)
@@ -79,7 +52,7 @@ maxima_meaning <- function(f) {
 
 as_maxima <- function(f, arg = caller_arg(f), call = caller_env()) {
   force(arg)
-  check_field(f, arg, call)
+  f <- check_field(f, arg, call)
   if (is.null(f$time)) {
     abort_finerain(c(
       "{.arg {arg}} has no time axis, so it does not hold block maxima.",
@@ -126,15 +99,6 @@ step_adjective <- function(time) {
 
 duration_adjective <- function(seconds) sub(" ", "-", sub("s$", "", format_duration(seconds)))
 
-describe_months <- function(months) {
-  run <- length(months) > 2 && all(diff(months) %% 12 == 1)
-  if (run) {
-    paste(month.abb[months[c(1, length(months))]], collapse = "-")
-  } else {
-    toString(month.abb[months])
-  }
-}
-
 describe_meaning <- function(meaning) {
   blocks <- meaning$blocks_per_year
   block_length <- length(meaning$months %||% 1:12) / blocks
@@ -149,49 +113,6 @@ describe_meaning <- function(meaning) {
     },
     if (meaning$averaged) ", averaged over cells"
   )
-}
-
-meaning_attributes <- function(meaning) {
-  attributes <- list(
-    finerain_duration_seconds = meaning$duration, finerain_window = meaning$window,
-    finerain_months = meaning$months, finerain_blocks_per_year = meaning$blocks_per_year,
-    finerain_averaged = as.integer(meaning$averaged)
-  )
-  Filter(function(value) length(value) > 0 && !anyNA(value), attributes)
-}
-
-# CDO leaves `cell_methods` as it found them, but puts its latest operator first in the history.
-cdo_took_maxima <- function(history) {
-  operator <- "(?<= |-)(y?(year|seas|mon|day)|tim|timsel)(max|min|sum|mean|avg|std|pctl)(?= |,)"
-  latest <- regmatches(history, regexpr(operator, history, perl = TRUE))
-  any(latest %in% paste0(c("year", "seas", "mon", "tim", "timsel"), "max"))
-}
-
-# What a file's attributes say of its values being maxima, or NULL. CMIP's global `frequency` may
-# still be that of the series.
-meaning_from_attributes <- function(attributes, global) {
-  if (!is.null(attributes[["finerain_blocks_per_year"]])) {
-    window <- text_attribute(attributes, "finerain_window")
-    duration <- number_attribute(attributes, "finerain_duration_seconds", NA_real_)
-    return(new_meaning(
-      if (isTRUE(duration > 0)) duration else NA_real_,
-      if (window %in% c("fixed", "sliding")) window else NA_character_,
-      season_order(which(1:12 %in% attributes[["finerain_months"]]))
-    ))
-  }
-  methods <- text_attribute(attributes, "cell_methods")
-  last <- sub(".*time: *", "", methods)
-  stated <- grepl("time:", methods, fixed = TRUE) && startsWith(last, "max")
-  if (!stated && !cdo_took_maxima(text_attribute(global, "history"))) {
-    return(NULL)
-  }
-  interval <- if (stated && grepl("interval:", last)) {
-    sub(".*interval: *([0-9.]+ *[A-Za-z]+).*", "\\1", last)
-  }
-  hourly <- if (grepl("(^| )hourly", tolower(text_attribute(attributes, "long_name")))) "1 hour"
-  frequency <- text_attribute(global, "frequency")
-  seconds <- vapply(c(interval, hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
-  new_meaning(c(seconds[which(seconds < 28 * day_seconds)], NA_real_)[1])
 }
 
 # Records what a user says of the values: that they are maxima of some `duration` or `months`.

@@ -20,7 +20,7 @@ split_along <- function(f, axis, groups) {
 # Cells that are cheap to read together have the same number.
 cell_tiles <- function(f, call) {
   plan <- stream_plan(f, call)
-  tiles <- with_streams(function(context) cpp_cell_tiles(plan, context), call = call)
+  tiles <- with_core(cpp_cell_tiles, plan, call = call)
   match(tiles, sort(unique(tiles)))
 }
 
@@ -61,7 +61,7 @@ assemble_parts <- function(parts, values, shape) {
 
 load_part <- function(part, plan, shape, call) {
   plan <- part_plan(plan, part, shape, call)
-  with_streams(function(context) cpp_load(plan, context), "Reading", call)
+  with_core(cpp_load, plan, label = "Reading", call = call)
 }
 
 # Reading is spread over workers only if asked, and drawing members always.
@@ -72,7 +72,7 @@ load_values <- function(f, spreads, call) {
     field_parts(f, as.list(seq_len(shape[2])), call)
   }
   if (is.null(parts)) {
-    return(with_streams(function(context) cpp_load(plan, context), "Reading", call))
+    return(with_core(cpp_load, plan, label = "Reading", call = call))
   }
   assemble_parts(
     parts, map_tasks(parts, load_part, plan, shape, label = "Reading", call = call), shape
@@ -116,9 +116,7 @@ find_maxima <- function(f, layout, widths, call) {
 }
 
 maxima_of_plan <- function(plan, layout, widths, call) {
-  with_streams(
-    function(context) cpp_block_maxima(plan, layout, widths, context), "Taking maxima", call
-  )
+  with_core(cpp_block_maxima, plan, layout, widths, label = "Taking maxima", call = call)
 }
 
 maxima_of_part <- function(part, plan, shape, layout, widths, call) {

@@ -1,12 +1,14 @@
 # A field's `source` has a `shape` (cells, steps, members), and one of `values`, the `parts` of a
-# set of files, or a model's `generator` with its `inputs`. Its `steps` are pending operations,
-# which src/field/steps.h carries out.
+# set of files, or `inputs` with a model's `generator` or an arithmetic `operation`. Its `steps` are
+# pending, and src/field/steps.h carries them out.
 
 memory_source <- function(values, shape) {
   stopifnot(length(values) == prod(shape))
   if (!is.double(values)) values <- as.double(values)
   list(shape = as.double(shape), values = values)
 }
+
+memory_plan <- function(values, shape) list(source = memory_source(values, shape), steps = list())
 
 # `inputs` are stream plans.
 generated_source <- function(generator, inputs, shape) {
@@ -45,17 +47,6 @@ combine_cells <- function(f, weights, grid) {
   add_step(f, "combine_cells", weights = weights)
 }
 
-memory_budget <- function() {
-  megabytes <- getOption("finerain.memory", 128)
-  check_numbers(megabytes, 0, 1e9, single = TRUE, arg = "options(finerain.memory)", call = NULL)
-  ceiling(megabytes * 2^20)
-}
-
-# with_core(), for work that reads streams.
-with_streams <- function(work, label = NULL, call = caller_env()) {
-  with_core(function(context) work(c(context, memory = memory_budget())), label, call)
-}
-
 file_state <- function(path) {
   info <- file.info(path, extra_cols = FALSE)
   list(size = info$size, modified = as.double(info$mtime))
@@ -63,6 +54,7 @@ file_state <- function(path) {
 
 # What the core needs to read a field, once its files are known to be as they were.
 stream_plan <- function(f, call) {
+  f <- reopen(f, call)
   for (input in f$source$inputs) stream_plan(input, call)
   for (part in f$source$parts) {
     state <- file_state(part$path)
@@ -113,12 +105,10 @@ with_memory_error <- function(work, count, call) {
 #' unlink(path)
 #' maxima
 #' @export
-load_field <- function(f) {
-  check_field(f)
-  in_memory(f, rlang::current_env())
-}
+load_field <- function(f) in_memory(check_field(f), rlang::current_env())
 
 in_memory <- function(f, call) {
+  f <- reopen(f, call)
   if (!is.null(f$dates)) f$dates <- in_memory(f$dates, call)
   if (is_lazy(f) || length(f$steps) > 0) {
     f$source <- memory_source(field_values(f, call), field_shape(f))
@@ -132,5 +122,23 @@ settle <- function(f, call = caller_env()) if (is_lazy(f)) f else in_memory(f, c
 
 time_mean <- function(f, call) {
   plan <- stream_plan(f, call)
-  with_streams(function(context) cpp_time_mean(plan, context), "Averaging", call)
+  with_core(cpp_time_mean, plan, label = "Averaging", call = call)
+}
+
+# A row a cell, over all of the fields.
+cell_moments <- function(fields, call) {
+  plans <- lapply(fields, stream_plan, call)
+  with_core(cpp_cell_moments, plans, label = "Reading", call = call)
+}
+
+apply_weights <- function(weights, values) {
+  stopifnot(NROW(values) == weights$from)
+  plan <- memory_plan(values, c(weights$from, length(values) / weights$from, 1))
+  plan <- add_step(plan, "combine_cells", weights = weights)
+  result <- with_core(cpp_load, plan)
+  if (!is.null(dim(values))) {
+    dim(result) <- c(length(weights$starts) - 1L, dim(values)[-1])
+    if (is.matrix(values)) colnames(result) <- colnames(values)
+  }
+  result
 }

@@ -20,7 +20,7 @@
 #' subset(rain, years = 1991:2000, months = 6:8, bbox = c(8, 46, 8.6, 46.5))
 #' @export
 subset.finerain_field <- function(x, years = NULL, months = NULL, bbox = NULL, members = NULL,
-                                  steps = NULL, ..., sites = NULL) {
+                                  steps = NULL, sites = NULL, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
   if (!is.null(years %||% months %||% steps)) check_timed(x, "x", call)

@@ -1,45 +1,6 @@
-parse_unit <- function(units) {
-  if (is.na(units)) {
-    return(NULL)
-  }
-  plain <- chartr("\u207b\u2212\u00b9\u00b2\u00b3\u00b7_", "--123  ", enc2utf8(units))
-  cpp_parse_unit(trimws(sub(" (of )?(liquid )?(water|w[.]e[.])( equivalent)?", "", plain)))
-}
-
-length_in_metres <- function(units) {
-  unit <- parse_unit(units)
-  if (!is.null(unit) && identical(unit_dimensions(unit), c(0L, 1L, 0L, 0L))) unit$factor
-}
-
-unit_dimensions <- function(unit) c(unit$mass, unit$length, unit$time, unit$months)
-
-# Units of water as `mm` `per` "step", "second" or "month"; NULL for any others.
-water_unit <- function(units) {
-  unit <- parse_unit(units)
-  if (is.null(unit)) {
-    return(NULL)
-  }
-  # A kilogram of water is a litre.
-  is_depth <- unit$mass %in% 0:1 && unit$length + 3 * unit$mass == 1
-  per <- c("0 0" = "step", "-1 0" = "second", "0 -1" = "month")[paste(unit$time, unit$months)]
-  if (is_depth && !is.na(per)) list(mm = unit$factor * 1000^(1 - unit$mass), per = unname(per))
-}
-
 # Some monthly archives write "mm/m" for mm a month.
 working_units <- function(f) {
   if (identical(f$units, "mm/m") && has_long_steps(f$time)) "mm/month" else f$units
-}
-
-# Kelvin is value x factor + offset. NULL for other units.
-temperature_unit <- function(units) {
-  switch(sub("^(degrees?|deg|\u00b0)[ _]?", "", tolower(units)),
-    k = ,
-    kelvin = c(factor = 1, offset = 0),
-    c = ,
-    celsius = c(factor = 1, offset = 273.15),
-    f = ,
-    fahrenheit = c(factor = 5 / 9, offset = 459.67 * 5 / 9)
-  )
 }
 
 field_words <- function(f) tolower(paste(c(f$name, unlist(f$attributes)), collapse = " "))
@@ -101,23 +62,6 @@ unit_conversion <- function(f, units, call) {
   list(factors = factors, offset = 0)
 }
 
-# Between units of the same dimension.
-plain_conversion <- function(from, to) {
-  a <- temperature_unit(from)
-  b <- temperature_unit(to)
-  if (!is.null(a) && !is.null(b)) {
-    return(list(
-      factors = a[["factor"]] / b[["factor"]],
-      offset = (a[["offset"]] - b[["offset"]]) / b[["factor"]]
-    ))
-  }
-  a <- parse_unit(from)
-  b <- parse_unit(to)
-  if (!is.null(a) && identical(unit_dimensions(a), unit_dimensions(b))) {
-    list(factors = a$factor / b$factor, offset = 0)
-  }
-}
-
 rescale_field <- function(f, factors, offset = 0, lowest = -Inf) {
   if (all(factors == 1) && offset == 0 && lowest == -Inf) {
     return(f)
@@ -141,7 +85,7 @@ rescale_field <- function(f, factors, offset = 0, lowest = -Inf) {
 #' convert_units(rain, "kg m-2 s-1")
 #' @export
 convert_units <- function(f, units) {
-  check_field(f)
+  f <- check_field(f)
   check_string(units)
   settle(in_units(f, units, "f", rlang::current_env()))
 }
@@ -169,24 +113,4 @@ in_units <- function(f, units, arg, call) {
 # Rain in mm; other variables as they are.
 in_millimetres <- function(f, arg, call) {
   if (is_rain(f) || is_named_rain(f)) in_units(f, "mm", arg, call) else f
-}
-
-# As in_units(), but it also knows the units of pressure and humidity.
-in_known_units <- function(f, units, arg, call) {
-  sizes <- list(
-    c(pa = 1, hpa = 100, mb = 100, mbar = 100, millibar = 100, millibars = 100, kpa = 1000),
-    c(
-      "1" = 1, "kg/kg" = 1, "kg kg-1" = 1, "kg kg**-1" = 1, "kg.kg-1" = 1, "g/kg" = 1e-3,
-      "g kg-1" = 1e-3, "%" = 0.01
-    ),
-    c(m = 1, gpm = 1)
-  )
-  for (size in sizes) {
-    ratio <- unname(size[tolower(f$units)] / size[tolower(units)])
-    if (!is.na(ratio)) {
-      f$units <- units
-      return(rescale_field(f, ratio))
-    }
-  }
-  in_units(f, units, arg, call)
 }

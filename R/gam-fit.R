@@ -47,17 +47,17 @@
 #' @export
 fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks_per_year = 1) {
   call <- rlang::current_env()
+  data_name <- substitute(data)
   formulas <- check_formulas(formula)
   if (is_field(data)) {
-    maxima <- as_maxima(data, "data", call)
-    if (missing(blocks_per_year)) blocks_per_year <- maxima_meaning(maxima)$blocks_per_year
-    data <- as.data.frame(maxima)
-    data$year <- rep_len(rep(maxima_years(maxima), each = grid_size(maxima$grid)), nrow(data))
+    data <- as_maxima(data, "data", call)
+    if (missing(blocks_per_year)) blocks_per_year <- maxima_meaning(data)$blocks_per_year
   }
-  if (!is.data.frame(data)) abort_argument(data, "a data frame or a field of maxima", "data", call)
+  data <- gam_table(data, call)
   check_choice(link, c("identity", "log"))
   check_numbers(blocks_per_year, above = 0, single = TRUE)
-  data <- as.data.frame(data)
+  if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
+  cluster_name <- if (rlang::is_string(cluster)) cluster
   cluster <- cluster_labels(cluster, data, call)
   captured <- capture_variables(formulas, data, call)
   formulas <- captured$formulas
@@ -82,12 +82,23 @@ fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks
   warn_unconverged(fit)
 
   variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
-  structure(c(list(format = newest_model_format), fit, list(
+  with_data_name(new_stored("finerain_gam", c(fit, list(
     formulas = without_environments(formulas), frames = without_environments(frames),
     covariates = take_frame_rows(data[variables], leaders),
     group = replace(rep(NA_integer_, nrow(data)), used, group),
-    maxima = y, cluster = cluster, blocks_per_year = blocks_per_year
-  )), class = "finerain_gam")
+    maxima = y, cluster = cluster, cluster_name = cluster_name, blocks_per_year = blocks_per_year
+  ))), data_name)
+}
+
+gam_table <- function(data, call = caller_env()) {
+  if (is.data.frame(data)) {
+    return(as.data.frame(data))
+  }
+  if (!is_field(data)) abort_argument(data, "a data frame or a field of maxima", "data", call)
+  maxima <- as_maxima(data, "data", call)
+  table <- as.data.frame(maxima)
+  table$year <- rep_len(rep(maxima_years(maxima), each = grid_size(maxima$grid)), nrow(table))
+  table
 }
 
 # Maps `f` over lists with an entry a GEV parameter, blaming that parameter's formula on failure.
@@ -115,7 +126,6 @@ cluster_labels <- function(cluster, data, call) {
   if (is.null(cluster)) {
     return(NULL)
   }
-  if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
   if (rlang::is_string(cluster)) cluster <- data[[check_choice(cluster, names(data), call = call)]]
   if (!is.atomic(cluster) || length(cluster) != nrow(data)) {
     abort_argument(cluster, "a column name, or a vector with a value a row", "cluster", call)

@@ -1,7 +1,5 @@
 # From formulas and data to model frames, with one row for each distinct set of covariates.
 
-gev_parameters <- c("location", "scale", "shape")
-
 check_formulas <- function(formula, arg = caller_arg(formula), call = caller_env()) {
   formulas <- if (inherits(formula, "formula")) list(formula, ~1, ~1) else formula
   is_formula <- is.list(formulas) && all(vapply(formulas, inherits, TRUE, "formula"))

@@ -39,7 +39,7 @@ predict.finerain_gam <- function(object, newdata = NULL, type = "response",
     variate <- prob_to_variate(prob)
     estimate <- gev_levels(at$coefficients, variate)
     colnames(estimate) <- paste0("q", prob)
-    if (se.fit) variance <- level_variance(at$coefficients, at$covariance, variate)
+    if (se.fit) variance <- level_variance(gev_law, at$coefficients, at$covariance, variate)
   }
   if (!se.fit) {
     return(as.data.frame(estimate))
@@ -49,21 +49,15 @@ predict.finerain_gam <- function(object, newdata = NULL, type = "response",
 }
 
 #' @rdname predict.finerain_gam
-#' @importFrom stats simulate
 #' @export
 simulate.finerain_gam <- function(object, nsim = 1, seed = NULL, newdata = NULL, ...) {
   check_no_dots(...)
-  check_whole(nsim, min = 1)
-  parameters <- gam_parameters(object, newdata)$coefficients
-  variate <- with_seed(seed, -log(stats::rexp(nrow(parameters) * nsim)))
-  draws <- level_at(variate, parameters)
-  stats::setNames(as.data.frame(matrix(draws, ncol = nsim)), paste0("sim_", seq_len(nsim)))
+  draw_values(as_cells(object, newdata, call = rlang::current_env()), nsim, seed)
 }
 
 # The parameters of each row, and if asked their covariances, in the layout of a per-cell fit.
 gam_parameters <- function(fit, newdata, covariance = FALSE, link_scale = FALSE,
                            call = caller_env()) {
-  check_format(fit, call = call)
   frames <- fit$frames
   row <- fit$group
   if (!is.null(newdata)) {
@@ -90,7 +84,7 @@ gam_parameters <- function(fit, newdata, covariance = FALSE, link_scale = FALSE,
 
 row_covariances <- function(fit, designs, slopes) {
   ranges <- coefficient_ranges(fit$predictors)
-  each_covariance(function(i, j) {
+  each_covariance(3, function(i, j) {
     between <- fit$covariance[ranges[[i]], ranges[[j]], drop = FALSE]
     rowSums(designs[[i]]$design %*% between * designs[[j]]$design) * slopes[, i] * slopes[, j]
   })
@@ -124,7 +118,9 @@ warn_beyond_smooths <- function(fit, newdata) {
 }
 
 # A fit's rows as cells, so that return levels and scores treat it as they do any other.
-gam_as_gev <- function(fit, newdata = NULL, covariance = FALSE, call = caller_env()) {
+#' @export
+as_cells.finerain_gam <- function(fit, newdata = NULL, ..., covariance = FALSE, arg, call) {
+  check_no_dots(..., call = call)
   at <- gam_parameters(fit, newdata, covariance, call = call)
   status <- ifelse(is.na(at$coefficients[, 1]), "no_data", if (fit$converged) "ok" else "doubtful")
   new_gev(
@@ -132,6 +128,12 @@ gam_as_gev <- function(fit, newdata = NULL, covariance = FALSE, call = caller_en
     method = "additive", blocks_per_year = fit$blocks_per_year,
     degrees_of_freedom = cluster_freedom(fit)
   )
+}
+
+#' @export
+own_cells.finerain_gam <- function(fit, covariance = FALSE) {
+  cells <- as_cells(fit, covariance = covariance, call = caller_env())
+  replace(cells, "maxima", list(matrix(fit$maxima)))
 }
 
 cluster_freedom <- function(fit) {

@@ -42,8 +42,7 @@ solve_gam <- function(descriptions, designs, response, link, like = NULL, call =
   ))
   start <- as.double(like$coefficients)
   fit <- with_core(
-    function(context) cpp_fit_additive(data, penalties, start, context),
-    "Fitting the additive model", call
+    cpp_fit_additive, data, penalties, start, label = "Fitting the additive model", call = call
   )
   columns <- lapply(descriptions, function(description) description$columns$name)
   labels <- paste0(rep(gev_parameters, lengths(columns)), ":", unlist(columns))
@@ -85,11 +84,6 @@ complete_frames <- function(descriptions, data, call, drop_unseen = FALSE) {
   rows <- which(finite_rows(frame_columns(frames), nrow(data)))
   if (length(rows) < nrow(data)) frames <- lapply(frames, function(x) x[rows, , drop = FALSE])
   list(frames = frames, rows = rows)
-}
-
-# `values` has a row for each of `rows`; the others of `count` get NA.
-spread_rows <- function(values, rows, count) {
-  values[match(seq_len(count), rows), , drop = FALSE]
 }
 
 warn_unconverged <- function(fit) {

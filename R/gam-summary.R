@@ -1,18 +1,11 @@
 #' @export
-coef.finerain_gam <- function(object, ...) {
-  object$coefficients
-}
+coef.finerain_gam <- function(object, ...) object$coefficients
 
 #' @export
-vcov.finerain_gam <- function(object, ...) {
-  object$covariance
-}
+vcov.finerain_gam <- function(object, ...) object$covariance
 
-#' @importFrom stats nobs
 #' @export
-nobs.finerain_gam <- function(object, ...) {
-  object$count
-}
+nobs.finerain_gam <- function(object, ...) object$count
 
 #' @export
 fitted.finerain_gam <- function(object, ...) {
@@ -21,19 +14,39 @@ fitted.finerain_gam <- function(object, ...) {
 }
 
 #' @export
-logLik.finerain_gam <- function(object, ...) {
-  structure(object$log_likelihood, df = sum(object$edf), nobs = object$count, class = "logLik")
+logLik.finerain_gam <- function(object, ...) gam_log_likelihood(object)
+
+gam_log_likelihood <- function(fit) {
+  structure(fit$log_likelihood, df = sum(fit$edf), nobs = fit$count, class = "logLik")
 }
 
 #' @export
-print.finerain_gam <- function(x, ...) {
-  cat_lines(describe_gam(check_format(x)))
-  invisible(x)
+confint.finerain_gam <- function(object, parm = NULL, level = 0.95, ...) {
+  check_no_dots(...)
+  names <- pick_parameters(parm, names(object$coefficients))
+  stats::confint.default(object, names, check_numbers(level, 0, 1, single = TRUE))
+}
+
+#' @export
+# nolint next: object_name_linter. These are the names that such methods take.
+tidy.finerain_gam <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+  check_no_dots(...)
+  columns <- coefficient_table(x)
+  table <- data.frame(
+    parameter = columns$parameter, term = columns$name, estimate = unname(x$coefficients),
+    std.error = sqrt(unname(diag(x$covariance)))
+  )
+  table$statistic <- ifelse(columns$smooth == 0, table$estimate / table$std.error, NA)
+  table$p.value <- 2 * stats::pt(-abs(table$statistic), cluster_freedom(x))
+  if (check_flag(conf.int)) {
+    table[c("conf.low", "conf.high")] <- unname(stats::confint(x, level = conf.level))
+  }
+  table
 }
 
 #' @export
 summary.finerain_gam <- function(object, ...) {
-  new_summary(describe_gam(check_format(object)), term_tables(object))
+  new_summary(describe_gam(object), term_tables(object))
 }
 
 describe_gam <- function(fit) {

@@ -77,9 +77,7 @@ seam_shift <- function(lon) {
 # `lon` and `lat` are matrices, x by y.
 arrange_grid <- function(x, y, crs, x_bounds = NULL, y_bounds = NULL, lon = NULL, lat = NULL,
                          call = caller_env()) {
-  if (as.double(length(x)) * length(y) > max_cells) {
-    abort_finerain("A grid may have {format_count(max_cells)} cells at most.", "limit", call)
-  }
+  check_limit(as.double(length(x)) * length(y), max_cells, "cells", call)
   if (crs$type == "curvilinear" && is.null(x_bounds)) {
     x <- sort(x, decreasing = isTRUE(mean(wrap_longitude(diff(lon)), na.rm = TRUE) < 0))
     y <- sort(y, decreasing = isTRUE(mean(diff(t(lat)), na.rm = TRUE) < 0))
@@ -99,8 +97,6 @@ arrange_grid <- function(x, y, crs, x_bounds = NULL, y_bounds = NULL, lon = NULL
 }
 
 is_grid <- function(x) is_plain_list(x) && all(c("crs", "x", "y") %in% names(x))
-
-grid_shape <- function(grid) grid$shape
 
 grid_size <- function(grid) {
   if (is.null(grid$shape)) length(grid$x) else grid$shape[1] * grid$shape[2]
@@ -215,4 +211,17 @@ abort_no_overlap <- function(arg, grid, other, other_grid, call) {
     x = "{.arg {arg}}: {describe_extent(grid)}.", x = "{other}: {describe_extent(other_grid)}.",
     i = "Check the coordinates and the projection of each."
   ), "overlap", call)
+}
+
+is_even <- function(edges) diff(range(diff(edges))) <= 1e-3 * mean(diff(edges))
+
+# By name, or by the box that holds them.
+describe_cells <- function(grid, cells) {
+  if (!is.null(grid$name)) {
+    return(toString(grid$name[cells], width = 200))
+  }
+  coords <- grid_coords(grid)[cells, ]
+  describe_extent(new_points(
+    coords$x, coords$y, if (grid$crs$type == "curvilinear") new_crs("lonlat") else grid$crs
+  ))
 }

@@ -165,3 +165,16 @@ pole_rotation <- function(crs) {
     turn(90 - pole[["grid_north_pole_latitude"]][1], c(1, 3)) %*%
     turn(pole[["grid_north_pole_longitude"]][1] + 180, 1:2)
 }
+
+# The same projection, with axes in another unit.
+with_axis_unit <- function(crs, metres) {
+  for (origin in intersect(c("false_easting", "false_northing"), names(crs$mapping))) {
+    crs$mapping[[origin]] <- crs$mapping[[origin]] * crs$metres / metres
+  }
+  crs$metres <- metres
+  crs
+}
+
+length_units <- function(metres) {
+  if (metres == 1) "m" else if (metres == 1000) "km" else sprintf("%.15g m", metres)
+}

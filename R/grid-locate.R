@@ -51,10 +51,10 @@ from_lonlat <- function(grid, lon, lat, call = caller_env()) {
   if (!has_lonlat_arrays(grid)) {
     return(project_with_sf(grid$crs, lon, lat, inverse = TRUE, call))
   }
-  located <- 1 + with_core(function(context) {
-    points <- unit_vectors(grid$lon, grid$lat)
-    cpp_locate_in_grid(points, grid$shape[1], unit_vectors(lon, lat), context)
-  }, "Locating cells", call)
+  located <- 1 + with_core(
+    cpp_locate_in_grid, unit_vectors(grid$lon, grid$lat), grid$shape[1], unit_vectors(lon, lat),
+    label = "Locating cells", call = call
+  )
   list(
     x = extend_linearly(seq_along(grid$x), grid$x, located[, 1]),
     y = extend_linearly(seq_along(grid$y), grid$y, located[, 2])
@@ -107,7 +107,7 @@ grid_positions <- function(grid, reference = grid, call = caller_env()) {
 }
 
 nearest_points <- function(points, targets, count, call = caller_env()) {
-  with_core(function(context) cpp_nearest_points(points, targets, count, context), call = call)
+  with_core(cpp_nearest_points, points, targets, count, call = call)
 }
 
 neighbour_distances <- function(positions) nearest_points(positions, positions, 2)$distance[, 2]
@@ -164,3 +164,7 @@ cell_areas <- function(grid) {
 
 # A function of y in which equal intervals are equal areas.
 area_ordinate <- function(y, crs) if (is_angular(crs)) sinpi(y / 180) else y
+
+box_sides <- function(positions) apply(positions, 2, function(x) diff(range(x)))
+
+diameter <- function(positions) sqrt(sum(box_sides(positions)^2))

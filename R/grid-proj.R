@@ -203,3 +203,19 @@ project_with_sf <- function(crs, x, y, inverse, call) {
   points[!is.finite(points)] <- NA
   list(x = points[, 1], y = points[, 2])
 }
+
+# As as_crs() takes it. A definition says what its own unit is, which need not be that of the axes.
+crs_text <- function(crs) {
+  if (crs$type != "projected") {
+    return(crs_definition(if (crs$type == "rotated") crs else new_crs("lonlat")))
+  }
+  definition <- crs_definition(crs)
+  if (is.null(definition)) {
+    return(length_units(crs$metres))
+  }
+  proj <- if (has_sf()) parse_with_sf(definition, NULL)$proj4string else definition
+  if (isTRUE(all.equal(proj_metres(proj), crs$metres))) {
+    return(definition)
+  }
+  paste0(gsub(" [+](units|to_meter)=[^ ]+", "", proj), sprintf(" +to_meter=%.15g", crs$metres))
+}

@@ -41,20 +41,6 @@ regrid_weights <- function(from, to, method = "bilinear", call = caller_env()) {
   new_weights(row(stencil$index), stencil$index, stencil$weight, grid_size(from), grid_size(to))
 }
 
-apply_weights <- function(weights, values) {
-  stopifnot(NROW(values) == weights$from)
-  plan <- list(
-    source = memory_source(values, c(weights$from, length(values) / weights$from, 1)),
-    steps = list(list(kind = "combine_cells", weights = weights))
-  )
-  result <- with_streams(function(context) cpp_load(plan, context))
-  if (!is.null(dim(values))) {
-    dim(result) <- c(length(weights$starts) - 1L, dim(values)[-1])
-    if (is.matrix(values)) colnames(result) <- colnames(values)
-  }
-  result
-}
-
 is_global <- function(grid) {
   is_angular(grid$crs) && !is.null(grid$shape) && diff(range(grid$x_edges)) > 359.99
 }

@@ -2,28 +2,26 @@
 
 # A named list with the `coarse`, `baseline` and `reference` inputs of each climate.
 job_climates <- function(apply_to, baseline, reference, call) {
-  inputs <- if (is.character(apply_to) || is_plain_list(apply_to)) apply_to else list(apply_to)
-  if (is_maxima_list(inputs)) inputs <- list(inputs)
-  inputs <- Filter(Negate(is.null), as.list(inputs))
+  if (is.character(apply_to)) apply_to <- as.list(apply_to)
+  inputs <- Filter(Negate(is.null), unclass(as_climates(apply_to)))
   for_each <- function(x, arg) {
     if (length(inputs) == 0 && !is.null(x)) {
       abort_finerain("{.arg {arg}} needs {.arg apply_to}.", call = call)
     }
-    entries <- if (is_plain_list(x) && !is_maxima_list(x)) x else list(x)
+    entries <- as_climates(x)
     if (!length(entries) %in% c(1, length(inputs))) {
       abort_finerain(
         "{.arg {arg}} has {length(entries)} entries for {length(inputs)} climate{?s}.",
         call = call
       )
     }
-    if (has_same_names(inputs, entries)) entries <- entries[names(inputs)]
-    labels <- names(entries)
+    labels <- if (!has_same_names(inputs, entries)) names(entries)
     if (length(labels) > 1 && any(labels %in% names(inputs) & labels != names(inputs))) {
       warn_finerain(
         "{.arg {arg}} has other names than {.arg apply_to}, so they are paired in order.", "names"
       )
     }
-    rep_len(entries, length(inputs))
+    align_climates(entries, inputs)
   }
   if (is.character(reference) && length(inputs) > 1) reference <- as.list(reference)
   if (length(inputs) > 1 && !is.null(reference) && length(reference) != length(inputs)) {
@@ -34,7 +32,7 @@ job_climates <- function(apply_to, baseline, reference, call) {
     coarse = inputs, baseline = for_each(baseline, "baseline"),
     reference = for_each(reference, "reference")
   )
-  stats::setNames(climates, climate_names(inputs))
+  as_climates(stats::setNames(climates, climate_names(inputs)))
 }
 
 # Names that are safe in a file name, and differ even where case is ignored.
@@ -52,7 +50,11 @@ climate_names <- function(inputs) {
 # Every file is opened before any is read, so that a wrong path fails at once.
 open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
   open <- function(x, arg) {
-    if (is.null(x) || is_maxima_list(x)) x else coerce_field(x, arg, call, options$variable)
+    one <- function(x) coerce_field(x, arg, call, options$variable)
+    if (is_plain_list(x)) {
+      return(split_durations(lapply(x, one), arg, call)$durations)
+    }
+    if (!is.null(x)) one(x)
   }
   if (is.null(fine)) coerce_field(fine, "fine", call)
   fine <- open(fine, "fine")
@@ -97,12 +99,12 @@ coarsened <- function(field, fine, factor, arg, call) {
       i = "Give {.arg coarse}, or neither for a model of terrain alone."
     ), "grid", call)
   }
-  grid <- field_grid(field)
-  if (!same_grid(grid, field_grid(fine))) {
+  grid <- field$grid
+  if (!same_grid(grid, fine$grid)) {
     abort_finerain(c(
       "With {.arg factor}, {.arg {arg}} must be on the grid of {.arg fine}.",
       x = "{.arg {arg}}: {describe_grid(grid)}.",
-      x = "{.arg fine}: {describe_grid(field_grid(fine))}.",
+      x = "{.arg fine}: {describe_grid(fine$grid)}.",
       i = "For rain that is already coarse, give {.arg coarse} in place of {.arg factor}."
     ), "grid", call)
   }
@@ -132,7 +134,7 @@ job_sites <- function(sites, grid, call) {
 
 # Terrain files often reach far past a network, where its gauges say nothing.
 around_gauges <- function(elevation, gauges) {
-  cells <- grid_positions(field_grid(elevation), gauges)
+  cells <- grid_positions(elevation$grid, gauges)
   sites <- grid_positions(gauges)
   reach <- max(diameter(sites) / 2, 25)
   near <- (nearest_points(sites, cells, 1)$distance[, 1] <= reach) %in% TRUE

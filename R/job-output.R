@@ -52,9 +52,3 @@ write_job <- function(job, files, call) {
   write_atomically(files$model, FALSE, function(path) saveRDS(job$model, path), call)
   if (!is.null(files$sites)) write_csv(job$sites, files$sites, FALSE, call)
 }
-
-climate_label <- function(fit, climate) {
-  name <- if (climate == "training") "training climate" else climate
-  years <- duration_parts(fit)[[1]]$period
-  sprintf("%s (%d to %d)", name, years[1], years[2])
-}

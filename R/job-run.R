@@ -44,7 +44,7 @@
 #' @param block,months,duration Passed to [block_maxima()]: a string, whole numbers, and text. By
 #'   default a series gives yearly maxima of one step, and maxima stay as they are. There may be
 #'   several [durations].
-#' @param period,periods Numbers above 1, under either name: return periods in years.
+#' @param period Numbers above 1: return periods in years.
 #' @param model A string or a list of formulas, as for [fit_gev_downscaler()].
 #' @param conf_level A number between 0 and 1, or `NULL` for no intervals.
 #' @param overwrite A flag: replace results that are already in `output`?
@@ -53,7 +53,6 @@
 #' @param sites A data frame of named sites, as `at` in [predict()][predict.finerain_downscaler], or
 #'   the path of a CSV file of them; or `NULL`.
 #' @param report A flag: validate the model and write the report? It takes most of the time.
-#' @param ... Must be empty.
 #' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
 #'   `changes` from the training climate; the table of `sites`; with a report, the `validation` and
 #'   each climate's `gaps`; and the paths of the `files`.
@@ -71,13 +70,10 @@
 downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to = NULL,
                                output = NULL, factor = NULL, baseline = NULL, variable = NULL,
                                block = NULL, months = NULL, duration = NULL,
-                               periods = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
-                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE,
-                               ..., period = NULL) {
+                               period = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
+                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE) {
   call <- rlang::current_env()
-  check_no_dots(...)
-  periods <- either_argument(periods, period, !missing(periods))
-  check_numbers(periods, above = 1, arg = if (is.null(period)) "periods" else "period")
+  check_numbers(period, above = 1)
   check_conf_level(conf_level)
   check_flag(overwrite)
   check_flag(report)
@@ -88,10 +84,10 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   files <- job_files(output, c("training", names(climates)), extras, overwrite, call)
   options <- list(
     factor = factor, variable = variable, block = block, months = months, duration = duration,
-    model = model, periods = sort(unique(periods)), conf_level = conf_level
+    model = model, period = sort(unique(period)), conf_level = conf_level
   )
   inputs <- open_job_inputs(fine, coarse, elevation, climates, options, call)
-  inputs$sites <- job_sites(sites, field_grid(first_field(inputs$fine)), call)
+  inputs$sites <- job_sites(sites, first_field(inputs$fine)$grid, call)
 
   warnings <- character()
   noting_warnings <- function(expr) {

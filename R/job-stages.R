@@ -42,9 +42,8 @@ open_stages <- function(output, call) {
     if (is.list(stage) && identical(stage$key, key)) {
       if (!has_resumed && !is_own) {
         has_resumed <<- TRUE
-        cli::cli_inform(
-          "Going on from the stages that an earlier run left in {.file {output}}.",
-          class = c("finerain_message_resumed", "finerain_message")
+        inform_finerain(
+          "Going on from the stages that an earlier run left in {.file {output}}.", "resumed"
         )
       }
       replay(stage$conditions)

@@ -44,13 +44,13 @@ fit_job <- function(maxima, inputs, options, stage) {
     })
   }
   # Gauges say little as a map of their own.
-  grid <- field_grid(first_field(maxima$fine))
-  are_mapped <- is.null(grid_shape(grid)) && !is.null(inputs$elevation)
+  grid <- first_field(maxima$fine)$grid
+  are_mapped <- is.null(grid$shape) && !is.null(inputs$elevation)
   fits <- predict_climates(if (are_mapped) around_gauges(inputs$elevation, grid))
   list(
     key = key, model = model, fits = fits,
-    levels = lapply(fits, return_level, options$periods, options$conf_level),
-    changes = lapply(fits[-1], change_factor, fits$training, options$periods, options$conf_level),
+    levels = lapply(fits, return_level, options$period, options$conf_level),
+    changes = lapply(fits[-1], change_factor, fits$training, options$period, options$conf_level),
     sites = if (!is.null(inputs$sites)) {
       stack_tables(lapply(predict_climates(inputs$sites), site_levels, options), "climate")
     }
@@ -58,7 +58,7 @@ fit_job <- function(maxima, inputs, options, stage) {
 }
 
 site_levels <- function(fit, options) {
-  levels <- return_level(fit, options$periods, options$conf_level)
+  levels <- return_level(fit, options$period, options$conf_level)
   levels$extrapolated <- Reduce(`|`, lapply(duration_parts(fit), `[[`, "extrapolated"))[levels$cell]
   levels
 }

@@ -87,16 +87,13 @@ fit_quantile_map <- function(fine, coarse, method = "empirical", by = "month", q
     }
     with_source(target_map(fine, groups, quantiles, is_wet, call), coarse, call)
   }, fine, coarse[names(fine)], variables)
-  model <- structure(
-    list(
-      format = newest_model_format, method = method, by = by, grid = grid, variables = variables,
-      spacing = lapply(coarse[names(fine)], function(events) coarse_spacing(events[[1]])),
-      meanings = lapply(fine, function(events) {
-        list(meaning = events[[1]]$meaning, averaged = events[[1]]$averaged)
-      }), maps = maps
-    ),
-    class = "finerain_quantile_map"
-  )
+  model <- new_stored("finerain_quantile_map", list(
+    method = method, by = by, grid = grid, variables = variables,
+    spacing = lapply(coarse[names(fine)], function(events) coarse_spacing(events[[1]])),
+    meanings = lapply(fine, function(events) {
+      list(meaning = events[[1]]$meaning, averaged = events[[1]]$averaged)
+    }), maps = maps
+  ))
   check_mapped_cells(model, call)
 }
 
@@ -144,7 +141,6 @@ check_mapped_cells <- function(model, call) {
 predict.finerain_quantile_map <- function(object, coarse, members = 1, method = NULL, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
-  check_format(object)
   check_members(members, call)
   method <- check_choice(method %||% object$method, mapping_methods, "method")
   if (missing(coarse)) abort_finerain("{.arg coarse} is needed, to be downscaled.")

@@ -48,9 +48,10 @@ group_counts <- function(map, samples) {
   tabulate(unlist(lapply(samples, `[[`, "groups")) + 1L, map$groups)
 }
 
-with_tables <- function(work, map, f, call) {
+take_tables <- function(work, samples, map, f, call) {
   count <- 2 * map$nodes * map$groups * prod(field_shape(f)[-2])
-  with_memory_error(with_streams(work, "Taking quantiles", call), count, call)
+  label <- "Taking quantiles"
+  with_memory_error(with_core(work, samples, map, label = label, call = call), count, call)
 }
 
 # A map of the pooled fields to themselves.
@@ -59,20 +60,14 @@ target_map <- function(fields, groups, nodes, has_dry_days, call) {
     groups, list(nodes = nodes, groups = max(groups$of_month) + 1L, has_dry_days = has_dry_days)
   )
   samples <- own_samples(map, fields, call)
-  tables <- with_tables(
-    function(context) cpp_target_quantiles(samples, map, context), map, fields[[1]], call
-  )
+  tables <- take_tables(cpp_target_quantiles, samples, map, fields[[1]], call)
   c(map, tables, list(from = tables$to, steps = group_counts(map, samples)))
-}
-
-source_tables <- function(map, samples, f, call) {
-  with_tables(function(context) cpp_source_quantiles(samples, map, context), map, f, call)
 }
 
 # The map from these fields, which are on its cells.
 with_source <- function(map, fields, call) {
   samples <- own_samples(map, fields, call)
-  map$from <- source_tables(map, samples, fields[[1]], call)
+  map$from <- take_tables(cpp_source_quantiles, samples, map, fields[[1]], call)
   map$steps <- group_counts(map, samples)
   map$members <- if (length(fields[[1]]$members) > 1) fields[[1]]$members
   map
@@ -112,7 +107,8 @@ with_change <- function(map, f, arg, call) {
     ), "short")
   }
   samples[[1]]$groups[is_short] <- -1L
-  utils::modifyList(map, cpp_carry_change(map, source_tables(map, samples, f, call)))
+  tables <- take_tables(cpp_source_quantiles, samples, map, f, call)
+  utils::modifyList(map, cpp_carry_change(map, tables))
 }
 
 mapped_field <- function(map, f, call) {
@@ -139,7 +135,7 @@ warn_unseen_months <- function(map, f) {
 warn_outside <- function(maps, fields, remedy, call) {
   lines <- unlist(Map(function(map, f, name) {
     sample <- map_samples(map, list(f), call)[[1]]
-    counts <- with_streams(function(context) cpp_count_outside(sample, map, context), "Checking")
+    counts <- with_core(cpp_count_outside, sample, map, label = "Checking")
     totals <- colSums(counts)
     if (totals[2] > 0) {
       chance <- mean((2 - map$has_dry_days) / (map$steps[sample$groups + 1L] + 1))

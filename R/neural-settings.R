@@ -1,11 +1,20 @@
 # Checks of the `settings` that users give a network.
 
-check_setting <- function(value, name, call, arg = paste0("settings$", name),
-                          known = setting_limits) {
-  if (name == "sampler") {
-    return(check_choice(value, core_choices$sampler, arg, call))
+# Those of the trainer. Each kind of network has such a list of its own, with its `help` page.
+trainer_limits <- list(
+  whole = list(batch = c(1, 4096), checks = c(1, 1e4), patience = c(0, 1e4)),
+  real = list(
+    learning_rate = c(0, Inf), weight_decay = c(0, 10), validation_share = c(0.01, 0.5),
+    checkpoint_seconds = c(0, Inf)
+  ),
+  flags = "mixed_precision"
+)
+
+check_setting <- function(value, name, known, call, arg = paste0("settings$", name)) {
+  if (name %in% names(known$choices)) {
+    return(check_choice(value, known$choices[[name]], arg, call))
   }
-  if (name %in% known$others) {
+  if (name %in% known$flags) {
     return(check_flag(value, arg, call))
   }
   is_whole <- name %in% names(known$whole)
@@ -22,16 +31,18 @@ check_setting <- function(value, name, call, arg = paste0("settings$", name),
   value
 }
 
-check_settings <- function(settings, call, known = setting_limits) {
+check_settings <- function(settings, known, call) {
   if (!is_plain_list(settings) || !rlang::is_dictionaryish(settings)) {
     abort_argument(settings, "a list with a name for each entry", "settings", call)
   }
-  unknown <- setdiff(names(settings), c(names(known$whole), names(known$real), known$others))
+  known[names(trainer_limits)] <- Map(c, known[names(trainer_limits)], trainer_limits)
+  offered <- c(names(c(known$whole, known$real, known$choices)), known$flags)
+  unknown <- setdiff(names(settings), offered)
   if (length(unknown) > 0) {
     abort_finerain(
       c("Unknown {.arg settings}: {.val {unknown}}.", i = "{.code ?{known$help}} lists them."),
       call = call
     )
   }
-  Map(check_setting, settings, names(settings), list(call), known = list(known))
+  Map(check_setting, settings, names(settings), list(known), list(call))
 }

@@ -1,7 +1,6 @@
 # The R side of the trainer in src/neural/trainer.h: its budget, its checkpoints and its record.
 
 default_minutes <- 10
-outcomes <- c("running", "budget spent", "no more gain", "loss not finite")
 
 training_budget <- function(minutes, steps, call) {
   if (!is.null(minutes)) check_numbers(minutes, above = 0, single = TRUE, call = call)
@@ -28,9 +27,10 @@ run_key <- function(data, settings, call) {
 
 read_checkpoint <- function(path, key, call) {
   saved <- tryCatch(suppressWarnings(readRDS(path)), error = function(error) NULL)
+  saved <- reopen(saved, call)
   problem <- if (!inherits(saved, "finerain_checkpoint")) {
     "{.file {path}} is not a checkpoint."
-  } else if (!identical(check_format(saved, call)$key, key)) {
+  } else if (!identical(saved$key, key)) {
     "{.file {path}} is the checkpoint of a run with other data, settings, budget or seed."
   }
   if (!is.null(problem)) {
@@ -49,16 +49,11 @@ open_checkpoint <- function(path, key, seed, call) {
   path <- check_local(check_string(path, "checkpoint", call), "checkpoint", call)
   if (file.exists(path)) {
     state <- unclass(read_checkpoint(path, key, call))[names(state)]
-    cli::cli_inform(
-      "Going on from {.file {path}}.",
-      class = c("finerain_message_resumed", "finerain_message")
-    )
+    inform_finerain("Going on from {.file {path}}.", "resumed")
   }
   save <- function(stages) {
-    saved <- list(format = newest_model_format, key = key, seed = state$seed, stages = stages)
-    write_atomically(path, TRUE, function(temporary) {
-      saveRDS(structure(saved, class = "finerain_checkpoint"), temporary, compress = FALSE)
-    }, call)
+    saved <- new_stored("finerain_checkpoint", list(key = key, seed = state$seed, stages = stages))
+    write_atomically(path, TRUE, function(file) saveRDS(saved, file, compress = FALSE), call)
   }
   if (!file.exists(path)) save(list())
   c(state, save = save)
@@ -72,10 +67,11 @@ training_record <- function(stages, names) {
     data.frame(
       weights = length(stage$best) / 4, steps = stage$step, minutes = stage$seconds / 60,
       first_loss = stage$validation_loss[1], best_loss = stage$validation_loss[best],
-      best_step = stage$check_steps[best], ended = outcomes[stage$outcome + 1]
+      best_step = stage$check_steps[best], ended = stage$outcome
     )
   }), "network")
-  for (row in which(networks$ended == outcomes[4])) {
+  has_diverged <- networks$ended == "loss not finite"
+  for (row in which(has_diverged)) {
     warn_finerain(c(
       "The {networks$network[row]} network's loss stopped being finite after
        {networks$steps[row]} step{?s}.",
@@ -83,7 +79,7 @@ training_record <- function(stages, names) {
            {.code learning_rate} in {.arg settings}."
     ), "diverged")
   }
-  idle <- networks$network[networks$best_step == 0 & networks$ended != outcomes[4]]
+  idle <- networks$network[networks$best_step == 0 & !has_diverged]
   if (length(idle) > 0) {
     warn_finerain(c(
       "The {idle} network{?s} never improved on the validation part, and keep{?s/} the weights
@@ -97,21 +93,6 @@ training_record <- function(stages, names) {
     )
   }), "network")
   list(networks = networks, losses = losses)
-}
-
-plot_losses <- function(losses) {
-  data <- stack_tables(lapply(c(training = "training", validation = "validation"), function(part) {
-    data.frame(losses[c("network", "step")], loss = losses[[part]])
-  }), "part")
-  data <- data[is.finite(data$loss), ]
-  has_line <- duplicated(data[1:2]) | duplicated(data[1:2], fromLast = TRUE)
-  ggplot2::ggplot(data, ggplot2::aes(.data$step, .data$loss, colour = .data$part)) +
-    ggplot2::geom_path(data = data[has_line, ]) +
-    ggplot2::geom_point(size = 0.7) +
-    ggplot2::facet_wrap("network", scales = "free") +
-    series_colours(name = NULL) +
-    ggplot2::labs(x = "Step", y = "Loss") +
-    curve_theme()
 }
 
 training_choices <- function(minutes, steps, validation, device, call) {

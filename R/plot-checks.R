@@ -1,29 +1,15 @@
 # How well a fit describes its own data: QQ plots and histograms of the probability integral
 # transform (PIT).
 
-# A GEV and a GPD are the same function of a standard variate: Gumbel, or exponential.
-fitted_sample <- function(fit) {
-  gpd <- fit$gpd
-  if (is.null(gpd)) {
-    return(list(
-      values = fit$maxima, parameters = fit$coefficients, scale = "Gumbel",
-      variate = prob_to_variate, probability = function(g) exp(-exp(-g))
-    ))
-  }
-  list(
-    values = gpd$peaks, parameters = cbind(gpd$threshold, gpd$coefficients), scale = "exponential",
-    variate = stats::qexp, probability = stats::pexp
-  )
-}
-
 # Gringorten's.
 plotting_positions <- function(ranks, count) (ranks - 0.44) / (count + 0.12)
 
 # Each row's values in order, with the variates of their plotting positions.
-sorted_sample <- function(sample, panels) {
+sorted_sample <- function(fit) {
+  panels <- cell_labels(fit$cells)
   do.call(rbind, lapply(seq_along(panels), function(row) {
-    value <- sort(sample$values[row, ])
-    variate <- sample$variate(plotting_positions(seq_along(value), length(value)))
+    value <- sort(cell_sample(fit)[row, ])
+    variate <- law_of(fit)$sample$quantile(plotting_positions(seq_along(value), length(value)))
     rows <- rep(row, length(value))
     data.frame(row = rows, panel = panels[rows], value, variate)
   }))
@@ -32,43 +18,43 @@ sorted_sample <- function(sample, panels) {
 plot_fit_check <- function(fit, type, cell = NULL, call = caller_env()) {
   is_pooled <- is.null(cell) && nrow(fit$coefficients) > 1
   if (!is_pooled) fit <- fit_of_rows(fit, unique(check_cells(cell, fit, call)))
-  sample <- fitted_sample(fit)
-  if (is.null(sample$values)) {
+  sample <- law_of(fit)$sample
+  if (is.null(cell_sample(fit))) {
     abort_finerain(c(
       "A prediction holds no maxima to compare with.",
       i = "Plot the downscaler itself, or its {.fn cross_validate}."
     ), call = call)
   }
-  variates <- sort(to_gumbel(sample$values, sample$parameters))
+  variates <- sort(standard_sample(fit))
   if (length(variates) == 0) abort_finerain("No cell has a fit to draw.", call = call)
   if (type == "pit") {
     return(plot_pit(list(pit_counts(sample$probability(variates)))))
   }
-  if (is_pooled) plot_pooled_qq(variates, sample) else plot_cell_qq(sample, fit)
+  if (is_pooled) plot_pooled_qq(variates, sample) else plot_cell_qq(fit)
 }
 
 qq_plot <- function(data, x, y) {
-  ggplot2::ggplot(data, ggplot2::aes(.data$expected, .data$value)) +
+  curve_plot(data, .data$expected, .data$value) +
     ggplot2::geom_abline(colour = "grey50") +
     ggplot2::geom_point(colour = line_colour, size = 1, na.rm = TRUE) +
-    ggplot2::labs(x = x, y = y) +
-    curve_theme()
+    ggplot2::labs(x = x, y = y)
 }
 
-plot_cell_qq <- function(sample, fit) {
-  data <- sorted_sample(sample, cell_labels(fit$cells))
-  data$expected <- level_at(data$variate, sample$parameters[data$row, , drop = FALSE])
+plot_cell_qq <- function(fit) {
+  data <- sorted_sample(fit)
+  parameters <- fit$coefficients[data$row, , drop = FALSE]
+  data$expected <- from_standard(data$variate, law_of(fit), parameters)
   qq_plot(data, with_units("Fitted quantile", fit$units), with_units("Observed", fit$units)) +
     (if (nrow(fit$cells) > 1) ggplot2::facet_wrap("panel", scales = "free"))
 }
 
 # Thinned evenly along the axis, which keeps every point of the far tail.
 plot_pooled_qq <- function(variates, sample) {
-  expected <- sample$variate(plotting_positions(seq_along(variates), length(variates)))
+  expected <- sample$quantile(plotting_positions(seq_along(variates), length(variates)))
   data <- data.frame(expected, value = variates)[!duplicated(round(expected * 40)), ]
   outside <- sum(is.infinite(variates))
   qq_plot(
-    data[is.finite(data$value), ], sprintf("Standard %s quantile", sample$scale),
+    data[is.finite(data$value), ], sprintf("Standard %s quantile", sample$standard),
     "Observed, on that scale"
   ) +
     ggplot2::labs(caption = if (outside > 0) {
@@ -83,11 +69,10 @@ plot_pit <- function(counts) {
     panel = factor(rep(panels, each = pit_bins), panels), middle = (1:pit_bins - 0.5) / pit_bins,
     density = unlist(lapply(counts, function(x) x / mean(x)), use.names = FALSE)
   )
-  ggplot2::ggplot(data, ggplot2::aes(.data$middle, .data$density)) +
+  curve_plot(data, .data$middle, .data$density) +
     ggplot2::geom_col(fill = line_colour, width = 0.92 / pit_bins) +
     ggplot2::geom_hline(yintercept = 1, colour = "grey20", linetype = 2) +
     (if (!is.null(names(counts))) ggplot2::facet_wrap("panel")) +
     ggplot2::scale_x_continuous(breaks = c(0, 0.5, 1)) +
-    ggplot2::labs(x = "Fitted probability of the observed value", y = "Density") +
-    curve_theme()
+    ggplot2::labs(x = "Fitted probability of the observed value", y = "Density")
 }

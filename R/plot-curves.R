@@ -4,8 +4,9 @@ most_panels <- 12
 
 line_colour <- "#0072B2"
 
-curve_theme <- function() {
-  ggplot2::theme_bw() + ggplot2::theme(
+# An empty plot in the package's style. `...` are its aesthetics.
+curve_plot <- function(data, ...) {
+  ggplot2::ggplot(data, ggplot2::aes(...)) + ggplot2::theme_bw() + ggplot2::theme(
     panel.grid.minor = ggplot2::element_blank(), strip.background = ggplot2::element_blank()
   )
 }
@@ -33,12 +34,6 @@ series_colours <- function(...) {
   ggplot2::scale_colour_manual(values = colours, ...)
 }
 
-cell_labels <- function(table) {
-  labels <- table[["name"]] %||% paste("Cell", table$cell)
-  labels <- do.call(paste, c(list(labels), table[intersect(c("member", "duration"), names(table))]))
-  factor(labels, unique(labels))
-}
-
 plot_level_table <- function(levels, observed = NULL) {
   about <- attr(levels, "about")
   data <- as.data.frame(levels)
@@ -46,7 +41,7 @@ plot_level_table <- function(levels, observed = NULL) {
   panels <- nlevels(data$panel)
   data <- data[as.integer(data$panel) <= most_panels, ]
   by_period <- about$by == "period"
-  ggplot2::ggplot(data, ggplot2::aes(.data[[about$by]], .data$estimate)) +
+  curve_plot(data, .data[[about$by]], .data$estimate) +
     (if (length(unique(data[[about$by]])) > 1) band_and_line(data) else ggplot2::geom_point()) +
     (if (!is.null(observed)) ggplot2::geom_point(data = observed, size = 1)) +
     (if (panels > 1) ggplot2::facet_wrap("panel", scales = "free_y")) +
@@ -60,8 +55,7 @@ plot_level_table <- function(levels, observed = NULL) {
         if (!is.null(observed)) "Points are the observed values.",
         if (panels > most_panels) sprintf("The first %d of %d cells.", most_panels, panels)
       ))
-    ) +
-    curve_theme()
+    )
 }
 
 plot_idf <- function(table) {
@@ -72,7 +66,7 @@ plot_idf <- function(table) {
   data <- data[data$panel %in% shown, ]
   data$period <- factor(data$period)
   aes <- ggplot2::aes
-  ggplot2::ggplot(data, aes(.data$hours, .data$estimate, group = .data$period)) +
+  curve_plot(data, .data$hours, .data$estimate, group = .data$period) +
     (if (!is.null(data$lower)) {
       ggplot2::geom_ribbon(
         aes(ymin = .data$lower, ymax = .data$upper, fill = .data$period),
@@ -89,8 +83,7 @@ plot_idf <- function(table) {
       x = "Duration (hours)", y = with_units("Intensity", about$units),
       colour = "Return period\n(years)", subtitle = meaning_subtitle(about$meaning),
       caption = if (!is.null(data$lower)) band_caption(about$conf_level)
-    ) +
-    curve_theme()
+    )
 }
 
 check_cells <- function(cell, fit, call = caller_env()) {
@@ -104,31 +97,32 @@ check_cells <- function(cell, fit, call = caller_env()) {
   cell
 }
 
-# The fit of some rows alone. It remembers which cells they were.
-fit_of_rows <- function(fit, rows) {
-  take <- function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
-  fit$cells <- cell_table(fit)[rows, , drop = FALSE]
-  by_row <- c("coefficients", "covariance", "maxima", "status", "peaks", "threshold", "rate")
-  for (name in intersect(by_row, names(Filter(length, fit)))) fit[[name]] <- take(fit[[name]])
-  if (!is.null(fit$gpd)) fit$gpd <- fit_of_rows(fit$gpd, rows)
-  if (!is.null(fit$deviations)) fit$deviations <- lapply(fit$deviations, lapply, take)
-  fit
-}
-
 plot_level_curves <- function(fit, cell, conf_level, method, call = caller_env()) {
   fit <- fit_of_rows(fit, unique(check_cells(cell, fit, call)))
-  sample <- fitted_sample(fit)
-  observed <- if (!is.null(sample$values)) sorted_sample(sample, cell_labels(fit$cells))
-  shortest <- 1.01
-  if (!is.null(fit$gpd)) {
-    observed$variate <- observed$variate - log(fit$gpd$rate[observed$row])
-    shortest <- max(shortest, 1.001 * variate_to_period(-log(fit$gpd$rate[observed$row]), 1))
-  }
+  law <- law_of(fit)
+  # The curve begins where the law does.
+  start <- law$probability(law$lowest(fit$coefficients), fit$coefficients)
+  start <- start[is.finite(law$lowest(fit$coefficients)) & !is.na(start)]
+  shortest <- max(1.01, 1.001 * variate_to_period(start, fit$blocks_per_year))
+  observed <- if (!is.null(cell_sample(fit))) sorted_sample(fit)
   if (!is.null(observed)) {
-    observed$period <- variate_to_period(observed$variate, fit$blocks_per_year)
+    shift <- law$sample$shift(fit$coefficients[observed$row, , drop = FALSE])
+    observed$period <- variate_to_period(observed$variate - shift, fit$blocks_per_year)
     observed$estimate <- observed$value
   }
   periods <- 1 + exp(seq(log(shortest - 1), log(max(200, observed$period)), length.out = 80))
   levels <- return_level(fit, periods, if (!is.null(fit$covariance)) conf_level, method = method)
   plot_level_table(levels, observed)
+}
+
+#' @export
+plot.finerain_thresholds <- function(x, ...) {
+  check_no_dots(...)
+  curve_plot(as.data.frame(x), .data$threshold, .data$estimate) +
+    band_and_line(x) +
+    ggplot2::facet_wrap("statistic", ncol = 1, scales = "free_y") +
+    ggplot2::labs(
+      x = with_units("Threshold", attr(x, "units")), y = NULL,
+      caption = band_caption(attr(x, "conf_level"))
+    )
 }

@@ -14,8 +14,7 @@
 #'   * `"search"`: the validation correlation of every geometry.
 #' @param target,predictors,baseline `NULL`, or a second climate for the first three types, as in
 #'   [fit_event_selector()] and [select_events()]. `"levels"` needs only `target`.
-#' @param replicates,resamples A whole number, under either name: the size of the bootstraps of
-#'   `"skill"`.
+#' @param replicates A whole number: the size of the bootstraps of `"skill"`.
 #' @param ... Must be empty.
 #' @return A ggplot.
 #' @examples
@@ -25,18 +24,16 @@
 #' plot(model, replicates = 100)
 #' @export
 plot.finerain_event_selector <- function(x, type = "skill", target = NULL, predictors = NULL,
-                                         baseline = NULL, resamples = 500, ..., replicates = NULL) {
+                                         baseline = NULL, replicates = 500, ...) {
   call <- rlang::current_env()
   check_no_dots(...)
-  resamples <- bootstrap_size(resamples, replicates, !missing(resamples), call)
-  check_format(x)
   check_choice(type, c("skill", "extremes", "levels", "capture", "search"))
   climates <- list(`Training climate` = season_parts(scored_days(x), x$seasons))
   if (!is.null(target) || !is.null(predictors) || !is.null(baseline)) {
     climates$`Second climate` <- second_climate(x, type, target, predictors, baseline, call)
   }
   switch(type,
-    skill = plot_selector_skill(climates, skill_settings(1:99, resamples, 0.9, call)),
+    skill = plot_selector_skill(climates, skill_settings(1:99, replicates, 0.9, call)),
     extremes = plot_extreme_days(climates, x$units),
     levels = plot_tail_levels(climates, x$units, call),
     capture = plot_capture(x),
@@ -63,7 +60,7 @@ event_colours <- c("#D55E00", "#0072B2", "#009E73", "#CC79A7")
 event_style <- function(colours = event_colours) {
   list(
     ggplot2::scale_colour_manual(name = NULL, values = colours, aesthetics = c("colour", "fill")),
-    curve_theme(), ggplot2::theme(legend.position = "bottom")
+    ggplot2::theme(legend.position = "bottom")
   )
 }
 
@@ -117,7 +114,7 @@ plot.finerain_skill <- function(x, metrics = c("correlation", "hit_rate", "sedi"
       ))
     )
   }
-  ggplot2::ggplot(data, aes(.data$percentile, colour = .data$metric)) +
+  curve_plot(data, .data$percentile, colour = .data$metric) +
     bootstrap +
     ggplot2::geom_line(aes(y = .data[[if (banded) "median" else "estimate"]]), na.rm = TRUE) +
     ggplot2::facet_grid(ggplot2::vars(.data$season), ggplot2::vars(.data$source)) +
@@ -135,7 +132,7 @@ plot_extreme_days <- function(climates, units) {
     rbind(top(days$observed, "Largest in the target"), top(days$network, "Picked by the network"))
   })
   data$climate <- factor(data$climate, rev(levels(data$climate)))
-  ggplot2::ggplot(data, ggplot2::aes(.data$rain, .data$climate, colour = .data$days)) +
+  curve_plot(data, .data$rain, .data$climate, colour = .data$days) +
     ggplot2::geom_boxplot() +
     ggplot2::facet_wrap("season") +
     ggplot2::labs(
@@ -155,7 +152,7 @@ plot_tail_levels <- function(climates, units, call) {
   if (is.null(curves)) {
     abort_finerain("Too few days: return levels need 200 in a season.", "too_few", call)
   }
-  ggplot2::ggplot(curves, ggplot2::aes(.data$period, .data$estimate, colour = .data$climate)) +
+  curve_plot(curves, .data$period, .data$estimate, colour = .data$climate) +
     ggplot2::geom_ribbon(
       ggplot2::aes(ymin = .data$lower, ymax = .data$upper, fill = .data$climate),
       colour = NA, alpha = 0.15, na.rm = TRUE
@@ -177,7 +174,7 @@ plot_capture <- function(model) {
     candidates = table$candidates, held = unlist(table[names(selector_sources)]),
     source = in_order(rep(c("Network", "Coarse rain", "Ridge regression"), each = nrow(table)))
   )
-  ggplot2::ggplot(data, ggplot2::aes(.data$candidates, .data$held, colour = .data$source)) +
+  curve_plot(data, .data$candidates, .data$held, colour = .data$source) +
     ggplot2::geom_step(ggplot2::aes(linetype = .data$source)) +
     ggplot2::scale_y_continuous(breaks = seq(0, 10, 2), limits = c(0, 10)) +
     ggplot2::labs(x = "Candidates simulated", y = "Of the 10 largest storms", linetype = NULL) +
@@ -190,7 +187,7 @@ plot_search <- function(model) {
     data.frame(inputs = length(fit$network$inputs), neurons = fit$network$neurons)
   })
   whole <- function(limits) unique(round(pretty(limits)))
-  ggplot2::ggplot(data, ggplot2::aes(.data$inputs, .data$neurons)) +
+  curve_plot(data, .data$inputs, .data$neurons) +
     ggplot2::geom_tile(ggplot2::aes(fill = .data$correlation)) +
     ggplot2::geom_point(data = chosen, shape = 21, fill = "white", size = 2) +
     map_colours(FALSE, NULL, list()) +
@@ -200,6 +197,26 @@ plot_search <- function(model) {
     ggplot2::labs(
       x = "Inputs", y = "Hidden neurons", fill = "Validation\ncorrelation",
       caption = "The point is the chosen network."
-    ) +
-    curve_theme()
+    )
 }
+
+#' @rdname event_composites
+#' @export
+plot.finerain_composites <- function(x, field = 1, ...) {
+  check_no_dots(...)
+  if (is.numeric(field) && length(field) == 1 && field %in% seq_along(x)) field <- names(x)[field]
+  f <- x[[check_choice(field, names(x))]]
+  days <- attr(x, "days")[[field]]
+  values <- matrix(field_values(f), ncol = length(days))
+  colnames(values) <- paste0(names(days), " (", days, " days)")
+  plot_map(
+    f$grid, values, with_units("Anomaly", f$units), field,
+    paste("Mean anomaly on days above the target's percentile", attr(x, "percentile")),
+    diverging = TRUE
+  )
+}
+
+skill_metrics <- c(
+  correlation = "Correlation", hit_rate = "Hit rate", false_alarm_rate = "False-alarm rate",
+  sedi = "SEDI"
+)

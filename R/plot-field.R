@@ -35,8 +35,6 @@ plot.finerain_field <- function(x, steps = NULL, member = 1, ...) {
   plot_map(x$grid, values, legend, title, caption = caption)
 }
 
-capitalise <- function(text) paste0(toupper(substring(text, 1, 1)), substring(text, 2))
-
 step_labels <- function(f) {
   if (is.null(f$time)) {
     return(NULL)

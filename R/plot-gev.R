@@ -26,11 +26,11 @@
 #' plot(fit, type = "levels", cell = c(1, 300))
 #' plot(fit, type = "qq")
 #' plot(return_level(fit, c(10, 100)))
+#' @name plot.finerain_gev
 #' @export
-plot.finerain_gev <- function(x, type = NULL, cell = NULL, conf_level = 0.9, ...,
-                              method = NULL) {
+plot.finerain_cells <- function(x, type = NULL, cell = NULL, conf_level = 0.9, method = NULL,
+                                ...) {
   check_no_dots(...)
-  check_format(x)
   as_map <- is.null(cell) && !is.null(x$grid) && grid_size(x$grid) > 1
   type <- check_choice(type %||% if (as_map) "parameters" else "levels", gev_plot_types, "type")
   check_conf_level(conf_level)
@@ -44,23 +44,16 @@ plot.finerain_gev <- function(x, type = NULL, cell = NULL, conf_level = 0.9, ...
 gev_plot_types <- c("parameters", "levels", "qq", "pit")
 
 #' @export
-plot.finerain_gpd <- function(x, ...) {
-  plot(as_gev(x), ...)
-}
-
-#' @export
 plot.finerain_downscaler <- function(x, type = NULL, ..., terms = NULL) {
   if (identical(type, "terms") || is.null(type) && !is.null(terms)) {
     check_no_dots(...)
-    gam <- downscaler_gam(check_format(x))
-    features <- recorded_features(x$setup, x$spec$formulas, rlang::current_env())
+    gam <- downscaler_gam(x)
+    features <- recorded_features(x$setup, call = rlang::current_env())
     return(plot_terms(gam, features, terms))
   }
   if (!is.null(terms)) warn_ignored("terms", "It goes with `type = \"terms\"`.")
   has_band <- identical(type, "levels") || is.null(type) && "cell" %in% ...names()
-  fit <- stats::predict(x, uncertainty = has_band)
-  fit$maxima <- x$setup$maxima
-  plot(fit, type, ...)
+  plot(own_cells(x, has_band), type, ...)
 }
 
 with_units <- function(label, units) {
@@ -73,15 +66,14 @@ meaning_subtitle <- function(meaning) {
 
 plot_parameters <- function(fit, call = caller_env()) {
   check_has_grid(fit$grid, call)
-  gpd <- fit$gpd
-  values <- if (is.null(gpd)) fit$coefficients else cbind(gpd$threshold, gpd$coefficients)
-  values <- matrix(values, grid_size(fit$grid))
-  first <- if (is.null(gpd)) "Location" else "Threshold"
-  labels <- c(with_units(first, fit$units), with_units("Scale", fit$units), "Shape")
-  colnames(values) <- trimws(paste(rep(labels, each = ncol(values) / 3), fit$members))
+  law <- law_of(fit)
+  shown <- intersect(law$parameters, c(law$amounts, law$estimated))
+  values <- matrix(fit$coefficients[, shown], grid_size(fit$grid))
+  labels <- capitalise(shown)
+  labels <- ifelse(shown %in% law$amounts, with_units(labels, fit$units), labels)
+  colnames(values) <- trimws(paste(rep(labels, each = ncol(values) / length(shown)), fit$members))
   plot_map(
-    fit$grid, values, NULL, paste(if (is.null(gpd)) "GEV" else "GPD", "parameters"),
-    meaning_subtitle(fit$meaning),
+    fit$grid, values, NULL, paste(law$title, "parameters"), meaning_subtitle(fit$meaning),
     shared_scale = FALSE
   )
 }
@@ -159,4 +151,15 @@ panel_labels <- function(axes, about) {
     trimws(paste(format_count(labels[[1]]), about$value_units))
   }
   do.call(paste, c(unname(labels), sep = ", "))
+}
+
+#' @rdname durations
+#' @export
+plot.finerain_durations <- function(x, ..., duration = NULL) {
+  if (is.null(duration) && is_fit(x$durations[[1]]) && ...length() == 0) {
+    return(plot(idf_table(x)))
+  }
+  at <- if (is.null(duration)) 1 else match(parse_duration(duration), x$seconds)
+  if (is.na(at)) check_choice(duration, names(x$seconds))
+  plot(x$durations[[at]], ...)
 }

@@ -37,21 +37,19 @@ plot_ranks <- function(tables) {
   data <- by_source(lapply(tables, function(table) {
     data.frame(rank = table$rank, share = table$count / sum(table$count), flat = 1 / nrow(table))
   }))
-  ggplot2::ggplot(data, ggplot2::aes(factor(.data$rank), .data$share)) +
+  curve_plot(data, factor(.data$rank), .data$share) +
     ggplot2::geom_col(fill = line_colour) +
     ggplot2::geom_hline(ggplot2::aes(yintercept = .data$flat), linetype = "dashed") +
     (if (length(tables) > 1) ggplot2::facet_wrap("field", scales = "free_x")) +
-    ggplot2::labs(x = "Rank of the observation among the members", y = "Share") +
-    curve_theme()
+    ggplot2::labs(x = "Rank of the observation among the members", y = "Share")
 }
 
 source_lines <- function(data, x, labels) {
-  ggplot2::ggplot(data, ggplot2::aes(.data[[x]], .data$y, colour = .data$field)) +
+  curve_plot(data, .data[[x]], .data$y, colour = .data$field) +
     ggplot2::geom_line(na.rm = TRUE) +
     ggplot2::scale_y_log10() +
     series_colours(name = NULL) +
-    ggplot2::labs(x = labels[1], y = labels[2]) +
-    curve_theme()
+    ggplot2::labs(x = labels[1], y = labels[2])
 }
 
 plot_spectra <- function(tables) {
@@ -72,22 +70,20 @@ plot_cell_moments <- function(tables) {
     `Mean of a cell` = with_observed(tables, "cell", "mean", "observed_mean"),
     `Standard deviation of a cell` = with_observed(tables, "cell", "sd", "observed_sd")
   ), "moment")
-  ggplot2::ggplot(data, ggplot2::aes(.data$y, colour = .data$field)) +
+  curve_plot(data, .data$y, colour = .data$field) +
     ggplot2::geom_density(na.rm = TRUE, key_glyph = "path") +
     ggplot2::facet_wrap("moment", scales = "free") +
     series_colours(name = NULL) +
-    ggplot2::labs(x = NULL, y = "Density") +
-    curve_theme()
+    ggplot2::labs(x = NULL, y = "Density")
 }
 
 plot_by_site <- function(tables, column, label) {
   data <- by_source(lapply(tables, function(table) table[!is.na(table$site), c("site", column)]))
-  ggplot2::ggplot(data, ggplot2::aes(.data[[column]], .data$site, colour = .data$field)) +
+  curve_plot(data, .data[[column]], .data$site, colour = .data$field) +
     ggplot2::geom_vline(xintercept = 0, colour = "grey60") +
     ggplot2::geom_point(size = 2.5, na.rm = TRUE) +
     series_colours(name = NULL) +
-    ggplot2::labs(x = label, y = NULL) +
-    curve_theme()
+    ggplot2::labs(x = label, y = NULL)
 }
 
 plot_correlations <- function(tables) {

@@ -15,7 +15,7 @@
 #' rain$maximum <- 40 + 8 * sin(rain$elevation / 500) - 9 * log(rexp(500))
 #' plot(fit_gev_gam(list(maximum ~ s(elevation), ~elevation, ~1), rain))
 #' @export
-plot.finerain_gam <- function(x, terms = NULL, ..., type = "terms") {
+plot.finerain_gam <- function(x, terms = NULL, type = "terms", ...) {
   check_no_dots(...)
   types <- c("terms", "qq", "pit")
   # Other models' plots take the type second.
@@ -23,9 +23,9 @@ plot.finerain_gam <- function(x, terms = NULL, ..., type = "terms") {
     return(plot(x, type = terms))
   }
   if (check_choice(type, types) == "terms") {
-    return(plot_terms(check_format(x), x$covariates, terms))
+    return(plot_terms(x, x$covariates, terms))
   }
-  plot_fit_check(replace(as_gev(x), "maxima", list(matrix(x$maxima))), type)
+  plot_fit_check(own_cells(x), type)
 }
 
 plot_terms <- function(fit, covariates, terms = NULL, call = caller_env()) {
@@ -42,7 +42,7 @@ plot_terms <- function(fit, covariates, terms = NULL, call = caller_env()) {
   curves <- data[!data$discrete, ]
   steps <- data[data$discrete, ]
   aes <- ggplot2::aes
-  ggplot2::ggplot(curves, aes(.data$x, .data$estimate, group = .data$slice)) +
+  curve_plot(curves, .data$x, .data$estimate, group = .data$slice) +
     ggplot2::geom_hline(yintercept = 0, colour = "grey70") +
     band_and_line(curves) +
     ggplot2::geom_pointrange(
@@ -54,8 +54,7 @@ plot_terms <- function(fit, covariates, terms = NULL, call = caller_env()) {
       size = 2.8, hjust = "inward", vjust = -0.6, check_overlap = TRUE
     ) +
     ggplot2::facet_wrap("panel", scales = "free") +
-    ggplot2::labs(x = "Covariate", y = "Effect on the linear predictor") +
-    curve_theme()
+    ggplot2::labs(x = "Covariate", y = "Effect on the linear predictor")
 }
 
 term_effect <- function(fit, covariates, term, at, call) {

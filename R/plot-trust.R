@@ -46,7 +46,7 @@ plot_gains <- function(x, call = caller_env()) {
   if (nrow(data) == 0) abort_finerain("There are no rivals to draw.", call = call)
   data$model <- factor(data$model, rev(unique(data$model)))
   data$by <- factor(scheme_labels[data$by], scheme_labels)
-  ggplot2::ggplot(data, ggplot2::aes(.data$model)) +
+  curve_plot(data, .data$model) +
     zero_line() +
     gain_points() +
     ggplot2::facet_wrap("by") +
@@ -54,8 +54,7 @@ plot_gains <- function(x, call = caller_env()) {
     ggplot2::labs(
       x = "Rival", y = sprintf("Gain in CRPS of the \"%s\" model (%%)", x$model),
       caption = sprintf("Lines are %g%% intervals. Above 0 is better.", 100 * x$conf_level)
-    ) +
-    curve_theme()
+    )
 }
 
 #' @rdname plot.finerain_validation
@@ -74,13 +73,12 @@ probability_label <- "Probability of a block's maximum"
 plot_gap_curve <- function(x) {
   data <- data.frame(x$table["prob"], 100 * x$table[paste0("relative", c("", "_lower", "_upper"))])
   names(data) <- c("prob", "estimate", "lower", "upper")
-  ggplot2::ggplot(data, ggplot2::aes(.data$prob, .data$estimate)) +
+  curve_plot(data, .data$prob, .data$estimate) +
     zero_line() +
     (if (nrow(data) > 1) band_and_line(data) else ggplot2::geom_point()) +
     ggplot2::labs(
       x = probability_label, y = "Relative robustness gap (%)", caption = band_caption(x$conf_level)
-    ) +
-    curve_theme()
+    )
 }
 
 plot_gap_parts <- function(x) {
@@ -89,15 +87,14 @@ plot_gap_parts <- function(x) {
     prob = x$table$prob, part = factor(rep(parts, each = nrow(x$table)), parts),
     value = unlist(x$table[parts], use.names = FALSE)
   )
-  ggplot2::ggplot(data, ggplot2::aes(.data$prob, .data$value, colour = .data$part)) +
+  curve_plot(data, .data$prob, .data$value, colour = .data$part) +
     zero_line() +
     ggplot2::geom_line() +
     series_colours(labels = c("whole", gev_parameters)) +
     ggplot2::labs(
       x = probability_label, y = with_units("Quantile, old model less refitted", x$units),
       colour = "Part"
-    ) +
-    curve_theme()
+    )
 }
 
 plot_gap_maps <- function(x, prob) {
@@ -124,10 +121,8 @@ plot.finerain_threshold <- function(x, type = "correlograms", ...) {
   }
   bins <- x$correlograms
   along <- seq(min(bins$distance, x$distance, na.rm = TRUE), x$max_distance, length.out = 200)
-  ggplot2::ggplot(
-    long(bins$distance, bins$autocorrelation, bins$cross_correlation * sign(x$terrain)),
-    ggplot2::aes(.data$distance, .data$correlation, colour = .data$kind)
-  ) +
+  data <- long(bins$distance, bins$autocorrelation, bins$cross_correlation * sign(x$terrain))
+  curve_plot(data, .data$distance, .data$correlation, colour = .data$kind) +
     ggplot2::geom_point() +
     ggplot2::geom_line(data = long(along, decay_at(x$curve, along), 0 * along + abs(x$terrain))) +
     (if (x$reached) ggplot2::geom_vline(xintercept = x$distance, linetype = 2)) +
@@ -137,7 +132,6 @@ plot.finerain_threshold <- function(x, type = "correlograms", ...) {
       subtitle = paste("Threshold:", describe_threshold(x)),
       caption = if (x$terrain < 0) "The correlation with elevation is drawn with its sign reversed."
     ) +
-    curve_theme() +
     ggplot2::theme(legend.position = "bottom")
 }
 
@@ -145,8 +139,8 @@ plot_sweep <- function(x, call = caller_env()) {
   if (is.null(x$sweep)) {
     abort_finerain("There is no sweep: that needs {.arg factors}.", call = call)
   }
-  data <- x$sweep[x$sweep$model == "scaled", ]
-  ggplot2::ggplot(data, ggplot2::aes(.data$factor)) +
+  data <- x$sweep[!is.na(x$sweep$factor), ]
+  curve_plot(data, .data$factor) +
     zero_line() +
     gain_points() +
     (if (x$reached) ggplot2::geom_vline(xintercept = x$factor, linetype = 2)) +
@@ -154,8 +148,7 @@ plot_sweep <- function(x, call = caller_env()) {
     ggplot2::labs(
       x = "Coarsening factor", y = "Held-out gain in CRPS over terrain alone (%)",
       subtitle = paste("Threshold:", describe_threshold(x)), caption = "Lines are 90% intervals."
-    ) +
-    curve_theme()
+    )
 }
 
 #' @export
@@ -164,10 +157,9 @@ plot.finerain_dropped <- function(x, ...) {
   data <- as.data.frame(x)[x$term != "<none>", ]
   if (nrow(data) == 0) abort_finerain("The model has no terms to draw.")
   data$label <- stats::reorder(paste0(data$parameter, ": ", data$term), data$rise)
-  ggplot2::ggplot(data, ggplot2::aes(.data$rise, .data$label)) +
+  curve_plot(data, .data$rise, .data$label) +
     ggplot2::geom_col(fill = line_colour) +
-    ggplot2::labs(x = "Rise in AIC without the term", y = NULL) +
-    curve_theme()
+    ggplot2::labs(x = "Rise in AIC without the term", y = NULL)
 }
 
 #' @export
@@ -180,13 +172,12 @@ plot.finerain_selection <- function(x, ...) {
   added <- c(paste("adds", x$features), "stops")
   steps <- unique(data$step)
   data$step <- factor(data$step, labels = paste("Step", steps, added[steps]))
-  ggplot2::ggplot(data, ggplot2::aes(.data$feature)) +
+  curve_plot(data, .data$feature) +
     zero_line() +
     gain_points() +
     ggplot2::facet_wrap("step") +
     ggplot2::coord_flip() +
     ggplot2::labs(
       x = NULL, y = "Held-out gain in CRPS (%)", caption = "Lines are one standard error."
-    ) +
-    curve_theme()
+    )
 }

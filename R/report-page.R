@@ -129,7 +129,7 @@ report_gaps <- function(model, validation, gaps) {
 }
 
 report_diagnostics <- function(model, validation, gaps) {
-  fit <- replace(training_fit(model), "maxima", list(model$setup$maxima))
+  fit <- own_cells(model)
   titled <- function(plot, title) plot + ggplot2::labs(subtitle = title)
   held_out <- lapply(names(validation$totals), function(by) {
     titled(plot_pit(list(validation$totals[[by]][[1]]$pit)), scheme_labels[[by]])
@@ -216,4 +216,10 @@ reproducing_call <- function(call, frame) {
   }, names(given), given)
   arguments <- vapply(lines, paste, "", collapse = "\n")
   paste0("finerain::downscale_extremes(\n", paste(arguments, collapse = ",\n"), "\n)")
+}
+
+climate_label <- function(fit, climate) {
+  name <- if (climate == "training") "training climate" else climate
+  years <- duration_parts(fit)[[1]]$period
+  sprintf("%s (%d to %d)", name, years[1], years[2])
 }

@@ -1,10 +1,12 @@
 # The report's opening: what the held-out scores say, in plain words.
 
-rival_names <- c(
-  coarse = "the coarse rain as it is", delta = "delta change", scaled = "the scaled model",
-  vgam = "the published additive model", vglm = "the published linear model",
-  terrain = "the terrain-only model", regional = "one GEV for the whole region"
-)
+rival_names <- function(rivals) {
+  titles <- c(
+    vapply(downscaler_kinds(), `[[`, "", "title"),
+    terrain = "the terrain-only model", regional = "one GEV for the whole region"
+  )
+  titles[rivals]
+}
 
 scheme_meanings <- c(
   space = "Where there is no fine record (held-out blocks of cells)",
@@ -27,7 +29,7 @@ rival_outcomes <- function(validation) {
 describe_outcomes <- function(outcome, rivals) {
   verbs <- c(lost = "lost to", won = "beat", tied = "was not clearly better or worse than")
   clauses <- lapply(intersect(names(verbs), outcome), function(kind) {
-    paste(verbs[[kind]], join_words(rival_names[rivals[outcome == kind]]))
+    paste(verbs[[kind]], join_words(rival_names(rivals[outcome == kind])))
   })
   paste(clauses, collapse = "; it ")
 }
@@ -59,7 +61,7 @@ verdict_headline <- function(scores) {
   ties <- unique(scores$model[scores$outcome == "tied"])
   if (length(losses) > 0) {
     return(paste0(
-      "On held-out data the model lost to ", join_words(rival_names[losses]),
+      "On held-out data the model lost to ", join_words(rival_names(losses)),
       ". Compare the maps of both before you use these."
     ))
   }
@@ -72,7 +74,7 @@ verdict_headline <- function(scores) {
   }
   paste0(
     "On held-out data the model lost to no rival, but it did not clearly beat ",
-    join_words(rival_names[ties]), " in every test."
+    join_words(rival_names(ties)), " in every test."
   )
 }
 

@@ -3,8 +3,8 @@
 score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call = caller_env()) {
   check_flag(check_meaning, call = call)
   check_one_duration(observed, "observed", call)
-  if (is_gev_model(forecast)) {
-    return(gev_cases(as_gev(forecast, call = call), observed, check_meaning, call))
+  if (is_fit(forecast)) {
+    return(gev_cases(forecast, observed, check_meaning, call))
   }
   if (is_field(forecast)) {
     check_field(observed, "observed", call)
@@ -22,8 +22,9 @@ score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call =
   list(members = members, observed = values)
 }
 
-gev_cases <- function(fit, observed, check_meaning, call) {
-  sample <- if (is_gev_model(observed)) observed else maxima_sample(observed, call = call)
+gev_cases <- function(forecast, observed, check_meaning, call) {
+  fit <- as_cells(forecast, arg = "forecast", call = call)
+  sample <- if (is_fit(observed)) observed else maxima_sample(observed, call = call)
   if (is.null(sample$maxima)) {
     abort_finerain(c(
       "{.arg observed} is a prediction, and holds no maxima.",
@@ -34,7 +35,8 @@ gev_cases <- function(fit, observed, check_meaning, call) {
   values <- sample$maxima
   is_vector <- is.atomic(observed) && !is.matrix(observed)
   if (!is.matrix(values) || is_vector && nrow(fit$coefficients) > 1) values <- matrix(values)
-  list(parameters = fit$coefficients, observed = rows_for(values, fit, call))
+  parameters <- law_of(fit)$as_gev(fit$coefficients)$parameters
+  list(parameters = parameters, observed = rows_for(values, fit, call))
 }
 
 # One set of observations serves every member of a fit.
@@ -52,20 +54,6 @@ check_row_count <- function(given, wanted, call) {
     abort_finerain(
       "{.arg forecast} is for {wanted} cell{?s} or case{?s}, but {.arg observed} has {given}.",
       call = call
-    )
-  }
-}
-
-# Rows are paired by position, so the same names in another order would be a silent mismatch.
-check_same_rows <- function(a, b, a_name, b_name, call) {
-  check_same_grid(a$grid, b$grid, a_name, b_name, call)
-  labels <- lapply(list(a, b), function(x) {
-    as.character(x$members %||% rownames(x$coefficients %||% x$maxima))
-  })
-  if (setequal(labels[[1]], labels[[2]]) && !identical(labels[[1]], labels[[2]])) {
-    abort_finerain(
-      "{.arg {a_name}} and {.arg {b_name}} have their sites or members in different orders.",
-      "grid", call
     )
   }
 }
@@ -99,7 +87,7 @@ in_scored_units <- function(f, units, arg, call) {
 forecast_first <- "The forecast comes first, and the observations second."
 
 field_cases <- function(forecast, observed, paired, call) {
-  check_same_grid(field_grid(forecast), field_grid(observed), "forecast", "observed", call)
+  check_same_grid(forecast$grid, observed$grid, "forecast", "observed", call)
   members <- field_values(in_scored_units(forecast, observed$units, "forecast", call))
   values <- field_values(observed)
   cells <- nrow(values)

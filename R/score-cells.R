@@ -46,7 +46,7 @@ NULL
 #' @rdname scores
 #' @export
 score_cvm <- function(forecast, observed, type = NULL, check_meaning = TRUE) {
-  type <- check_choice(type %||% if (is_gev_model(observed)) "omega2" else "W2", c("W2", "omega2"),
+  type <- check_choice(type %||% if (is_fit(observed)) "omega2" else "W2", c("W2", "omega2"),
     arg = "type"
   )
   if (type == "omega2") {
@@ -54,7 +54,7 @@ score_cvm <- function(forecast, observed, type = NULL, check_meaning = TRUE) {
   }
   cases <- score_cases(forecast, observed, check_meaning, paired = FALSE)
   score <- if (is.null(cases$members)) cpp_gev_cvm else cpp_sample_cvm
-  with_core(function(context) score(cases$members %||% cases$parameters, cases$observed, context))
+  with_core(score, cases$members %||% cases$parameters, cases$observed)
 }
 
 #' @rdname scores
@@ -63,16 +63,14 @@ score_crps <- function(forecast, observed, fair = FALSE, check_meaning = TRUE) {
   check_flag(fair)
   cases <- score_cases(forecast, observed, check_meaning)
   if (!is.null(cases$members)) {
-    scores <- with_core(function(context) {
-      cpp_sample_crps(cases$members, cases$observed, fair, context)
-    })
+    scores <- with_core(cpp_sample_crps, cases$members, cases$observed, fair)
     return(mean_by_cell(scores, cases$cells))
   }
   heavy <- sum(cases$parameters[, 3] >= 1, na.rm = TRUE)
   if (heavy > 0) {
     warn_finerain("The CRPS is {.code NA} in {heavy} cell{?s} whose shape is 1 or more.", "cells")
   }
-  with_core(function(context) cpp_gev_crps(cases$parameters, cases$observed, context))
+  with_core(cpp_gev_crps, cases$parameters, cases$observed)
 }
 
 #' @rdname scores
@@ -83,7 +81,7 @@ score_pinball <- function(forecast, observed, prob, check_meaning = TRUE) {
   quantiles <- if (is.null(cases$members)) {
     gev_levels(cases$parameters, prob_to_variate(prob))
   } else {
-    with_core(function(context) cpp_sample_quantiles(cases$members, prob, context))
+    with_core(cpp_sample_quantiles, cases$members, prob)
   }
   losses <- pinball_losses(quantiles, cases$observed, prob)
   losses <- each_column(seq_along(prob), function(k) mean_by_cell(losses[, k], cases$cells))
@@ -91,19 +89,16 @@ score_pinball <- function(forecast, observed, prob, check_meaning = TRUE) {
 }
 
 pinball_losses <- function(quantiles, observed, prob) {
-  with_core(function(context) cpp_pinball_loss(quantiles, observed, prob, context))
+  with_core(cpp_pinball_loss, quantiles, observed, prob)
 }
 
 cvm_distance <- function(forecast, observed, check_meaning, call = caller_env()) {
-  forecast <- as_gev(forecast, call = call)
-  reference <- if (is_gev_model(observed)) {
-    as_gev(observed, call = call)
-  } else {
-    fit_gev(observed, "lmoments")
-  }
+  forecast <- as_gev_cells(as_cells(forecast, arg = "forecast", call = call))
+  if (!is_fit(observed)) observed <- fit_gev(observed, "lmoments")
+  reference <- as_gev_cells(as_cells(observed, arg = "observed", call = call))
   check_same_cells(forecast, reference, check_meaning, call)
   truth <- rows_for(reference$coefficients, forecast, call)
-  with_core(function(context) cpp_gev_cvm_distance(forecast$coefficients, truth, context))
+  with_core(cpp_gev_cvm_distance, forecast$coefficients, truth)
 }
 
 # Cases run through the cells of the first time, then those of the next.

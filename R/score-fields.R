@@ -91,10 +91,10 @@ score_fields <- function(forecast, observed, threshold = NULL, windows = c(1, 5,
   })
   seed <- with_seed(seed, draw_seed())
   kept <- kept_cells(pairs, sites, max_cells, call)
-  result <- with_streams(function(context) {
-    cells <- as.integer(kept$cells) - 1L
-    cpp_score_fields(plans, threshold %||% NA_real_, unique(windows), seed, cells, context)
-  }, "Scoring")
+  result <- with_core(
+    cpp_score_fields, plans, threshold %||% NA_real_, unique(windows), seed,
+    as.integer(kept$cells) - 1L, label = "Scoring"
+  )
   series <- if (!is.null(kept)) score_series(result, kept, pairs, bandwidth, period, call)
   new_field_scores(result, series)
 }

@@ -86,14 +86,14 @@ score_series <- function(result, kept, pairs, bandwidth, period, call) {
   sites <- kept$sites %||% present[spread_sample(length(present), 6)]
   millimetre <- daily_millimetre(like, call)
   smoothing <- smoothing_of(forecast, observed, bandwidth, millimetre, is_rain(like))
-  scored <- with_core(function(context) {
-    cpp_score_series(forecast, observed, count, sites - 1, smoothing, context)
-  }, "Scoring cells", call)
+  scored <- with_core(
+    cpp_score_series, forecast, observed, count, sites - 1, smoothing,
+    label = "Scoring cells", call = call
+  )
   moments <- scored$moments
-  colnames(moments) <- c("kl", "mean", "sd", "dry", "observed_mean", "observed_sd", "observed_dry")
   cells <- data.frame(
     cell = kept$cells, grid_coords(like$grid)[kept$cells, , drop = FALSE],
-    moments[, -c(4, 7), drop = FALSE],
+    moments[, !endsWith(colnames(moments), "dry"), drop = FALSE],
     correlation_mse = if (length(present) > 1) scored$errors else NA_real_, row.names = NULL
   )
   if (!is.na(millimetre)) cells$dry_day_error <- moments[, "dry"] / moments[, "observed_dry"] - 1
@@ -148,7 +148,7 @@ return_level_errors <- function(forecast, observed, pairs, period, call) {
       top <- max.col(replace(block, is.na(block), -Inf), "first")
       ifelse(rowMeans(is.na(block)) > 0.1, NA_real_, block[cbind(seq_along(top), top)])
     })
-    parameters <- with_core(function(context) cpp_fit_common_shape(maxima, context), call = call)
+    parameters <- with_core(cpp_fit_common_shape, maxima, call = call)
     gev_levels(parameters, period_to_variate(period, 1))[, 1]
   }
   level(forecast) / level(observed) - 1

@@ -44,16 +44,15 @@ event_periods <- function(time, block, most) {
   do.call(rbind, periods)
 }
 
-# A column a piece, with the context that its run allows on either side of the targets.
-piece_matrix <- function(pieces, settings) {
+# A row a piece, with the context that its run allows on either side of the targets.
+piece_table <- function(pieces, settings) {
   pieces <- pieces[pieces$to - pieces$from >= settings$time, ]
   first <- pmax(pieces$from - settings$before * settings$time, pieces$first)
   last <- pmin(pieces$to + settings$after * settings$time, pieces$last)
-  rbind(
-    pieces$event, pieces$x, pieces$y, first, pieces$nx, pieces$ny, last - first,
-    pieces$from - first, pieces$to - first,
-    deparse.level = 0
-  ) + 0
+  data.frame(
+    pieces[c("event", "x", "y", "nx", "ny")], first,
+    steps = last - first, from = pieces$from - first, to = pieces$to - first
+  )
 }
 
 split_pieces <- function(events, settings, call) {
@@ -82,21 +81,19 @@ split_pieces <- function(events, settings, call) {
   cut <- ifelse(pieces$held > 0, pieces$to - pieces$held - length %% settings$time, pieces$to)
   cut <- pmax(cut, pieces$from)
   list(
-    training = piece_matrix(replace(pieces, "to", list(cut)), settings),
-    validation = piece_matrix(replace(pieces, "from", list(cut)), settings)
+    training = piece_table(replace(pieces, "to", list(cut)), settings),
+    validation = piece_table(replace(pieces, "from", list(cut)), settings)
   )
 }
 
-scaled_terrain <- function(height, scale) {
-  if (is.null(height) || is.null(scale)) double() else (height - scale[[1]]) / scale[[2]]
+refinement_sizes <- function(factor, grid) {
+  c(space = factor[[1]], time = factor[[2]], nx = grid$shape[1], ny = grid$shape[2])
 }
-
-refinement_sizes <- function(factor, grid) as.double(c(factor, grid$shape))
 
 checked_pieces <- function(events, settings, call) {
   pieces <- split_pieces(events, settings, call)
   needed <- c("training", if (settings$validation != "none") "validation")
-  if (any(lengths(pieces[needed]) == 0)) {
+  if (any(vapply(pieces[needed], nrow, 1L) == 0)) {
     abort_finerain(c(
       "{.arg fine} is too small to split into training and validation by {settings$validation}.",
       i = "By time it needs two coarse steps, and by tiles 4 by 4 coarse cells."

@@ -40,8 +40,8 @@ fit_rainfarm <- function(fine, coarse = NULL, factor = NULL, seed = NULL) {
   settings <- c(as.list(data$layout$factor), before = 0, after = 1, validation = "none")
   archive <- training_archive(data, settings, call)
   seed <- with_seed(seed, draw_seed())
-  parameters <- with_streams(function(context) cpp_fit_rainfarm(archive, seed, context), "Fitting")
-  new_sequence_model("finerain_rainfarm", "RainFARM", data$layout, parameters = parameters)
+  fit <- with_core(cpp_fit_rainfarm, archive, seed, label = "Fitting")
+  new_stored("finerain_rainfarm", list(method = "RainFARM", layout = data$layout, parameters = fit))
 }
 
 #' @rdname fit_rainfarm
@@ -50,7 +50,7 @@ fit_interpolation <- function(fine, coarse = NULL, factor = NULL, method = "bicu
   check_choice(method, c("bicubic", "bilinear", "nearest"))
   layout <- training_events(fine, coarse, NULL, factor, rlang::current_env())$layout
   label <- paste(method, "interpolation")
-  new_sequence_model("finerain_interpolation", label, layout, kind = method)
+  new_stored("finerain_interpolation", list(method = label, layout = layout, kind = method))
 }
 
 #' @rdname fit_rainfarm
@@ -78,26 +78,7 @@ predict.finerain_interpolation <- function(object, coarse, members = 1, seed = N
 
 #' @export
 summary.finerain_sequence_model <- function(object, ...) {
-  check_format(object)
   new_summary(
     describe_sequence_model(object), list(parameters = as.data.frame(as.list(object$parameters)))
-  )
-}
-
-#' @rdname fit_rainfarm
-#' @export
-plot.finerain_sequence_model <- function(x, ...) {
-  check_no_dots(...)
-  layout <- check_format(x)$layout
-  grid <- nesting_grid(layout$domains[[1]]$fine, layout$factor[["space"]])
-  sides <- pmin(grid$shape, 5)
-  grid <- crop_grid(grid, seq_len(sides[1]), seq_len(sides[2]))
-  rain <- replace(matrix(0, sides[1], sides[2]), t(ceiling(sides / 2)), 1)
-  time <- new_time("standard", 0, 0, layout$step * layout$factor[["time"]], "bounds")
-  x$layout$cell_size <- cell_size(grid)
-  fine <- stats::predict(x, new_field(rain, grid, time, working_rain_units, "rain"), seed = 1)
-  plot_map(
-    fine$grid, field_values(fine)[, 1], working_rain_units, capitalise(x$method),
-    "Of one coarse cell with 1 mm/h"
   )
 }

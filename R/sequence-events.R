@@ -25,29 +25,6 @@ as_rain_sequence <- function(x, arg, call) {
   in_units(f, working_rain_units, arg, call)
 }
 
-# An unnamed list holds events, and anything else is one. Entries are named as errors should call
-# them.
-as_event_list <- function(x, arg, call, count = NULL) {
-  if (!is_plain_list(x)) {
-    return(stats::setNames(rep(list(x), count %||% 1), rep(arg, count %||% 1)))
-  }
-  if (length(x) == 0 || length(x) != (count %||% length(x))) {
-    abort_finerain(
-      "{.arg {arg}} has {length(x)} event{?s}, and needs {count %||% 'at least one'}.",
-      call = call
-    )
-  }
-  if (length(x) > 1 && !is.null(names(x))) {
-    abort_finerain(c(
-      "{.arg {arg}} is a named list, which holds variables, but this takes only one variable.",
-      i = "If these are events, give them in one order everywhere, and {.fn unname} the list."
-    ), call = call)
-  }
-  stats::setNames(x, sprintf("%s[[%d]]", arg, seq_along(x)))
-}
-
-step_length <- function(f) step_seconds(f$time)[1]
-
 check_factor <- function(factor, call) {
   if (!rlang::is_integerish(factor, finite = TRUE) || !length(factor) %in% 1:2 || any(factor < 1)) {
     abort_argument(factor, "one or two whole numbers, as in c(10, 3)", "factor", call)
@@ -72,16 +49,6 @@ measure_factor <- function(fine, coarse, call) {
     ), "grid", call)
   }
   c(space = space, time = time)
-}
-
-check_same_calendar <- function(a, b, a_name, b_name, call) {
-  if (!same_calendar(a$time, b$time)) {
-    calendars <- c(a$time$calendar, b$time$calendar)
-    abort_finerain(
-      "{.arg {a_name}} and {.arg {b_name}} are in different calendars, {calendars}, so their steps
-       cannot be paired.", "time", call
-    )
-  }
 }
 
 # Keeps the coarse steps for which every fine step exists, and those fine steps.

@@ -1,13 +1,6 @@
 # What the downscalers of rain sequences share. A model has a `method` for people to read, and the
 # `layout` from training_events().
 
-new_sequence_model <- function(class, method, layout, ...) {
-  structure(
-    list(format = newest_model_format, method = method, layout = layout, ...),
-    class = c(class, "finerain_sequence_model")
-  )
-}
-
 describe_scale <- function(km, seconds) {
   paste0(if (isTRUE(km > 0)) paste(signif(km, 3), "km and "), format_duration(seconds))
 }
@@ -27,9 +20,6 @@ describe_sequence_model <- function(x) {
   )
 }
 
-#' @export
-print.finerain_sequence_model <- function(x, ...) print_heading(x)
-
 refine_time <- function(time, layout) {
   offsets <- (seq_len(layout$factor[["time"]]) - 1) * layout$step
   start <- as.vector(outer(offsets, time$start, `+`))
@@ -39,7 +29,6 @@ refine_time <- function(time, layout) {
 # The `coarse` rain in mm/h on nesting cells, the fine `grid` and `time`, the user's `units`, and
 # the training `domain` that it lies in, if any. `like` is the event whose domain is tried first.
 prediction_task <- function(model, coarse, members, call, like = NULL) {
-  check_format(model, call)
   check_members(members, call)
   if (missing(coarse)) abort_finerain("{.arg coarse} is needed, to be downscaled.", call = call)
   layout <- model$layout

@@ -87,14 +87,6 @@ check_one_grid <- function(fields, arg, call) {
   fields[[1]]$grid
 }
 
-# A row a cell, over all of the fields.
-cell_moments <- function(fields, call) {
-  plans <- lapply(fields, stream_plan, call)
-  moments <- with_streams(function(context) cpp_cell_moments(plans, context), "Reading", call)
-  colnames(moments) <- c("mean", "sd", "lowest", "highest")
-  moments
-}
-
 # Signed values are not rain, whatever their units, unless they are only a few codes for missing
 # data. Without units, rain is what is sometimes zero and never less.
 holds_rain <- function(f, call) {

@@ -21,12 +21,10 @@ correlogram <- function(grid, a, b, reach, bins, call = caller_env()) {
   batches <- split(maps, (maps - 1) %/% max(memory_budget() %/% (80 * length(cells)), 1))
   pair_sums <- function(a, b) {
     Reduce(`+`, lapply(batches, function(maps) {
-      with_core(function(context) {
-        cpp_pair_sums(
-          positions[cells, , drop = FALSE], width, a[cells, maps, drop = FALSE],
-          b[cells, maps, drop = FALSE], reach, bins, radius, context
-        )
-      }, "Correlating", call)
+      with_core(
+        cpp_pair_sums, positions[cells, , drop = FALSE], width, a[cells, maps, drop = FALSE],
+        b[cells, maps, drop = FALSE], reach, bins, radius, label = "Correlating", call = call
+      )
     }))
   }
   a <- standardise_columns(a)

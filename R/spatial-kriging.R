@@ -63,9 +63,9 @@ kriging_weights <- function(model, record, sources, targets, neighbours = 13) {
   placed <- which(is.finite(rowSums(targets)))
   places <- targets[placed, , drop = FALSE]
   nearest <- find_nearest(sources, places, neighbours)
-  solved <- with_core(function(context) {
-    cpp_kriging_weights(model, model$noise_per_value / record, sources, places, nearest, context)
-  })
+  solved <- with_core(
+    cpp_kriging_weights, model, model$noise_per_value / record, sources, places, nearest
+  )
   parts <- list(
     nearest = nearest, weights = solved$weights, unexplained = cbind(solved$unexplained)
   )

@@ -100,22 +100,21 @@ fit_srgan <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, pres
     checkpoint, run_key(list(events = unname(events)), c(settings, seed = seed), call),
     with_seed(seed, draw_seed(), call), call
   )
-  fit <- with_streams(function(context) {
-    cpp_fit_srgan(archive, c(settings, seed = state$seed), state$stages, state$save, context)
-  }, "Training", call)
+  fit <- with_core(
+    cpp_fit_srgan, archive, c(settings, seed = state$seed), state$stages, state$save,
+    label = "Training", call = call
+  )
   phases <- paste0("stage ", rep(1:2, each = 2), ", ", c("pre-training", "adversarial"))
   record <- training_record(fit$stages, phases)
-  model <- structure(
-    c(data[c("grid", "factor")], encoding[c("layers", "expected")], list(
-      format = newest_model_format, settings = settings, networks = fit$networks,
-      training = record$networks, losses = record$losses, passes = pass_record(fit$stages, phases),
-      days = sum(vapply(data$fine[[1]], field_steps, 1)), has_terrain = !is.null(elevation),
-      references = Map(function(fields, input) {
-        target_map(fields, month_groups("month", fields), srgan_quantiles, input$is_rain, call)
-      }, data$coarse, settings$inputs)
-    )),
-    class = "finerain_srgan"
-  )
+  model <- new_stored("finerain_srgan", list(
+    grid = data$grid, factor = data$factor, layers = encoding$layers, expected = encoding$expected,
+    settings = settings, networks = fit$networks,
+    training = record$networks, losses = record$losses, passes = pass_record(fit$stages, phases),
+    days = sum(vapply(data$fine[[1]], field_steps, 1)), has_terrain = !is.null(elevation),
+    references = Map(function(fields, input) {
+      target_map(fields, month_groups("month", fields), srgan_quantiles, input$is_rain, call)
+    }, data$coarse, settings$inputs)
+  ))
   if (mapping) model$maps <- output_maps(model, data, state$seed, call)
   model
 }
@@ -126,7 +125,7 @@ pass_record <- function(stages, phases) {
   stack_tables(stats::setNames(lapply(stages, function(stage) {
     data.frame(
       pass = seq_along(stage$rival$losses), discriminator_loss = stage$rival$losses,
-      trained = c("both", "discriminator", "generator")[stage$rival$turns + 1]
+      trained = stage$rival$turns
     )
   }), phases[seq_along(stages)]), "network")
 }
@@ -147,7 +146,7 @@ output_maps <- function(model, data, seed, call) {
 
 #' @export
 summary.finerain_srgan <- function(object, ...) {
-  settings <- check_format(object)$settings
+  settings <- object$settings
   inputs <- c(names(settings$inputs), if (object$has_terrain) "terrain")
   heading <- c(
     sprintf("<downscaler> SRGAN, preset \"%s\"", settings$preset),
@@ -162,13 +161,4 @@ summary.finerain_srgan <- function(object, ...) {
     )
   )
   new_summary(heading, object["training"])
-}
-
-#' @export
-print.finerain_srgan <- function(x, ...) print_heading(x)
-
-#' @export
-plot.finerain_srgan <- function(x, ...) {
-  check_no_dots(...)
-  plot_losses(check_format(x)$losses)
 }

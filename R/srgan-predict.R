@@ -34,7 +34,6 @@ predict.finerain_srgan <- function(object, coarse, members = 1, baseline = NULL,
   call <- rlang::current_env()
   check_no_dots(...)
   device <- choose_device(device, call)
-  check_format(object)
   check_members(members, call)
   check_choice(method, mapping_methods)
   mapping <- check_flag(mapping %||% !is.null(object$maps), "mapping")

@@ -16,15 +16,13 @@ srgan_presets <- list(
 srgan_limits <- list(
   whole = list(
     context = c(0, 10), width = c(1, 1024), fine_width = c(1, 1024), blocks = c(1, 128),
-    discriminator_width = c(1, 256), crop = c(4, 1024), stages = c(1, 2), batch = c(1, 4096),
-    pass_steps = c(1, 1e6), most_repeats = c(0, 1000), checks = c(1, 1e4), patience = c(0, 1e4)
+    discriminator_width = c(1, 256), crop = c(4, 1024), stages = c(1, 2),
+    pass_steps = c(1, 1e6), most_repeats = c(0, 1000)
   ),
-  real = c(setting_limits$real[c(
-    "learning_rate", "weight_decay", "validation_share", "checkpoint_seconds"
-  )], list(
+  real = list(
     pretraining_share = c(0.01, 0.9), adversarial_weight = c(0, 100), correlation_weight = c(0, 100)
-  )),
-  others = "mixed_precision", help = "fit_srgan"
+  ),
+  help = "fit_srgan"
 )
 
 # The second stage takes the largest prime, as in the paper's 10 x 5. A prime has one stage.
@@ -40,7 +38,7 @@ srgan_settings <- function(data, chosen, settings, call) {
     stages = if (is_paper || data$factor > 8) 2 else 1, validation_share = 0.15,
     checkpoint_seconds = 60, mixed_precision = cpp_backend()$mixes[[chosen$device]]
   ))
-  all[names(settings)] <- check_settings(settings, call, srgan_limits)
+  all[names(settings)] <- check_settings(settings, srgan_limits, call)
   unused <- if (is_paper) names(Filter(function(x) x != 0, all[c("context", "correlation_weight")]))
   if (length(unused) > 0) warn_ignored(paste0("settings$", unused), "Only \"fast\" uses that.")
   all[unused] <- 0

@@ -62,17 +62,16 @@ downscaler_forecaster <- function(spec, own, setup = own) {
   list(spec = spec, changes = lapply(stats::setNames(nm = names[!is_shared]), function(x) own[[x]]))
 }
 
-# One GEV for all cells.
-regional_forecaster <- function() list()
+default_spec <- list(name = default_downscaler)
 
-# The GEV parameters of every cell.
+# The GEV parameters of every cell. Without a `spec`, all get one GEV.
 run_forecaster <- function(forecaster, setup, fold, call) {
   setup[names(forecaster$changes)] <- forecaster$changes
   setup <- without_fold(setup, fold)
   if (!is.null(forecaster$spec)) {
-    return(training_fit(refit_downscaler(forecaster$spec, setup, call))$coefficients)
+    return(own_cells(refit_downscaler(forecaster$spec, setup, call))$coefficients)
   }
-  fit_rows(matrix(setup$maxima, 1), "mle")$parameters[rep(1, nrow(setup$maxima)), , drop = FALSE]
+  fit_gev_rows(matrix(setup$maxima, 1), "mle")[rep(1, nrow(setup$maxima)), , drop = FALSE]
 }
 
 held_out_scores <- c("w2", "omega2", "crps", "pinball", "exceedance")
@@ -152,14 +151,13 @@ working_forecasters <- function(forecasts) {
 
 score_fold <- function(parameters, observed, prob, blocks_per_year) {
   n <- rowSums(!is.na(observed))
-  variates <- to_gumbel(observed, parameters)
-  core <- function(f, ...) with_core(function(context) f(..., context))
+  variates <- gev_law$probability(observed, parameters)
   crps <- each_column(seq_len(ncol(observed)), function(j) {
-    core(cpp_gev_crps, parameters, observed[, j, drop = FALSE])
+    with_core(cpp_gev_crps, parameters, observed[, j, drop = FALSE])
   })
-  omega2 <- core(cpp_gev_cvm_distance, parameters, core(cpp_fit_common_shape, observed))
+  omega2 <- with_core(cpp_gev_cvm_distance, parameters, with_core(cpp_fit_common_shape, observed))
   cells <- cbind(
-    n * core(cpp_gev_cvm, parameters, observed), n * omega2, rowSums(crps, na.rm = TRUE),
+    n * with_core(cpp_gev_cvm, parameters, observed), n * omega2, rowSums(crps, na.rm = TRUE),
     n * rowMeans(pinball_losses(gev_levels(parameters, prob_to_variate(prob)), observed, prob)),
     rowSums(variates > period_to_variate(10, blocks_per_year), na.rm = TRUE),
     n, n * !is.na(omega2)

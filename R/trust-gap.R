@@ -54,7 +54,7 @@ robustness_gap <- function(model, fine, coarse = NULL, prob = 1:99 / 100, agains
     abort_finerain("{.arg cross_fit} needs {.code against = \"maxima\"}: a fit uses every year.")
   }
   one_gap <- function(model, fine, coarse, baseline) {
-    check_downscaler(model, call = call)
+    model <- check_downscaler(model, call)
     sources <- climate_sources(model$setup, coarse, baseline, check_meaning, call)
     setup <- new_climate_setup(model$setup, fine, sources$after, check_meaning, call)
     fits <- gap_fits(model, setup, sources, cross_fit, call)
@@ -75,7 +75,7 @@ new_climate_setup <- function(old, fine, coarse, check_meaning, call) {
   if (check_meaning) {
     check_same_meaning(setup$meaning, old$meaning, "fine", "the model was trained on", call = call)
   }
-  are_grids <- !is.null(grid_shape(old$grid)) || !is.null(grid_shape(setup$grid))
+  are_grids <- !is.null(old$grid$shape) || !is.null(setup$grid$shape)
   if (are_grids) check_same_grid(setup$grid, old$grid, "fine", "model", call)
   with_coarse(setup, coarse)
 }
@@ -86,7 +86,7 @@ gap_fits <- function(model, setup, sources, cross_fit, call) {
   sites <- list(grid = setup$grid, static = static_features(model$setup, setup$grid))
   old <- predict_downscaler(model, sources, sites, call = call)
   warn_extrapolated(old, model$spec)
-  new <- training_fit(refit_downscaler(model$spec, setup, call))$coefficients
+  new <- own_cells(refit_downscaler(model$spec, setup, call))$coefficients
   scorers <- list(list(years = setup$years, parameters = new))
   if (cross_fit) {
     folds <- validation_folds(setup, "years", 5, call)
@@ -123,12 +123,11 @@ new_gap <- function(fits, setup, prob, against, cross_fit, conf_level, call) {
     relative_lower = gap[, 2] - reach[, 2], relative_upper = gap[, 2] + reach[, 2],
     loss = losses$pooled(0)$old, refit_loss = losses$pooled(0)$new, lapply(parts, colMeans)
   )
-  structure(list(
-    format = newest_model_format, table = table, losses = losses$cells,
-    parameters = fits[c("old", "new")],
+  new_stored("finerain_gap", list(
+    table = table, losses = losses$cells, parameters = fits[c("old", "new")],
     against = against, cross_fit = cross_fit, conf_level = conf_level,
     grid = setup$grid, units = setup$units, meaning = setup$meaning
-  ), class = "finerain_gap")
+  ))
 }
 
 # Both give the `old` and `new` loss of the `cells`, as cells x probabilities; and `pooled(fold)`,
@@ -170,7 +169,7 @@ losses_against_fit <- function(fits, setup, prob) {
   variates <- prob_to_variate(prob)
   quantiles <- lapply(fits[c("old", "new")], gev_levels, variates)
   cell_losses <- function(fold) {
-    own <- fit_rows(setup$maxima[, folds != fold, drop = FALSE], "lmoments")$parameters
+    own <- fit_gev_rows(setup$maxima[, folds != fold, drop = FALSE], "lmoments")
     truth <- gev_levels(own, variates)
     lapply(quantiles, function(x) (rep(prob, each = nrow(x)) - (truth < x)) * (truth - x))
   }

@@ -43,19 +43,21 @@
 #' @export
 select_terms <- function(model, features = NULL, folds = 5, min_gain = 5e-4, max_cells = 4000) {
   call <- rlang::current_env()
-  downscaler_gam(check_downscaler(model))
+  model <- check_downscaler(model)
+  downscaler_gam(model)
+  kind <- kind_of(model$spec)
   check_whole(folds, min = 2)
   check_numbers(min_gain, single = TRUE)
   check_whole(max_cells, min = 20)
-  available <- recorded_features(model$setup, model$spec$formulas, call)
-  features <- search_features(features, available, model$spec$name, call)
+  available <- recorded_features(model$setup, call = call)
+  features <- search_features(features, available, kind, call)
   setup <- model$setup
   cells <- recorded_cells(setup)
   setup$maxima[cells[-spread_sample(length(cells), max_cells)], ] <- NA
   plan <- validation_folds(setup, "space", folds, call)
   score <- function(sets) {
     forecasters <- lapply(sets, function(set) {
-      spec <- spec_with_features(model$spec, set, available)
+      spec <- kind$with_features(model$spec, set, available)
       downscaler_forecaster(replace(spec, "local_effect", FALSE), setup)
     })
     score_forecasters(setup, forecasters, plan, 0.5, call, "Trying features")
@@ -71,34 +73,23 @@ select_terms <- function(model, features = NULL, folds = 5, min_gain = 5e-4, max
     chosen <- c(chosen, step$feature[step$chosen])
     features <- setdiff(step$feature, chosen)
   }
-  spec <- spec_with_features(model$spec, chosen, available)
-  structure(list(
-    format = newest_model_format, features = chosen, steps = do.call(rbind, steps),
+  spec <- kind$with_features(model$spec, chosen, available)
+  new_stored("finerain_selection", list(
+    features = chosen, steps = do.call(rbind, steps),
     model = refit_downscaler(spec, model$setup, call, uncertainty = !is.null(model$replicates))
-  ), class = "finerain_selection")
+  ))
 }
 
-search_features <- function(features, available, name, call) {
+search_features <- function(features, available, kind, call) {
   offered <- varying(names(available), available)
   if (!is.null(features)) {
     return(check_choices(features, offered, call = call))
   }
   regional <- c("x", "y", "lon", "lat", "regional_dispersion", "regional_lift", "coarse_shape")
-  amounts <- if (name == "scaled") c(amount_features, nearest_features)
+  amounts <- if (isTRUE(kind$is_relative)) c(amount_features, nearest_features)
   features <- setdiff(offered, c(regional, amounts))
   if (length(features) == 0) abort_finerain("The model's inputs give no feature.", call = call)
   features
-}
-
-spec_with_features <- function(spec, features, available) {
-  if (spec$name == "scaled") {
-    return(replace(spec, "chosen", list(features)))
-  }
-  terms <- if (spec$name == "vglm") features else spline_terms(features, available, "cr", 6)
-  list(
-    name = "formulas", formulas = formulas_of(list(terms, terms)), link = spec$link,
-    local_effect = spec$local_effect
-  )
 }
 
 # `totals` starts with the model so far.
@@ -132,12 +123,11 @@ print.finerain_selection <- function(x, ...) {
 }
 
 #' @rdname select_terms
-#' @importFrom stats drop1
 #' @export
 drop1.finerain_downscaler <- function(object, scope = NULL, ...) {
   check_no_dots(...)
   call <- rlang::current_env()
-  downscaler_gam(check_format(object))
+  downscaler_gam(object)
   setup <- object$setup
   # A smaller model must not gain the cells that lack a dropped feature.
   setup$maxima[is.na(stats::coef(object)[, 1]), ] <- NA
@@ -151,13 +141,11 @@ drop1.finerain_downscaler <- function(object, scope = NULL, ...) {
 #' @export
 drop1.finerain_gam <- function(object, scope = NULL, ...) {
   check_no_dots(...)
-  used <- which(!is.na(check_format(object)$group))
-  data <- object$covariates[object$group[used], , drop = FALSE]
-  response <- make.unique(c(names(data), "maximum"))[ncol(data) + 1]
-  data[[response]] <- object$maxima[used]
+  response <- rev(make.unique(c(names(object$covariates), "maximum")))[1]
+  data <- held_data(object, response)
   drop_terms(lapply(object$formulas, right_side), scope, rlang::current_env(), function(formulas) {
     formulas$location <- rlang::new_formula(as.name(response), formulas$location[[2]], globalenv())
-    fit_gev_gam(formulas, data, object$link, object$cluster[used])
+    fit_gev_gam(formulas, data, object$link, object[["cluster"]])
   })
 }
 
@@ -180,7 +168,7 @@ drop_terms <- function(formulas, scope, call, fit) {
     replace(formulas, parameter, list(stats::update(formulas[[parameter]], removal)))
   }, table$parameter, table$label)
   fits <- map_with_progress(c(list(formulas), unname(variants)), function(variant) {
-    logLik.finerain_gam(fit(variant))
+    gam_log_likelihood(fit(variant))
   }, "Dropping terms")
   aic <- vapply(fits, stats::AIC, 1)
   structure(data.frame(

@@ -81,7 +81,7 @@ setup_threshold <- function(setup, max_distance = NULL, bins = 19, call = caller
   found <- lapply(reaches, function(reach) {
     auto <- correlogram(setup$grid, anomalies, anomalies, reach, bins, call)
     cross <- correlogram(setup$grid, setup$maxima, heights, reach, bins, call)
-    cross_correlograms(auto, cross, reach, if (!is.null(grid_shape(setup$grid))) spacing else NA)
+    cross_correlograms(auto, cross, reach, if (!is.null(setup$grid$shape)) spacing else NA)
   })
   if (is.null(found[[2]])) {
     abort_finerain(c(
@@ -93,12 +93,8 @@ setup_threshold <- function(setup, max_distance = NULL, bins = 19, call = caller
   sensitivity <- do.call(rbind, lapply(Filter(length, found), function(one) {
     as.data.frame(one[c("max_distance", "distance", "factor")])
   }))
-  structure(
-    c(
-      list(format = newest_model_format), found[[2]],
-      list(sensitivity = sensitivity, spacing = spacing)
-    ),
-    class = "finerain_threshold"
+  new_stored(
+    "finerain_threshold", c(found[[2]], list(sensitivity = sensitivity, spacing = spacing))
   )
 }
 
@@ -126,7 +122,7 @@ cross_correlograms <- function(auto, cross, reach, spacing) {
 # `sources` holds the coarse maxima, named by their factor.
 sweep_factors <- function(setup, sources, call) {
   setups <- c(list(terrain = setup), lapply(sources, with_coarse, setup = setup))
-  forecasters <- lapply(setups, downscaler_forecaster, spec = list(name = "scaled"), setup)
+  forecasters <- lapply(setups, downscaler_forecaster, spec = default_spec, setup)
   folds <- validation_folds(setup, "both", 5, call)
   totals <- score_forecasters(setup, forecasters, folds, c(0.9, 0.98), call, "Sweeping factors")
   factor <- as.numeric(c(names(totals)[-1], NA))
@@ -137,7 +133,7 @@ sweep_factors <- function(setup, sources, call) {
     )
   })
   data.frame(
-    model = ifelse(is.na(factor), "terrain", "scaled"), factor,
+    model = ifelse(is.na(factor), "terrain", default_downscaler), factor,
     cell_km = factor * grid_spacing(setup$grid), do.call(rbind, unname(scores))
   )
 }

@@ -59,7 +59,8 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
     return(each_duration(model, cross_validate, by, folds, rivals, prob, conf_level))
   }
   call <- rlang::current_env()
-  setup <- check_downscaler(model)$setup
+  model <- check_downscaler(model)
+  setup <- model$setup
   by <- check_choices(by, validation_schemes)
   check_whole(folds, min = 2)
   check_numbers(prob, 0, 1)
@@ -75,31 +76,30 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
       )
     }), "model")
   })
-  structure(list(
-    format = newest_model_format, scores = stack_tables(scores, "by"), totals = totals,
-    has_coarse = !is.null(setup$coarse),
+  new_stored("finerain_validation", list(
+    scores = stack_tables(scores, "by"), totals = totals, has_coarse = !is.null(setup$coarse),
     model = names(forecasters)[1], folds = lengths(plans), prob = prob, conf_level = conf_level,
     grid = setup$grid, units = setup$units, meaning = setup$meaning
-  ), class = "finerain_validation")
+  ))
 }
 
 # The model's own first.
 rival_forecasters <- function(model, rivals, call) {
   setup <- model$setup
   name <- model$spec$name
-  # Without coarse rain, the scaled model is the one of terrain alone.
+  # Without coarse rain, the default model is the one of terrain alone.
   has_coarse <- !is.null(setup$coarse)
-  offered <- setdiff(
-    c(downscaler_models, "terrain", "regional"), if (!has_coarse) c("coarse", "terrain")
-  )
-  usual <- c("coarse", "delta", "vgam", if (has_coarse) "terrain" else "scaled", "regional")
+  can_run <- function(name) has_coarse || !isTRUE(kind_of(name)$needs_coarse)
+  offered <- c(Filter(can_run, named_downscalers()), if (has_coarse) "terrain", "regional")
+  plainest <- if (has_coarse) "terrain" else default_downscaler
+  usual <- c("coarse", "delta", "vgam", plainest, "regional")
   rivals <- rivals %||% intersect(usual, offered)
   if (length(rivals) > 0) check_choices(rivals, offered, call = call)
   if (!is.null(model$spec$chosen)) name <- "selected"
   others <- lapply(stats::setNames(nm = setdiff(rivals, name)), function(rival) {
     switch(rival,
-      regional = regional_forecaster(),
-      terrain = downscaler_forecaster(list(name = "scaled"), with_coarse(setup, NULL), setup),
+      regional = list(),
+      terrain = downscaler_forecaster(default_spec, with_coarse(setup, NULL), setup),
       downscaler_forecaster(list(name = rival), setup)
     )
   })

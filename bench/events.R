@@ -88,7 +88,7 @@ noise <- function(seeds = 200) {
     set.seed(seed)
     target <- data.frame(date, rain = exp(persistent_noise(1800, 1)[, 1]))
     model <- fit_event_selector(target, data.frame(date, persistent_noise(1800, 8)))
-    skill <- score_events(predict(model), target, resamples = 200)
+    skill <- score_events(predict(model), target, replicates = 200)
     skill <- skill[skill$metric != "false_alarm_rate", ]
     tapply(skill$estimate > skill$no_skill, skill$metric, mean, na.rm = TRUE)
   }))

@@ -44,7 +44,8 @@ customary for daily totals.}
 }
 \value{
 A field in memory, in mm if it is rain, which records what its maxima mean and when they
-fell (see \code{\link[=as.data.frame.finerain_field]{as.data.frame.finerain_field()}}). With several durations, a named list of fields.
+fell (see \code{\link[=as.data.frame.finerain_field]{as.data.frame.finerain_field()}}). With several \link{durations}, a named list of
+fields, of class \code{finerain_duration_list}.
 }
 \description{
 The largest amount of rain over some duration, in each year, season or month, at every cell. A

@@ -16,15 +16,13 @@ downscale_extremes(
   block = NULL,
   months = NULL,
   duration = NULL,
-  periods = c(2, 10, 50, 100),
+  period = c(2, 10, 50, 100),
   model = "scaled",
   conf_level = 0.9,
   overwrite = FALSE,
   reference = NULL,
   sites = NULL,
-  report = TRUE,
-  ...,
-  period = NULL
+  report = TRUE
 )
 }
 \arguments{
@@ -55,6 +53,8 @@ order.}
 default a series gives yearly maxima of one step, and maxima stay as they are. There may be
 several \link{durations}.}
 
+\item{period}{Numbers above 1: return periods in years.}
+
 \item{model}{A string or a list of formulas, as for \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.}
 
 \item{conf_level}{A number between 0 and 1, or \code{NULL} for no intervals.}
@@ -68,10 +68,6 @@ paths, or one entry for each climate. With \code{factor} and no \code{baseline},
 the path of a CSV file of them; or \code{NULL}.}
 
 \item{report}{A flag: validate the model and write the report? It takes most of the time.}
-
-\item{...}{Must be empty.}
-
-\item{period, periods}{Numbers above 1, under either name: return periods in years.}
 }
 \value{
 Invisibly, a list of the \code{model}; the \code{fits} and return \code{levels} of each climate; the

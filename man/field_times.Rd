@@ -3,14 +3,23 @@
 \name{field_times}
 \alias{field_times}
 \alias{field_units}
-\title{Times and units of a field}
+\alias{field_coords}
+\alias{field_crs}
+\alias{dim.finerain_field}
+\title{Times, units, places and size of a field}
 \usage{
 field_times(f)
 
 field_units(f)
+
+field_coords(f)
+
+field_crs(f)
+
+\method{dim}{finerain_field}(x)
 }
 \arguments{
-\item{f}{A field.}
+\item{f, x}{A field.}
 }
 \value{
 \code{field_times()}: a character vector of the stamps that the source gave its steps, as
@@ -18,12 +27,23 @@ field_units(f)
 empty for a field with no time axis.
 
 \code{field_units()}: a string, \code{NA} if the units are unknown.
+
+\code{field_coords()}: a data frame with a row a cell, x fastest: its \code{x} and \code{y}, then \code{lon},
+\code{lat}, \code{name} and \code{elevation} where the field has them.
+
+\code{field_crs()}: a string, the coordinate system of \code{x} and \code{y}, as \code{crs} in \code{\link[=as_field]{as_field()}} and
+\code{\link[sf:st_crs]{sf::st_crs()}} take it. For a plane with no known projection it is the unit, \code{"m"} or \code{"km"}.
+
+\code{dim()}: the dimensions of \link[=as.array.finerain_field]{as.array()}.
 }
 \description{
-Times and units of a field
+None of these reads the values.
 }
 \examples{
 rain <- example_fields()$coarse
 head(field_times(rain))
 field_units(rain)
+head(field_coords(rain))
+field_crs(rain)
+dim(rain)
 }

@@ -17,7 +17,6 @@ fit_event_selector(
   starts = 5,
   max_steps = 2000,
   rain = NULL,
-  ...,
   seed = NULL
 )
 }
@@ -53,8 +52,6 @@ and one neuron.}
 
 \item{rain}{\code{NULL}, or a string: the predictor that is coarse rain, to compare with. The default
 is the best of those named like rain, or of all if none is.}
-
-\item{...}{Must be empty.}
 
 \item{seed}{A whole number for \code{\link[=set.seed]{set.seed()}}, or \code{NULL}. The generator's state is put back after a
 seeded call.}

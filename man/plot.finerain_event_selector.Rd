@@ -10,9 +10,8 @@
   target = NULL,
   predictors = NULL,
   baseline = NULL,
-  resamples = 500,
-  ...,
-  replicates = NULL
+  replicates = 500,
+  ...
 )
 }
 \arguments{
@@ -33,10 +32,9 @@ that the network puts there;
 \item{target, predictors, baseline}{\code{NULL}, or a second climate for the first three types, as in
 \code{\link[=fit_event_selector]{fit_event_selector()}} and \code{\link[=select_events]{select_events()}}. \code{"levels"} needs only \code{target}.}
 
-\item{...}{Must be empty.}
+\item{replicates}{A whole number: the size of the bootstraps of \code{"skill"}.}
 
-\item{replicates, resamples}{A whole number, under either name: the size of the bootstraps of
-\code{"skill"}.}
+\item{...}{Must be empty.}
 }
 \value{
 A ggplot.

@@ -4,16 +4,16 @@
 \alias{plot.finerain_gam}
 \title{Plot the terms of an additive GEV model}
 \usage{
-\method{plot}{finerain_gam}(x, terms = NULL, ..., type = "terms")
+\method{plot}{finerain_gam}(x, terms = NULL, type = "terms", ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=fit_gev_gam]{fit_gev_gam()}}.}
 
 \item{terms}{A character vector of terms as \code{summary()} names them, or \code{NULL} for all.}
 
-\item{...}{Not used.}
-
 \item{type}{A string: \code{"terms"}; or \code{"qq"} or \code{"pit"}, as in \code{\link[=plot.finerain_gev]{plot.finerain_gev()}}.}
+
+\item{...}{Not used.}
 }
 \value{
 A ggplot.

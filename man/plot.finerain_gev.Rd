@@ -2,10 +2,11 @@
 % Please edit documentation in R/plot-gev.R
 \name{plot.finerain_gev}
 \alias{plot.finerain_gev}
+\alias{plot.finerain_cells}
 \alias{plot.finerain_levels}
 \title{Plot fits and return levels}
 \usage{
-\method{plot}{finerain_gev}(x, type = NULL, cell = NULL, conf_level = 0.9, ..., method = NULL)
+\method{plot}{finerain_cells}(x, type = NULL, cell = NULL, conf_level = 0.9, method = NULL, ...)
 
 \method{plot}{finerain_levels}(x, column = "estimate", shared_scale = TRUE, ...)
 }
@@ -27,9 +28,9 @@ pooled, each brought to a standard scale by its own fit.
 
 \item{conf_level}{A number between 0 and 1: the level of the band around a curve.}
 
-\item{...}{Not used.}
-
 \item{method}{A string or \code{NULL}: the band's method, as for \code{\link[=return_level]{return_level()}}.}
+
+\item{...}{Not used.}
 
 \item{column}{A string: \code{"estimate"}, \code{"lower"}, \code{"upper"}, or \code{"width"} for the interval's width
 in percent of the estimate; for several climate models also \code{"min"}, \code{"max"} or \code{"agreement"}.}

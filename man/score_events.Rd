@@ -10,11 +10,9 @@ score_events(
   observed = NULL,
   percentiles = 1:99,
   seasons = NULL,
-  resamples = 1000,
+  replicates = 1000,
   conf_level = 0.9,
-  ...,
-  seed = NULL,
-  replicates = NULL
+  seed = NULL
 )
 
 \method{plot}{finerain_skill}(x, metrics = c("correlation", "hit_rate", "sedi"), ...)
@@ -33,20 +31,19 @@ have the same length.}
 \item{seasons}{\code{NULL} or a named list of months, as in \code{\link[=fit_event_selector]{fit_event_selector()}}. A model has its
 own.}
 
+\item{replicates}{A whole number: the size of each bootstrap. 0 gives estimates alone.}
+
 \item{conf_level}{A number: the coverage of the bands. The no-skill line is one-sided, at the
 level of a band's edge: 95\% by default.}
-
-\item{...}{Must be empty.}
 
 \item{seed}{A whole number for \code{\link[=set.seed]{set.seed()}}, or \code{NULL}. The generator's state is put back after a
 seeded call.}
 
-\item{replicates, resamples}{A whole number, under either name: the size of each bootstrap. 0
-gives estimates alone.}
-
 \item{x}{A result of \code{score_events()}.}
 
 \item{metrics}{Strings: the metrics to draw.}
+
+\item{...}{Must be empty.}
 }
 \value{
 A data frame of \code{source}, \code{season}, \code{metric}, \code{percentile} and \code{estimate}; the

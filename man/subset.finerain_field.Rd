@@ -11,8 +11,8 @@
   bbox = NULL,
   members = NULL,
   steps = NULL,
-  ...,
-  sites = NULL
+  sites = NULL,
+  ...
 )
 }
 \arguments{
@@ -34,9 +34,9 @@ their positions.}
 
 \item{steps}{Whole numbers: the positions, in \code{x}, of the time steps to keep.}
 
-\item{...}{Must be empty.}
-
 \item{sites}{Strings: the names of the points to keep. They stay in the field's order.}
+
+\item{...}{Must be empty.}
 }
 \value{
 A field, lazy if \code{x} is.

@@ -19,7 +19,7 @@
 }
 \value{
 \code{fitted()}: a numeric vector with each day's out-of-sample prediction, in the order of
-the target, and \code{NA} for the days that were left out.
+the target, and \code{NA} for the days that were left out. \code{residuals()} is the target less that.
 
 \code{summary()}: a list of data frames.
 \itemize{

@@ -89,25 +89,25 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_probe_attention
-std::vector<float> cpp_probe_attention(const std::vector<float>& query, const std::vector<float>& key, const std::vector<float>& value, SEXP shape, int radius);
+std::vector<float> cpp_probe_attention(const std::vector<float>& query, const std::vector<float>& key, const std::vector<float>& value, const std::vector<int>& shape, int radius);
 RcppExport SEXP _finerain_cpp_probe_attention(SEXP querySEXP, SEXP keySEXP, SEXP valueSEXP, SEXP shapeSEXP, SEXP radiusSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const std::vector<float>& >::type query(querySEXP);
     Rcpp::traits::input_parameter< const std::vector<float>& >::type key(keySEXP);
     Rcpp::traits::input_parameter< const std::vector<float>& >::type value(valueSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type shape(shapeSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type shape(shapeSEXP);
     Rcpp::traits::input_parameter< int >::type radius(radiusSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_probe_attention(query, key, value, shape, radius));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_probe_sampler
-std::vector<float> cpp_probe_sampler(int sampler, int steps, double beta_max, double mean, double deviation, int count, int seed);
+std::vector<float> cpp_probe_sampler(const std::string& sampler, int steps, double beta_max, double mean, double deviation, int count, int seed);
 RcppExport SEXP _finerain_cpp_probe_sampler(SEXP samplerSEXP, SEXP stepsSEXP, SEXP beta_maxSEXP, SEXP meanSEXP, SEXP deviationSEXP, SEXP countSEXP, SEXP seedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< int >::type sampler(samplerSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type sampler(samplerSEXP);
     Rcpp::traits::input_parameter< int >::type steps(stepsSEXP);
     Rcpp::traits::input_parameter< double >::type beta_max(beta_maxSEXP);
     Rcpp::traits::input_parameter< double >::type mean(meanSEXP);
@@ -178,7 +178,7 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_skill_by_percentile
-Rcpp::NumericMatrix cpp_skill_by_percentile(const std::vector<double>& forecast, const std::vector<double>& observed, const std::vector<int>& block_starts, const std::vector<double>& probabilities, int resampling, int resamples, int seed, const Rcpp::List& context);
+Rcpp::List cpp_skill_by_percentile(const std::vector<double>& forecast, const std::vector<double>& observed, const std::vector<int>& block_starts, const std::vector<double>& probabilities, const std::string& resampling, int resamples, int seed, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_skill_by_percentile(SEXP forecastSEXP, SEXP observedSEXP, SEXP block_startsSEXP, SEXP probabilitiesSEXP, SEXP resamplingSEXP, SEXP resamplesSEXP, SEXP seedSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
@@ -186,7 +186,7 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const std::vector<double>& >::type observed(observedSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type block_starts(block_startsSEXP);
     Rcpp::traits::input_parameter< const std::vector<double>& >::type probabilities(probabilitiesSEXP);
-    Rcpp::traits::input_parameter< int >::type resampling(resamplingSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type resampling(resamplingSEXP);
     Rcpp::traits::input_parameter< int >::type resamples(resamplesSEXP);
     Rcpp::traits::input_parameter< int >::type seed(seedSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
@@ -393,15 +393,26 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_decode_times
-Rcpp::NumericVector cpp_decode_times(const Rcpp::NumericVector& values, const std::string& units, const std::string& calendar);
-RcppExport SEXP _finerain_cpp_decode_times(SEXP valuesSEXP, SEXP unitsSEXP, SEXP calendarSEXP) {
+// cpp_decode_offsets
+Rcpp::NumericVector cpp_decode_offsets(const Rcpp::NumericVector& values, const Rcpp::List& units, const std::string& calendar);
+RcppExport SEXP _finerain_cpp_decode_offsets(SEXP valuesSEXP, SEXP unitsSEXP, SEXP calendarSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type values(valuesSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type units(unitsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type units(unitsSEXP);
     Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_decode_times(values, units, calendar));
+    rcpp_result_gen = Rcpp::wrap(cpp_decode_offsets(values, units, calendar));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_decode_digits
+Rcpp::NumericVector cpp_decode_digits(const Rcpp::NumericVector& values, const std::string& calendar);
+RcppExport SEXP _finerain_cpp_decode_digits(SEXP valuesSEXP, SEXP calendarSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_decode_digits(values, calendar));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -424,39 +435,6 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type instants(instantsSEXP);
     Rcpp::traits::input_parameter< const std::string& >::type calendar(calendarSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_split_instants(instants, calendar));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_parse_unit
-SEXP cpp_parse_unit(const std::string& text);
-RcppExport SEXP _finerain_cpp_parse_unit(SEXP textSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const std::string& >::type text(textSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_parse_unit(text));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_fit_gev
-Rcpp::List cpp_fit_gev(const Rcpp::NumericMatrix& maxima, const Rcpp::List& settings, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_fit_gev(SEXP maximaSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_fit_gev(maxima, settings, context));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_screen_maxima
-Rcpp::IntegerVector cpp_screen_maxima(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_screen_maxima(SEXP maximaSEXP, SEXP contextSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_screen_maxima(maxima, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -513,14 +491,38 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_fit_law
+Rcpp::List cpp_fit_law(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& given, const Rcpp::List& settings, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_law(SEXP samplesSEXP, SEXP givenSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type given(givenSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_law(samples, given, settings, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_screen_maxima
+Rcpp::CharacterVector cpp_screen_maxima(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_screen_maxima(SEXP maximaSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_screen_maxima(maxima, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_profile_levels
-Rcpp::List cpp_profile_levels(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& parameters, SEXP settings, const std::vector<double>& variates, const Rcpp::NumericMatrix& errors, double drop, const Rcpp::List& context);
+Rcpp::List cpp_profile_levels(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& parameters, const Rcpp::List& settings, const std::vector<double>& variates, const Rcpp::NumericMatrix& errors, double drop, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_profile_levels(SEXP samplesSEXP, SEXP parametersSEXP, SEXP settingsSEXP, SEXP variatesSEXP, SEXP errorsSEXP, SEXP dropSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< const std::vector<double>& >::type variates(variatesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type errors(errorsSEXP);
     Rcpp::traits::input_parameter< double >::type drop(dropSEXP);
@@ -530,13 +532,13 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_bootstrap_levels
-Rcpp::List cpp_bootstrap_levels(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& parameters, SEXP settings, const std::vector<double>& variates, int replicates, double conf_level, int seed, const Rcpp::List& context);
+Rcpp::List cpp_bootstrap_levels(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& parameters, const Rcpp::List& settings, const std::vector<double>& variates, int replicates, double conf_level, int seed, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_bootstrap_levels(SEXP samplesSEXP, SEXP parametersSEXP, SEXP settingsSEXP, SEXP variatesSEXP, SEXP replicatesSEXP, SEXP conf_levelSEXP, SEXP seedSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
     Rcpp::traits::input_parameter< const std::vector<double>& >::type variates(variatesSEXP);
     Rcpp::traits::input_parameter< int >::type replicates(replicatesSEXP);
     Rcpp::traits::input_parameter< double >::type conf_level(conf_levelSEXP);
@@ -579,17 +581,6 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< double >::type run(runSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_find_peaks(plan, thresholds, clock, months, run, context));
-    return rcpp_result_gen;
-END_RCPP
-}
-// cpp_fit_gpd
-Rcpp::List cpp_fit_gpd(const Rcpp::NumericMatrix& excesses, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_fit_gpd(SEXP excessesSEXP, SEXP contextSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type excesses(excessesSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_fit_gpd(excesses, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -846,23 +837,22 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_cell_moments", (DL_FUNC) &_finerain_cpp_cell_moments, 2},
     {"_finerain_cpp_block_maxima", (DL_FUNC) &_finerain_cpp_block_maxima, 4},
     {"_finerain_cpp_calendar_name", (DL_FUNC) &_finerain_cpp_calendar_name, 1},
-    {"_finerain_cpp_decode_times", (DL_FUNC) &_finerain_cpp_decode_times, 3},
+    {"_finerain_cpp_decode_offsets", (DL_FUNC) &_finerain_cpp_decode_offsets, 3},
+    {"_finerain_cpp_decode_digits", (DL_FUNC) &_finerain_cpp_decode_digits, 2},
     {"_finerain_cpp_parse_instants", (DL_FUNC) &_finerain_cpp_parse_instants, 2},
     {"_finerain_cpp_split_instants", (DL_FUNC) &_finerain_cpp_split_instants, 2},
-    {"_finerain_cpp_parse_unit", (DL_FUNC) &_finerain_cpp_parse_unit, 1},
-    {"_finerain_cpp_fit_gev", (DL_FUNC) &_finerain_cpp_fit_gev, 3},
-    {"_finerain_cpp_screen_maxima", (DL_FUNC) &_finerain_cpp_screen_maxima, 2},
     {"_finerain_cpp_fit_common_shape", (DL_FUNC) &_finerain_cpp_fit_common_shape, 2},
     {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
     {"_finerain_cpp_lowest", (DL_FUNC) &_finerain_cpp_lowest, 1},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
+    {"_finerain_cpp_fit_law", (DL_FUNC) &_finerain_cpp_fit_law, 4},
+    {"_finerain_cpp_screen_maxima", (DL_FUNC) &_finerain_cpp_screen_maxima, 2},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
     {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},
     {"_finerain_cpp_backend", (DL_FUNC) &_finerain_cpp_backend, 0},
     {"_finerain_cpp_series_quantiles", (DL_FUNC) &_finerain_cpp_series_quantiles, 3},
     {"_finerain_cpp_find_peaks", (DL_FUNC) &_finerain_cpp_find_peaks, 6},
-    {"_finerain_cpp_fit_gpd", (DL_FUNC) &_finerain_cpp_fit_gpd, 2},
     {"_finerain_cpp_target_quantiles", (DL_FUNC) &_finerain_cpp_target_quantiles, 3},
     {"_finerain_cpp_source_quantiles", (DL_FUNC) &_finerain_cpp_source_quantiles, 3},
     {"_finerain_cpp_carry_change", (DL_FUNC) &_finerain_cpp_carry_change, 2},

@@ -2,6 +2,7 @@
 
 #include "neural/probes.h"
 #include "r_field.h"
+#include "r_names.h"
 #include "r_neural.h"
 #include "r_sequence.h"
 
@@ -9,42 +10,67 @@ namespace fr = finerain;
 namespace nn = finerain::neural;
 using Rcpp::Named;
 
+template <>
+Choices<nn::Architecture> choices() {
+  using nn::Architecture;
+  return {{"fast", Architecture::kFast},
+          {"paper", Architecture::kPaper},
+          {"edsr", Architecture::kEdsr}};
+}
+
+template <>
+Choices<nn::Sampler> choices() {
+  return {{"multistep", nn::Sampler::kMultistep}, {"ancestral", nn::Sampler::kAncestral}};
+}
+
+template <>
+Choices<fr::Conservation> choices() {
+  using fr::Conservation;
+  return {{"none", Conservation::kNone},
+          {"cell", Conservation::kCell},
+          {"frame", Conservation::kFrame}};
+}
+
 namespace {
 
-nn::DiffusionSettings as_settings(const Rcpp::List& x) {
-  return {as_choice<nn::Architecture>(x["architecture"]),
-          x["space"],
-          x["time"],
-          x["before"],
-          x["after"],
-          as_sizes(x["mean_widths"]),
-          as_sizes(x["residual_widths"]),
-          Rcpp::as<int>(x["blocks"]),
-          x["attention"],
-          x["augment"],
-          x["mean_crop"],
-          x["residual_crop"],
-          x["chain"],
-          as_choice<fr::Conservation>(x["conserve"]),
-          x["cap"],
-          x["power"],
-          x["threshold"],
-          x["beta_max"],
-          as_choice<nn::Sampler>(x["sampler"]),
-          x["sampling_steps"]};
+nn::DiffusionSettings as_diffusion_settings(const Rcpp::List& list) {
+  const Record read(list);
+  nn::DiffusionSettings x;
+  read("architecture", x.architecture);
+  read("space", x.space);
+  read("time", x.time);
+  read("before", x.before);
+  read("after", x.after);
+  read("mean_widths", x.mean_widths);
+  read("residual_widths", x.residual_widths);
+  read("blocks", x.blocks);
+  read("attention", x.attention);
+  read("augment", x.augments);
+  read("mean_crop", x.mean_crop);
+  read("residual_crop", x.residual_crop);
+  read("chain", x.chain);
+  read("conserve", x.conservation);
+  read("cap", x.cap);
+  read("power", x.power);
+  read("threshold", x.threshold);
+  read("beta_max", x.beta_max);
+  read("sampler", x.sampler);
+  read("sampling_steps", x.sampling_steps);
+  return x;
 }
 
 }  // namespace
 
 fr::StreamPtr as_diffusion_stream(fr::Session& session, const Rcpp::List& generator,
                                   const fr::RefinementJob& job) {
-  const Rcpp::List x = generator["networks"];
-  const nn::DiffusionModel model{as_settings(generator["settings"]),
-                                 x["scale"],
-                                 Rcpp::as<fr::Frames>(x["mean_weights"]),
-                                 Rcpp::as<fr::Frames>(x["residual_weights"]),
-                                 x["spread"],
-                                 x["dry"]};
+  const Record read(generator["networks"]);
+  nn::DiffusionModel model;
+  model.settings = as_diffusion_settings(generator["settings"]);
+  model.mean_weights = as_network_weights(read["mean_weights"]);
+  model.residual_weights = as_network_weights(read["residual_weights"]);
+  read("scale", model.scale);
+  read("spread", model.spread);
+  read("dry", model.dry);
   return nn::diffusion_stream(session, model, job,
                               {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"]},
                               Rcpp::as<std::string>(generator["device"]));
@@ -57,15 +83,16 @@ Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settin
                              const Rcpp::List& context) {
   fr::Session session = as_session(context);
   const nn::DiffusionFit fit = nn::fit_diffusion(
-      session, as_archive(session, archive), as_settings(settings), as_plan(settings),
+      session, as_archive(session, archive), as_diffusion_settings(settings), as_plan(settings),
       {settings["trial_crops"], settings["trial_members"], settings["calibrate"]},
       as_stages(resumed), [&](const nn::Stages& stages) { save(from_stages(stages)); });
   const nn::DiffusionModel& model = fit.model;
   return Rcpp::List::create(
       Named("networks") = Rcpp::List::create(
-          Named("scale") = model.scale, Named("mean_weights") = model.mean_weights,
-          Named("residual_weights") = model.residual_weights, Named("spread") = model.spread,
-          Named("dry") = model.dry),
+          Named("scale") = model.scale,
+          Named("mean_weights") = from_network_weights(model.mean_weights),
+          Named("residual_weights") = from_network_weights(model.residual_weights),
+          Named("spread") = model.spread, Named("dry") = model.dry),
       Named("stages") = from_stages(fit.stages),
       Named("trial") = Rcpp::List::create(Named("nx") = fit.trial.nx, Named("ny") = fit.trial.ny,
                                           Named("members") = fit.trial.members,
@@ -75,13 +102,14 @@ Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settin
 // [[Rcpp::export(rng = false)]]
 std::vector<float> cpp_probe_attention(const std::vector<float>& query,
                                        const std::vector<float>& key,
-                                       const std::vector<float>& value, SEXP shape, int radius) {
-  return nn::probe_attention(query, key, value, as_sizes(shape), radius);
+                                       const std::vector<float>& value,
+                                       const std::vector<int>& shape, int radius) {
+  return nn::probe_attention(query, key, value, {shape.begin(), shape.end()}, radius);
 }
 
 // [[Rcpp::export(rng = false)]]
-std::vector<float> cpp_probe_sampler(int sampler, int steps, double beta_max, double mean,
-                                     double deviation, int count, int seed) {
-  return nn::probe_sampler(static_cast<nn::Sampler>(sampler), steps, beta_max, mean, deviation,
-                           count, seed);
+std::vector<float> cpp_probe_sampler(const std::string& sampler, int steps, double beta_max,
+                                     double mean, double deviation, int count, int seed) {
+  return nn::probe_sampler(as_choice<nn::Sampler>(sampler), steps, beta_max, mean, deviation, count,
+                           seed);
 }

@@ -1,5 +1,6 @@
 #include <Rcpp/Lightest>
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "base/error.h"
@@ -7,14 +8,23 @@
 #include "events/skill.h"
 #include "events/storms.h"
 #include "r_context.h"
+#include "r_names.h"
 #include "r_table.h"
 
 using Rcpp::_;
 namespace fr = finerain;
 
+template <>
+Choices<fr::Resampling> choices() {
+  using fr::Resampling;
+  return {{"none", Resampling::kNone},
+          {"joint", Resampling::kJoint},
+          {"independent", Resampling::kIndependent}};
+}
+
 namespace {
 
-fr::NetworkSettings as_settings(const Rcpp::List& settings) {
+fr::NetworkSettings as_network_settings(const Rcpp::List& settings) {
   return {Rcpp::as<double>(settings["decay"]), Rcpp::as<int>(settings["max_steps"]),
           Rcpp::as<std::uint64_t>(settings["seed"]), Rcpp::as<double>(settings["lowest"])};
 }
@@ -24,11 +34,11 @@ Rcpp::IntegerVector as_counts(const fr::FitCount& count) {
 }
 
 // One member of each record.
-template <typename Record, typename Member>
-std::vector<Member> column_of(const std::vector<Record>& records, Member Record::* member) {
+template <typename Row, typename Member>
+std::vector<Member> column_of(const std::vector<Row>& records, Member Row::* member) {
   std::vector<Member> column;
   column.reserve(records.size());
-  for (const Record& record : records) column.push_back(record.*member);
+  for (const Row& record : records) column.push_back(record.*member);
   return column;
 }
 
@@ -39,7 +49,7 @@ std::vector<Member> column_of(const std::vector<Record>& records, Member Record:
 Rcpp::List cpp_rank_inputs(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y,
                            const Rcpp::List& settings, const Rcpp::List& context) {
   const fr::Ranking ranking =
-      fr::rank_inputs(as_context(context), {as_table(x), y.begin()}, as_settings(settings));
+      fr::rank_inputs(as_context(context), {as_table(x), y.begin()}, as_network_settings(settings));
   return Rcpp::List::create(_["order"] = ranking.order, _["count"] = as_counts(ranking.count));
 }
 
@@ -51,7 +61,7 @@ Rcpp::List cpp_search_geometries(const Rcpp::NumericMatrix& x, const Rcpp::Numer
   using Score = fr::GeometryScore;
   const std::vector<Score> scores = fr::search_geometries(
       as_context(context), {as_table(x), y.begin()}, {as_table(new_x), new_y.begin()}, widths,
-      most_neurons, as_settings(settings));
+      most_neurons, as_network_settings(settings));
   return Rcpp::List::create(_["inputs"] = column_of(scores, &Score::inputs),
                             _["neurons"] = column_of(scores, &Score::neurons),
                             _["correlation"] = column_of(scores, &Score::correlation),
@@ -63,7 +73,7 @@ Rcpp::List cpp_search_geometries(const Rcpp::NumericMatrix& x, const Rcpp::Numer
 Rcpp::List cpp_fit_ensemble(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, int neurons,
                             int starts, const Rcpp::List& settings, const Rcpp::List& context) {
   const fr::Ensemble fit = fr::fit_ensemble(as_context(context), {as_table(x), y.begin()}, neurons,
-                                            starts, as_settings(settings));
+                                            starts, as_network_settings(settings));
   return Rcpp::List::create(_["linear"] = fit.weights.linear, _["hidden"] = fit.weights.hidden,
                             _["output"] = fit.weights.output, _["ridge"] = fit.ridge,
                             _["count"] = as_counts(fit.count));
@@ -83,19 +93,20 @@ Rcpp::NumericVector cpp_predict_network(const std::vector<double>& linear,
   return predicted;
 }
 
-// `resampling` is a position in Resampling, from 0.
+// The rows of `scores` run through the probabilities of each of the `metrics`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_skill_by_percentile(const std::vector<double>& forecast,
-                                            const std::vector<double>& observed,
-                                            const std::vector<int>& block_starts,
-                                            const std::vector<double>& probabilities,
-                                            int resampling, int resamples, int seed,
-                                            const Rcpp::List& context) {
-  Rcpp::NumericMatrix scores(fr::kSkillMetrics * probabilities.size(), resamples);
+Rcpp::List cpp_skill_by_percentile(const std::vector<double>& forecast,
+                                   const std::vector<double>& observed,
+                                   const std::vector<int>& block_starts,
+                                   const std::vector<double>& probabilities,
+                                   const std::string& resampling, int resamples, int seed,
+                                   const Rcpp::List& context) {
+  Rcpp::NumericMatrix scores(fr::kSkillMetrics.size() * probabilities.size(), resamples);
   const fr::SeriesPair pair{forecast, observed, {block_starts.begin(), block_starts.end()}};
   fr::skill_by_percentile(as_context(context), pair, probabilities,
-                          static_cast<fr::Resampling>(resampling), seed, as_output(scores));
-  return scores;
+                          as_choice<fr::Resampling>(resampling), seed, as_output(scores));
+  const std::vector<std::string> metrics(fr::kSkillMetrics.begin(), fr::kSkillMetrics.end());
+  return Rcpp::List::create(_["metrics"] = metrics, _["scores"] = scores);
 }
 
 // Positions count from 0.

@@ -3,6 +3,7 @@
 
 #include "r_context.h"
 #include "r_field.h"
+#include "r_names.h"
 #include "r_table.h"
 #include "scores/field_scores.h"
 #include "scores/series_scores.h"
@@ -41,10 +42,11 @@ Rcpp::List cpp_score_series(const Rcpp::NumericMatrix& forecast,
   const fr::Series series{as_table(forecast), as_table(observed)};
   const fr::Smoothing smoothing{settings["bandwidth"], settings["lowest"], settings["bins"]};
   const auto references = Rcpp::as<fr::Indices>(sites);
-  Rcpp::NumericMatrix moments(observed.nrow(), 7);
+  Rcpp::NumericMatrix moments(observed.nrow(), fr::kDistributionScores.size());
+  name_columns(moments, fr::kDistributionScores);
   Rcpp::NumericVector errors(observed.nrow());
   fr::score_distributions(as_context(context), series, smoothing, settings["dry"],
-                          {moments.begin(), series.observed.rows, 7});
+                          as_output(moments));
   fr::correlation_errors(as_context(context), series, cells, errors.begin());
   const auto describe = [&](const fr::Table& values) {
     Rcpp::NumericMatrix maps(cells, static_cast<int>(references.size()));

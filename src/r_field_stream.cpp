@@ -3,39 +3,67 @@
 #include <vector>
 
 #include "base/error.h"
+#include "field/arithmetic.h"
 #include "field/file_stream.h"
 #include "field/maxima.h"
 #include "field/moments.h"
 #include "field/steps.h"
 #include "r_context.h"
 #include "r_field.h"
+#include "r_names.h"
 #include "r_sequence.h"
+#include "r_table.h"
 
 namespace fr = finerain;
+
+template <>
+Choices<fr::Role> choices() {
+  using fr::Role;
+  return {{"x", Role::kX},
+          {"y", Role::kY},
+          {"time", Role::kTime},
+          {"member", Role::kMember},
+          {"run", Role::kRun}};
+}
+
+template <>
+Choices<fr::Baseline> choices() {
+  using fr::Baseline;
+  return {{"unknown", Baseline::kUnknown},
+          {"previous step", Baseline::kPreviousStep},
+          {"zero", Baseline::kZero}};
+}
 
 namespace {
 
 fr::Indices as_indices(SEXP x) { return Rcpp::as<fr::Indices>(x); }
 
 fr::FilePart as_part(const Rcpp::List& part) {
-  const Rcpp::List packing = part["packing"];
-  std::vector<fr::Role> roles;
-  for (const std::size_t role : as_indices(part["roles"]))
-    roles.push_back(static_cast<fr::Role>(role));
-  return {Rcpp::as<std::string>(part["path"]),
-          Rcpp::as<std::string>(part["variable"]),
-          roles,
-          as_indices(part["shape"]),
-          view_integers(part["columns"]),
-          view_integers(part["rows"]),
-          {packing["scale"], packing["offset"], Rcpp::as<std::vector<double>>(packing["missing"]),
-           packing["lowest"], packing["highest"], packing["unsigned"]}};
+  const Record read(part);
+  fr::FilePart result;
+  read("path", result.path);
+  read("variable", result.variable);
+  read("roles", result.roles);
+  read("shape", result.shape);
+  result.columns = view_integers(read["columns"]);
+  result.rows = view_integers(read["rows"]);
+  const Record packing(read["packing"]);
+  packing("scale", result.packing.scale);
+  packing("offset", result.packing.offset);
+  packing("missing", result.packing.missing);
+  packing("lowest", result.packing.lowest);
+  packing("highest", result.packing.highest);
+  packing("unsigned", result.packing.is_unsigned);
+  return result;
 }
 
 fr::StreamPtr as_source(fr::Session& session, const Rcpp::List& source) {
   if (source.containsElementNamed("generator")) return as_generated(session, source);
   const fr::Indices size = as_indices(source["shape"]);
   const fr::Shape shape{size.at(0), size.at(1), size.at(2)};
+  if (source.containsElementNamed("operation")) {
+    return fr::arithmetic(source["operation"], as_streams(session, source["inputs"]), shape);
+  }
   if (source.containsElementNamed("values")) {
     const fr::View<double> values = view_doubles(source["values"]);
     if (values.size != shape.cells * shape.steps * shape.members) {
@@ -74,8 +102,12 @@ fr::StreamPtr add_step(fr::Session& session, fr::StreamPtr source, const Rcpp::L
                        step["lowest"]);
   }
   if (kind == "difference") {
-    return fr::difference(std::move(source),
-                          {view_integers(step["baselines"]), step["tolerance"], step["bucket"]});
+    const Record read(step);
+    fr::RunningTotal total;
+    read("baselines", total.baselines);
+    read("tolerance", total.tolerance);
+    read("bucket", total.bucket);
+    return fr::difference(std::move(source), std::move(total));
   }
   throw fr::Error("The field has a pending step, \"" + kind + "\", that this version lacks.");
 }
@@ -149,8 +181,9 @@ Rcpp::NumericMatrix cpp_cell_moments(const Rcpp::List& plans, const Rcpp::List& 
   fr::Session session = as_session(context);
   const std::vector<fr::StreamPtr> streams = as_streams(session, plans);
   const std::size_t cells = streams.at(0)->shape().cells;
-  Rcpp::NumericMatrix moments(static_cast<int>(cells), 4);
-  fr::cell_moments(session, streams, {moments.begin(), cells, 4});
+  Rcpp::NumericMatrix moments(static_cast<int>(cells), fr::kMomentNames.size());
+  fr::cell_moments(session, streams, as_output(moments));
+  name_columns(moments, fr::kMomentNames);
   return moments;
 }
 

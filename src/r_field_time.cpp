@@ -5,7 +5,7 @@
 
 #include "field/calendar.h"
 #include "field/time_units.h"
-#include "field/units.h"
+#include "r_names.h"
 
 namespace fr = finerain;
 
@@ -15,11 +15,27 @@ std::string cpp_calendar_name(const std::string& calendar) {
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_decode_times(const Rcpp::NumericVector& values, const std::string& units,
-                                     const std::string& calendar) {
-  const fr::TimeUnits decoder(units, fr::parse_calendar(calendar));
-  Rcpp::NumericVector instants(values.size());
-  for (R_xlen_t i = 0; i < values.size(); ++i) instants[i] = decoder.decode(values[i]);
+Rcpp::NumericVector cpp_decode_offsets(const Rcpp::NumericVector& values, const Rcpp::List& units,
+                                       const std::string& calendar) {
+  const Record read(units);
+  fr::TimeUnits steps;
+  read("origin", steps.origin);
+  read("seconds", steps.seconds);
+  read("months", steps.months);
+  const fr::Calendar parsed = fr::parse_calendar(calendar);
+  Rcpp::NumericVector instants = Rcpp::no_init(values.size());
+  for (R_xlen_t i = 0; i < values.size(); ++i) {
+    instants[i] = fr::decode_offset(values[i], steps, parsed);
+  }
+  return instants;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector cpp_decode_digits(const Rcpp::NumericVector& values,
+                                      const std::string& calendar) {
+  const fr::Calendar parsed = fr::parse_calendar(calendar);
+  Rcpp::NumericVector instants = Rcpp::no_init(values.size());
+  for (R_xlen_t i = 0; i < values.size(); ++i) instants[i] = fr::decode_digits(values[i], parsed);
   return instants;
 }
 
@@ -50,15 +66,4 @@ Rcpp::List cpp_split_instants(const Rcpp::NumericVector& instants, const std::st
   }
   return Rcpp::List::create(Rcpp::Named("year") = year, Rcpp::Named("month") = month,
                             Rcpp::Named("day") = day);
-}
-
-// NULL for text that is not a unit.
-// [[Rcpp::export(rng = false)]]
-SEXP cpp_parse_unit(const std::string& text) {
-  using Rcpp::Named;
-  const auto unit = fr::parse_unit(text);
-  if (!unit) return R_NilValue;
-  return Rcpp::List::create(Named("factor") = unit->factor, Named("mass") = unit->mass,
-                            Named("length") = unit->length, Named("time") = unit->time,
-                            Named("months") = unit->months);
 }

@@ -1,42 +1,14 @@
-#include "r_gev.h"
-
 #include <Rcpp/Lightest>
 #include <algorithm>
 #include <cmath>
 #include <string>
 
 #include "extremes/gev.h"
-#include "extremes/grid_fit.h"
 #include "extremes/lmoments.h"
 #include "r_context.h"
 #include "r_table.h"
 
 using Rcpp::_;
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_fit_gev(const Rcpp::NumericMatrix& maxima, const Rcpp::List& settings,
-                       const Rcpp::List& context) {
-  const int cells = maxima.nrow();
-  Rcpp::NumericMatrix parameters = Rcpp::no_init(cells, 3);
-  Rcpp::NumericMatrix covariance = Rcpp::no_init(cells, 6);
-  Rcpp::NumericVector log_likelihood = Rcpp::no_init(cells);
-  Rcpp::IntegerVector status = Rcpp::no_init(cells);
-  Rcpp::IntegerVector count = Rcpp::no_init(cells);
-  finerain::fit_grid(as_context(context), as_fit_settings(settings), as_table(maxima),
-                     {as_output(parameters), as_output(covariance), log_likelihood.begin(),
-                      status.begin(), count.begin()});
-  return Rcpp::List::create(_["parameters"] = parameters, _["covariance"] = covariance,
-                            _["log_likelihood"] = log_likelihood, _["status"] = status,
-                            _["count"] = count);
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::IntegerVector cpp_screen_maxima(const Rcpp::NumericMatrix& maxima,
-                                      const Rcpp::List& context) {
-  Rcpp::IntegerVector status(maxima.nrow());
-  finerain::screen_grid(as_context(context), as_table(maxima), status.begin());
-  return status;
-}
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cpp_fit_common_shape(const Rcpp::NumericMatrix& maxima,

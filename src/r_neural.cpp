@@ -1,115 +1,184 @@
 #include "r_neural.h"
 
+#include <algorithm>
 #include <cstring>
 #include <string>
+#include <type_traits>
 
 #include "field/frames.h"
 #include "neural/backend.h"
+#include "r_names.h"
 
 namespace fr = finerain;
 namespace nn = finerain::neural;
 using Rcpp::Named;
 
+template <>
+Choices<nn::Outcome> choices() {
+  using nn::Outcome;
+  return {{"running", Outcome::kRunning},
+          {"budget spent", Outcome::kBudget},
+          {"no more gain", Outcome::kPlateau},
+          {"loss not finite", Outcome::kNonFinite}};
+}
+
+template <>
+Choices<nn::Turn> choices() {
+  using nn::Turn;
+  return {{"both", Turn::kBoth},
+          {"discriminator", Turn::kDiscriminator},
+          {"generator", Turn::kGenerator}};
+}
+
 namespace {
 
-using Doubles = std::vector<double>;
+// Each names the members of a checkpoint once, for reading and for writing.
+template <typename Visit, typename OptimiserState>
+void visit_optimiser(Visit& visit, OptimiserState& x) {
+  visit("weights", x.weights);
+  visit("average", x.average);
+  visit("first_moment", x.first_moment);
+  visit("second_moment", x.second_moment);
+  visit("updates", x.updates);
+}
+
+template <typename Visit, typename RivalState>
+void visit_rival(Visit& visit, RivalState& x) {
+  visit("turn", x.turn);
+  visit("repeats", x.repeats);
+  visit("loss_sum", x.loss_sum);
+  visit("losses", x.losses);
+  visit("turns", x.turns);
+  visit_optimiser(visit, x.optimiser);
+}
+
+template <typename Visit, typename Stage>
+void visit_stage(Visit& visit, Stage& x) {
+  visit("outcome", x.outcome);
+  visit("step", x.step);
+  visit("seconds", x.seconds);
+  visit("validation_chunks", x.validation_chunks);
+  visit("check_steps", x.check_steps);
+  visit("check_progress", x.check_progress);
+  visit("training_loss", x.training_loss);
+  visit("validation_loss", x.validation_loss);
+  visit("loss_sum", x.loss_sum);
+  visit("best_check", x.best_check);
+  visit("best", x.best);
+  visit_optimiser(visit, x.optimiser);
+}
 
 // Checkpoints hold floats as bytes, at half the size of R's numbers.
-Rcpp::RawVector to_bytes(const fr::Frames& values) {
-  Rcpp::RawVector bytes(static_cast<R_xlen_t>(values.size() * sizeof(float)));
-  if (!values.empty()) std::memcpy(bytes.begin(), values.data(), values.size() * sizeof(float));
-  return bytes;
-}
+struct CheckpointReader {
+  Record read;
 
-fr::Frames from_bytes(const Rcpp::RawVector& bytes) {
-  fr::Frames values(bytes.size() / sizeof(float));
-  if (!values.empty()) std::memcpy(values.data(), bytes.begin(), values.size() * sizeof(float));
-  return values;
-}
+  template <typename Member>
+  void operator()(const char* name, Member& member) const {
+    read(name, member);
+  }
 
-nn::OptimiserState as_optimiser(const Rcpp::List& x) {
-  return {from_bytes(x["weights"]), from_bytes(x["average"]), from_bytes(x["first_moment"]),
-          from_bytes(x["second_moment"]), x["updates"]};
-}
+  void operator()(const char* name, fr::Frames& values) const {
+    const Rcpp::RawVector bytes(read[name]);
+    values.resize(bytes.size() / sizeof(float));
+    if (!values.empty()) std::memcpy(values.data(), bytes.begin(), values.size() * sizeof(float));
+  }
+};
 
-Rcpp::List with_optimiser(Rcpp::List list, const nn::OptimiserState& x) {
-  list.push_back(to_bytes(x.weights), "weights");
-  list.push_back(to_bytes(x.average), "average");
-  list.push_back(to_bytes(x.first_moment), "first_moment");
-  list.push_back(to_bytes(x.second_moment), "second_moment");
-  list.push_back(x.updates, "updates");
-  return list;
-}
+struct CheckpointWriter {
+  Rcpp::List list;
 
-// A stage need not have one.
-nn::RivalState as_rival(const Rcpp::List& stage) {
-  if (!stage.containsElementNamed("rival")) return {};
-  const Rcpp::List x = stage["rival"];
-  return {as_choice<nn::Turn>(x["turn"]),
-          x["repeats"],
-          x["loss_sum"],
-          Rcpp::as<Doubles>(x["losses"]),
-          Rcpp::as<std::vector<int>>(x["turns"]),
-          as_optimiser(x)};
-}
+  template <typename Member>
+  void operator()(const char* name, const Member& member) {
+    if constexpr (std::is_enum_v<Member>) {
+      list.push_back(name_of(member), name);
+    } else {
+      list.push_back(member, name);
+    }
+  }
 
-Rcpp::List from_rival(const nn::RivalState& x) {
-  return with_optimiser(
-      Rcpp::List::create(Named("turn") = static_cast<int>(x.turn), Named("repeats") = x.repeats,
-                         Named("loss_sum") = x.loss_sum, Named("losses") = x.losses,
-                         Named("turns") = x.turns),
-      x.optimiser);
-}
+  void operator()(const char* name, const std::vector<nn::Turn>& turns) {
+    Rcpp::CharacterVector names(turns.size());
+    for (R_xlen_t i = 0; i < names.size(); ++i) names[i] = name_of(turns[i]);
+    list.push_back(names, name);
+  }
+
+  void operator()(const char* name, const fr::Frames& values) {
+    Rcpp::RawVector bytes(static_cast<R_xlen_t>(values.size() * sizeof(float)));
+    if (!values.empty()) std::memcpy(bytes.begin(), values.data(), values.size() * sizeof(float));
+    list.push_back(bytes, name);
+  }
+};
 
 }  // namespace
 
-std::vector<std::int64_t> as_sizes(SEXP x) {
-  const auto values = Rcpp::as<std::vector<int>>(x);
-  return {values.begin(), values.end()};
-}
-
-nn::TrainingPlan as_plan(const Rcpp::List& x) {
-  return {Rcpp::as<std::string>(x["device"]),
-          x["mixed_precision"],
-          Rcpp::as<std::uint32_t>(x["seed"]),
-          x["steps"],
-          x["seconds"],
-          x["batch"],
-          x["chunk"],
-          x["learning_rate"],
-          x["weight_decay"],
-          x["orthogonal"],
-          x["averages"],
-          x["checks"],
-          x["patience"],
-          x["validation_crops"],
-          x["checkpoint_seconds"]};
+nn::TrainingPlan as_plan(const Rcpp::List& settings) {
+  const Record read(settings);
+  nn::TrainingPlan plan;
+  read("device", plan.device);
+  read("mixed_precision", plan.mixed_precision);
+  read("seed", plan.seed);
+  read("steps", plan.steps);
+  read("seconds", plan.seconds);
+  read("batch", plan.batch);
+  read("chunk", plan.chunk);
+  read("learning_rate", plan.learning_rate);
+  read("weight_decay", plan.weight_decay);
+  read("orthogonal", plan.orthogonal);
+  read("averages", plan.averages);
+  read("checks", plan.checks);
+  read("patience", plan.patience);
+  read("validation_crops", plan.validation_crops);
+  read("checkpoint_seconds", plan.checkpoint_seconds);
+  return plan;
 }
 
 nn::Stages as_stages(const Rcpp::List& list) {
   nn::Stages stages;
   for (const Rcpp::List x : list) {
-    stages.push_back({as_choice<nn::Outcome>(x["outcome"]), x["step"], x["seconds"],
-                      x["validation_chunks"], Rcpp::as<Doubles>(x["check_steps"]),
-                      Rcpp::as<Doubles>(x["check_progress"]), Rcpp::as<Doubles>(x["training_loss"]),
-                      Rcpp::as<Doubles>(x["validation_loss"]), x["loss_sum"], x["best_check"],
-                      from_bytes(x["best"]), as_optimiser(x), as_rival(x)});
+    const CheckpointReader own{Record(x)};
+    visit_stage(own, stages.emplace_back());
+    // A stage need not have one.
+    if (!x.containsElementNamed("rival")) continue;
+    const CheckpointReader rival{Record(own.read["rival"])};
+    visit_rival(rival, stages.back().rival);
   }
   return stages;
 }
 
 Rcpp::List from_stages(const nn::Stages& stages) {
   Rcpp::List list;
-  for (const nn::Stage& x : stages) {
-    list.push_back(with_optimiser(
-        Rcpp::List::create(
-            Named("outcome") = static_cast<int>(x.outcome), Named("step") = x.step,
-            Named("seconds") = x.seconds, Named("validation_chunks") = x.validation_chunks,
-            Named("check_steps") = x.check_steps, Named("check_progress") = x.check_progress,
-            Named("training_loss") = x.training_loss, Named("validation_loss") = x.validation_loss,
-            Named("loss_sum") = x.loss_sum, Named("best_check") = x.best_check,
-            Named("best") = to_bytes(x.best), Named("rival") = from_rival(x.rival)),
-        x.optimiser));
+  for (const nn::Stage& stage : stages) {
+    CheckpointWriter own;
+    CheckpointWriter rival;
+    visit_stage(own, stage);
+    visit_rival(rival, stage.rival);
+    own("rival", rival.list);
+    list.push_back(own.list);
+  }
+  return list;
+}
+
+nn::NetworkWeights as_network_weights(const Rcpp::List& list) {
+  nn::NetworkWeights layers(list.size());
+  const Rcpp::RObject names = list.names();
+  for (R_xlen_t i = 0; i < list.size(); ++i) {
+    nn::LayerWeights& layer = layers[i];
+    read_value(list[i], layer.values);
+    if (Rf_isNull(names)) continue;
+    layer.name = CHAR(STRING_ELT(names, i));
+    const Rcpp::RObject sizes = Rf_getAttrib(list[i], R_DimSymbol);
+    if (!Rf_isNull(sizes)) read_value(sizes, layer.shape);
+    std::reverse(layer.shape.begin(), layer.shape.end());
+  }
+  return layers;
+}
+
+Rcpp::List from_network_weights(const nn::NetworkWeights& layers) {
+  Rcpp::List list;
+  for (const nn::LayerWeights& layer : layers) {
+    Rcpp::NumericVector values(layer.values.begin(), layer.values.end());
+    values.attr("dim") = std::vector<int>(layer.shape.rbegin(), layer.shape.rend());
+    list.push_back(values, layer.name);
   }
   return list;
 }

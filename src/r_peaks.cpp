@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <vector>
 
-#include "extremes/gpd.h"
 #include "field/peaks.h"
 #include "r_context.h"
 #include "r_field.h"
@@ -42,13 +41,4 @@ Rcpp::List cpp_find_peaks(const Rcpp::List& plan, SEXP thresholds, SEXP clock, S
   }
   return Rcpp::List::create(_["peaks"] = peaks, _["present"] = present, _["gaps"] = gaps,
                             _["exceedances"] = exceedances, _["repeats"] = repeats);
-}
-
-// [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_fit_gpd(const Rcpp::NumericMatrix& excesses, const Rcpp::List& context) {
-  Rcpp::NumericMatrix results(excesses.nrow(), 6);
-  Rcpp::IntegerVector status(excesses.nrow());
-  finerain::fit_gpd_grid(as_context(context), as_table(excesses), as_output(results),
-                         status.begin());
-  return Rcpp::List::create(_["results"] = results, _["status"] = status);
 }

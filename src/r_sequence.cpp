@@ -5,24 +5,40 @@
 #include "base/error.h"
 #include "mapping/rainfarm.h"
 #include "r_field.h"
+#include "r_names.h"
 
 namespace fr = finerain;
 
 namespace {
 
-fr::Refinement as_refinement(SEXP values) {
-  const auto sizes = Rcpp::as<fr::Indices>(values);
-  return {sizes.at(0), sizes.at(1), sizes.at(2), sizes.at(3)};
+fr::Refinement as_refinement(SEXP x) {
+  const Record read(x);
+  fr::Refinement refinement;
+  read("space", refinement.space);
+  read("time", refinement.time);
+  read("nx", refinement.nx);
+  read("ny", refinement.ny);
+  return refinement;
 }
 
-// A column a piece, with a row for each of its fields.
-std::vector<fr::Piece> as_pieces(SEXP matrix) {
-  const auto values = Rcpp::as<fr::Indices>(matrix);
-  std::vector<fr::Piece> pieces;
-  for (std::size_t first = 0; first + 9 <= values.size(); first += 9) {
-    const std::size_t* v = &values[first];
-    pieces.push_back({v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8]});
-  }
+// From a data frame with a row a piece.
+std::vector<fr::Piece> as_pieces(SEXP table) {
+  const Record read(table);
+  std::vector<fr::Piece> pieces(Rf_xlength(read["event"]));
+  const auto read_column = [&](const char* name, std::size_t fr::Piece::* member) {
+    fr::Indices column;
+    read(name, column);
+    for (std::size_t i = 0; i < pieces.size(); ++i) pieces[i].*member = column.at(i);
+  };
+  read_column("event", &fr::Piece::event);
+  read_column("x", &fr::Piece::x);
+  read_column("y", &fr::Piece::y);
+  read_column("first", &fr::Piece::first);
+  read_column("nx", &fr::Piece::nx);
+  read_column("ny", &fr::Piece::ny);
+  read_column("steps", &fr::Piece::steps);
+  read_column("from", &fr::Piece::from);
+  read_column("to", &fr::Piece::to);
   return pieces;
 }
 
@@ -59,8 +75,12 @@ fr::StreamPtr as_generated(fr::Session& session, const Rcpp::List& source) {
   if (kind != "rainfarm") {
     throw fr::Error("The field comes from a model, \"" + kind + "\", that this version lacks.");
   }
-  const auto values = Rcpp::as<std::vector<double>>(generator["parameters"]);
-  return fr::rainfarm_stream(session, {values.at(0), values.at(1), values.at(2)}, job);
+  const Record read(generator["parameters"]);
+  fr::RainFarm model;
+  read("space_slope", model.space_slope);
+  read("time_slope", model.time_slope);
+  read("deviation", model.deviation);
+  return fr::rainfarm_stream(session, model, job);
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -2,6 +2,7 @@
 
 #include "neural/srgan.h"
 #include "r_field.h"
+#include "r_names.h"
 #include "r_neural.h"
 #include "r_sequence.h"
 
@@ -13,36 +14,45 @@ namespace {
 
 std::vector<nn::Variable> as_variables(const Rcpp::List& list) {
   std::vector<nn::Variable> variables;
-  for (const Rcpp::List x : list) {
-    variables.push_back({x["centre"], x["scale"], x["is_rain"], x["is_rooted"], x["partner"]});
+  for (SEXP element : list) {
+    const Record read(element);
+    nn::Variable& x = variables.emplace_back();
+    read("centre", x.centre);
+    read("scale", x.scale);
+    read("is_rain", x.is_rain);
+    read("is_rooted", x.is_rooted);
+    read("partner", x.partner);
   }
   return variables;
 }
 
-nn::SrganSettings as_settings(const Rcpp::List& x) {
-  return {Rcpp::as<std::string>(x["preset"]) == "paper",
-          as_sizes(x["factors"]),
-          as_variables(x["inputs"]),
-          as_variables(x["outputs"]),
-          x["context"],
-          Rcpp::as<int>(x["layers"]),
-          Rcpp::as<int>(x["width"]),
-          Rcpp::as<int>(x["fine_width"]),
-          Rcpp::as<int>(x["blocks"]),
-          Rcpp::as<int>(x["discriminator_width"]),
-          x["crop"],
-          x["pretraining_share"],
-          x["adversarial_weight"],
-          x["correlation_weight"]};
+nn::SrganSettings as_srgan_settings(const Rcpp::List& list) {
+  const Record read(list);
+  nn::SrganSettings x;
+  x.is_paper = Rcpp::as<std::string>(read["preset"]) == "paper";
+  x.inputs = as_variables(read["inputs"]);
+  x.outputs = as_variables(read["outputs"]);
+  read("factors", x.factors);
+  read("context", x.context);
+  read("layers", x.layers);
+  read("width", x.width);
+  read("fine_width", x.fine_width);
+  read("blocks", x.blocks);
+  read("discriminator_width", x.discriminator_width);
+  read("crop", x.crop);
+  read("pretraining_share", x.pretraining_share);
+  read("adversarial_weight", x.adversarial_weight);
+  read("correlation_weight", x.correlation_weight);
+  return x;
 }
 
 }  // namespace
 
 fr::StreamPtr as_srgan_stream(fr::Session& session, const Rcpp::List& generator,
                               const fr::RefinementJob& job, const Rcpp::List& plans) {
-  nn::SrganModel model{as_settings(generator["settings"]), {}};
+  nn::SrganModel model{as_srgan_settings(generator["settings"]), {}};
   for (SEXP weights : Rcpp::List(generator["networks"])) {
-    model.weights.push_back(Rcpp::as<fr::Frames>(weights));
+    model.weights.push_back(as_network_weights(weights));
   }
   nn::SrganInputs inputs{{job.coarse},
                          Rcpp::as<fr::Frames>(generator["expected"]),
@@ -63,8 +73,10 @@ Rcpp::List cpp_fit_srgan(const Rcpp::List& archive, const Rcpp::List& settings,
   plan.most_repeats = settings["most_repeats"];
   plan.pass_decay = settings["pass_decay"];
   const nn::SrganFit fit = nn::fit_srgan(
-      session, as_archive(session, archive), as_settings(settings), plan, as_stages(resumed),
+      session, as_archive(session, archive), as_srgan_settings(settings), plan, as_stages(resumed),
       [&](const nn::Stages& stages) { save(from_stages(stages)); });
-  return Rcpp::List::create(Named("networks") = fit.model.weights,
+  Rcpp::List networks;
+  for (const auto& weights : fit.model.weights) networks.push_back(from_network_weights(weights));
+  return Rcpp::List::create(Named("networks") = networks,
                             Named("stages") = from_stages(fit.stages));
 }

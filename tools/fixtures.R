@@ -1,6 +1,6 @@
 # Usage: tools/Rscript tools/fixtures.R, from the top of the checkout, at a release.
 # Stores one of each thing that users can store, with the numbers that it gives, for
-# tests/testthat/test-saved.R. A fixture that exists is never replaced: it stands for what users have.
+# tests/testthat/test-saved.R. A fixture that exists is never replaced, since users have its like.
 
 library(finerain)
 set.seed(1)

@@ -61,7 +61,7 @@ switch_on <- function(words, flag) {
 readers <- list(
   fine = paths, coarse = paths, elevation = one_word, apply_to = paths, baseline = paths,
   factor = numbers, variable = one_word, block = one_word, months = numbers, duration = comma_list,
-  period = numbers, periods = numbers, model = one_word, output = one_word, overwrite = switch_on,
+  period = numbers, model = one_word, output = one_word, overwrite = switch_on,
   reference = paths, sites = one_word, stations = one_word, crs = one_word, no_report = switch_on
 )
 

@@ -26,6 +26,13 @@ struct TableOf {
 using Table = TableOf<const double>;
 using OutputTable = TableOf<double>;
 
+inline std::vector<double> copy_row(const Table& table, std::size_t row) {
+  std::vector<double> values(table.columns);
+  for (std::size_t column = 0; column < table.columns; ++column)
+    values[column] = table(row, column);
+  return values;
+}
+
 // Replaces `sample` with the finite values of one row.
 inline void gather_row(const Table& table, std::size_t row, std::vector<double>& sample) {
   sample.resize(table.columns);

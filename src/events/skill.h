@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -9,8 +10,7 @@
 
 namespace finerain {
 
-// Correlation, hit rate, false-alarm rate and SEDI.
-inline constexpr std::size_t kSkillMetrics = 4;
+inline constexpr std::array kSkillMetrics = {"correlation", "hit_rate", "false_alarm_rate", "sedi"};
 
 // Two series of the same days, none missing, cut into blocks of consecutive days.
 struct SeriesPair {

@@ -8,7 +8,6 @@
 
 namespace finerain {
 
-// In the order of `fit_statuses` in R/gev-object.R.
 enum class FitStatus : std::uint8_t { kOk, kDoubtful, kNoData, kTooFew, kConstant, kTied, kFailed };
 
 enum class FitMethod : std::uint8_t { kLikelihood, kLMoments, kPrior };

@@ -6,27 +6,28 @@
 
 namespace finerain {
 
-void fit_grid(const Context& context, const FitSettings& settings, const Table& maxima,
+void fit_grid(const Context& context, const Law& law, const Table& samples, const Table& given,
               const GridFit& out) {
-  const Kernels& kernels = choose_kernels(context.wide_vectors);
-  for_each_sample(context, maxima, [&](std::size_t row, std::vector<double>& sample) {
-    const CellFit fit = fit_cell(kernels, settings, sample);
-    out.parameters(row, 0) = fit.gev.location;
-    out.parameters(row, 1) = fit.gev.scale;
-    out.parameters(row, 2) = fit.gev.shape;
-    for (std::size_t k = 0; k < 3; ++k) out.covariance(row, k) = fit.covariance[k][k];
-    out.covariance(row, 3) = fit.covariance[0][1];
-    out.covariance(row, 4) = fit.covariance[0][2];
-    out.covariance(row, 5) = fit.covariance[1][2];
-    out.log_likelihood[row] = fit.log_likelihood;
-    out.status[row] = 1 + static_cast<int>(fit.status);
+  const std::size_t size = out.parameters.columns;
+  for_each_sample(context, samples, [&](std::size_t row, std::vector<double>& sample) {
     out.count[row] = static_cast<int>(sample.size());
+    const LawFit fit = law.fit(sample, copy_row(given, row));
+    std::size_t pair = size;
+    for (std::size_t i = 0; i < size; ++i) {
+      out.parameters(row, i) = fit.parameters[i];
+      out.covariance(row, i) = fit.covariance[i * size + i];
+      for (std::size_t j = i + 1; j < size; ++j) {
+        out.covariance(row, pair++) = fit.covariance[i * size + j];
+      }
+    }
+    out.log_likelihood[row] = fit.log_likelihood;
+    out.status[row] = fit.status;
   });
 }
 
-void screen_grid(const Context& context, const Table& maxima, int* status) {
+void screen_grid(const Context& context, const Table& maxima, FitStatus* status) {
   for_each_sample(context, maxima, [&](std::size_t row, const std::vector<double>& sample) {
-    status[row] = 1 + static_cast<int>(screen_sample(sample));
+    status[row] = screen_sample(sample);
   });
 }
 

@@ -2,24 +2,24 @@
 
 #include "base/parallel.h"
 #include "base/table.h"
-#include "extremes/cell_fit.h"
+#include "extremes/law.h"
 
 namespace finerain {
 
 // Where the fits go, a row a cell.
 struct GridFit {
-  OutputTable parameters;  // location, scale, shape
-  OutputTable covariance;  // their three variances, then the covariances 1-2, 1-3 and 2-3
+  OutputTable parameters;
+  OutputTable covariance;  // Their variances, then the covariances 1-2, 1-3 and so on, 2-3, ...
   double* log_likelihood;
-  int* status;  // a FitStatus, counted from 1
-  int* count;   // of finite maxima
+  FitStatus* status;
+  int* count;  // of finite values
 };
 
-// Fits each row of `maxima`.
-void fit_grid(const Context& context, const FitSettings& settings, const Table& maxima,
+// Fits each row of `samples`. `given` has a column for each of the law's given_names().
+void fit_grid(const Context& context, const Law& law, const Table& samples, const Table& given,
               const GridFit& out);
 
-// The status, counted from 1, that screen_sample() gives each row.
-void screen_grid(const Context& context, const Table& maxima, int* status);
+// What screen_sample() says of each row.
+void screen_grid(const Context& context, const Table& maxima, FitStatus* status);
 
 }  // namespace finerain

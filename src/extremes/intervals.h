@@ -7,7 +7,7 @@
 
 #include "base/parallel.h"
 #include "base/table.h"
-#include "extremes/cell_fit.h"
+#include "extremes/law.h"
 
 namespace finerain {
 
@@ -26,23 +26,15 @@ struct BootstrapPlan {
   std::uint64_t seed;
 };
 
-// For a GEV, `parameters` are the location, scale and shape. `errors` holds the levels' standard
-// errors, which only guide the search. `drop` is half the chi-squared quantile.
-void profile_gev(const Context& context, const FitSettings& settings, const Table& maxima,
-                 const Table& parameters, const Table& errors, double drop,
-                 const IntervalRequest& request);
+// `errors` holds the levels' standard errors. `drop` is half the chi-squared quantile.
+void profile_levels(const Context& context, const Law& law, const Table& samples,
+                    const Table& parameters, const Table& errors, double drop,
+                    const IntervalRequest& request);
 
 // Bias-corrected percentiles of the levels of fits to samples drawn from each cell's own fit.
-void bootstrap_gev(const Context& context, const FitSettings& settings, const Table& maxima,
-                   const Table& parameters, const BootstrapPlan& plan,
-                   const IntervalRequest& request);
-
-// For a GPD, `parameters` are the peaks a year, scale and shape, and levels are excesses over the
-// threshold. The number of peaks is Poisson, so the rate is uncertain too.
-void profile_gpd(const Context& context, const Table& excesses, const Table& parameters,
-                 const Table& errors, double drop, const IntervalRequest& request);
-
-void bootstrap_gpd(const Context& context, const Table& excesses, const Table& parameters,
-                   const BootstrapPlan& plan, const IntervalRequest& request);
+// Failed refits are left out, and a cell at which most fail gets no interval.
+void bootstrap_levels(const Context& context, const Law& law, const Table& samples,
+                      const Table& parameters, const BootstrapPlan& plan,
+                      const IntervalRequest& request);
 
 }  // namespace finerain

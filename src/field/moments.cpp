@@ -42,8 +42,9 @@ void cell_moments(Session& session, const std::vector<StreamPtr>& streams, const
   for (std::size_t cell = 0; cell < out.rows; ++cell) {
     const Moments& one = moments[cell];
     const double values[] = {one.mean, std::sqrt(one.squares / one.count), one.lowest, one.highest};
-    for (std::size_t i = 0; i < out.columns; ++i)
-      out(cell, i) = one.count > 0 ? values[i] : kMissing;
+    out(cell, 0) = one.count;
+    for (std::size_t i = 1; i < out.columns; ++i)
+      out(cell, i) = one.count > 0 ? values[i - 1] : kMissing;
   }
 }
 

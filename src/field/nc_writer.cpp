@@ -18,7 +18,7 @@ namespace finerain {
 namespace {
 
 constexpr std::size_t kChunkValues = std::size_t{1} << 17U;
-constexpr std::size_t kCacheSlots = 10007;
+constexpr std::size_t kWriteCacheSlots = 10007;
 constexpr double kRealFill = 1e20;
 
 // After a failed write HDF5 cannot close its file: the space stays taken, and version 1.10 crashes
@@ -212,7 +212,7 @@ void NcWriter::add_stream(Session& session, const std::string& name,
   file_.check(nc_def_var_deflate(file_.id(), id, 1, 1, 1));
   const std::size_t cache = session.memory / 8;
   std::size_t cached = 0;
-  file_.check(nc_set_var_chunk_cache(file_.id(), id, cache, kCacheSlots, 1));
+  file_.check(nc_set_var_chunk_cache(file_.id(), id, cache, kWriteCacheSlots, 1));
 
   // Reading and writing both call NetCDF-C, so they take turns on this thread.
   const std::size_t steps = stream.shape().steps;

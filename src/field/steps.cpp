@@ -251,9 +251,10 @@ StreamPtr merge_members(StreamPtr source) {
   return std::make_unique<Filter>(std::move(source), Shape{from.cells, from.steps, 1}, fetch);
 }
 
-StreamPtr difference(StreamPtr source, RunningTotal total) {
+StreamPtr difference(StreamPtr source, RunningTotal running) {
   const Shape shape = source->shape();
-  const auto baseline = [total](std::size_t step) { return Baseline{total.baselines[step]}; };
+  const auto total = std::make_shared<const RunningTotal>(std::move(running));
+  const auto baseline = [total](std::size_t step) { return total->baselines[step]; };
   const auto fetch = [=](const Reader& reader, std::size_t cells, const Indices& steps,
                          std::size_t member) -> PendingSlab {
     Indices needed;
@@ -273,7 +274,7 @@ StreamPtr difference(StreamPtr source, RunningTotal total) {
         if (baseline(steps[i]) == Baseline::kZero) std::copy_n(now, cells, out);
         if (baseline(steps[i]) != Baseline::kPreviousStep) continue;
         const double* before = now - cells;
-        for (std::size_t j = 0; j < cells; ++j) out[j] = amount_since(before[j], now[j], total);
+        for (std::size_t j = 0; j < cells; ++j) out[j] = amount_since(before[j], now[j], *total);
       }
       return amounts;
     };

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <cstdint>
+#include <vector>
+
 #include "field/stream.h"
 
 // The steps that a lazy field can have pending. Indices start at 0.
@@ -17,16 +20,16 @@ StreamPtr rescale(StreamPtr source, View<double> factors, double offset, double 
 StreamPtr merge_members(StreamPtr source);
 
 // What a step of a running total is measured from.
-enum class Baseline : int { kUnknown = 0, kPreviousStep = 1, kZero = 2 };
+enum class Baseline : std::uint8_t { kUnknown, kPreviousStep, kZero };
 
 struct RunningTotal {
-  View<int> baselines;   // A Baseline for each step.
+  std::vector<Baseline> baselines;  // One for each step.
   double tolerance = 0;  // A fall no larger than this is rounding; a larger one is a restart.
   double bucket = 0;     // If positive, a fall means that buckets of this size were emptied.
 };
 
 // The amount in each step.
-StreamPtr difference(StreamPtr source, RunningTotal total);
+StreamPtr difference(StreamPtr source, RunningTotal running);
 
 // A sparse matrix: row i has the entries from starts[i] up to starts[i + 1].
 struct Weights {

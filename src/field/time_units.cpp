@@ -4,9 +4,7 @@
 #include <limits>
 #include <string>
 
-#include "base/error.h"
 #include "field/scanner.h"
-#include "field/units.h"
 
 namespace finerain {
 namespace {
@@ -58,24 +56,17 @@ std::optional<double> take_zone(Scanner& scanner) {
   return offset && behind ? std::optional(-*offset) : offset;
 }
 
-std::optional<Unit> parse_time_unit(std::string_view text) {
-  Scanner scanner(text);
-  scanner.skip_spaces();
-  scanner.take("calendar_");
-  double share = 1;
-  if (scanner.take("milli")) share = 1e-3;
-  if (scanner.take("micro")) share = 1e-6;
-  if (scanner.take("nano")) share = 1e-9;
-  const std::string_view word = scanner.take_word();
-  scanner.skip_spaces();
-  if (!scanner.done()) return std::nullopt;
-  if (word == "ms") return Unit{1e-3, 0, 0, 1, 0};
-  if (word == "common_year" || word == "common_years") return parse_unit("365 days");
-  std::optional<Unit> unit = parse_unit(word);
-  if (!unit || unit->time + unit->months != 1) return std::nullopt;
-  unit->factor *= share;
-  return unit;
+double add_calendar_months(double origin, double months, Calendar calendar) {
+  if (!(std::abs(months) < 12.0 * kMaxYear) || !is_in_range(origin)) return kNotATime;
+  const double day = std::floor(origin / kSecondsPerDay);
+  const Date date = to_date(static_cast<std::int64_t>(day), calendar);
+  const auto whole = static_cast<std::int64_t>(std::floor(months));
+  const double from = midnight(add_months(date, whole, calendar), calendar);
+  const double to = midnight(add_months(date, whole + 1, calendar), calendar);
+  return from + (months - std::floor(months)) * (to - from) + (origin - day * kSecondsPerDay);
 }
+
+double checked_instant(double instant) { return is_in_range(instant) ? instant : kNotATime; }
 
 }  // namespace
 
@@ -98,49 +89,17 @@ std::optional<double> parse_instant(std::string_view text, Calendar calendar) {
   return is_in_range(instant) ? std::optional(instant) : std::nullopt;
 }
 
-TimeUnits::TimeUnits(std::string_view text, Calendar calendar) : calendar_(calendar) {
-  const std::string lower = to_lower(text);
-  if (lower == "day as %y%m%d.%f") {
-    digits_ = true;
-    return;
-  }
-  constexpr std::string_view kSince = " since ";
-  const std::size_t split = lower.find(kSince);
-  const std::optional<Unit> unit =
-      split == std::string::npos ? std::nullopt : parse_time_unit(lower.substr(0, split));
-  const std::optional<double> origin =
-      unit ? parse_instant(lower.substr(split + kSince.size()), calendar) : std::nullopt;
-  if (!unit || !origin) {
-    throw Error("The time units \"" + std::string(text) +
-                "\" are not of the form \"days since 1950-01-01\", with a date of the " +
-                std::string(calendar_name(calendar)) + " calendar.");
-  }
-  origin_ = *origin;
-  (unit->months == 1 ? months_ : seconds_) = unit->factor;
+double decode_offset(double value, const TimeUnits& units, Calendar calendar) {
+  return checked_instant(units.months > 0
+                             ? add_calendar_months(units.origin, value * units.months, calendar)
+                             : units.origin + value * units.seconds);
 }
 
-double TimeUnits::decode(double value) const {
-  double instant = origin_ + value * seconds_;
-  if (digits_) instant = decode_digits(value);
-  if (months_ > 0) instant = decode_months(value * months_);
-  return is_in_range(instant) ? instant : kNotATime;
-}
-
-double TimeUnits::decode_months(double months) const {
-  if (!(std::abs(months) < 12.0 * kMaxYear)) return kNotATime;
-  const double day = std::floor(origin_ / kSecondsPerDay);
-  const Date origin = to_date(static_cast<std::int64_t>(day), calendar_);
-  const auto whole = static_cast<std::int64_t>(std::floor(months));
-  const double from = midnight(add_months(origin, whole, calendar_), calendar_);
-  const double to = midnight(add_months(origin, whole + 1, calendar_), calendar_);
-  return from + (months - std::floor(months)) * (to - from) + (origin_ - day * kSecondsPerDay);
-}
-
-double TimeUnits::decode_digits(double value) const {
+double decode_digits(double value, Calendar calendar) {
   if (!(value >= 0 && value < 1e9)) return kNotATime;
   const Date date = split_digits(static_cast<int>(value));
-  if (!is_valid(date, calendar_)) return kNotATime;
-  return midnight(date, calendar_) + (value - std::floor(value)) * kSecondsPerDay;
+  if (!is_valid(date, calendar)) return kNotATime;
+  return checked_instant(midnight(date, calendar) + (value - std::floor(value)) * kSecondsPerDay);
 }
 
 }  // namespace finerain

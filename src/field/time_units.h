@@ -14,25 +14,19 @@ namespace finerain {
 // is the first. Gives nothing for other text, or for a date that the calendar lacks.
 std::optional<double> parse_instant(std::string_view text, Calendar calendar);
 
-// The `units` of a time coordinate: "<unit> since <instant>", or CDO's "day as %Y%m%d.%f".
-class TimeUnits {
- public:
-  TimeUnits(std::string_view text, Calendar calendar);
-
-  // The instant of a stored value, or NaN when it is not one. Months and years are those of the
-  // calendar, which is what producers mean, not the fixed lengths that UDUNITS gives them.
-  [[nodiscard]] double decode(double value) const;
-
- private:
-  [[nodiscard]] double decode_months(double months) const;
-  [[nodiscard]] double decode_digits(double value) const;
-
-  Calendar calendar_;
-  bool digits_ = false;
-  double origin_ = 0;
-  double seconds_ = 0;
-  double months_ = 0;
+// A time coordinate counts steps of so many seconds, or else months, from an instant. Months are
+// those of the calendar, which is what producers mean, not the fixed length of UDUNITS.
+struct TimeUnits {
+  double origin = 0;
+  double seconds = 0;
+  double months = 0;
 };
+
+// The instant of a stored value, or NaN when it is not one.
+double decode_offset(double value, const TimeUnits& units, Calendar calendar);
+
+// The same for CDO's "day as %Y%m%d.%f".
+double decode_digits(double value, Calendar calendar);
 
 // Whether the calendar functions can take this instant.
 bool is_in_range(double instant);

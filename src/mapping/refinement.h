@@ -47,7 +47,7 @@ void clean_rain(Frames& rain);
 // One value a pixel, bilinear between the centres of the cells that are not NaN.
 Frames interpolate(const Refinement& refinement, const float* cells);
 
-enum class Conservation : int { kNone = 0, kCell = 1, kFrame = 2 };
+enum class Conservation : std::uint8_t { kNone, kCell, kFrame };
 
 // Turns a raw block, which may go below zero, into rain: nothing at or below `dry`, nothing in dry
 // cells, NaN in missing ones, and the coarse mean in each cell or over the whole frame.

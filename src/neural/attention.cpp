@@ -55,9 +55,9 @@ Tensor attend_to_tokens(const Tensor& query, const Tensor& key, const Tensor& va
   return scores.softmax(-1).matmul(by_head(value).transpose(-2, -3)).transpose(-2, -3).flatten(-2);
 }
 
-WindowAttention::WindowAttention(Parameters& parameters, std::int64_t channels, std::int64_t radius)
-    : in_(parameters, channels, 3 * channels),
-      out_(parameters, channels, channels, 0),
+WindowAttention::WindowAttention(const Scope& scope, std::int64_t channels, std::int64_t radius)
+    : in_(scope / "in", channels, 3 * channels),
+      out_(scope / "out", channels, channels, 0),
       radius_(radius) {}
 
 Tensor WindowAttention::operator()(const Tensor& maps) const {
@@ -65,11 +65,10 @@ Tensor WindowAttention::operator()(const Tensor& maps) const {
   return maps + to_maps(out_(attend_in_windows(parts[0], parts[1], parts[2], radius_)));
 }
 
-TemporalAttention::TemporalAttention(Parameters& parameters, std::int64_t channels,
-                                     std::int64_t frames)
-    : positions_(parameters.declare({frames, channels}, kPositionSpread)),
-      in_(parameters, channels, 3 * channels),
-      out_(parameters, channels, channels, 0) {}
+TemporalAttention::TemporalAttention(const Scope& scope, std::int64_t channels, std::int64_t frames)
+    : positions_((scope / "positions").declare({frames, channels}, kPositionSpread)),
+      in_(scope / "in", channels, 3 * channels),
+      out_(scope / "out", channels, channels, 0) {}
 
 Tensor TemporalAttention::operator()(const Tensor& maps) const {
   const Tensor tokens = normalise_tokens(frame_tokens(maps, positions_->size(0))) + *positions_;
@@ -78,11 +77,11 @@ Tensor TemporalAttention::operator()(const Tensor& maps) const {
   return maps + result.permute({0, 3, 4, 1, 2}).flatten(0, 1);
 }
 
-CrossAttention::CrossAttention(Parameters& parameters, std::int64_t channels, std::int64_t frames)
-    : positions_(parameters.declare({frames, 2 * channels}, kPositionSpread)),
-      context_(parameters, 1, 2 * channels, 3),
-      query_(parameters, channels, channels),
-      out_(parameters, channels, channels, 0) {}
+CrossAttention::CrossAttention(const Scope& scope, std::int64_t channels, std::int64_t frames)
+    : positions_((scope / "positions").declare({frames, 2 * channels}, kPositionSpread)),
+      context_(scope / "context", 1, 2 * channels, 3),
+      query_(scope / "query", channels, channels),
+      out_(scope / "out", channels, channels, 0) {}
 
 Tensor CrossAttention::operator()(const Tensor& maps, const Tensor& context) const {
   const Tensor frames = at::adaptive_avg_pool2d(context, {maps.size(2), maps.size(3)});

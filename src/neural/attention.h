@@ -17,7 +17,7 @@ Tensor attend_to_tokens(const Tensor& query, const Tensor& key, const Tensor& va
 
 class WindowAttention {
  public:
-  WindowAttention(Parameters& parameters, std::int64_t channels, std::int64_t radius);
+  WindowAttention(const Scope& scope, std::int64_t channels, std::int64_t radius);
   Tensor operator()(const Tensor& maps) const;
 
  private:
@@ -29,7 +29,7 @@ class WindowAttention {
 // Among the frames at each place. The batch holds each sample's frames one after another.
 class TemporalAttention {
  public:
-  TemporalAttention(Parameters& parameters, std::int64_t channels, std::int64_t frames);
+  TemporalAttention(const Scope& scope, std::int64_t channels, std::int64_t frames);
   Tensor operator()(const Tensor& maps) const;
 
  private:
@@ -41,7 +41,7 @@ class TemporalAttention {
 // From each place to every frame of a context, whose channels are frames, around that place.
 class CrossAttention {
  public:
-  CrossAttention(Parameters& parameters, std::int64_t channels, std::int64_t frames);
+  CrossAttention(const Scope& scope, std::int64_t channels, std::int64_t frames);
   Tensor operator()(const Tensor& maps, const Tensor& context) const;
 
  private:

@@ -43,14 +43,15 @@ class FastDesign : public Design {
       : Design(settings, scale), shuffle_(std::min(space(), kLargestShuffle)) {
     const std::int64_t width = settings.mean_widths.at(0);
     const std::int64_t detail = settings.mean_widths.at(1);
-    stem_ = Conv(mean_parameters, 2 * context() + 1, width, 3);
+    stem_ = Conv(mean_parameters / "stem", 2 * context() + 1, width, 3);
     for (std::int64_t block = 0; block < settings.blocks; ++block) {
-      const Conv gates(mean_parameters, width, 2 * width, 3);
-      blocks_.emplace_back(gates, Conv(mean_parameters, width, width, 1, 0));
+      const Conv gates(mean_parameters / "block" / block / "gates", width, 2 * width, 3);
+      blocks_.emplace_back(gates,
+                           Conv(mean_parameters / "block" / block / "out", width, width, 1, 0));
     }
-    expand_ = Conv(mean_parameters, width, detail * shuffle_ * shuffle_, 1);
-    sides_ = Conv(mean_parameters, context() + 2, detail, 1);
-    head_ = Conv(mean_parameters, detail, 2 * time(), 3, 0.1);
+    expand_ = Conv(mean_parameters / "expand", width, detail * shuffle_ * shuffle_, 1);
+    sides_ = Conv(mean_parameters / "sides", context() + 2, detail, 1);
+    head_ = Conv(mean_parameters / "head", detail, 2 * time(), 3, 0.1);
   }
 
   [[nodiscard]] Tensor encode(const Tensor& rain) const override { return (rain / scale).log1p(); }

@@ -113,7 +113,7 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive,
     };
     trainer.train({design.mean_parameters, shape, mean_loss, is_mean_only ? 0.97 : kMeanShare},
                   training, held_out);
-    model.mean_weights = trainer.stages()[0].best;
+    model.mean_weights = design.mean_parameters.by_layer();
 
     shape.side = settings.residual_crop;
     if (!is_mean_only) {
@@ -122,7 +122,7 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive,
       };
       trainer.train({networks.denoiser->parameters, shape, loss, kResidualShare}, training,
                     held_out);
-      model.residual_weights = trainer.stages()[1].best;
+      model.residual_weights = networks.denoiser->parameters.by_layer();
     }
     fit.stages = trainer.stages();
 

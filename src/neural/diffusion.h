@@ -7,8 +7,8 @@
 
 namespace finerain::neural {
 
-enum class Architecture : int { kFast = 0, kPaper = 1, kEdsr = 2 };
-enum class Sampler : int { kMultistep = 0, kAncestral = 1 };
+enum class Architecture : std::uint8_t { kFast, kPaper, kEdsr };
+enum class Sampler : std::uint8_t { kMultistep, kAncestral };
 
 struct DiffusionSettings {
   Architecture architecture = Architecture::kFast;
@@ -38,8 +38,8 @@ struct DiffusionSettings {
 struct DiffusionModel {
   DiffusionSettings settings;
   double scale = 1;  // The rain that the networks take as 1.
-  std::vector<float> mean_weights;
-  std::vector<float> residual_weights;
+  NetworkWeights mean_weights;
+  NetworkWeights residual_weights;
   double spread = 1;  // Multiplies the residual.
   double dry = 0;     // Rain up to this is none.
 };

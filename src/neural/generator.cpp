@@ -24,10 +24,10 @@ class PaperGenerator : public Generator {
  public:
   PaperGenerator(const SrganSettings& settings, std::size_t stage)
       : Generator(settings, stage),
-        trunk_(parameters,
+        trunk_(parameters / "trunk",
                {inputs + 1, outputs, settings.width, settings.blocks, factor, kLargestFullPrime}) {
     for (const std::int64_t prime : prime_factors(factor)) {
-      joins_.emplace_back(parameters, inputs + 1, inputs + 1, 3, 1, prime);
+      joins_.emplace_back(parameters / "join" / joins_.size(), inputs + 1, inputs + 1, 3, 1, prime);
     }
   }
 
@@ -51,22 +51,24 @@ class FastGenerator : public Generator {
   FastGenerator(const SrganSettings& settings, std::size_t stage) : Generator(settings, stage) {
     const std::int64_t width = settings.width;
     const std::int64_t fine = settings.fine_width;
-    place_in_ = Conv(parameters, settings.layers + 1, fine, 1, 2);
-    place_out_ = Conv(parameters, fine, 2 * fine, 1);
-    stem_ = Conv(parameters, inputs + fine + kSharedNoise + kCellNoise, width, 3);
+    place_in_ = Conv(parameters / "place_in", settings.layers + 1, fine, 1, 2);
+    place_out_ = Conv(parameters / "place_out", fine, 2 * fine, 1);
+    stem_ = Conv(parameters / "stem", inputs + fine + kSharedNoise + kCellNoise, width, 3);
     for (std::int64_t block = 0; block < settings.blocks; ++block) {
-      const Conv first(parameters, width, width, 3);
-      blocks_.emplace_back(first, Conv(parameters, width, width, 3, 0));
+      const Conv first(parameters / "block" / block / "first", width, width, 3);
+      blocks_.emplace_back(first,
+                           Conv(parameters / "block" / block / "second", width, width, 3, 0));
     }
     std::int64_t from = width;
     for (const std::int64_t prime : prime_factors(factor)) {
-      shuffles_.emplace_back(Conv(parameters, from, fine * prime * prime, 1), prime);
+      shuffles_.emplace_back(
+          Conv(parameters / "shuffle" / shuffles_.size(), from, fine * prime * prime, 1), prime);
       from = fine;
     }
-    broad_ = Conv(parameters, width, fine, 1);
-    grain_ = Conv(parameters, kPixelNoise, fine, 1, 0.2);
-    blend_ = Conv(parameters, fine, fine, 3);
-    head_ = Conv(parameters, fine, outputs, 3, 0.1);
+    broad_ = Conv(parameters / "broad", width, fine, 1);
+    grain_ = Conv(parameters / "grain", kPixelNoise, fine, 1, 0.2);
+    blend_ = Conv(parameters / "blend", fine, fine, 3);
+    head_ = Conv(parameters / "head", fine, outputs, 3, 0.1);
     for (std::int64_t output = 0; output + 1 < outputs; ++output) {
       const int partner = settings.outputs[output].partner;
       partners_.push_back(stage > 0 ? output : partner < 0 ? -1 : partner * steps + steps / 2);
@@ -167,14 +169,14 @@ Discriminator::Discriminator(std::int64_t channels, std::int64_t width, std::int
   constexpr double kGain = 1.4;
   for (std::int64_t level = 0; level < 4; ++level) {
     const std::int64_t wider = width << level;
-    convs_.emplace_back(parameters, channels, wider, 3, kGain);
-    convs_.emplace_back(parameters, wider, wider, 3, kGain, 2);
+    convs_.emplace_back(parameters / "conv" / convs_.size(), channels, wider, 3, kGain);
+    convs_.emplace_back(parameters / "conv" / convs_.size(), wider, wider, 3, kGain, 2);
     channels = wider;
     nx = (nx + 1) / 2;
     ny = (ny + 1) / 2;
   }
-  hidden_ = Linear(parameters, channels * nx * ny, 32 * width, kGain);
-  verdict_ = Linear(parameters, 32 * width, 1, 0.1);
+  hidden_ = Linear(parameters / "hidden", channels * nx * ny, 32 * width, kGain);
+  verdict_ = Linear(parameters / "verdict", 32 * width, 1, 0.1);
 }
 
 Tensor Discriminator::operator()(const Tensor& maps) const {

@@ -1,5 +1,6 @@
 #include "neural/layers.h"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <utility>
@@ -8,8 +9,12 @@
 
 namespace finerain::neural {
 
-const Tensor* Parameters::declare(std::vector<std::int64_t> shape, double spread, double centre) {
-  slots_.push_back({std::move(shape), spread, centre, {}});
+const Tensor* Parameters::declare(Slot slot) {
+  if (std::any_of(slots_.begin(), slots_.end(),
+                  [&](const Slot& x) { return x.name == slot.name; })) {
+    throw Error("Two layers of a network are named " + slot.name + ".");
+  }
+  slots_.push_back(std::move(slot));
   return &slots_.back().values;
 }
 
@@ -47,6 +52,32 @@ void Parameters::load(const std::vector<float>& values, at::Device device) {
   adopt(to_tensor(values, {count()}, device));
 }
 
+void Parameters::load(const NetworkWeights& layers, at::Device device) {
+  if (layers.size() == 1 && layers[0].name.empty()) {
+    load(layers[0].values, device);
+    return;
+  }
+  std::vector<float> flat;
+  for (const Slot& slot : slots_) {
+    const auto found = std::find_if(layers.begin(), layers.end(), [&](const LayerWeights& layer) {
+      return layer.name == slot.name && layer.shape == slot.shape;
+    });
+    if (found == layers.end()) {
+      throw Error("The model is damaged: its weights do not fit its layer " + slot.name + ".");
+    }
+    flat.insert(flat.end(), found->values.begin(), found->values.end());
+  }
+  load(flat, device);
+}
+
+NetworkWeights Parameters::by_layer() const {
+  NetworkWeights layers;
+  layers.reserve(slots_.size());
+  for (const Slot& slot : slots_)
+    layers.push_back({slot.name, slot.shape, to_vector(slot.values.detach())});
+  return layers;
+}
+
 void Parameters::track_gradients() {
   gradient_ = at::zeros_like(values_);
   const std::vector<Tensor> parts = split(gradient_);
@@ -60,49 +91,58 @@ void Parameters::set_learning(bool learns) {
 }
 
 // Kernels are kept with their channels last, which makes LibTorch lay out every map that way too.
-Conv::Conv(Parameters& parameters, std::int64_t in, std::int64_t out, std::int64_t side,
-           double gain, std::int64_t stride)
-    : weight_(parameters.declare({out, side, side, in}, gain / std::sqrt(in * side * side))),
-      bias_(parameters.declare({out}, 0)),
+Conv::Conv(const Scope& scope, std::int64_t in, std::int64_t out, std::int64_t side, double gain,
+           std::int64_t stride)
+    : weight_(
+          (scope / "weight").declare({out, side, side, in}, gain / std::sqrt(in * side * side))),
+      bias_((scope / "bias").declare({out}, 0)),
       stride_(stride) {}
 
 Tensor Conv::operator()(const Tensor& x) const {
   const std::int64_t padding = std::max<std::int64_t>(weight_->size(1) - stride_ + 1, 0) / 2;
-  return at::conv2d(x, to_maps(*weight_), *bias_, {stride_, stride_}, {padding, padding});
+  const auto convolve = [&](const Tensor& maps) {
+    return at::conv2d(maps, to_maps(*weight_), *bias_, {stride_, stride_}, {padding, padding});
+  };
+  if (stride_ == 1 || std::min(x.size(2), x.size(3)) > stride_) return convolve(x);
+  // In bfloat16, LibTorch's CPU kernels can give NaN when a single stride spans the map.
+  const MixedPrecision exact(x.device(), false);
+  return convolve(x.to(at::kFloat));
 }
 
-Linear::Linear(Parameters& parameters, std::int64_t in, std::int64_t out, double gain)
-    : weight_(parameters.declare({out, in}, gain / std::sqrt(in))),
-      bias_(parameters.declare({out}, 0)) {}
+Linear::Linear(const Scope& scope, std::int64_t in, std::int64_t out, double gain)
+    : weight_((scope / "weight").declare({out, in}, gain / std::sqrt(in))),
+      bias_((scope / "bias").declare({out}, 0)) {}
 
-GroupNorm::GroupNorm(Parameters& parameters, std::int64_t channels, std::int64_t groups) {
+GroupNorm::GroupNorm(const Scope& scope, std::int64_t channels, std::int64_t groups) {
   if (groups == 0) return;
   groups_ = std::gcd(groups, channels);
-  scale_ = parameters.declare({channels}, 0, 1);
-  shift_ = parameters.declare({channels}, 0);
+  scale_ = (scope / "scale").declare({channels}, 0, 1);
+  shift_ = (scope / "shift").declare({channels}, 0);
 }
 
 Tensor GroupNorm::operator()(const Tensor& x) const {
   return groups_ == 0 ? x : at::group_norm(x.to(at::kFloat), groups_, *scale_, *shift_);
 }
 
-Upscaler::Upscaler(Parameters& parameters, const Shape& shape)
-    : stem_(parameters, shape.inputs, shape.width, 3) {
+Upscaler::Upscaler(const Scope& scope, const Shape& shape)
+    : stem_(scope / "stem", shape.inputs, shape.width, 3) {
   for (std::int64_t block = 0; block < shape.blocks; ++block) {
-    const Conv first(parameters, shape.width, shape.width, 3);
-    blocks_.emplace_back(first, Conv(parameters, shape.width, shape.width, 3, 0));
+    const Conv first(scope / "block" / block / "first", shape.width, shape.width, 3);
+    blocks_.emplace_back(first,
+                         Conv(scope / "block" / block / "second", shape.width, shape.width, 3, 0));
   }
-  closing_ = Conv(parameters, shape.width, shape.width, 3, 0);
+  closing_ = Conv(scope / "closing", shape.width, shape.width, 3, 0);
   std::int64_t channels = shape.width;
   for (const std::int64_t prime : prime_factors(shape.factor)) {
     const std::int64_t full =
         shape.largest_prime > 0 ? std::min(shape.largest_prime, prime) : prime;
     const std::int64_t kept =
         std::max(shape.width * full * full / (prime * prime), std::min(shape.outputs, shape.width));
-    shuffles_.emplace_back(Conv(parameters, channels, kept * prime * prime, 3), prime);
+    shuffles_.emplace_back(
+        Conv(scope / "shuffle" / shuffles_.size(), channels, kept * prime * prime, 3), prime);
     channels = kept;
   }
-  head_ = Conv(parameters, channels, shape.outputs, 3, 0.1);
+  head_ = Conv(scope / "head", channels, shape.outputs, 3, 0.1);
 }
 
 Tensor Upscaler::operator()(const Tensor& x) const {

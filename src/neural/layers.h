@@ -1,16 +1,19 @@
 #pragma once
 
 #include <deque>
+#include <string>
 
 #include "neural/torch.h"
+#include "neural/training.h"
 
 namespace finerain::neural {
 
-// A network's weights, as views of one vector: that is what a saved model holds, in the order in
-// which the layers declare them.
+// A network's weights, as views of one vector, which the optimiser and checkpoints work on. A model
+// holds them by layer.
 class Parameters {
  public:
   struct Slot {
+    std::string name;
     std::vector<std::int64_t> shape;
     double spread;  // Of the first values, around `centre`.
     double centre;
@@ -22,10 +25,12 @@ class Parameters {
   Parameters& operator=(const Parameters&) = delete;
 
   // The tensor is filled by randomise() or load(), once every layer has declared its own.
-  const Tensor* declare(std::vector<std::int64_t> shape, double spread, double centre = 0);
+  const Tensor* declare(Slot slot);
 
   void randomise(Random& random, at::Device device);
   void load(const std::vector<float>& values, at::Device device);
+  void load(const NetworkWeights& layers, at::Device device);
+  [[nodiscard]] NetworkWeights by_layer() const;
   // From now on, backward() adds to gradient().
   void track_gradients();
   // Switches that off and on again.
@@ -45,12 +50,41 @@ class Parameters {
   Tensor gradient_;
 };
 
+// A part of a network, in which layers declare their weights: scope / "stem", or scope / "block" /
+// 0 for "block1".
+class Scope {
+ public:
+  // NOLINTNEXTLINE(google-explicit-constructor): a whole network is a scope.
+  Scope(Parameters& parameters, std::string path = "")
+      : parameters_(&parameters), path_(std::move(path)) {}
+
+  [[nodiscard]] const Tensor* declare(std::vector<std::int64_t> shape, double spread,
+                                      double centre = 0) const {
+    return parameters_->declare({path_, std::move(shape), spread, centre, {}});
+  }
+
+  [[nodiscard]] Scope part(const std::string& name) const {
+    return {*parameters_, path_.empty() ? name : path_ + "." + name};
+  }
+
+  [[nodiscard]] Scope numbered(std::size_t index) const {
+    return {*parameters_, path_ + std::to_string(index + 1)};
+  }
+
+ private:
+  Parameters* parameters_;
+  std::string path_;
+};
+
+inline Scope operator/(const Scope& scope, const std::string& name) { return scope.part(name); }
+inline Scope operator/(const Scope& scope, std::size_t index) { return scope.numbered(index); }
+
 // `gain` scales the first weights. A layer that ends a residual branch starts at 0.
 class Conv {
  public:
   Conv() = default;
-  Conv(Parameters& parameters, std::int64_t in, std::int64_t out, std::int64_t side,
-       double gain = 1, std::int64_t stride = 1);
+  Conv(const Scope& scope, std::int64_t in, std::int64_t out, std::int64_t side, double gain = 1,
+       std::int64_t stride = 1);
   explicit operator bool() const { return weight_ != nullptr; }
   Tensor operator()(const Tensor& x) const;
 
@@ -64,7 +98,7 @@ class Conv {
 class Linear {
  public:
   Linear() = default;
-  Linear(Parameters& parameters, std::int64_t in, std::int64_t out, double gain = 1);
+  Linear(const Scope& scope, std::int64_t in, std::int64_t out, double gain = 1);
   explicit operator bool() const { return weight_ != nullptr; }
   Tensor operator()(const Tensor& x) const { return at::linear(x, *weight_, *bias_); }
 
@@ -77,7 +111,7 @@ class Linear {
 class GroupNorm {
  public:
   GroupNorm() = default;
-  GroupNorm(Parameters& parameters, std::int64_t channels, std::int64_t groups);
+  GroupNorm(const Scope& scope, std::int64_t channels, std::int64_t groups);
   Tensor operator()(const Tensor& x) const;
 
  private:
@@ -108,7 +142,7 @@ class Upscaler {
     std::int64_t largest_prime = 0;
   };
 
-  Upscaler(Parameters& parameters, const Shape& shape);
+  Upscaler(const Scope& scope, const Shape& shape);
   Tensor operator()(const Tensor& x) const;
 
  private:

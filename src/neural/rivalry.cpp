@@ -48,7 +48,7 @@ bool Rivalry::end_step(std::size_t step, double rate) {
   if (step % plan_.pass_steps != 0) return true;
   const double loss = state_.loss_sum / static_cast<double>(plan_.pass_steps);
   state_.losses.push_back(loss);
-  state_.turns.push_back(static_cast<int>(state_.turn));
+  state_.turns.push_back(state_.turn);
   state_.loss_sum = 0;
   state_.turn = Turn::kBoth;
   if (state_.repeats < plan_.most_repeats) {

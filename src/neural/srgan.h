@@ -41,7 +41,7 @@ struct SrganSettings {
 
 struct SrganModel {
   SrganSettings settings;
-  std::vector<Frames> weights;  // Of each stage's generator.
+  std::vector<NetworkWeights> weights;  // Of each stage's generator.
 };
 
 struct SrganFit {

@@ -16,7 +16,7 @@ constexpr std::int64_t kCorrelatedPixels = 256;
 constexpr double kLeastVariance = 1e-2;
 
 // What one stage is given and should give, encoded. Targets are 0 where their weight is.
-struct Example {
+struct StageExample {
   Tensor inputs;
   Tensor layers;
   Tensor target;
@@ -42,7 +42,8 @@ class StageTraining {
         generator_(make_generator(settings, stage)),
         pooling_(remaining_factor(settings, stage)) {}
 
-  void run(Trainer& trainer, CropPool& training, const CropPool& validation, double share) {
+  NetworkWeights run(Trainer& trainer, CropPool& training, const CropPool& validation,
+                     double share) {
     // A later stage's cells are finer than those that crops are cut by.
     const std::int64_t per_cell = stage_ == 0 ? 1 : settings_.factors[0];
     const auto side = static_cast<std::size_t>((generator_->tile_side() + per_cell - 1) / per_cell);
@@ -70,10 +71,11 @@ class StageTraining {
     trainer.train({generator_->parameters, shape, adversarial, (share - early) / (1 - early), true,
                    settings_.is_paper, settings_.adversarial_weight > 0 ? &rival : nullptr},
                   training, validation);
+    return generator_->parameters.by_layer();
   }
 
  private:
-  [[nodiscard]] Example example(const Batch& batch) const {
+  [[nodiscard]] StageExample example(const Batch& batch) const {
     const Tensor layers = pool(batch.terrain, pooling_);
     const Tensor target = encode(pool(batch.fine, pooling_), settings_.outputs);
     Tensor weights = known(target);
@@ -89,8 +91,8 @@ class StageTraining {
   }
 
   // The variables, and the loss of the terrain that comes with them.
-  [[nodiscard]] std::pair<Tensor, Tensor> generate(const Example& example, std::int64_t members,
-                                                   Random* random) const {
+  [[nodiscard]] std::pair<Tensor, Tensor> generate(const StageExample& example,
+                                                   std::int64_t members, Random* random) const {
     const auto repeated = [&](const Tensor& maps) { return maps.repeat({members, 1, 1, 1}); };
     const Tensor maps = (*generator_)(
         generator_->prompt(repeated(example.inputs), repeated(example.layers), random));
@@ -101,7 +103,7 @@ class StageTraining {
     return {maps.narrow(1, 0, count), weight * weighted_mean(error, known(terrain))};
   }
 
-  [[nodiscard]] Tensor pretraining_loss(const Example& example) const {
+  [[nodiscard]] Tensor pretraining_loss(const StageExample& example) const {
     const auto [maps, terrain_loss] = generate(example, 1, nullptr);
     return weighted_mean((maps - example.target).square(), example.weights) + terrain_loss;
   }
@@ -116,7 +118,7 @@ class StageTraining {
 
   // The fair CRPS of two members, and the error of their correlations. The latter is the product of
   // the two members' errors, so that their own sampling noise costs nothing.
-  [[nodiscard]] Tensor ensemble_loss(const Example& example, const Tensor& a, const Tensor& b,
+  [[nodiscard]] Tensor ensemble_loss(const StageExample& example, const Tensor& a, const Tensor& b,
                                      Random& random) const {
     const Tensor& truth = example.target;
     const Tensor crps = ((a - truth).abs() + (b - truth).abs() - (a - b).abs()) / 2;
@@ -138,7 +140,7 @@ class StageTraining {
     return loss;
   }
 
-  Tensor adversarial_loss(const Example& example, const Discriminator& critic,
+  Tensor adversarial_loss(const StageExample& example, const Discriminator& critic,
                           const Lesson& lesson) {
     auto [maps, loss] = generate(example, settings_.is_paper ? 1 : 2, &lesson.random);
     if (settings_.is_paper) {
@@ -176,9 +178,9 @@ SrganFit fit_srgan(Session& session, const Archive& archive, const SrganSettings
       throw Error("The training or the validation part has no fine values.");
     }
     for (std::size_t stage = 0; stage < stages; ++stage) {
-      StageTraining(settings, stage)
-          .run(trainer, training, held_out, stage + 1 < stages ? kFirstShare : 0.98);
-      fit.model.weights.push_back(trainer.stages()[2 * stage + 1].best);
+      fit.model.weights.push_back(
+          StageTraining(settings, stage)
+              .run(trainer, training, held_out, stage + 1 < stages ? kFirstShare : 0.98));
     }
     fit.stages = trainer.stages();
   });

@@ -12,6 +12,15 @@
 
 namespace finerain::neural {
 
+struct LayerWeights {
+  std::string name;  // As in "level2.down1.first.bias".
+  std::vector<std::int64_t> shape;
+  std::vector<float> values;
+};
+
+// One entry without a name holds all layers, in the order in which they are declared.
+using NetworkWeights = std::vector<LayerWeights>;
+
 struct TrainingPlan {
   std::string device;
   bool mixed_precision = false;
@@ -33,14 +42,14 @@ struct TrainingPlan {
   double pass_decay = 0;  // If positive, the rate falls by this factor a pass, not along a cosine.
 };
 
-enum class Outcome : int { kRunning = 0, kBudget = 1, kPlateau = 2, kNonFinite = 3 };
+enum class Outcome : std::uint8_t { kRunning, kBudget, kPlateau, kNonFinite };
 
 struct OptimiserState {
   std::vector<float> weights, average, first_moment, second_moment;
   double updates = 0;
 };
 
-enum class Turn : int { kBoth = 0, kDiscriminator = 1, kGenerator = 2 };
+enum class Turn : std::uint8_t { kBoth, kDiscriminator, kGenerator };
 
 // The training of a network's discriminator.
 struct RivalState {
@@ -49,7 +58,7 @@ struct RivalState {
   double loss_sum = 0;
   // An entry a pass.
   std::vector<double> losses;
-  std::vector<int> turns;
+  std::vector<Turn> turns;
   OptimiserState optimiser;
 };
 

@@ -28,54 +28,61 @@ Tensor UNet::Block::operator()(const Tensor& x, const Tensor& embedding) const {
   return (skip ? skip(x) : x) + second(at::silu(h));
 }
 
-Linear UNet::make_modulation(Parameters& parameters, std::int64_t channels) const {
-  return shape_.embedding > 0 ? Linear(parameters, shape_.embedding, 2 * channels, 0) : Linear();
+Linear UNet::make_modulation(const Scope& scope, std::int64_t channels) const {
+  return shape_.embedding > 0 ? Linear(scope, shape_.embedding, 2 * channels, 0) : Linear();
 }
 
-std::vector<UNet::Block> UNet::make_blocks(Parameters& parameters, std::int64_t in,
+std::vector<UNet::Block> UNet::make_blocks(const Scope& scope, std::int64_t in,
                                            std::int64_t out) const {
   std::vector<Block> blocks;
   for (std::int64_t block = 0; block < shape_.blocks; ++block, in = out) {
-    blocks.push_back({GroupNorm(parameters, in, shape_.groups), Conv(parameters, in, out, 3, 1.5),
-                      GroupNorm(parameters, out, shape_.groups), make_modulation(parameters, out),
-                      Conv(parameters, out, out, 3, 0),
-                      in == out ? Conv() : Conv(parameters, in, out, 1)});
+    const Scope own = scope / blocks.size();
+    blocks.push_back(
+        {GroupNorm(own / "first_norm", in, shape_.groups), Conv(own / "first", in, out, 3, 1.5),
+         GroupNorm(own / "second_norm", out, shape_.groups),
+         make_modulation(own / "modulation", out), Conv(own / "second", out, out, 3, 0),
+         in == out ? Conv() : Conv(own / "skip", in, out, 1)});
   }
   return blocks;
 }
 
-UNet::UNet(Parameters& parameters, UNetShape shape) : shape_(std::move(shape)) {
+UNet::UNet(const Scope& scope, UNetShape shape) : shape_(std::move(shape)) {
   const std::vector<std::int64_t>& widths = shape_.widths;
   if (shape_.embedding > 0) {
-    first_embedding_ = Linear(parameters, 2 * kWaves + shape_.traits, shape_.embedding, 2);
-    second_embedding_ = Linear(parameters, shape_.embedding, shape_.embedding, 2);
+    first_embedding_ =
+        Linear(scope / "first_embedding", 2 * kWaves + shape_.traits, shape_.embedding, 2);
+    second_embedding_ = Linear(scope / "second_embedding", shape_.embedding, shape_.embedding, 2);
   }
-  stem_ = Conv(parameters, shape_.inputs, widths.at(0), shape_.patch + 2, 1, shape_.patch);
+  stem_ = Conv(scope / "stem", shape_.inputs, widths.at(0), shape_.patch + 2, 1, shape_.patch);
   for (std::size_t depth = 0; depth < widths.size(); ++depth) {
     const std::int64_t width = widths[depth];
+    const Scope own = scope / "level" / depth;
     Level& level = levels_.emplace_back();
-    level.down = make_blocks(parameters, depth == 0 ? width : widths[depth - 1], width);
+    level.down = make_blocks(own / "down", depth == 0 ? width : widths[depth - 1], width);
     if (!shape_.radii.empty()) {
       if (shape_.frames > 1) {
-        level.temporal = std::make_unique<TemporalAttention>(parameters, width, shape_.frames);
+        level.temporal =
+            std::make_unique<TemporalAttention>(own / "temporal", width, shape_.frames);
       }
-      level.window = std::make_unique<WindowAttention>(parameters, width, shape_.radii.at(depth));
+      level.window =
+          std::make_unique<WindowAttention>(own / "window", width, shape_.radii.at(depth));
       if (shape_.context_frames > 0) {
-        level.cross = std::make_unique<CrossAttention>(parameters, width, shape_.context_frames);
+        level.cross = std::make_unique<CrossAttention>(own / "cross", width, shape_.context_frames);
       }
     }
-    if (shape_.frames > 1) level.merge_frames = Conv(parameters, shape_.frames * width, width, 1);
+    if (shape_.frames > 1)
+      level.merge_frames = Conv(own / "merge_frames", shape_.frames * width, width, 1);
     if (depth + 1 < widths.size()) {
-      level.from_below = Conv(parameters, widths[depth + 1], width, 1);
+      level.from_below = Conv(own / "from_below", widths[depth + 1], width, 1);
     }
     const bool joins = shape_.joins_skips && level.from_below;
     // A network that joins its skips has nothing to join at the bottleneck.
     if (joins || !shape_.joins_skips) {
-      level.up = make_blocks(parameters, joins ? 2 * width : width, width);
+      level.up = make_blocks(own / "up", joins ? 2 * width : width, width);
     }
   }
-  head_modulation_ = make_modulation(parameters, widths[0]);
-  head_ = Conv(parameters, widths[0], shape_.outputs * shape_.patch * shape_.patch, 3, 0.02);
+  head_modulation_ = make_modulation(scope / "head_modulation", widths[0]);
+  head_ = Conv(scope / "head", widths[0], shape_.outputs * shape_.patch * shape_.patch, 3, 0.02);
 }
 
 Tensor UNet::embed(const Tensor& level) const {

@@ -25,7 +25,7 @@ struct UNetShape {
 // It takes maps of any size.
 class UNet {
  public:
-  UNet(Parameters& parameters, UNetShape shape);
+  UNet(const Scope& scope, UNetShape shape);
   // `level` has a row for each sample: a number between about -10 and 10, then the traits.
   Tensor operator()(const Tensor& x, const Tensor& level = {}, const Tensor& context = {}) const;
 
@@ -51,9 +51,9 @@ class UNet {
     std::vector<Block> up;
   };
 
-  [[nodiscard]] std::vector<Block> make_blocks(Parameters& parameters, std::int64_t in,
+  [[nodiscard]] std::vector<Block> make_blocks(const Scope& scope, std::int64_t in,
                                                std::int64_t out) const;
-  [[nodiscard]] Linear make_modulation(Parameters& parameters, std::int64_t channels) const;
+  [[nodiscard]] Linear make_modulation(const Scope& scope, std::int64_t channels) const;
   [[nodiscard]] Tensor embed(const Tensor& level) const;
 
   UNetShape shape_;

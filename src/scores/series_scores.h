@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -31,8 +32,12 @@ struct Smoothing {
 std::vector<double> log_probabilities(const std::vector<double>& sorted,
                                       const Smoothing& smoothing);
 
-// `out` gets a row a cell: the Kullback-Leibler divergence of the forecast from the observed, then
-// the mean, standard deviation and share below `dry` of the forecast, and those observed.
+// The Kullback-Leibler divergence of the forecast from the observed, and for each their mean,
+// standard deviation and share of dry values.
+inline constexpr std::array kDistributionScores = {
+    "kl", "mean", "sd", "dry", "observed_mean", "observed_sd", "observed_dry"};
+
+// `out` gets a row a cell, and a column for each of kDistributionScores. Below `dry` is dry.
 void score_distributions(const Context& context, const Series& series, const Smoothing& smoothing,
                          double dry, const OutputTable& out);
 

@@ -81,7 +81,7 @@ level_of <- function(model, ..., period = 20) {
 }
 
 scaled_field <- function(field, times) {
-  cells <- grid_coords(field_grid(field))
+  cells <- grid_coords(field$grid)
   result <- as_field(
     as.array(field) * times, unique(cells$x), unique(cells$y), field_times(field), "mm", "km",
     duration = "1 day"

@@ -116,11 +116,10 @@ europe_pole <- list(
 
 # A field whose values are a function of true longitude and latitude.
 lonlat_function_field <- function(fun, x, y, crs = NULL) {
-  grid <- field_grid(
-    as_field(matrix(0, NROW(x), if (is.matrix(y)) ncol(y) else length(y)), x, y, crs = crs)
-  )
+  zeros <- matrix(0, NROW(x), if (is.matrix(y)) ncol(y) else length(y))
+  grid <- as_field(zeros, x, y, crs = crs)$grid
   lonlat <- cell_lonlat(grid)
-  new_static_field(fun(lonlat$x, lonlat$y), grid, "m", "height")
+  new_field(fun(lonlat$x, lonlat$y), grid, units = "m", name = "height")
 }
 
 # Longitudes and latitudes of a grid turned by 30 degrees.

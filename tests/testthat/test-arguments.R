@@ -21,17 +21,18 @@ test_that("an argument that would have changed the answer is not ignored in sile
   expect_silent(data.frame(gap))
 })
 
-test_that("an argument with two names takes either, but not both", {
+test_that("each argument has one name, and a function that takes no more has no dots", {
   observed <- rexp(400)
   forecast <- observed + rnorm(400)
   skill <- function(...) score_events(forecast, observed, 90, ..., seed = 1)
-  expect_identical(skill(replicates = 30), skill(resamples = 30))
-  expect_identical(skill(re = 30), skill(resamples = 30))
   expect_false(identical(skill(replicates = 30), skill()))
   expect_fault(skill(replicates = -1), "`replicates` must")
-  expect_fault(skill(replicates = 30, resamples = 30), "`resamples` or `replicates`, not both")
+  expect_error(skill(resamples = 30), "unused argument")
   table <- data.frame(year = 2001:2002, a = 1:2, b = 3:4)
-  expect_identical(field_vector(read_gauges(table, variable = "b")), c(3, 4))
+  expect_identical(field_vector(read_gauges(table, value = "b")), c(3, 4))
+  for (f in list(downscale_extremes, fit_event_selector, read_gauges, score_events)) {
+    expect_false("..." %in% names(formals(f)))
+  }
 })
 
 test_that("a seed repeats a result, and leaves R's generator as it was", {

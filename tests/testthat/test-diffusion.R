@@ -1,3 +1,6 @@
+# Networks this small are several times slower on more threads.
+withr::local_options(finerain.threads = 1)
+
 test_that("the fast model learns, and beats interpolation on new rain", {
   model <- tiny_model()
   expect_true(all(model$training$best_loss < 0.9 * model$training$first_loss))

@@ -2,7 +2,7 @@ test_that("the default recovers known levels in another climate, better than its
   withr::local_seed(1)
   case <- shared_case()
   future <- case$climate(2001:2200, times = 1.2)
-  errors <- sapply(downscaler_models, function(name) {
+  errors <- sapply(named_downscalers(), function(name) {
     model <- quick_downscaler(case$past$fine, case$past$coarse, case$elevation, name)
     relative_error(level_of(model, future$coarse), case$level(20, 1.2))
   })
@@ -49,7 +49,7 @@ test_that("a more variable climate keeps the coarse change in the mean maximum",
 test_that("with its baseline, a coarse model 30% too wet gives the same maps", {
   case <- shared_case()
   wet <- lapply(list(case$future$coarse, case$past$coarse), scaled_field, 1.3)
-  for (name in downscaler_models) {
+  for (name in named_downscalers()) {
     model <- quick_downscaler(case$past$fine, case$past$coarse, case$elevation, name)
     expect_equal(level_of(model, wet[[1]], wet[[2]]), level_of(model, case$future$coarse))
   }
@@ -134,7 +134,7 @@ test_that("formulas read the features and extra fields, as fit_gev_gam() would",
 
 test_that("features are what their names say", {
   case <- shared_case()
-  features <- recorded_features(case$model$setup, "vgam", NULL)
+  features <- recorded_features(case$model$setup, call = NULL)
   block <- with(case$cells, (x - 10) %/% 40 + 4 * ((y - 10) %/% 40) + 1)
   own <- coef(quietly(fit_gev(case$past$coarse, "lmoments")))
   expect_equal(as.matrix(features[c("loc1", "scale1", "shape1")]), own[block, ], ignore_attr = TRUE)

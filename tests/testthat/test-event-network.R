@@ -78,7 +78,7 @@ test_that("noise passes the no-skill line at about the nominal rate", {
     withr::local_seed(seed)
     target <- data.frame(date, rain = rexp(900))
     model <- fit_event_selector(target, data.frame(date, normal_columns(900, 3)), starts = 1)
-    skill <- score_events(predict(model), target, seq(10, 90, 10), resamples = 100)
+    skill <- score_events(predict(model), target, seq(10, 90, 10), replicates = 100)
     skill <- skill[skill$metric != "false_alarm_rate", ]
     mean(skill$estimate > skill$no_skill, na.rm = TRUE)
   }, 0)

@@ -2,7 +2,7 @@ test_that("scores match their definitions, with ties on dry days", {
   withr::local_seed(1)
   observed <- pmax(round(rnorm(701), 1), 0)
   forecast <- pmax(observed + rnorm(701, sd = 0.7), 0)
-  skill <- score_events(forecast, observed, c(1, 50, 60, 77.7, 97), resamples = 0)
+  skill <- score_events(forecast, observed, c(1, 50, 60, 77.7, 97), replicates = 0)
   for (p in unique(skill$percentile)) {
     happened <- observed > quantile(observed, p / 100)
     warned <- forecast > quantile(forecast, p / 100)
@@ -12,14 +12,14 @@ test_that("scores match their definitions, with ties on dry days", {
     expected <- c(cor(forecast[happened], observed[happened]), h, f, sedi)
     expect_equal(skill$estimate[skill$percentile == p], expected)
   }
-  expect_equal(score_events(2 * observed + 1, observed, 90, resamples = 0)$estimate, c(1, 1, 0, 1))
-  expect_equal(score_events(0 * observed, observed, 90, resamples = 0)$estimate, c(NA, 0, 0, NA))
+  expect_equal(score_events(2 * observed + 1, observed, 90, replicates = 0)$estimate, c(1, 1, 0, 1))
+  expect_equal(score_events(0 * observed, observed, 90, replicates = 0)$estimate, c(NA, 0, 0, NA))
 })
 
 test_that("bands and the no-skill line have the widths that theory gives", {
   withr::local_seed(2)
   observed <- rnorm(10000)
-  skill <- score_events(observed + rnorm(10000), observed, 0.001, resamples = 2000)[1, ]
+  skill <- score_events(observed + rnorm(10000), observed, 0.001, replicates = 2000)[1, ]
   expect_equal((skill$upper - skill$lower) / (2 * 1.645 * 0.5 / 100), 1, tolerance = 0.2)
   expect_equal(skill$no_skill / (1.645 / 100), 1, tolerance = 0.15)
 })
@@ -36,11 +36,11 @@ test_that("a model is scored with its baselines, whatever the threads", {
   case <- slope_model()
   score <- function(threads) {
     withr::local_options(finerain.threads = threads)
-    withr::with_seed(1, score_events(case$model, percentiles = c(50, 90), resamples = 50))
+    withr::with_seed(1, score_events(case$model, percentiles = c(50, 90), replicates = 50))
   }
   skill <- score(1)
   expect_identical(score(2), skill)
-  rain <- score_events(case$predictors[1:2], case$target[900:1, ], c(50, 90), resamples = 0)
+  rain <- score_events(case$predictors[1:2], case$target[900:1, ], c(50, 90), replicates = 0)
   expect_equal(skill$estimate[skill$source == "coarse_rain"], rain$estimate)
   expect_fault(score_events(case$model, case$target), "predict")
   expect_fault(score_events(1:20, 1:21), "one length")
@@ -64,7 +64,7 @@ test_that("plots show both climates", {
   model <- slope_model()$model
   later <- slope_case(winter_dates(900))
   later$target$rain <- 2 * later$target$rain
-  both <- function(type) quietly(plot(model, type, later$target, later$predictors, resamples = 20))
+  both <- function(type) quietly(plot(model, type, later$target, later$predictors, replicates = 20))
   expect_length(unique(drawn(both("skill"))$PANEL), 3)
   expect_equal(max(unlist(drawn(both("extremes"))[c("xmax", "outliers")])), max(later$target$rain))
   levels <- drawn(both("levels"), 2)

@@ -1,4 +1,4 @@
-exports <- sort(getNamespaceExports("finerain"))
+exports <- sort(setdiff(getNamespaceExports("finerain"), getNamespaceExports("generics")))
 with_arguments <- Filter(function(name) length(formals(get(name))) > 0, exports)
 
 required_arguments <- function(name) {

@@ -16,9 +16,9 @@ test_that("a matrix is a map without times, and points with them", {
   expect_identical(field_times(as_field(values)), character())
   points <- as_field(values, 1:2, 3:4, time = 2001:2003)
   expect_identical(as.array(points), unname(values))
-  expect_identical(grid_coords(field_grid(points))$name, c("a", "b"))
+  expect_identical(grid_coords(points$grid)$name, c("a", "b"))
   expect_identical(
-    field_members(as_field(array(1, c(2, 3, 4)), 1:2, 3:4, 2001:2003)), c("1", "2", "3", "4")
+    as_field(array(1, c(2, 3, 4)), 1:2, 3:4, 2001:2003)$members, c("1", "2", "3", "4")
   )
 })
 
@@ -39,7 +39,7 @@ test_that("a table of gauges keeps names and heights, and absent rows are missin
   f <- as_field(table)
   expect_identical(as.array(f), rbind(c(1, 2), c(NA, 3)))
   expect_equal(
-    grid_coords(field_grid(f)),
+    grid_coords(f$grid),
     data.frame(x = 9:8, y = 46, name = c("b", "a"), elevation = c(304.8, 0))
   )
   table$year <- 2002
@@ -81,16 +81,18 @@ test_that("a box across 0 or 180 degrees gives the same map in either convention
     expect_equal(
       as.data.frame(subset(eastern, bbox = box)), as.data.frame(subset(centred, bbox = box))
     )
-    expect_identical(grid_shape(field_grid(subset(eastern, bbox = box))), c(5L, 3L))
+    expect_identical(subset(eastern, bbox = box)$grid$shape, c(5L, 3L))
   }
 })
 
 test_that("the example is simulated, repeatable, and leaves the random numbers alone", {
+  usual <- example_fields()
   withr::local_seed(5, .rng_kind = "L'Ecuyer-CMRG")
   before <- .Random.seed
-  fields <- with_fixed_seed(simulate_example())
+  rlang::local_bindings(fields = NULL, .env = example_cache)
+  fields <- example_fields()
   expect_identical(.Random.seed, before)
-  expect_identical(fields, example_fields())
+  expect_identical(fields, usual)
   expect_output(print(fields$fine), "simulated")
   present <- rowMeans(field_values(block_maxima(fields$fine)))
   expect_gt(cor(present, field_vector(fields$elevation)), 0.7)

@@ -132,13 +132,13 @@ test_that("units, clock times, coordinates and the meaning of maxima are taken u
   path <- local_csv("id,x_km,y_km,1990,1991", "1,600,200,31,44", "2,603,204,28,")
   maxima <- read_gauges(path, duration = "1 day", months = 6:8, window = "fixed")
   expect_identical(as.array(maxima), rbind(c(31, 44), c(28, NA)))
-  expect_equal(grid_spacing(field_grid(maxima)), 5)
+  expect_equal(grid_spacing(maxima$grid), 5)
   expect_identical(
     describe_meaning(maxima_meaning(maxima)), "annual (Jun-Aug) maxima of 1-day rain"
   )
   skip_if_not_installed("sf")
   # The origin of the Swiss projection is in Bern.
-  bern <- cell_lonlat(field_grid(read_gauges(path, crs = 21781)))
+  bern <- cell_lonlat(read_gauges(path, crs = 21781)$grid)
   expect_equal(c(bern$x[1], bern$y[1]), c(7.4386, 46.9511), tolerance = 1e-4)
 })
 
@@ -193,7 +193,7 @@ test_that("a path that ends in .csv gets a table, which reads back", {
   expect_named(utils::read.csv(both, check.names = FALSE)[6:7], c("'=a,b (cm)", "plain (cm)"))
   levels <- return_level(fit_gev(gev_sample(40)), c(10, 100), 0.9)
   expect_equal(utils::read.csv(local_written(levels, ".csv"))$upper, levels$upper)
-  newer <- replace(fit_gev(gev_sample(40)), "format", newest_model_format + 1L)
+  newer <- replace(fit_gev(gev_sample(40)), "format", 2L)
   expect_error(local_written(newer, ".csv"), class = "finerain_error_format")
 })
 

@@ -10,7 +10,7 @@ test_that("a map of any kind of grid draws each value at its place, with units o
     drawn <- cbind(ggplot2::layer_data(map), cell = map$data$cell)
     expect_identical(unique(drawn$fill[drawn$cell == 1]), "grey75")
     expect_length(unique(drawn$fill), 12)
-    expect_equal(mean(drawn$y[drawn$cell == 6]), grid_coords(field_grid(f))$y[6], tolerance = 1e-4)
+    expect_equal(mean(drawn$y[drawn$cell == 6]), grid_coords(f$grid)$y[6], tolerance = 1e-4)
     expect_match(map$labels$x, "(km)|E)")
   }
   expect_equal(plot(fields[[1]])$coordinates$ratio, 2)
@@ -26,7 +26,7 @@ test_that("a series is drawn as its mean, as chosen steps, or through time", {
 
 test_that("panels without a shared scale each span the colours, and say their range", {
   map <- plot_map(
-    field_grid(as_field(diag(2))), cbind(a = 1:4, b = 10 * 1:4), "mm", shared_scale = FALSE
+    as_field(diag(2))$grid, cbind(a = 1:4, b = 10 * 1:4), "mm", shared_scale = FALSE
   )
   fill <- ggplot2::layer_data(map)$fill
   expect_identical(fill[1:4], fill[5:8])

@@ -5,7 +5,7 @@ utm <- function(time = days("2001-01-01", "2001-01-02"), ...) {
 
 expect_same_field <- function(back, f) {
   expect_equal(as.data.frame(back), as.data.frame(f))
-  expect_true(same_grid(field_grid(back), field_grid(f)))
+  expect_true(same_grid(back$grid, f$grid))
   expect_identical(field_units(back), field_units(f))
 }
 

@@ -20,7 +20,7 @@ test_that("descending axes, and a region stored across the seam, are put in orde
   stored <- nc_variable(rain[c(3, 4, 1, 2), 3:1, 5:1], names(axes), units = "mm")
   f <- read_field(with_axes(pr = stored, axes = axes))
   expect_identical(as.array(f), rain)
-  expect_equal(field_grid(f)[c("x", "y")], list(x = -2:1, y = 41:43))
+  expect_equal(f$grid[c("x", "y")], list(x = -2:1, y = 41:43))
 })
 
 test_that("a variable is found in a group, with or without the group's name", {
@@ -42,7 +42,7 @@ test_that("a variable is found in a group, with or without the group's name", {
 test_that("one plausible variable needs no name, and several are listed", {
   pr <- nc_variable(rain, names(plain_axes), units = "mm")
   mask <- nc_variable(rain[, , 1], c("lon", "lat"), units = "1")
-  expect_identical(field_name(read_field(with_axes(mask = mask, pr = pr))), "pr")
+  expect_identical(read_field(with_axes(mask = mask, pr = pr))$name, "pr")
   path <- with_axes(pr = pr, tas = pr)
   expect_error(read_field(path), "\"pr\" or \"tas\"", class = "finerain_error_variable")
   expect_error(read_field(path, "{tp}"), "no numeric variable \"{tp}\"", fixed = TRUE)
@@ -79,7 +79,7 @@ test_that("members stay apart, with their names", {
     model_name = nc_variable(LETTERS[1:10], c("length", "model"), type = "char")
   ))
   expect_identical(as.array(f), ensemble)
-  expect_identical(field_members(f), LETTERS[1:10])
+  expect_identical(f$members, LETTERS[1:10])
   expect_identical(as.array(subset(f, members = c("J", "B"))), ensemble[, , , c(10, 2)])
   maxima <- block_maxima(f, min_coverage = 0)
   expect_identical(as.array(maxima)[, , 1, ], apply(ensemble, c(1, 2, 4), max))
@@ -158,7 +158,7 @@ test_that("a curvilinear grid is turned to ascend, and WRF's coordinates may hav
     pr = nc_variable(rain[, 3:1, ], along, units = "mm"), axes = plain_axes[3]
   ))
   expect_identical(as.array(f), rain)
-  expect_equal(grid_coords(field_grid(f)), data.frame(x = c(at$lon), y = c(at$lat)))
+  expect_equal(grid_coords(f$grid), data.frame(x = c(at$lon), y = c(at$lat)))
 })
 
 test_that("a projection is taken from CF attributes alone, with axes in km", {
@@ -219,7 +219,7 @@ test_that("station files give the same field in all four CF layouts", {
     f <- read_field(do.call(local_netcdf, c(stations, layout)))
     expect_identical(as.array(f), series)
     expect_identical(
-      grid_coords(field_grid(f)),
+      grid_coords(f$grid),
       data.frame(x = c(8, 9), y = c(46, 47), name = c("Valley", "Pass"), elevation = c(400, 2100))
     )
   }
@@ -236,7 +236,7 @@ test_that("one station with scalar coordinates, and a mesh in radians, are point
     clat = nc_variable(c(0, pi / 4), "ncells", units = "radian", standard_name = "latitude"),
     time = nc_time(0:2), pr = nc_variable(matrix(1:6, 2), c("ncells", "time"), units = "mm")
   ))
-  expect_equal(grid_coords(field_grid(mesh)), data.frame(x = c(0, 90), y = c(0, 45)))
+  expect_equal(grid_coords(mesh$grid), data.frame(x = c(0, 90), y = c(0, 45)))
 })
 
 test_that("attributes in Latin-1, or padded with blanks, are read", {

@@ -83,7 +83,7 @@ test_that("gauges and terrain from different sources line up", {
     )
   }
   agreement <- function(terrain, sites) {
-    cor(field_vector(regrid(coerce_field(terrain), sites)), field_grid(sites)$elevation)
+    cor(field_vector(regrid(coerce_field(terrain), sites)), sites$grid$elevation)
   }
   expect_gt(agreement(real_file("radar", "swiss_elevation.nc"), gauges("swiss", crs = 21781)), 0.9)
   expect_gt(agreement(real_file("gauges", "colorado_elevation.tif"), gauges("colorado")), 0.9)

@@ -1,7 +1,7 @@
 calendars <- c("standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day")
 
 decoded <- function(values, units, calendar = "standard") {
-  format_instants(cpp_decode_times(values, units, calendar), calendar)
+  format_instants(decode_instants(values, units, calendar), calendar)
 }
 
 test_that("random instants survive being written and read, in every calendar", {

@@ -97,3 +97,34 @@ test_that("a daily maximum of hourly rates is an hour's rain, not a day's", {
   expect_equal(field_vector(maxima), 10)
   expect_equal(maxima_meaning(maxima)$duration, 3600)
 })
+
+test_that("UDUNITS gets each spelling in the sense that rain's files give it", {
+  size <- function(from, to) {
+    field_vector(convert_units(as_field(matrix(c(1, 2)), units = from, name = "z"), to))
+  }
+  expect_equal(size("mb", "Pa"), c(100, 200))
+  expect_equal(size("HPA", "millibars"), 1:2)
+  expect_equal(size("C", "K"), c(274.15, 275.15))
+  expect_equal(size("degrees_F", "\u00b0C"), (1:2 - 32) / 1.8)
+  expect_equal(size("km\u00b7s\u207b\u00b9", "m s\u22121"), 1:2 * 1000)
+  expect_equal(size("km\u00b2", "m^{2}"), 1:2 * 1e6)
+  expect_identical(size("l/m2", "mm"), c(1, 2))
+  expect_equal(size("g/kg", "1"), c(0.001, 0.002))
+  expect_equal(size("gpm", "ft"), 1:2 / 0.3048)
+  expect_equal(size("knots", "m s-1"), 1:2 * 1852 / 3600)
+  for (units in c("s-1", "month", "nonsense", "(((m", strrep("m ", 500))) {
+    expect_fault(size(units, "s"), "cannot be converted")
+  }
+  durations <- c("90 mins", "1.5 hrs", "1.5H", "5400s", "1.5-hour")
+  expect_equal(vapply(durations, duration_seconds, 1, USE.NAMES = FALSE), rep(5400, 5))
+  for (text in c("0 days", "-1 day", "3", "Hz", "1 m", "")) {
+    expect_identical(duration_seconds(text), NA_real_, label = text)
+  }
+})
+
+test_that("a word beside a column of rain is not taken for an outlandish length", {
+  for (name in c("rain (am)", "rain (pm)", "Hill (dam)")) {
+    table <- stats::setNames(data.frame(2001:2002, 1:2), c("year", name))
+    expect_identical(field_units(read_gauges(table)), "mm")
+  }
+})

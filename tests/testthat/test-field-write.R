@@ -24,8 +24,8 @@ test_that("random fields read back equal", {
     expect_identical(as.data.frame(back), as.data.frame(f))
     expect_identical(field_units(back), field_units(f))
     expect_identical(back$time[1:4], f$time[1:4])
-    expect_true(same_grid(field_grid(back), field_grid(f)))
-    expect_equal(field_grid(back)$x_edges, field_grid(f)$x_edges)
+    expect_true(same_grid(back$grid, f$grid))
+    expect_equal(back$grid$x_edges, f$grid$x_edges)
   }
 })
 
@@ -43,7 +43,7 @@ test_that("maxima read back with their dates, and gauges with their heights", {
 })
 
 test_that("further axes are written in order, and read back as members", {
-  grid <- field_grid(as_field(matrix(0, 3, 2)))
+  grid <- as_field(matrix(0, 3, 2))$grid
   levels <- array(as.double(1:36), c(6, 2, 3))
   path <- write_grid_netcdf(
     withr::local_tempfile(fileext = ".nc"), grid,
@@ -54,7 +54,7 @@ test_that("further axes are written in order, and read back as members", {
     list(period = list(values = c(2, 10)), model = list(values = c("a", "b", "c")))
   )
   f <- read_field(path, "level")
-  expect_identical(field_members(f), paste(rep(c(2, 10), each = 3), c("a", "b", "c")))
+  expect_identical(f$members, paste(rep(c(2, 10), each = 3), c("a", "b", "c")))
   expect_identical(field_values(f)[, 1, 4], levels[, 2, 1])
   expect_equal(c(ncdf4_values(path, "status")), c(1:5, NA))
 })

@@ -53,13 +53,13 @@ test_that("a series of winters counts winters, and missing steps count as no tim
   dates <- dates[format(dates, "%m") %in% c("12", "01", "02")]
   values <- gpd_sample(length(dates))
   fit <- fit_gpd(daily_field(values, dates), 30)
-  expect_equal(fit$rate, sum(values > 30) / 20)
+  expect_equal(as.data.frame(fit)$rate, sum(values > 30) / 20)
   every_day <- seq(dates[1], max(dates), 1)
   padded <- fit_gpd(daily_field(values[match(every_day, dates)], every_day), 30)
   expect_equal(padded[c("rate", "meaning")], fit[c("rate", "meaning")])
   values[seq(1, length(values), 2)] <- NA
   expect_warning(halved <- fit_gpd(daily_field(values, dates), 30), "`years`")
-  expect_equal(halved$rate, sum(values > 30, na.rm = TRUE) / 10, tolerance = 1e-3)
+  expect_equal(as.data.frame(halved)$rate, sum(values > 30, na.rm = TRUE) / 10, tolerance = 1e-3)
 })
 
 test_that("values equal to the threshold are no peaks, in any units", {
@@ -90,10 +90,11 @@ test_that("a lazy field gives each cell's quantile, and the fit of its own serie
   lazy <- read_field(write_field(rain, withr::local_tempfile(fileext = ".nc")))
   values <- field_values(rain)
   fit <- withr::with_options(list(finerain.memory = 0.05), fit_gpd(lazy, prob = 0.97, run = 1))
-  expect_equal(fit$threshold, apply(values, 1, quantile, 0.97, names = FALSE))
-  expect_equal(coef(fit)[17, ], coef(fit_gpd(values[17, ], fit$threshold[17], run = 1))[1, ])
+  expect_equal(as.data.frame(fit)$threshold, apply(values, 1, quantile, 0.97, names = FALSE))
+  alone <- fit_gpd(values[17, ], as.data.frame(fit)$threshold[17], run = 1)
+  expect_equal(coef(fit)[17, ], coef(alone)[1, ])
   path <- write_field(fit, withr::local_tempfile(fileext = ".nc"))
-  expect_equal(c(as.array(read_field(path, "threshold"))), fit$threshold)
+  expect_equal(c(as.array(read_field(path, "threshold"))), as.data.frame(fit)$threshold)
 })
 
 test_that("each interval holds the truth at about its nominal rate, through shape 0", {
@@ -160,6 +161,6 @@ test_that("winters that are often missing still belong to the year, with a warni
   rain <- rexp(length(dates), 0.1)
   rain[dates < "1991-01-01" & !as.POSIXlt(dates)$mon %in% 4:9] <- NA
   expect_warning(fit <- fit_gpd(as_field(rain, time = dates), 30), "Nov-Apr")
-  expect_equal(fit$rate, 365.25 * exp(-3), tolerance = 0.1)
+  expect_equal(as.data.frame(fit)$rate, 365.25 * exp(-3), tolerance = 0.1)
   expect_output(print(fit_gpd(rexp(2000), 2)), "365.25 values a year")
 })

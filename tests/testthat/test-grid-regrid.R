@@ -7,7 +7,7 @@ test_that("coarsening takes block means of what there is", {
   coarse <- coarsen(as_field(values), 2)
   expect_equal(as.array(coarse)[, , 1], cbind(c(5, 6, 7.5), c(11.5, 13.5, NA)))
   expect_equal(
-    field_grid(coarse)[c("x", "x_edges")], list(x = c(1.5, 3.5, 5), x_edges = c(0.5, 2.5, 4.5, 5.5))
+    coarse$grid[c("x", "x_edges")], list(x = c(1.5, 3.5, 5), x_edges = c(0.5, 2.5, 4.5, 5.5))
   )
   expect_error(coarsen(coarse, 1.5), "`space`")
 })
@@ -74,7 +74,7 @@ test_that("a global grid interpolates across its seam", {
 
 test_that("rotated coordinates have their known true positions", {
   f <- as_field(matrix(1:9, 3), c(-28.375, 0, 18.155), c(-23.375, 0, 21.835), crs = europe_pole)
-  coords <- grid_coords(field_grid(f))
+  coords <- grid_coords(f$grid)
   # The origin and two corners of the EURO-CORDEX domain.
   expect_equal(coords$lon[c(5, 1, 9)], c(18, -10.0639, 64.9644), tolerance = 1e-5)
   expect_equal(coords$lat[c(5, 1, 9)], c(50.75, 21.9878, 66.6898), tolerance = 1e-5)
@@ -114,7 +114,7 @@ test_that("points reach their surroundings and no further", {
   sites <- data.frame(x = c(0, 5, 90), y = c(0, 5, 90))
   expect_equal(field_vector(regrid(gauges, sites)), c(10, 25, NA))
   expect_equal(field_vector(regrid(gauges, data.frame(x = 8, y = 1), "nearest")), 20)
-  expect_equal(grid_spacing(field_grid(gauges)), 10)
+  expect_equal(grid_spacing(gauges$grid), 10)
 })
 
 test_that("the tree finds the same neighbours as a full search", {
@@ -127,16 +127,16 @@ test_that("the tree finds the same neighbours as a full search", {
 
 test_that("positions give true distances in the frame of the reference", {
   sites <- as_grid(data.frame(lon = c(18, 18), lat = c(50, 51)))
-  rotated <- field_grid(as_field(matrix(0, 2, 2), 0:1, 0:1, crs = europe_pole))
+  rotated <- as_field(matrix(0, 2, 2), 0:1, 0:1, crs = europe_pole)$grid
   expect_equal(c(dist(grid_positions(sites, rotated))), 111.19, tolerance = 1e-4)
   expect_equal(grid_spacing(rotated), 111.19, tolerance = 1e-4)
-  metres <- field_grid(as_field(matrix(0, 2, 2), c(0, 3000), c(0, 4000)))
+  metres <- as_field(matrix(0, 2, 2), c(0, 3000), c(0, 4000))$grid
   expect_equal(max(dist(grid_positions(metres))), 5)
   expect_error(grid_positions(sites, metres), "no known projection", class = "finerain_error_grid")
 })
 
 test_that("grids are the same through single precision, and not through half a cell", {
-  grid <- function(x) field_grid(as_field(matrix(0, 3, 2), x, 1:2))
+  grid <- function(x) as_field(matrix(0, 3, 2), x, 1:2)$grid
   x <- c(170.1, 170.2, 170.3)
   expect_true(same_grid(grid(x), grid(as_single(x))))
   expect_false(same_grid(grid(x), grid(x + 0.05)))

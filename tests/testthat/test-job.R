@@ -31,7 +31,7 @@ test_that("a series is coarsened before its maxima are taken", {
   job <- quietly(downscale_extremes(
     region$fine,
     elevation = region$elevation, output = withr::local_tempdir(), factor = 4,
-    months = c(12, 1, 2), duration = "2 days", periods = 10, model = "coarse", conf_level = NULL,
+    months = c(12, 1, 2), duration = "2 days", period = 10, model = "coarse", conf_level = NULL,
     report = FALSE
   ))
   expected <- quietly(block_maxima(region$coarse, months = c(12, 1, 2), duration = "2 days"))
@@ -57,13 +57,19 @@ test_that("climates get distinct names that are safe in a path", {
   expect_identical(climate_names(inputs), c("pr", "PR_1", "training_1", ".._up", "applied"))
 })
 
-test_that("decades name climates, not durations in seconds", {
+test_that("a list holds climates unless its class or its maxima say that it holds durations", {
   maxima <- shared_case()$past$coarse
   climates <- function(...) names(job_climates(list(...), NULL, NULL, NULL))
   expect_identical(climates(`2050s` = maxima, `2080s` = maxima), c("2050s", "2080s"))
   half_hours <- region_maxima(1, 2001:2005, "30 minutes")
   expect_identical(climates(`1800s` = half_hours, `1 day` = maxima), "applied")
-  expect_identical(climates(`1 day` = maxima, `2 days` = maxima), "applied")
+  expect_identical(climates(wet = half_hours, dry = maxima), "applied")
+  expect_identical(climates(`1 day` = maxima, `2 days` = maxima), c("1_day", "2_days"))
+  unstated <- as_field(matrix(gev_sample(20), 2), 1:2, 1:2, 2001:2010)
+  durations <- as_durations(list(`2 days` = unstated, `1 day` = unstated))
+  expect_named(job_climates(durations, NULL, NULL, NULL), "applied")
+  runs <- job_climates(list(a = durations, b = durations[1]), durations, NULL, NULL)
+  expect_identical(lapply(runs, `[[`, "baseline"), list(a = durations, b = durations))
 })
 
 test_that("baselines follow their names, far sites are marked, and older results are named", {

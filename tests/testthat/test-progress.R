@@ -5,7 +5,7 @@ test_that("long work has a bar at the prompt, and only there, which ends with th
       with_core(function(context) {
         context$tick(0.5)
         cli::cli_progress_num()
-      }, "Fitting")
+      }, label = "Fitting")
     },
     function() map_with_progress(1:2, function(x) cli::cli_progress_num(), "Counting")[[2]]
   )

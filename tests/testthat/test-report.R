@@ -28,7 +28,7 @@ test_that("the report is one page with every part, in which users' text stays te
   sites <- data.frame(name = c(hostile, "=1+1", "Z\u00fcrich, \"old\""), x = 30, y = c(40, 50, 60))
   job <- quietly(downscale_extremes(
     path, case$past$coarse, case$elevation, list(warm = case$future$coarse), folder,
-    periods = 20, reference = case$future$fine, sites = sites
+    period = 20, reference = case$future$fine, sites = sites
   ))
   page <- paste(readLines(file.path(folder, "report.html"), encoding = "UTF-8"), collapse = "\n")
   found <- function(pattern) regmatches(page, gregexpr(pattern, page, perl = TRUE))[[1]]
@@ -40,7 +40,7 @@ test_that("the report is one page with every part, in which users' text stays te
   expect_length(found("&lt;img src=x onerror=alert\\(1\\)&gt;&amp;\\{stop\\(\\)\\}"), 3)
   expect_match(page, "with constant values</td>")
   expect_match(page, format_scores(job$validation, "years")$CRPS[1], fixed = TRUE)
-  expect_match(page, "periods = 20")
+  expect_match(page, "period = 20")
 
   table <- read.csv(file.path(folder, "sites.csv"), encoding = "UTF-8")
   expect_identical(table$name[1:3], c(hostile, "'=1+1", sites$name[3]))
@@ -56,7 +56,7 @@ test_that("data too few to validate still give maps, and a report that says so",
   folder <- withr::local_tempdir()
   job <- quietly(downscale_extremes(
     as_field(gauges, units = "mm", crs = "km", duration = "1 day"), NULL, shared_case()$elevation,
-    output = folder, periods = 10, conf_level = NULL
+    output = folder, period = 10, conf_level = NULL
   ))
   expect_equal(lapply(job$levels$training[c("x", "y")], range), list(x = c(10, 80), y = c(10, 70)))
   page <- readLines(file.path(folder, "report.html"))
@@ -70,7 +70,7 @@ test_that("the main job takes several durations", {
   folder <- withr::local_tempdir()
   job <- quietly(downscale_extremes(
     region$coarse, NULL, region$elevation, list(warm = region$coarse_future), folder,
-    factor = 2, duration = c("1 day", "2 days"), periods = 10, model = "delta"
+    factor = 2, duration = c("1 day", "2 days"), period = 10, model = "delta"
   ))
   written <- read_field(file.path(folder, "return_levels_warm.nc"), "return_level")
   expect_equal(c(as.array(written)), job$levels$warm$estimate)

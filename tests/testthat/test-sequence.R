@@ -131,11 +131,11 @@ test_that("training and validation share no target, and no piece spans a gap", {
     parts <- split_pieces(list(list(fine = rain)), settings, NULL)
     uses <- lapply(parts, function(pieces) {
       used <- array(0, c(16, 12, 180))
-      for (p in split(pieces, col(pieces))) {
-        at <- list(p[2] + seq_len(p[5]), p[3] + seq_len(p[6]), p[4] + seq(p[8] + 1, p[9]))
+      for (p in split(pieces, seq_len(nrow(pieces)))) {
+        at <- list(p$x + seq_len(p$nx), p$y + seq_len(p$ny), p$first + seq(p$from + 1, p$to))
         used[at[[1]], at[[2]], at[[3]]] <- used[at[[1]], at[[2]], at[[3]]] + 1
       }
-      expect_equal(kept[pieces[4, ] + pieces[7, ]] - kept[pieces[4, ] + 1], pieces[7, ] - 1)
+      expect_equal(kept[pieces$first + pieces$steps] - kept[pieces$first + 1], pieces$steps - 1)
       used
     })
     expect_identical(max(uses$training + uses$validation), 1)

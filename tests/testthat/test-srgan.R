@@ -1,3 +1,6 @@
+# Networks this small are several times slower on more threads.
+withr::local_options(finerain.threads = 1)
+
 # Rain that the pressure and the terrain decide, beside a sea; the coarse rain is noise.
 small_climate <- function(days = 120, seed = 1, start = "2001-01-01") {
   withr::local_seed(seed)
@@ -66,6 +69,8 @@ test_that("it learns rain from pressure on another grid, and masks each variable
 test_that("the mapping gives each cell its own distribution, whatever the network does", {
   data <- small_climate()
   model <- small_fit(data, preset = "paper")
+  # The first discriminator's maps shrink to one pixel.
+  expect_identical(model$training$ended, rep("budget spent", 4))
   sorted <- function(f) sort(as.array(f)[5, 3, 1:31])
   expect_equal(sorted(predict(model, data$coarse)$pr), sorted(data$fine$pr), tolerance = 0.05)
   raw <- predict(model, data$coarse, mapping = FALSE)$pr
@@ -125,18 +130,39 @@ test_that("factors split into stages of primes, on any size of grid", {
   }
 })
 
-test_that("the adaptive schedule follows the discriminator's loss, up to its cap", {
+test_that("a discriminator that cannot learn gets every pass that the cap allows", {
+  settings <- list(pass_steps = 1, most_repeats = 2, learning_rate = 0, stages = 1)
+  model <- barely_trained(
+    small_fit(preset = "paper", steps = 7, mapping = FALSE, settings = settings)
+  )
+  expect_equal(model$passes$discriminator_loss, rep(log(2), 7), tolerance = 0.05)
+  expect_identical(model$passes$trained, rep_len(c("both", "discriminator", "discriminator"), 7))
+})
+
+test_that("a pass moves the weights of the networks that it names, and lets the loser catch up", {
+  skip_without_mocks()
+  stages <- list()
+  local_mocked_bindings(open_checkpoint = function(path, key, seed, call) {
+    list(seed = seed, stages = list(), save = function(all) stages <<- c(stages, all[-1]))
+  })
   settings <- list(pass_steps = 2, most_repeats = 2, learning_rate = 0.003, stages = 1)
-  settings$discriminator_width <- 8
+  settings[c("discriminator_width", "checkpoint_seconds")] <- list(8, 0)
   passes <- small_fit(preset = "paper", steps = 60, mapping = FALSE, settings = settings)$passes
-  repeats <- 0
-  for (pass in seq_len(nrow(passes) - 1)) {
-    loss <- passes$discriminator_loss[pass]
-    wanted <- c("generator", "both", "discriminator")[1 + (loss >= 0.45) + (loss > 0.6)]
-    if (repeats == 2) wanted <- "both"
-    repeats <- (repeats + 1) * (wanted != "both")
-    expect_identical(passes$trained[pass + 1], wanted)
-  }
+  # Within a pass, from its first step to its second.
+  moved <- vapply(seq(1, 57, 2), function(step) {
+    differs <- function(part) !identical(part(stages[[step]]), part(stages[[step + 1]]))
+    c(differs(function(x) x$weights), differs(function(x) x$rival$weights))
+  }, c(TRUE, TRUE))
+  expect_identical(moved[1, ], passes$trained[1:29] != "discriminator")
+  expect_identical(moved[2, ], passes$trained[1:29] != "generator")
+  before <- split(passes$discriminator_loss[-30], passes$trained[-1])
+  expect_lt(max(before$generator), 0.45)
+  expect_gt(min(before$discriminator), 0.6)
+  alone <- rle(passes$trained != "both")
+  expect_identical(max(alone$lengths[alone$values]), 2L)
+  is_both <- passes$trained == "both"
+  free <- passes$discriminator_loss[which(is_both[-30] & is_both[-1])]
+  expect_true(all(free >= 0.45 & free <= 0.6))
   expect_setequal(passes$trained, c("both", "generator", "discriminator"))
 })
 

@@ -46,7 +46,7 @@ test_that("correlograms equal a direct sum over pairs, on masked grids and at ga
   anomalies <- maxima - rowMeans(maxima, na.rm = TRUE)
   anomalies <- anomalies / sqrt(rowMeans(anomalies^2, na.rm = TRUE))
   for (case in cases) {
-    grid <- field_grid(case[[1]])
+    grid <- case[[1]]$grid
     distances <- if (grid$crs$type == "projected") {
       as.matrix(dist(grid_coords(grid)))
     } else {

@@ -106,7 +106,9 @@ test_that("only what a cut-off job had itself moved into place may be replaced",
 })
 
 test_that("networks draw the same members on workers", {
-  members <- predict(tiny_model(), tiny_coarse(), members = 2, seed = 1)
+  members <- withr::with_options(
+    list(finerain.threads = 1), predict(tiny_model(), tiny_coarse(), members = 2, seed = 1)
+  )
   here <- as.array(members)
   local_workers()
   expect_equal(as.array(members), here, tolerance = 1e-4)
@@ -134,7 +136,7 @@ test_that("workers share the threads, and pass on warnings and errors", {
 
 quick_job <- function(fine, output, ..., elevation = small_region()$elevation) {
   suppressMessages(classes = "rlang_message", withCallingHandlers(
-    downscale_extremes(fine, elevation = elevation, factor = 4, output = output, periods = 10, ...),
+    downscale_extremes(fine, elevation = elevation, factor = 4, output = output, period = 10, ...),
     finerain_warning = function(warning) invokeRestart("muffleWarning")
   ))
 }

@@ -7,12 +7,10 @@
 #include <sstream>
 #include <string>
 
-#include "base/error.h"
 #include "field/calendar.h"
 #include "field/classic_header.h"
 #include "field/text.h"
 #include "field/time_units.h"
-#include "field/units.h"
 
 namespace fr = finerain;
 
@@ -31,14 +29,12 @@ void check_instant(double instant, fr::Calendar calendar) {
 }
 
 void check_times(const std::string& text, fr::Calendar calendar, double value) {
-  check_instant(fr::parse_instant(text, calendar).value_or(NAN), calendar);
-  try {
-    const fr::TimeUnits units(text, calendar);
-    for (const double stored : {0.0, -1.5, 20010230.5, 1e13, value}) {
-      check_instant(units.decode(stored), calendar);
-    }
-  } catch (const fr::Error&) {
-    return;  // A refusal is a sound answer.
+  const double origin = fr::parse_instant(text, calendar).value_or(NAN);
+  check_instant(origin, calendar);
+  for (const double stored : {0.0, -1.5, 20010230.5, 1e13, value}) {
+    check_instant(fr::decode_offset(stored, {origin, fr::kSecondsPerDay, 0}, calendar), calendar);
+    check_instant(fr::decode_offset(stored, {origin, 0, 12}, calendar), calendar);
+    check_instant(fr::decode_digits(stored, calendar), calendar);
   }
 }
 
@@ -46,9 +42,6 @@ void check_times(const std::string& text, fr::Calendar calendar, double value) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string text(data, data + size);
-  if (const auto unit = fr::parse_unit(text))
-    require(std::isnormal(unit->factor) && unit->factor > 0);
-
   // The last bytes double as a stored time, which may be any double at all.
   double value = 0;
   if (size >= sizeof value) std::memcpy(&value, data + size - sizeof value, sizeof value);

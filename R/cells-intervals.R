@@ -1,0 +1,72 @@
+# Intervals of return levels. Each function gives `lower` and `upper`, as cells x variates.
+
+level_interval <- function(fit, variates, estimate, conf_level, method, replicates, call) {
+  check_has_uncertainty(fit, "fit", call)
+  errors <- sqrt(level_variance(law_of(fit), fit$coefficients, fit$covariance, variates))
+  method <- method %||% if (fit$method %in% c("mle", "prior")) "profile" else "delta"
+  if (method != "delta") {
+    return(refitted_interval(fit, variates, errors, conf_level, method, replicates, call))
+  }
+  if (is.null(fit$deviations)) {
+    reach <- stats::qt((1 + conf_level) / 2, fit$degrees_of_freedom) * errors
+    return(list(lower = estimate - reach, upper = estimate + reach))
+  }
+  third <- each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
+  ratio_interval(estimate, (errors / estimate)^2, third, fit$degrees_of_freedom, conf_level)
+}
+
+# A prediction's jackknife deviations, by sample of years, carried over to the log of one level.
+log_level_deviations <- function(fit, variate) {
+  law <- law_of(fit)
+  slopes <- law$slopes(variate, fit$coefficients) / unname(law$quantile(variate, fit$coefficients))
+  lapply(fit$deviations, function(x) {
+    Reduce(`+`, lapply(seq_along(x), function(k) x[[k]] * slopes[, k]))
+  })
+}
+
+# Of the estimate's error. Leaving a year out moves the estimate against that year's influence.
+third_moment <- function(deviations) {
+  -Reduce(`+`, lapply(deviations, function(x) rowSums(x^3)), 0)
+}
+
+# Student's interval for the log of `estimate`, which has this `variance` and `third` moment.
+#
+# A record that happens to lack great storms gives both a low level and a small error, so a
+# symmetric interval is missed mostly above. The second-order (Edgeworth) correction moves both ends
+# towards the skew. Skewness is itself noisy, and letting it shorten the other end costs more
+# coverage than it gains, so only the end on its side moves.
+ratio_interval <- function(estimate, variance, third, freedom, conf_level) {
+  reach <- stats::qt((1 + conf_level) / 2, freedom)
+  shift <- (2 * reach^2 + 1) * third / (6 * pmax(variance, 1e-300))
+  a <- estimate * exp(-reach * sqrt(variance) + pmin(shift, 0))
+  b <- estimate * exp(reach * sqrt(variance) + pmax(shift, 0))
+  list(lower = pmin(a, b), upper = pmax(a, b))
+}
+
+refitted_interval <- function(fit, variates, errors, conf_level, method, replicates, call) {
+  if (!fit$method %in% c("mle", "prior", if (method != "profile") "lmoments")) {
+    abort_finerain(c(
+      "{.val {method}} intervals are for single cells fitted by
+       {if (method == 'profile') 'likelihood' else 'likelihood or L-moments'}.",
+      i = "Leave {.arg method} out, for this fit's own intervals."
+    ), call = call)
+  }
+  seed <- if (method == "bootstrap") draw_seed()
+  map_rows(
+    list(cell_sample(fit), fit$coefficients, errors), refitted_ends,
+    law_settings(law_of(fit), fit$method, fit[["prior"]]), variates, conf_level, replicates, seed,
+    label = "Finding intervals", call = call
+  )
+}
+
+# `rows` are the samples, parameters and errors. With a seed, by the bootstrap; else by the profile.
+refitted_ends <- function(rows, settings, variates, conf_level, replicates, seed, label = NULL,
+                          call) {
+  ends <- function(work, ...) {
+    with_core(work, rows[[1]], rows[[2]], settings, variates, ..., label = label, call = call)
+  }
+  if (is.null(seed)) {
+    return(ends(cpp_profile_levels, rows[[3]], stats::qchisq(conf_level, 1) / 2))
+  }
+  ends(cpp_bootstrap_levels, replicates, conf_level, seed)
+}

@@ -1,0 +1,106 @@
+#' Return levels and return periods
+#'
+#' A period of \eqn{T} years means a yearly exceedance probability of \eqn{1/T}. With \eqn{m}
+#' blocks a year, its level is the \eqn{(1 - 1/T)^{1/m}} quantile of a block's maximum.
+#'
+#' @section Intervals:
+#' A fit to single cells, from [fit_gev()] or [fit_gpd()], has three methods.
+#' * `"profile"`, the default: the levels that a likelihood-ratio test does not reject. It is the
+#'   most accurate. An end that the likelihood does not close is infinite. A shape prior counts as
+#'   part of the likelihood; a fit by L-moments has none.
+#' * `"delta"`: the estimate plus and minus a multiple of its standard error. It is symmetric
+#'   where the truth is not, so with short records its upper end is too low. It is the default for
+#'   L-moments.
+#' * `"bootstrap"`: bias-corrected percentiles of the levels refitted to samples from each fit.
+#'
+#' An additive model uses the delta method. A downscaler has one method of its own, a jackknife
+#' over years; see [predict.finerain_downscaler()].
+#'
+#' @section Several durations:
+#' Each duration is fitted alone, so their levels could cross. They are reconciled here: a longer
+#' duration never has less rain, nor a higher intensity, and a longer period never a lower level.
+#' Where levels conflict, each becomes the mean of the lowest consistent levels above all of them
+#' and the highest below. The ends of intervals are treated alike.
+#'
+#' @param fit A fit from [fit_gev()], [fit_gpd()], [fit_gev_gam()] or [fit_gev_downscaler()], or a
+#'   downscaler's prediction.
+#' @param period Numbers above 1: return periods in years.
+#' @param conf_level A number between 0 and 1, or `NULL` for no interval.
+#' @param value Numbers, in the units of the maxima.
+#' @param ... For an additive model, `newdata`. For a downscaler, the arguments of its
+#'   [predict()][predict.finerain_downscaler].
+#' @param method A string: `"delta"`, `"profile"` or `"bootstrap"`; or `NULL` for the fit's default.
+#' @param replicates A whole number: the samples of the bootstrap.
+#' @param seed A whole number that fixes the bootstrap's draws, or `NULL`.
+#' @param recurrence A flag: let a period be the mean time between events above the level, as is
+#'   usual for peaks over a threshold? That is about half a year less, and may be under 1.
+#' @return A data frame with a row for each cell and `period` (or `value`): `cell`, the
+#'   coordinates, any `duration`, `period` (or `value`), `estimate`, with a `conf_level` `lower` and
+#'   `upper`, and the `status` of the cell's fit. For `return_period()` the estimate is in years,
+#'   and infinite past the end of a bounded tail; for its uncertainty, see which periods have
+#'   `value` inside the interval of their level. Peaks say nothing of levels below their
+#'   threshold, so those give `NA`. [plot()][plot.finerain_gev] draws the table as maps, and
+#'   [write_field()] saves it.
+#' @references The help of `extRemes::fevd()` and `extRemes::ci.fevd()`, for return levels and their
+#'   intervals.
+#' @examples
+#' fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")
+#' levels <- return_level(fit, c(10, 100), conf_level = 0.9)
+#' head(levels)
+#' head(return_level(fit, 100, conf_level = 0.9, method = "delta"))
+#' head(return_period(fit, 80))
+#' @export
+return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ..., method = NULL,
+                         replicates = 1000, recurrence = FALSE, seed = NULL) {
+  call <- rlang::current_env()
+  check_numbers(period, above = if (check_flag(recurrence)) 0 else 1)
+  check_conf_level(conf_level)
+  if (!is.null(method)) check_choice(method, c("delta", "profile", "bootstrap"))
+  check_whole(replicates, min = 20)
+  parts <- cell_parts(fit, ..., covariance = !is.null(conf_level), call = call)
+  columns <- with_seed(seed, lapply(parts, function(part) {
+    variates <- period_to_variate(period, part$blocks_per_year, recurrence)
+    estimate <- cell_levels(part, variates)
+    ends <- if (!is.null(conf_level)) {
+      level_interval(part, variates, estimate, conf_level, method, replicates, call)
+    }
+    c(list(estimate = estimate), lapply(ends, replace, is.na(estimate), NA))
+  }))
+  levels_of_parts(
+    parts, "return_level", list(period = period), uncross_columns(columns, attr(parts, "seconds")),
+    parts[[1]]$units, conf_level
+  )
+}
+
+#' @rdname return_level
+#' @export
+return_period <- function(fit, value, ..., recurrence = FALSE) {
+  check_numbers(value)
+  check_flag(recurrence)
+  parts <- cell_parts(fit, ..., call = rlang::current_env())
+  columns <- lapply(seq_along(parts), function(i) {
+    variates <- each_column(value, function(level) uncrossed_variate(level, parts, i))
+    variates[which(outer(law_of(parts[[i]])$lowest(parts[[i]]$coefficients), value, `>`))] <- NA
+    list(estimate = variate_to_period(variates, parts[[i]]$blocks_per_year, recurrence))
+  })
+  levels_of_parts(parts, "return_period", list(value = value), columns, "years")
+}
+
+check_conf_level <- function(conf_level, call = caller_env()) {
+  if (!is.null(conf_level)) check_numbers(conf_level, 0, 1, single = TRUE, call = call)
+}
+
+# Cells x variates, without those of which the law says nothing.
+cell_levels <- function(fit, variates) {
+  law <- law_of(fit)
+  levels <- law_levels(law, fit$coefficients, variates)
+  low <- which(levels < law$lowest(fit$coefficients))
+  if (length(low) > 0) {
+    warn_finerain(c(
+      "{format_count(length(low))} {cli::qty(length(low))}level{?s} below the threshold {?is/are}
+       {.code NA}.",
+      i = "Ask for longer periods, or fit with a lower threshold."
+    ), "threshold")
+  }
+  replace(levels, low, NA)
+}

@@ -1,0 +1,90 @@
+# The terms of the additive downscalers.
+
+built_in_features <- function() {
+  c(coarse_features, terrain_features, "x", "y", "lon", "lat")
+}
+
+formulas_of <- function(terms) {
+  formulas <- lapply(c(terms, list(NULL)), function(labels) {
+    stats::reformulate(if (length(labels) > 0) labels else "1", env = globalenv())
+  })
+  stats::setNames(formulas, gev_parameters)
+}
+
+# No term depends on the amount of rain, so k times the coarse rain gives k times every level.
+scaled_terms <- function(features, maxima, chosen) {
+  extra <- setdiff(names(features), built_in_features())
+  used <- chosen %||% c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
+  splines <- spline_terms(used, features, "cs", 6)
+  if (!"coarse_location" %in% names(features)) {
+    return(list(splines, splines))
+  }
+  anchor <- mean_anchor(features, maxima)
+  list(
+    c(sprintf("offset(%s)", anchor), splines),
+    c(sprintf("offset(%s + regional_dispersion)", anchor), splines)
+  )
+}
+
+# The log location, up to a constant, at which the fine mean maximum follows the coarse one. A mean
+# lies above the location by a share that grows with the dispersion, and fine rain is the more
+# dispersed. So if the location itself followed, a more variable climate would come out too wet.
+mean_anchor <- function(features, maxima) {
+  fine <- coarse_climate(maxima)
+  lift <- expm1(mean(fine[, "mean"] - fine[, "level"], na.rm = TRUE))
+  if (!isTRUE(lift > 0)) {
+    return("log(coarse_location)")
+  }
+  sprintf(
+    "log(coarse_location) + regional_lift - log1p(%.3g * exp(regional_dispersion))",
+    lift / exp(mean(features$regional_dispersion))
+  )
+}
+
+distinct_count <- function(x) {
+  x <- x[spread_sample(length(x), 20000)]
+  length(unique(round(x[is.finite(x)], 6)))
+}
+
+# Those of `names` that are among the features, and vary.
+varying <- function(names, features) {
+  Filter(function(name) distinct_count(features[[name]] %||% 0) > 1, names)
+}
+
+# Splines of at most `size` knots: fewer for a few cells or values, down to a straight line.
+spline_terms <- function(names, features, basis, size) {
+  vapply(varying(names, features), function(name) {
+    knots <- min(size, distinct_count(features[[name]]) - 1, max(3, nrow(features) %/% 20))
+    if (knots < 3) name else sprintf("s(%s, bs = \"%s\", k = %d)", name, basis, knots)
+  }, "", USE.NAMES = FALSE)
+}
+
+# The features that enter a term, as against an offset.
+term_features <- function(spec) {
+  labels <- lapply(spec$formulas, function(formula) attr(stats::terms(formula), "term.labels"))
+  unique(unlist(lapply(unlist(labels), function(label) all.vars(str2lang(label)))))
+}
+
+vgam_terms <- function(features, ...) {
+  list(
+    spline_terms(c("loc1", "loc2", "shape1", "elevation", "elevation_mean"), features, "cr", 10),
+    spline_terms(c("loc1", "scale1", "scale2"), features, "cr", 10)
+  )
+}
+
+vglm_terms <- function(features, ...) {
+  list(
+    varying(c("loc1", "loc2", "shape1", "shape2", "elevation", "elevation_mean"), features),
+    varying(c("scale1", "scale2"), features)
+  )
+}
+
+# A spec like `spec`, with these terms in its location and its scale.
+term_spec <- function(spec, terms, ...) {
+  formulas <- formulas_of(list(terms, terms))
+  c(list(name = "formulas", formulas = formulas), spec[c("link", "local_effect")])
+}
+
+spline_spec <- function(spec, features, available) {
+  term_spec(spec, spline_terms(features, available, "cr", 6))
+}

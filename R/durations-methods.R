@@ -1,0 +1,83 @@
+# Methods for several durations, which ask each.
+
+#' @export
+print.finerain_durations <- function(x, ...) print_parts(x, x$durations, ...)
+
+print_parts <- function(x, parts, ...) {
+  for (i in seq_along(parts)) {
+    cat_lines(paste0("-- ", names(parts)[i], " --"))
+    print(parts[[i]], ...)
+  }
+  invisible(x)
+}
+
+#' @export
+print.finerain_duration_list <- function(x, ...) print_parts(x, x, ...)
+
+#' @rdname durations
+#' @export
+predict.finerain_durations <- function(object, ...) {
+  predict_durations(object$durations[[1]], object, ...)
+}
+
+# Dispatches on one of the parts.
+predict_durations <- function(part, whole, ...) UseMethod("predict_durations")
+
+#' @export
+summary.finerain_durations <- function(object, ...) each_duration(object, summary, ...)
+
+#' @export
+drop1.finerain_durations <- function(object, ...) each_duration(object, stats::drop1, ...)
+
+#' @export
+update.finerain_durations <- function(object, ...) each_paired(object, stats::update, list(...))
+
+#' @export
+coef.finerain_durations <- function(object, ...) lapply(object$durations, stats::coef, ...)
+
+#' @export
+vcov.finerain_durations <- function(object, ...) lapply(object$durations, stats::vcov, ...)
+
+#' @export
+confint.finerain_durations <- function(object, ...) lapply(object$durations, stats::confint, ...)
+
+#' @export
+nobs.finerain_durations <- function(object, ...) vapply(object$durations, stats::nobs, 1, ...)
+
+#' @export
+residuals.finerain_durations <- function(object, ...) {
+  lapply(object$durations, stats::residuals, ...)
+}
+
+#' @export
+simulate.finerain_durations <- function(object, nsim = 1, seed = NULL, ...) {
+  with_seed(seed, each_paired(object, stats::simulate, list(nsim = nsim, ...)))$durations
+}
+
+#' @export
+logLik.finerain_durations <- function(object, ...) {
+  check_one_duration(object, "object", rlang::current_env())
+}
+
+#' @export
+as.data.frame.finerain_durations <- function(x, ...) stack_durations(x, as.data.frame, ...)
+
+#' @export
+tidy.finerain_durations <- function(x, ...) stack_durations(x, generics::tidy, ...)
+
+#' @export
+glance.finerain_durations <- function(x, ...) stack_durations(x, generics::glance, ...)
+
+stack_durations <- function(x, f, ...) stack_tables(lapply(x$durations, f, ...), "duration")
+
+# each_duration(), with those of `arguments` paired that hold maxima.
+each_paired <- function(x, f, arguments, call = caller_env()) {
+  holds_maxima <- rlang::names2(arguments) %in% c("x", "fine", "coarse", "baseline")
+  shared <- arguments[!holds_maxima]
+  rlang::inject(each_duration(x, f, !!!shared, paired = arguments[holds_maxima], call = call))
+}
+
+# A downscaler's first two arguments may come without their names.
+climate_arguments <- function(coarse = NULL, baseline = NULL, ...) {
+  c(Filter(Negate(is.null), list(coarse = coarse, baseline = baseline)), list(...))
+}

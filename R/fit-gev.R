@@ -1,0 +1,139 @@
+#' Fit a GEV distribution to each cell
+#'
+#' Fits the generalised extreme value distribution
+#' \eqn{F(y) = \exp\{-[1 + \xi (y - \mu) / \sigma]^{-1/\xi}\}} to the block maxima of each cell or
+#' site. The shape \eqn{\xi} is positive for a heavy tail.
+#'
+#' @section Methods:
+#' * `"mle"`: maximum likelihood, with the shape kept above -1. Standard errors come from the
+#'   observed information.
+#' * `"lmoments"`: the GEV with the sample's first three L-moments. Standard errors come from the
+#'   jackknife.
+#' * `"prior"`: the mode of the likelihood times a beta prior on shapes from -0.5 to 0.5. Use it
+#'   for records under about 50 years, whose likelihood says little about the shape. The default,
+#'   Beta(9, 6), is the "geophysical prior" of Martins and Stedinger.
+#'
+#' Each cell is fitted alone, and its maxima are taken to be independent and alike in every year.
+#' For a trend, or to pool cells, see [fit_gev_gam()].
+#'
+#' @section Status:
+#' One bad cell never stops the others. Each has a status, and one warning counts the bad ones.
+#'
+#' | Status | Meaning | Parameters |
+#' |---|---|---|
+#' | `ok` | | given |
+#' | `doubtful` | a shape beyond 0.5 either way, or a maximum outside the fitted support | given |
+#' | `no_data` | every value is missing | `NA` |
+#' | `too_few` | fewer than 5 maxima | `NA` |
+#' | `constant` | the maxima do not vary | `NA` |
+#' | `tied` | over a quarter of the maxima, and at least 3, equal the lowest | `NA` |
+#' | `failed` | the likelihood has no maximum that could be found | `NA` |
+#'
+#' @param x Block maxima: a numeric vector, a numeric matrix of sites by blocks, or a field from
+#'   [block_maxima()]. Missing years are `NA`. A list of these holds several [durations].
+#' @param method A string: `"mle"`, `"lmoments"` or `"prior"`.
+#' @param blocks_per_year A number: how many blocks make a year. The default is 1 for a vector or
+#'   matrix; a field knows its own.
+#' @param pool A flag: treat a field's members as more years of one climate? By default each
+#'   member has its own fit.
+#' @param shape_prior Two numbers: the mean and standard deviation of the prior on the shape.
+#' @return An object of class `finerain_gev`. `coef()` gives a matrix of cells by `location`,
+#'   `scale` and `shape`, and `vcov()` their covariances, 3 by 3 by cells; `confint()` gives normal
+#'   intervals, 3 by 2 by cells. `as.data.frame()` adds coordinates, standard errors, each cell's
+#'   log-likelihood and its status. `predict()` is [return_level()]. [plot()][plot.finerain_gev] and
+#'   [write_field()] take it too.
+#' @references The help of `extRemes::fevd()` sets out all three methods, with their literature.
+#' @examples
+#' set.seed(1)
+#' fit <- fit_gev(30 - 8 * log(rexp(60)))
+#' fit
+#' return_level(fit, c(10, 100), conf_level = 0.9)
+#'
+#' maxima <- block_maxima(example_fields()$fine)
+#' summary(fit_gev(maxima, method = "prior"))
+#' @export
+fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
+                    shape_prior = c(0.1, sqrt(0.015))) {
+  check_choice(method, gev_methods)
+  check_flag(pool)
+  prior <- beta_prior(shape_prior)
+  if (is_plain_list(x)) {
+    return(each_duration(split_durations(x), fit_gev, method, blocks_per_year, pool, shape_prior))
+  }
+  sample <- maxima_sample(x, pool, spreads = TRUE)
+  if (!is_field(x)) warn_time_in_rows(sample$maxima)
+  fit_gev_sample(sample, method, prior, blocks_per_year)
+}
+
+gev_methods <- c("mle", "lmoments", "prior")
+
+fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller_env()) {
+  check_enough_blocks(ncol(sample$maxima), "x", call = call)
+  if (!is.null(blocks_per_year)) check_numbers(blocks_per_year, 0, single = TRUE, call = call)
+  own <- sample$meaning$blocks_per_year
+  if (!is.null(own) && !is.null(blocks_per_year) && own != blocks_per_year) {
+    abort_finerain(
+      "{.arg blocks_per_year} is {blocks_per_year}, but {.arg x} has {own} a year.", call = call
+    )
+  }
+
+  result <- map_rows(
+    list(samples = sample$maxima), fit_law, law_settings(gev_law, method, prior),
+    label = "Fitting cells", call = call
+  )
+  rownames(result$parameters) <- rownames(sample$maxima)
+  fit <- new_gev(
+    result$parameters, result$covariance, result$status, method,
+    blocks_per_year = own %||% blocks_per_year %||% 1,
+    grid = sample$grid, members = sample$members, units = sample$units, meaning = sample$meaning,
+    log_likelihood = result$log_likelihood, count = result$count,
+    maxima = sample$maxima, years = sample$years, prior = prior
+  )
+  warn_statuses(fit$status, doubtful_hint = method != "prior")
+  fit
+}
+
+#' @rdname model_methods
+#' @export
+update.finerain_gev <- function(object, ..., x = NULL) {
+  check_has_sample(object, "cannot be fitted again")
+  changes <- named_changes(list(...), names(formals(fit_gev))[-1])
+  prior <- object$prior
+  share <- prior[1] / sum(prior)
+  is_field_fit <- !is.null(object$meaning)
+  settings <- list(
+    method = object$method, blocks_per_year = if (!is_field_fit) object$blocks_per_year,
+    pool = is_field_fit && is.null(object$years),
+    shape_prior = c(share - 0.5, sqrt(share * (1 - share) / (sum(prior) + 1)))
+  )
+  if (is.null(x) && !identical(changes$pool %||% settings$pool, settings$pool)) {
+    abort_finerain("To change {.arg pool}, give the field as {.arg x}.")
+  }
+  if (is_field(x)) settings["blocks_per_year"] <- list(NULL)
+  settings[names(changes)] <- changes
+  if (!is.null(x)) {
+    return(rlang::exec("fit_gev", x, !!!settings))
+  }
+  if (!is.null(changes$shape_prior)) prior <- beta_prior(changes$shape_prior)
+  method <- check_choice(settings$method, gev_methods, "method")
+  fit_gev_sample(object, method, prior, settings$blocks_per_year)
+}
+
+# The status that each row would get for its sample alone.
+screen_maxima <- function(maxima) {
+  as_status(with_core(cpp_screen_maxima, maxima))
+}
+
+beta_prior <- function(shape_prior, call = caller_env()) {
+  check_numbers(shape_prior, call = call)
+  share <- shape_prior[1] + 0.5
+  prior <- unname((share * (1 - share) / shape_prior[2]^2 - 1) * c(share, 1 - share))
+  if (length(shape_prior) != 2 || shape_prior[2] <= 0 || any(prior <= 1)) {
+    abort_finerain(c(
+      "{.arg shape_prior} must be the mean and standard deviation of a prior that peaks between
+       -0.5 and 0.5.",
+      i = "For example, {.code shape_prior = c(0.1, 0.1)}."
+    ), call = call)
+  }
+  prior
+}

@@ -1,0 +1,49 @@
+# An additive model, fitted again.
+
+#' @rdname model_methods
+#' @export
+update.finerain_gam <- function(object, formula = NULL, ..., data = NULL) {
+  call <- rlang::current_env()
+  changes <- named_changes(list(...), c("link", "cluster", "blocks_per_year"))
+  formulas <- object$formulas
+  if (!is.null(formula)) formulas <- update_formulas(formulas, formula, call)
+  cluster <- object$cluster_name %||% object[["cluster"]]
+  settings <- list(formula = formulas, data = data, link = object$link, cluster = cluster)
+  if (!is_field(data)) settings$blocks_per_year <- object$blocks_per_year
+  if (is.null(data) && is.null(changes$cluster) && holds_data_for(object, formulas)) {
+    settings$data <- held_data(object, as.character(formulas$location[[2]]))
+    settings["cluster"] <- list(object[["cluster"]])
+  } else if (is.null(data)) {
+    settings$data <- find_data(object, "data", caller_env(), function(data) {
+      identical(gam_response(object$formulas$location, gam_table(data), NULL), object$maxima)
+    })
+  }
+  settings[names(changes)] <- changes
+  fit <- rlang::exec("fit_gev_gam", !!!settings)
+  if (!"cluster" %in% names(changes)) fit["cluster_name"] <- list(object$cluster_name)
+  with_data_name(fit, if (is.null(data)) object$data_name else substitute(data))
+}
+
+# The rows as they were given, as far as the fit used them, with the maxima as `response`.
+held_data <- function(fit, response) {
+  data <- fit$covariates[fit$group, , drop = FALSE]
+  data[[response]] <- replace(fit$maxima, is.na(fit$group), NA)
+  data
+}
+
+# Rows that were left out for want of a covariate would count again without it.
+holds_data_for <- function(fit, formulas) {
+  response <- formulas$location[[2]]
+  wanted <- unlist(lapply(formulas, function(formula) all.vars(right_side(formula))))
+  has_rows <- !anyNA(fit$group) || all(names(fit$covariates) %in% wanted)
+  is.name(response) && identical(response, fit$formulas$location[[2]]) &&
+    all(wanted %in% names(fit$covariates)) && has_rows
+}
+
+# A dot in `new` stands for that side of the old formula.
+update_formulas <- function(old, new, call) {
+  if (inherits(new, "formula")) new <- list(new, ~., ~.)
+  Map(function(old, new) {
+    `environment<-`(stats::update(old, new), environment(new))
+  }, old, check_formulas(new, "formula", call))
+}

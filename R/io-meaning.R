@@ -1,0 +1,44 @@
+# What maxima mean, as attributes of a file.
+
+meaning_attributes <- function(meaning) {
+  attributes <- list(
+    finerain_duration_seconds = meaning$duration, finerain_window = meaning$window,
+    finerain_months = meaning$months, finerain_blocks_per_year = meaning$blocks_per_year,
+    finerain_averaged = as.integer(meaning$averaged)
+  )
+  Filter(function(value) length(value) > 0 && !anyNA(value), attributes)
+}
+
+# CDO leaves `cell_methods` as it found them, but puts its latest operator first in the history.
+cdo_took_maxima <- function(history) {
+  operator <- "(?<= |-)(y?(year|seas|mon|day)|tim|timsel)(max|min|sum|mean|avg|std|pctl)(?= |,)"
+  latest <- regmatches(history, regexpr(operator, history, perl = TRUE))
+  any(latest %in% paste0(c("year", "seas", "mon", "tim", "timsel"), "max"))
+}
+
+# What a file's attributes say of its values being maxima, or NULL. CMIP's global `frequency` may
+# still be that of the series.
+meaning_from_attributes <- function(attributes, global) {
+  if (!is.null(attributes[["finerain_blocks_per_year"]])) {
+    window <- text_attribute(attributes, "finerain_window")
+    duration <- number_attribute(attributes, "finerain_duration_seconds", NA_real_)
+    return(new_meaning(
+      if (isTRUE(duration > 0)) duration else NA_real_,
+      if (window %in% c("fixed", "sliding")) window else NA_character_,
+      season_order(which(1:12 %in% attributes[["finerain_months"]]))
+    ))
+  }
+  methods <- text_attribute(attributes, "cell_methods")
+  last <- sub(".*time: *", "", methods)
+  stated <- grepl("time:", methods, fixed = TRUE) && startsWith(last, "max")
+  if (!stated && !cdo_took_maxima(text_attribute(global, "history"))) {
+    return(NULL)
+  }
+  interval <- if (stated && grepl("interval:", last)) {
+    sub(".*interval: *([0-9.]+ *[A-Za-z]+).*", "\\1", last)
+  }
+  hourly <- if (grepl("(^| )hourly", tolower(text_attribute(attributes, "long_name")))) "1 hour"
+  frequency <- text_attribute(global, "frequency")
+  seconds <- vapply(c(interval, hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
+  new_meaning(c(seconds[which(seconds < 28 * day_seconds)], NA_real_)[1])
+}
