@@ -10,13 +10,14 @@ reference:
   - title: Read and write fields
     contents:
       [read_field, read_gauges, as_field, load_field, write_field, as.array.finerain_field, as_terra,
-       field_times, plot.finerain_field]
+       field_times, summary.finerain_field, plot.finerain_field]
   - title: Reshape fields
-    contents: [subset.finerain_field, convert_units, coarsen, regrid, area_mean, block_maxima]
+    contents:
+      [subset.finerain_field, convert_units, field_arithmetic, coarsen, regrid, area_mean, block_maxima]
   - title: Fit extremes
     contents:
       [fit_gev, fit_gpd, threshold_diagnostics, fit_gev_gam, predict.finerain_gam, plot.finerain_gam,
-       plot.finerain_gev]
+       plot.finerain_gev, model_methods]
   - title: Downscale extremes
     contents:
       [fit_gev_downscaler, predict.finerain_downscaler, return_level, change_factor, durations,
