@@ -7,6 +7,7 @@
 #' | Method | Gives |
 #' |---|---|
 #' | `coef()` | cells by parameters; for an additive model, its coefficients |
+#' | `fitted()` | a data frame of the parameters of each cell, or of each row of the data |
 #' | `vcov()`, `confint()` | their covariances and intervals, with the cells last |
 #' | `logLik()`, `deviance()` | the log-likelihood with cells as independent, and -2 times it |
 #' | `nobs()` | the number of values that were fitted |
@@ -22,8 +23,8 @@
 #' so a draw is not a plausible map. A prediction gives one value a cell.
 #'
 #' `update()` uses the data that the model holds. A GPD holds only its peaks, and an additive model
-#' only the columns that it used. If more is needed, the variable that the fit was given is looked
-#' up, and taken if it still holds the same data.
+#' only the columns that it used. If more is needed, and the fit was given its data by a bare
+#' name such as `rain`, that variable is taken if it still gives the same fit.
 #'
 #' @section Storing:
 #' A model or a field is a plain list, so `saveRDS()` keeps it whole. Its element `format` counts
@@ -84,6 +85,9 @@ refusal <- function(what, advice) {
 
 #' @export
 coef.finerain_model <- refusal("coefficients", "{.fn summary} describes it.")
+
+#' @export
+fitted.finerain_model <- refusal("fitted values", "{.fn predict} gives values for some input.")
 
 #' @export
 vcov.finerain_model <- refusal("covariance", "Its skill on other data shows how sure it is.")

@@ -18,6 +18,12 @@ coef.finerain_fit <- function(object, ...) {
 }
 
 #' @export
+fitted.finerain_fit <- function(object, ...) {
+  warn_dots(...)
+  as.data.frame(own_cells(object)$coefficients)
+}
+
+#' @export
 vcov.finerain_fit <- function(object, ...) {
   fit <- own_cells(object, TRUE)
   check_has_uncertainty(fit, "object", rlang::current_env())
@@ -56,7 +62,7 @@ logLik.finerain_cells <- function(object, ...) {
   check_has_sample(object, "has no likelihood")
   fitted <- !is.na(object$log_likelihood)
   structure(
-    sum(object$log_likelihood[fitted]),
+    if (any(fitted)) sum(object$log_likelihood[fitted]) else NA_real_,
     df = length(law_of(object)$estimated) * sum(fitted), nobs = sum(object$count[fitted]),
     class = "logLik"
   )

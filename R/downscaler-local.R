@@ -60,3 +60,12 @@ lasting_misfit <- function(task, state) {
     c(found$kriging, list(bias = mean(found$effects)))
   }
 }
+
+# The effective number of parameters in the local effects: the sum of the weights that the cells
+# give their own records, from a sample of them if they are many.
+local_freedom <- function(state, grid) {
+  sources <- grid_positions(grid)[state$recorded, , drop = FALSE]
+  cells <- spread_sample(nrow(sources), 20000)
+  found <- kriging_weights(state$kriging, state$record, sources, sources[cells, , drop = FALSE])
+  nrow(sources) * mean(rowSums(found$weights * (found$nearest == cells)))
+}

@@ -32,7 +32,8 @@ downscaler_gam <- function(model, call = caller_env()) {
   if (is.null(model$state$gam)) {
     abort_finerain("The {.val {model$spec$name}} model has no terms or likelihood.", "method", call)
   }
-  c(model$state$gam, list(formulas = model$spec$formulas))
+  local_edf <- if (model$spec$local_effect) local_freedom(model$state, model$setup$grid)
+  c(model$state$gam, list(formulas = model$spec$formulas, local_edf = local_edf))
 }
 
 describe_downscaler <- function(model) {

@@ -38,7 +38,8 @@ is_duration_list <- function(x) {
     return(inherits(x, "finerain_duration_list"))
   }
   seconds <- stated_durations(x)
-  length(x) > 1 && all(vapply(x, is_maxima, TRUE)) && !anyNA(seconds) && !anyDuplicated(seconds)
+  is_set <- length(x) > 1 || isTRUE(seconds == vapply(rlang::names2(x), duration_seconds, 1))
+  is_set && all(vapply(x, is_maxima, TRUE)) && !anyNA(seconds) && !anyDuplicated(seconds)
 }
 
 stated_durations <- function(x) {

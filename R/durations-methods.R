@@ -36,6 +36,9 @@ update.finerain_durations <- function(object, ...) each_paired(object, stats::up
 coef.finerain_durations <- function(object, ...) lapply(object$durations, stats::coef, ...)
 
 #' @export
+fitted.finerain_durations <- function(object, ...) lapply(object$durations, stats::fitted, ...)
+
+#' @export
 vcov.finerain_durations <- function(object, ...) lapply(object$durations, stats::vcov, ...)
 
 #' @export
@@ -51,7 +54,8 @@ residuals.finerain_durations <- function(object, ...) {
 
 #' @export
 simulate.finerain_durations <- function(object, nsim = 1, seed = NULL, ...) {
-  with_seed(seed, each_paired(object, stats::simulate, list(nsim = nsim, ...)))$durations
+  draw <- function(part, ...) stats::simulate(part, nsim, NULL, ...)
+  with_seed(seed, each_paired(object, draw, climate_arguments(...)))$durations
 }
 
 #' @export
@@ -79,5 +83,6 @@ each_paired <- function(x, f, arguments, call = caller_env()) {
 
 # A downscaler's first two arguments may come without their names.
 climate_arguments <- function(coarse = NULL, baseline = NULL, ...) {
-  c(Filter(Negate(is.null), list(coarse = coarse, baseline = baseline)), list(...))
+  given <- list(coarse = coarse, baseline = baseline)
+  c(if (rlang::is_named2(list(...))) Filter(Negate(is.null), given) else given, list(...))
 }

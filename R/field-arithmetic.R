@@ -7,9 +7,17 @@
 #' Two fields must have the same times and members, but one without times, or with one member,
 #' serves all those of the other.
 #'
+#' @section Units:
 #' In a sum, a difference, a comparison or a ratio, the second field is converted to the units of
-#' the first. A number is taken to be in the field's units, and as a factor it keeps them. Ratios of
-#' like things, and comparisons, have the units `"1"`. Other results have none that finerain knows.
+#' the first; but a series goes to those of a map without times. A difference of temperatures stays
+#' one, and converts without an offset. Ratios of like things, and comparisons, have the units
+#' `"1"`, and so should a map of factors.
+#'
+#' A number is taken to be in the field's units, and the result keeps them. But a conversion by hand
+#' gets the units that it leads to: `86400 * pr` is in mm/day, and `tas - 273.15` in degC. This
+#' holds for factors of 24 or more, either way; [convert_units()] does any conversion.
+#'
+#' Other results have no units. Give them theirs with [as_field()], before you take maxima.
 #'
 #' @param e1,e2 Fields, or one field and one number.
 #' @param x A field.
@@ -28,83 +36,70 @@ Ops.finerain_field <- function(e1, e2) {
   if (missing(e2)) {
     return(switch(operation, `+` = e1, `-` = -1 * e1, `!` = e1 == 0))
   }
-  check_choice(operation, c(like_operations, "*", "/", "^", "&", "|"), "operator", call)
+  check_operation(operation, c(like_operations, "*", "/", "^", "&", "|"), call)
   operands <- lapply(list(e1, e2), function(x) {
-    if (is_field(x)) reopen(x, call) else check_numbers(x, -Inf, Inf, TRUE, "operand", call)
+    if (!is_field(x) && !(is.numeric(x) && isTRUE(is.finite(x)))) {
+      abort_finerain("A field goes with another field, or with one finite number.", call = call)
+    }
+    reopen(x, call)
   })
-  if (is_field(e1) && is_field(e2)) operands <- matched_fields(operands, operation, call)
-  computed_field(operation, operands, operation_units(operation, operands), call)
+  if (is_field(e1) && is_field(e2)) {
+    check_paired(operands[[1]], operands[[2]], call)
+    operands <- in_like_units(operands, operation, call)
+  }
+  computed_field(operation, operands, operation_variable(operation, operands, call), call)
 }
 
 #' @rdname field_arithmetic
 #' @export
 Math.finerain_field <- function(x, ...) {
   call <- rlang::current_env()
-  check_no_dots(...)
-  functions <- c("abs", "sqrt", "exp", "expm1", "log", "log10", "log1p")
-  operation <- check_choice(.Generic, functions, "function", call) # nolint: object_usage_linter.
-  computed_field(operation, list(x), if (operation == "abs") x$units else NA_character_, call)
+  operation <- .Generic # nolint: object_usage_linter.
+  check_operation(operation, c("abs", "sqrt", "exp", "expm1", "log", "log10", "log1p"), call)
+  if (...length() > 0) abort_finerain("{.fn {operation}} of a field takes no other argument.")
+  computed_field(operation, list(x), if (operation == "abs") x else without_units(list(x)), call)
 }
 
-comparisons <- c("==", "!=", "<", "<=", ">", ">=")
-like_operations <- c("+", "-", comparisons)
+check_operation <- function(operation, offered, call) {
+  if (!operation %in% offered) {
+    abort_finerain(c(
+      "Fields have no {.code {operation}}, only {.code {offered}}.",
+      i = "{.fn as.array} gives their values."
+    ), call = call)
+  }
+}
 
-# Two fields that pair up, with the second in the units of the first where they must be.
-matched_fields <- function(fields, operation, call) {
-  a <- fields[[1]]
-  b <- fields[[2]]
+check_paired <- function(a, b, call) {
   check_same_grid(a$grid, b$grid, "e1", "e2", call)
   if (!is.null(a$time) && !is.null(b$time)) {
     intervals <- c("start", "end")
     if (!same_calendar(a$time, b$time) || !identical(a$time[intervals], b$time[intervals])) {
       abort_finerain(c(
         "The two fields are for different times.",
-        x = "{describe_time(a$time)[[1]]}.", x = "{describe_time(b$time)[[1]]}."
+        x = "{describe_time(a$time)[[1]]}.", x = "{describe_time(b$time)[[1]]}.",
+        i = "Cut them to the same with {.fn subset}. To compare climates, see {.fn change_factor}."
       ), "time", call)
     }
   }
   if (min(length(a$members), length(b$members)) > 1 && !identical(a$members, b$members)) {
     abort_finerain("The two fields have different members.", call = call)
   }
-  are_known <- !anyNA(c(a$units, b$units)) && a$units != b$units
-  is_ratio <- operation == "/" && are_known && b$units != "1" &&
-    !is.null(unit_conversion(b, a$units, call))
-  if (is_ratio || are_known && operation %in% like_operations) b <- in_units(b, a$units, "e2", call)
-  list(a, b)
 }
 
-operation_units <- function(operation, operands) {
-  units <- vapply(operands, function(x) if (is_field(x)) x$units else "1", "")
-  if (operation %in% c(comparisons, "&", "|")) {
-    "1"
-  } else if (operation %in% c("+", "-")) {
-    Find(is_field, operands)$units
-  } else if (operation %in% c("*", "/") && units[2] %in% "1") {
-    units[1]
-  } else if (operation == "*" && units[1] %in% "1") {
-    units[2]
-  } else if (operation == "/" && isTRUE(units[1] == units[2])) {
-    "1"
-  } else {
-    NA_character_
-  }
-}
-
-computed_field <- function(operation, operands, units, call) {
+# `variable` has the result's `name`, `units` and `attributes`.
+computed_field <- function(operation, operands, variable, call) {
   fields <- Filter(is_field, operands)
   # Only a factor leaves running totals, and their like, what they were.
-  is_scaled <- length(fields) == 1 && operation %in% c("*", "/") &&
-    identical(units, fields[[1]]$units)
-  if (!is_scaled) for (f in fields) check_no_doubt(f, "operand", call)
+  is_scaled <- length(fields) == 1 && operation %in% c("*", "/") && !is.na(variable$units)
+  if (!is_scaled) for (f in fields) check_no_doubt(f, "field", call)
   timed <- Filter(function(f) !is.null(f$time), fields)
   f <- c(timed, fields)[[1]]
   members <- lapply(fields, `[[`, "members")
   f["members"] <- members[which.max(lengths(members))]
   f$averaged <- any(vapply(fields, `[[`, TRUE, "averaged"))
   if (length(unique(lapply(timed, `[[`, "meaning"))) > 1) f$meaning <- NULL
-  if (!is_scaled) f$dates <- NULL
-  if (!identical(units, f$units)) f[c("name", "attributes")] <- list("value", list())
-  f$units <- units
+  if (!is_scaled) f$dates <- NULL else f$meaning <- variable$meaning
+  f[c("name", "units", "attributes")] <- variable[c("name", "units", "attributes")]
   plans <- lapply(operands, function(x) {
     if (is_field(x)) stream_plan(x, call) else memory_plan(x, c(1, 1, 1))
   })

@@ -1,5 +1,5 @@
 # A field is a list of class `finerain_field`:
-#   name, units, attributes  the variable; attributes are its standard_name and long_name
+#   name, units, attributes  the variable; attributes are its CF names and units_metadata
 #   grid                     see grid-class.R
 #   time                     see time-axis.R, or NULL
 #   members                  labels, or NULL

@@ -64,3 +64,26 @@ summary.finerain_field <- function(object, ...) {
   if (count == 0) values[-(1:2)] <- NA_real_
   new_summary(format(object), list(values = values))
 }
+
+# R's defaults would work on the list that a field is, and not on its values.
+refuse_as_array <- function(x, ...) {
+  abort_finerain(c(
+    "This does not work on a field.",
+    i = "{.fn summary} gives its range and mean, {.fn subset} a part, and {.fn as.array} all."
+  ), "method", NULL)
+}
+
+#' @export
+Summary.finerain_field <- function(x, ..., na.rm) refuse_as_array() # nolint: object_name_linter.
+
+#' @export
+mean.finerain_field <- refuse_as_array
+
+#' @export
+as.matrix.finerain_field <- refuse_as_array
+
+#' @exportS3Method utils::head
+head.finerain_field <- refuse_as_array
+
+#' @exportS3Method utils::tail
+tail.finerain_field <- refuse_as_array

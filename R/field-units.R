@@ -18,6 +18,11 @@ is_rain <- function(f) {
   !is.null(water_unit(working_units(f))) && (is_named_rain(f) || !grepl(other, field_words(f)))
 }
 
+# CF's mark of a temperature that is converted without an offset.
+difference_mark <- "temperature: difference"
+
+is_difference <- function(f) identical(f$attributes$units_metadata, difference_mark)
+
 # The seconds of rain that each value stands for; 0 or NA where unknown.
 value_seconds <- function(f) {
   if (is.null(f$time)) {
@@ -53,7 +58,9 @@ unit_conversion <- function(f, units, call) {
   from <- water_unit(working_units(f))
   to <- water_unit(units)
   if (!is_rain(f) || is.null(to)) {
-    return(plain_conversion(f$units, units))
+    conversion <- plain_conversion(f$units, units)
+    if (!is.null(conversion) && is_difference(f)) conversion$offset <- 0
+    return(conversion)
   }
   factors <- from$mm / to$mm
   if (from$per != to$per) {
@@ -99,7 +106,8 @@ in_units <- function(f, units, arg, call) {
   if (is.null(conversion)) {
     abort_finerain(c(
       "{.arg {arg}} cannot be converted from {.val {f$units}} to {.val {units}}.",
-      i = "If its units are wrong or absent, give the right {.arg units} when you read it."
+      i = "If its units are wrong or absent, give the right {.arg units} when you read it, or to
+           {.fn as_field}."
     ), "units", call)
   }
   if (!is.null(f$meaning)) f$meaning$duration <- rain_duration(f)

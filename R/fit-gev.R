@@ -97,7 +97,7 @@ fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller
 #' @export
 update.finerain_gev <- function(object, ..., x = NULL) {
   check_has_sample(object, "cannot be fitted again")
-  changes <- named_changes(list(...), names(formals(fit_gev))[-1])
+  changes <- named_changes(list(...), names(formals(fit_gev)))
   prior <- object$prior
   share <- prior[1] / sum(prior)
   is_field_fit <- !is.null(object$meaning)

@@ -84,7 +84,7 @@ update.finerain_gpd <- function(object, ..., x = NULL) {
   if (is.null(settings)) {
     abort_finerain("This fit was stored without its settings. Call {.fn fit_gpd} again.", "method")
   }
-  changes <- named_changes(list(...), names(settings))
+  changes <- named_changes(list(...), names(formals(fit_gpd)))
   refit <- function(x, settings) rlang::exec("fit_gpd", x, !!!settings)
   series <- x %||% find_data(object, "x", caller_env(), function(x) {
     identical(refit(x, settings)$peaks, object$peaks)

@@ -8,16 +8,11 @@ vcov.finerain_gam <- function(object, ...) object$covariance
 nobs.finerain_gam <- function(object, ...) object$count
 
 #' @export
-fitted.finerain_gam <- function(object, ...) {
-  warn_dots(...)
-  stats::predict(object)
-}
-
-#' @export
 logLik.finerain_gam <- function(object, ...) gam_log_likelihood(object)
 
 gam_log_likelihood <- function(fit) {
-  structure(fit$log_likelihood, df = sum(fit$edf), nobs = fit$count, class = "logLik")
+  freedom <- sum(fit$edf, fit$local_edf)
+  structure(fit$log_likelihood, df = freedom, nobs = fit$count, class = "logLik")
 }
 
 #' @export
@@ -63,7 +58,7 @@ describe_gam <- function(fit) {
 
 describe_formulas <- function(fit) {
   sides <- vapply(fit$formulas, function(formula) deparse1(right_side(formula)[[2]]), "")
-  freedom <- sum(fit$edf)
+  freedom <- attr(gam_log_likelihood(fit), "df")
   c(
     paste0("  ", format(predictor_labels(fit)), " ~ ", sides),
     sprintf(

@@ -4,11 +4,14 @@
 #' @export
 update.finerain_gam <- function(object, formula = NULL, ..., data = NULL) {
   call <- rlang::current_env()
-  changes <- named_changes(list(...), c("link", "cluster", "blocks_per_year"))
+  changes <- named_changes(list(...), names(formals(fit_gev_gam)))
   formulas <- object$formulas
   if (!is.null(formula)) formulas <- update_formulas(formulas, formula, call)
   cluster <- object$cluster_name %||% object[["cluster"]]
   settings <- list(formula = formulas, data = data, link = object$link, cluster = cluster)
+  if (!is.null(data) && is.numeric(cluster) && !"cluster" %in% names(changes)) {
+    abort_finerain("The fit's clusters go with its old rows, so give {.arg cluster} again.")
+  }
   if (!is_field(data)) settings$blocks_per_year <- object$blocks_per_year
   if (is.null(data) && is.null(changes$cluster) && holds_data_for(object, formulas)) {
     settings$data <- held_data(object, as.character(formulas$location[[2]]))
@@ -31,13 +34,22 @@ held_data <- function(fit, response) {
   data
 }
 
-# Rows that were left out for want of a covariate would count again without it.
+# Rows that were left out for want of a covariate would count again without it. A fit keeps one row
+# for all that its terms do not tell apart, and none for those that it left out, so a term that is a
+# function of a column may need more.
 holds_data_for <- function(fit, formulas) {
+  is_bare <- function(formulas) {
+    all(vapply(formulas, function(formula) {
+      variables <- attr(stats::terms(parse_formula(formula)$all), "variables")
+      all(vapply(as.list(variables), is.name, TRUE))
+    }, TRUE))
+  }
   response <- formulas$location[[2]]
   wanted <- unlist(lapply(formulas, function(formula) all.vars(right_side(formula))))
-  has_rows <- !anyNA(fit$group) || all(names(fit$covariates) %in% wanted)
+  has_rows <- !anyNA(fit$group) || all(names(fit$covariates) %in% wanted) && is_bare(formulas)
   is.name(response) && identical(response, fit$formulas$location[[2]]) &&
-    all(wanted %in% names(fit$covariates)) && has_rows
+    all(wanted %in% names(fit$covariates)) && has_rows &&
+    (is_bare(fit$formulas) || !anyDuplicated(fit$group))
 }
 
 # A dot in `new` stands for that side of the old formula.

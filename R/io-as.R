@@ -4,6 +4,7 @@
 #'   * a numeric array `[x, y, time]` or `[x, y, time, member]`, or a matrix `[x, y]`;
 #'   * for points, a matrix `[point, time]`, whose row names name them, or an array
 #'     `[point, time, member]`; or a vector, the series of one point;
+#'   * a field, to give it other `units` or another `name` without changing its values;
 #'   * a zoo or xts series, with a column for each point;
 #'   * a data frame with a row for each value. Its columns are found by name: `lon` and `lat`, or
 #'     `x` and `y`; `time`, `date` or `year`; and optionally `id` or `name`, `elevation` and
@@ -46,9 +47,13 @@
 #' @export
 as_field <- function(data, ...) UseMethod("as_field")
 
+#' @rdname as_field
 #' @export
-as_field.finerain_field <- function(data, ...) {
+as_field.finerain_field <- function(data, units = NULL, name = NULL, ...) {
   check_no_dots(...)
+  if (!is.null(units)) data$units <- check_string(units)
+  if (!is.null(name)) data$name <- check_string(name)
+  if (!is.null(units %||% name)) data$attributes <- list()
   data
 }
 

@@ -79,7 +79,8 @@ join_parts <- function(parts, position, accumulated, call) {
   f$units <- first$units
   described <- list(
     standard_name = text_attribute(first$attributes, "standard_name"),
-    long_name = text_attribute(first$attributes, c("long_name", "description"))
+    long_name = text_attribute(first$attributes, c("long_name", "description")),
+    units_metadata = text_attribute(first$attributes, "units_metadata")
   )
   f$attributes <- Filter(function(text) !text %in% c("", "unknown"), described)
   f

@@ -142,10 +142,11 @@ drop1.finerain_downscaler <- function(object, scope = NULL, ...) {
 drop1.finerain_gam <- function(object, scope = NULL, ...) {
   check_no_dots(...)
   response <- rev(make.unique(c(names(object$covariates), "maximum")))[1]
-  data <- held_data(object, response)
+  used <- !is.na(object$group)
+  data <- held_data(object, response)[used, , drop = FALSE]
   drop_terms(lapply(object$formulas, right_side), scope, rlang::current_env(), function(formulas) {
     formulas$location <- rlang::new_formula(as.name(response), formulas$location[[2]], globalenv())
-    fit_gev_gam(formulas, data, object$link, object[["cluster"]])
+    fit_gev_gam(formulas, data, object$link, object[["cluster"]][used])
   })
 }
 

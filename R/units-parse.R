@@ -12,16 +12,27 @@ unit_words <- c(
 
 replace_words <- function(text, words) {
   for (word in names(words)) {
-    text <- gsub(sprintf("(?<![a-z_])(%s)(?![a-z_])", word), words[[word]], text, perl = TRUE)
+    text <- gsub(sprintf("(?<![A-Za-z_])(%s)(?![A-Za-z_])", word), words[[word]], text, perl = TRUE)
   }
   text
 }
 
-# In any letter case. A number binds to the word after it: "mm/3h" is for three hours.
+# What an amount of water is written in. Other lengths, as "gpm" and "knots", measure other things.
+water_words <- "k?g|[kcm]?m|in|ft|l|(kilo|centi|milli)?(gram|met|lit|inch|foot|feet)(re|er|e)?s?"
+
+# Names, and the symbols of these files, come in any case. Other symbols keep theirs, as "MJ" must.
+any_case <- paste0(
+  "[a-z]{4,}|", water_words, "|secs?|min|hrs?|da?y|mon?|yrs?|[shdakcf]|(?<=[0-9])e",
+  "|[hk]?pa|mb|gpm|deg|per|of"
+)
+
+# A number binds to the word after it: "mm/3h" is for three hours.
 udunits_text <- function(units) {
   text <- gsub("[\u207b\u2212]", "-", gsub("[{}]", "", units))
   text <- chartr("\u00b9\u00b2\u00b3\u00b7_", "123  ", text)
-  text <- sub(" (of )?(liquid )?(water|w[.]e[.])( equivalent)?", "", tolower(text))
+  text <- gsub(sprintf("(?i)(?<![a-z])(%s)(?![a-z])", any_case), "\\L\\1", text, perl = TRUE)
+  text <- sub(" (of )?(liquid )?(water|w[.]e[.])( equivalent)?", "", text, ignore.case = TRUE)
+  text <- gsub("(?<=[a-z0-9])[.*]+(?=[ /)]|$)", "", text, perl = TRUE)
   text <- sub("^(degrees?|deg|\u00b0) ?(?=[kcf])", "", trimws(text), perl = TRUE)
   text <- gsub(" *([*^/]) *", "\\1", text)
   counted <- "(^|[ /(]|(?<![*])[*])([0-9][0-9.]*(?:e-?[0-9]+)?)[ *-]*([a-z]+)"
@@ -85,7 +96,8 @@ is_temperature_unit <- function(units) !is.null(plain_conversion(units, "K"))
 # Units of water as `mm` `per` "step", "second" or "month"; NULL for any others.
 water_unit <- function(units) {
   unit <- without_months(units)
-  for (per in c("", " s-1")) {
+  is_water <- grepl(sprintf("(?<![a-z])(%s)(?![a-z])", water_words), unit$text, perl = TRUE)
+  for (per in c("", " s-1")[is_water]) {
     # A kilogram of water is a litre.
     size <- function(base) unit_size(unit$text, paste0(base, per))
     mm <- c(1000 * size("m"), size("kg m-2"))

@@ -3,6 +3,7 @@
 %   R/io-table.R
 \name{as_field}
 \alias{as_field}
+\alias{as_field.finerain_field}
 \alias{as_field.default}
 \alias{as_field.SpatRaster}
 \alias{as_field.stars}
@@ -10,6 +11,8 @@
 \title{Make a field from data in R}
 \usage{
 as_field(data, ...)
+
+\method{as_field}{finerain_field}(data, units = NULL, name = NULL, ...)
 
 \method{as_field}{default}(
   data,
@@ -60,6 +63,7 @@ as_field(data, ...)
 \item a numeric array \verb{[x, y, time]} or \verb{[x, y, time, member]}, or a matrix \verb{[x, y]};
 \item for points, a matrix \verb{[point, time]}, whose row names name them, or an array
 \verb{[point, time, member]}; or a vector, the series of one point;
+\item a field, to give it other \code{units} or another \code{name} without changing its values;
 \item a zoo or xts series, with a column for each point;
 \item a data frame with a row for each value. Its columns are found by name: \code{lon} and \code{lat}, or
 \code{x} and \code{y}; \code{time}, \code{date} or \code{year}; and optionally \code{id} or \code{name}, \code{elevation} and
@@ -71,6 +75,10 @@ and units.
 
 \item{...}{Passed on to the method, which takes no others.}
 
+\item{units}{A string. The default is \code{"mm"} with a time axis, and \code{"m"} without.}
+
+\item{name}{A string: the variable's name.}
+
 \item{x, y}{Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
 Matrices of longitudes and latitudes give a curvilinear grid. A grid without them has cells of
 1 km.}
@@ -79,13 +87,9 @@ Matrices of longitudes and latitudes give a curvilinear grid. A grid without the
 which are years. \code{NULL} for no time axis. Date-times are kept in UTC, but if all are midnight
 in their own zone they keep their dates.}
 
-\item{units}{A string. The default is \code{"mm"} with a time axis, and \code{"m"} without.}
-
 \item{crs}{The coordinate system of \code{x} and \code{y}: \code{"lonlat"}; an EPSG code, a PROJ string, WKT or
 an \code{\link[sf:st_crs]{sf::st_crs()}}; a list of CF grid-mapping attributes; or \code{"m"} or \code{"km"} for a plane with no
 projection. By default, coordinates that could be degrees are, and others are metres.}
-
-\item{name}{A string: the variable's name.}
 
 \item{calendar}{A string: a CF calendar, such as \code{"standard"}, \code{"noleap"} or \code{"360_day"}.}
 

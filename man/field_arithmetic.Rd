@@ -28,11 +28,21 @@ take one. A missing value stays missing, and a comparison gives 1 or 0.
 \details{
 Two fields must have the same times and members, but one without times, or with one member,
 serves all those of the other.
+}
+\section{Units}{
 
 In a sum, a difference, a comparison or a ratio, the second field is converted to the units of
-the first. A number is taken to be in the field's units, and as a factor it keeps them. Ratios of
-like things, and comparisons, have the units \code{"1"}. Other results have none that finerain knows.
+the first; but a series goes to those of a map without times. A difference of temperatures stays
+one, and converts without an offset. Ratios of like things, and comparisons, have the units
+\code{"1"}, and so should a map of factors.
+
+A number is taken to be in the field's units, and the result keeps them. But a conversion by hand
+gets the units that it leads to: \code{86400 * pr} is in mm/day, and \code{tas - 273.15} in degC. This
+holds for factors of 24 or more, either way; \code{\link[=convert_units]{convert_units()}} does any conversion.
+
+Other results have no units. Give them theirs with \code{\link[=as_field]{as_field()}}, before you take maxima.
 }
+
 \examples{
 fields <- example_fields()
 warmer <- 1.07 * fields$coarse

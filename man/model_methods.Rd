@@ -67,6 +67,7 @@ those that make sense for it, and the rest stop with an error that says why not.
 \tabular{ll}{
    Method \tab Gives \cr
    \code{coef()} \tab cells by parameters; for an additive model, its coefficients \cr
+   \code{fitted()} \tab a data frame of the parameters of each cell, or of each row of the data \cr
    \code{vcov()}, \code{confint()} \tab their covariances and intervals, with the cells last \cr
    \code{logLik()}, \code{deviance()} \tab the log-likelihood with cells as independent, and -2 times it \cr
    \code{nobs()} \tab the number of values that were fitted \cr
@@ -84,8 +85,8 @@ their storms, so there is no likelihood of them all.
 so a draw is not a plausible map. A prediction gives one value a cell.
 
 \code{update()} uses the data that the model holds. A GPD holds only its peaks, and an additive model
-only the columns that it used. If more is needed, the variable that the fit was given is looked
-up, and taken if it still holds the same data.
+only the columns that it used. If more is needed, and the fit was given its data by a bare
+name such as \code{rain}, that variable is taken if it still gives the same fit.
 }
 \section{Storing}{
 

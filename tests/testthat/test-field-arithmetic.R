@@ -53,6 +53,42 @@ test_that("units are converted, kept or given up, as the operation demands", {
   expect_equal(maxima_meaning(maxima * 1.1), maxima_meaning(maxima))
 })
 
+test_that("a conversion by hand gets its units, and a small factor stays a factor", {
+  rain <- subset(example_fields()$coarse, years = 1981:1982)
+  flux <- convert_units(rain, "kg m-2 s-1")
+  for (same in list(flux * 86400, 1000 * convert_units(rain, "m"), rain / 24)) {
+    expect_equal(as.array(block_maxima(same)), as.array(block_maxima(rain)))
+  }
+  half_hours <- rain_field(drifting_rain(), step = 1800)
+  expect_identical(field_units(convert_units(half_hours, "mm") * 2), "mm")
+  expect_identical(field_units(rain * 100), "mm")
+  expect_identical(field_units(gappy_rain(1, units = "K") - 273.15), "degC")
+  expect_identical(field_units(273.15 - gappy_rain(1, units = "K")), "K")
+})
+
+test_that("a change of temperature converts without an offset, in a file too", {
+  at <- function(value, units) as_field(c(value, value), time = 2001:2002, units = units)
+  change <- read_field(local_written(at(283.15, "K") - at(8, "degC")))
+  expect_equal(field_vector(convert_units(change, "degF"))[1], 3.6)
+  expect_equal(field_vector(at(8, "degC") + 2 * change)[1], 12)
+  expect_equal(field_vector(convert_units(change + at(8, "degC"), "degC"))[1], 10)
+})
+
+test_that("rain does not lose its units unseen, nor compare otherwise by order", {
+  rain <- subset(example_fields()$coarse, years = 1981:1982)
+  map <- as_field(matrix(1.1, 6, 6), rain$grid$x, rain$grid$y)
+  maxima <- function(f) as.array(block_maxima(f, duration = "3 days"))
+  for (op in c(`*`, `/`, `>`)) expect_fault(op(rain, map), "map of heights")
+  expect_equal(maxima(rain * as_field(map, units = "1")), 1.1 * maxima(rain))
+  expect_fault(maxima(sqrt(rain^2)), "as_field")
+  expect_equal(maxima(as_field(sqrt(rain^2), units = "mm")), maxima(rain))
+  rate <- as_field(map, units = "mm/h")
+  expect_equal(as.array(rain / rate), as.array(rain) / 26.4)
+  expect_equal(as.array(rate < rain), as.array(rain > rate))
+  longer <- convert_units(block_maxima(rain, duration = "3 days"), "mm/day")
+  expect_fault(block_maxima(rain) > longer, "durations differ")
+})
+
 test_that("fields that do not pair are refused", {
   a <- gappy_rain(1)
   expect_fault(a + coarsen(a, 2), "different cells")
@@ -60,8 +96,9 @@ test_that("fields that do not pair are refused", {
   expect_fault(a + gappy_rain(1, members = 3), "different members")
   expect_fault(a + gappy_rain(1, units = "K"), "cannot be converted")
   expect_fault(a + 1:2, "one finite number")
-  expect_fault(a %% 2, "operator")
-  expect_fault(cumsum(a), "function")
+  expect_fault(a %% 2, "no `%%`")
+  expect_fault(cumsum(a), "no `cumsum`")
+  expect_fault(log(a, 10), "no other argument")
   path <- local_written(a)
   doubled <- read_field(path) * 2
   unlink(path)
@@ -79,6 +116,7 @@ test_that("a field tells its size, places and system without reading, and sums u
     c(count = 238, missing = 2, min = 0, mean = mean(known), sd = sd(known), max = max(known))
   )
   expect_identical(summary(a * 0 / 0)$values$mean, NA_real_)
+  for (f in c(range, mean, as.matrix, head)) expect_fault(f(lazy), "as.array")
   unlink(path)
   expect_identical(dim(lazy), c(5L, 4L, 6L, 2L))
   expect_identical(dim(area_mean(subset(a, members = 1))), c(1L, 6L, 1L))

@@ -138,10 +138,55 @@ test_that("what has no answer says why, and never gives NULL", {
   refuses(plain, c(vcov, confint), "no uncertainty")
   refuses(plain, c(logLik, deviance), "no terms or likelihood")
   expect_identical(is.na(unlist(glance(plain)[c("nobs", "AIC")])), c(nobs = FALSE, AIC = TRUE))
-  all <- c(coef, vcov, confint, logLik, deviance, nobs, residuals, simulate, update, tidy, glance)
+  all <- c(
+    coef, fitted, vcov, confint, logLik, deviance, nobs, residuals, simulate, update, tidy, glance
+  )
   refuses(fit_interpolation(rain_field(drifting_rain()), factor = 4), all, "finerain_interpolation")
   selector <- slope_model()
   observed <- selector$target[[2]]
   expect_equal(residuals(selector$model), observed - fitted(selector$model))
   expect_equal(nobs(selector$model), sum(!is.na(fitted(selector$model))))
+})
+
+test_that("local effects count as parameters, as far as the cells follow their own records", {
+  withr::local_seed(1)
+  fit <- function(spread, ...) {
+    values <- exp(rnorm(100, sd = spread)) * (30 - 8 * log(rexp(100 * 30)))
+    fit_gev_downscaler(as_field(array(values, c(10, 10, 30)), time = 1981:2010), NULL, NULL, ...)
+  }
+  freedom <- function(model) attr(logLik(model), "df")
+  distinct <- fit(0.5, uncertainty = FALSE)
+  expect_equal(freedom(distinct), 100 + 3, tolerance = 0.03)
+  expect_equal(freedom(update(distinct, local_effect = FALSE)), 3)
+  expect_lt(freedom(fit(0, uncertainty = FALSE)), 30)
+})
+
+test_that("fitted() gives the parameters, and a fit that failed has no likelihood", {
+  fit <- fit_gev(gev_sample(30))
+  expect_equal(as.matrix(fitted(fit)), coef(fit))
+  expect_equal(fitted(shared_case()$model), as.data.frame(coef(predict(shared_case()$model))))
+  expect_identical(AIC(suppressWarnings(fit_gev(rep(1, 30)))), NA_real_)
+})
+
+test_that("terms that are functions of columns are refitted on the rows as they were", {
+  withr::local_seed(1)
+  rows <- data.frame(year = 1901:2020, rain = 30 + 0.1 * 1:120 - 8 * log(rexp(120)), g = 1:6)
+  step <- fit_gev_gam(rain ~ I(year > 1960), rows)
+  expect_equal(coef(update(step, . ~ year)), coef(fit_gev_gam(rain ~ year, rows)))
+  rows$rain[5] <- NA
+  curve <- fit_gev_gam(rain ~ poly(year, 2) + g, rows)
+  expect_equal(coef(update(curve)), coef(curve))
+  expect_equal(drop1(curve)$AIC[1], AIC(curve), tolerance = 1e-6)
+  expect_fault(update(fit_gev_gam(rain ~ 1, rows, cluster = rows$g), data = rows), "cluster")
+})
+
+test_that("a downscaler of several durations takes its arguments by position", {
+  rain <- lapply(example_fields()[1:2], subset, bbox = c(8, 46, 8.6, 46.5))
+  maxima <- lapply(rain, block_maxima, duration = c("1 day", "2 days"))
+  model <- fit_gev_downscaler(maxima$fine, maxima$coarse, model = "delta", uncertainty = FALSE)
+  sites <- field_coords(maxima$fine[[1]])[2:3, ]
+  expect_identical(predict(model, NULL, NULL, sites), predict(model, at = sites))
+  drawn <- simulate(model, 1, 1, maxima$coarse)
+  expect_identical(drawn, simulate(model, seed = 1, coarse = maxima$coarse))
+  expect_length(as_climates(unclass(maxima$coarse)[1])[[1]], 1)
 })

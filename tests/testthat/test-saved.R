@@ -11,7 +11,14 @@ for (path in model_fixtures) {
   test_that(paste(path, "prints the numbers that it did when it was saved"), {
     model <- readRDS(path)$arguments[[1]]
     expected <- readRDS(file.path(dirname(path), "printed.rds"))[[name]]
-    expect_identical(lapply(list(model, summary(model)), printed_numbers), expected)
+    found <- lapply(list(model, summary(model)), printed_numbers)
+    # The count of parameters, and so the AIC, left out the local effects.
+    recounted <- unlist(lapply(duration_parts(model), function(x) {
+      if (isTRUE(x$spec$local_effect)) sprintf("%.1f", c(attr(logLik(x), "df"), AIC(x)))
+    }))
+    is_kept <- !unlist(found) %in% recounted
+    expect_identical(lengths(found), lengths(expected))
+    expect_identical(unlist(found)[is_kept], unlist(expected)[is_kept])
   })
 
   test_that(paste(path, "predicts what it did when it was saved"), {
@@ -48,12 +55,13 @@ test_that("every method of every stored class refuses a format that is newer", {
   skip_without_mocks()
   # Wording some hundreds of messages would take half a minute.
   local_mocked_bindings(abort_finerain = function(message, kind = "input", ...) stop(kind))
+  groups <- c(Ops = "-", Math = "abs", Summary = "max")
   declared <- getNamespaceInfo("finerain", "S3methods")
   for (name in setdiff(names(stored_classes), "finerain_checkpoint")) {
     newer <- new_stored(name, list())
     newer[c("format", "version")] <- list(newer$format + 1L, "9.0")
     generics <- unlist(declared[declared[, 2] %in% class(newer) & is.na(declared[, 4]), 1])
-    calls <- c(setdiff(generics, c("Ops", "Math")), if ("Ops" %in% generics) c("-", "abs"))
+    calls <- c(setdiff(generics, names(groups)), groups[names(groups) %in% generics])
     # An object from an earlier release names only its own class.
     for (object in list(newer, structure(unclass(newer), class = name))) {
       refusal <- function(generic) tryCatch(get(generic)(object), error = conditionMessage)
