@@ -14,9 +14,11 @@ reference:
   - title: Reshape fields
     contents:
       [subset.finerain_field, convert_units, field_arithmetic, coarsen, regrid, area_mean, block_maxima]
+  - title: Screen values
+    contents: [screen_rain]
   - title: Fit extremes
     contents:
-      [fit_gev, fit_gpd, threshold_diagnostics, fit_gev_gam, predict.finerain_gam, plot.finerain_gam,
+      [fit_gev, l_moments, fit_gpd, threshold_diagnostics, fit_gev_gam, predict.finerain_gam, plot.finerain_gam,
        plot.finerain_gev, model_methods]
   - title: Downscale extremes
     contents:

@@ -101,6 +101,18 @@ cpp_score_series <- function(forecast, observed, cells, sites, settings, context
     .Call(`_finerain_cpp_score_series`, forecast, observed, cells, sites, settings, context)
 }
 
+cpp_survey <- function(plan, context) {
+    .Call(`_finerain_cpp_survey`, plan, context)
+}
+
+cpp_gauge_faults <- function(plan, neighbours, limits, context) {
+    .Call(`_finerain_cpp_gauge_faults`, plan, neighbours, limits, context)
+}
+
+cpp_summarise_records <- function(values, context) {
+    .Call(`_finerain_cpp_summarise_records`, values, context)
+}
+
 cpp_load <- function(plan, context) {
     .Call(`_finerain_cpp_load`, plan, context)
 }
@@ -165,8 +177,8 @@ cpp_fit_law <- function(samples, given, settings, context) {
     .Call(`_finerain_cpp_fit_law`, samples, given, settings, context)
 }
 
-cpp_screen_maxima <- function(maxima, context) {
-    .Call(`_finerain_cpp_screen_maxima`, maxima, context)
+cpp_sample_statuses <- function(maxima, context) {
+    .Call(`_finerain_cpp_sample_statuses`, maxima, context)
 }
 
 cpp_profile_levels <- function(samples, parameters, settings, variates, errors, drop, context) {

@@ -51,11 +51,21 @@ starts_with_bytes <- function(path, signatures) {
     any(startsWith(paste(readBin(path, "raw", 4), collapse = ""), signatures))
 }
 
+# The file that a path leads to through any links. It need not exist.
+link_target <- function(path) {
+  for (hop in 1:40) {
+    target <- Sys.readlink(path)
+    if (is.na(target) || !nzchar(target)) break
+    path <- if (startsWith(target, "/")) target else file.path(dirname(path), target)
+  }
+  file.path(normalizePath(dirname(path), "/", FALSE), basename(path))
+}
+
 # Runs `write(temporary)`, and gives the file its name only once it is whole.
 write_atomically <- function(path, overwrite, write, call = caller_env()) {
   path <- check_local(check_string(path, call = call), "path", call)
   check_flag(overwrite, call = call)
-  folder <- dirname(path)
+  folder <- dirname(link_target(path))
   problem <- if (dir.exists(path)) {
     "{.file {path}} is a folder."
   } else if (file.exists(path) && !overwrite) {
@@ -66,16 +76,40 @@ write_atomically <- function(path, overwrite, write, call = caller_env()) {
     "The folder {.file {folder}} is not writable."
   }
   if (!is.null(problem)) abort_finerain(problem, "file", call)
-  temporary <- tempfile(".finerain-", normalizePath(folder), paste0(".", tools::file_ext(path)))
+  temporary <- tempfile(".finerain-", folder, paste0(".", tools::file_ext(path)))
   on.exit(unlink(temporary, expand = FALSE))
+  # What replaces a private file is private from its first byte.
+  if (file.exists(path)) {
+    mask <- Sys.umask(!file.mode(path) & as.octmode("077") | Sys.umask())
+    on.exit(Sys.umask(mask), add = TRUE)
+  }
   naming_file(path, write(temporary))
   rename_files(temporary, path, call)
   invisible(path)
 }
 
+# A file that is replaced keeps its mode, and a link keeps leading to it.
 rename_files <- function(from, to, call) {
-  failed <- to[!suppressWarnings(file.rename(from, to))]
+  targets <- vapply(to, link_target, "")
+  is_replaced <- file.exists(targets)
+  Sys.chmod(from[is_replaced], file.mode(targets[is_replaced]), use_umask = FALSE)
+  failed <- to[!suppressWarnings(file.rename(from, targets))]
   if (length(failed) > 0) abort_finerain("{.file {failed}} could not be written.", "file", call)
+}
+
+# R may only warn of a full disk, or say nothing.
+check_whole_file <- function(is_whole, call) {
+  if (!isTRUE(is_whole)) abort_finerain("It could not be written whole. Is the disk full?", "file", call)
+}
+
+write_rds <- function(x, path, overwrite, call, compress = TRUE) {
+  write_atomically(path, overwrite, function(temporary) {
+    is_whole <- function() {
+      saveRDS(x, temporary, compress = compress)
+      identical(class(readRDS(temporary)), class(x))
+    }
+    check_whole_file(tryCatch(is_whole(), error = isTRUE, warning = isTRUE), call)
+  }, call)
 }
 
 # By trying, because file.access() can be wrong on Windows and on network shares.
@@ -85,15 +119,16 @@ is_writable <- function(folder) {
   file.create(probe, showWarnings = FALSE)
 }
 
-# As UTF-8 in any locale. R may only warn of a full disk, so the size is checked.
-write_text <- function(lines, path, overwrite, call) {
-  bytes <- charToRaw(paste0(enc2utf8(lines), "\n", collapse = ""))
+write_bytes <- function(bytes, path, overwrite, call) {
   write_atomically(path, overwrite, function(temporary) {
     suppressWarnings(writeBin(bytes, temporary))
-    if (!isTRUE(file.size(temporary) == length(bytes))) {
-      abort_finerain("It could not be written whole. Is the disk full?", "file", call)
-    }
+    check_whole_file(file.size(temporary) == length(bytes), call)
   }, call)
+}
+
+# As UTF-8 in any locale.
+write_text <- function(lines, path, overwrite, call) {
+  write_bytes(charToRaw(paste0(enc2utf8(lines), "\n", collapse = "")), path, overwrite, call)
 }
 
 is_csv_path <- function(path) grepl("[.]csv$", path, ignore.case = TRUE)
@@ -110,7 +145,8 @@ csv_lines <- function(table) {
     replace(text, is.na(x), "")
   })
   header <- ifelse(grepl("^\\w+$", names(table)), names(table), quoted(names(table)))
-  c(paste(header, collapse = ","), do.call(paste, c(unname(columns), sep = ",")))
+  rows <- if (nrow(table) > 0) do.call(paste, c(unname(columns), sep = ","))
+  c(paste(header, collapse = ","), rows)
 }
 
 # Our errors from within `work` gain the name of the file.

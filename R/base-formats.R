@@ -65,3 +65,9 @@ gpd_format_2 <- function(fit) {
   fit[c("blocks_per_year", "degrees_of_freedom")] <- list(1, Inf)
   fit
 }
+
+# `screened` held each cell's status, and now holds the values that were left out.
+downscaler_format_2 <- function(model) {
+  names(model$setup)[names(model$setup) == "screened"] <- "statuses"
+  model
+}

@@ -7,5 +7,6 @@ with_seed <- function(seed, expr, call = caller_env()) {
     return(expr)
   }
   check_whole(seed, min = -.Machine$integer.max, max = .Machine$integer.max, call = call)
-  withr::with_seed(seed, expr)
+  # Workers of the future package run another generator.
+  withr::with_seed(seed, expr, "Mersenne-Twister", "Inversion", "Rejection")
 }

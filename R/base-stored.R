@@ -16,7 +16,7 @@ stored_classes <- local({
     finerain_gev = stored_class(c("finerain_cells", fit)),
     finerain_gpd = stored_class(c("finerain_cells", fit), list(gpd_format_2)),
     finerain_gam = stored_class(fit),
-    finerain_downscaler = stored_class(fit),
+    finerain_downscaler = stored_class(fit, list(downscaler_format_2)),
     finerain_durations = stored_class(model, holds = "durations"),
     finerain_event_selector = stored_class(model),
     finerain_quantile_map = stored_class(model),

@@ -13,7 +13,7 @@ commonest <- function(x) {
 
 fill_missing <- function(values, fallback) {
   absent <- is.na(values)
-  values[absent] <- fallback[absent]
+  values[absent] <- rep_len(fallback, length(values))[absent]
   values
 }
 
@@ -46,3 +46,13 @@ is_outside <- function(values, range) (values < range[1] | values > range[2]) %i
 
 # The most extreme of many cells passes the old extreme by a little through chance alone.
 with_margin <- function(range) range + c(-0.05, 0.05) * diff(range)
+
+# A name for some numbers that no version of R or of a package changes.
+fingerprint <- function(x) {
+  x <- as.matrix(x)
+  columns <- vapply(seq_len(ncol(x)), function(j) {
+    numbers <- fill_missing(as.double(x[, j]) + 0, -Inf)
+    cli::hash_raw_sha1(writeBin(numbers, raw(), endian = "little"))
+  }, "")
+  cli::hash_sha1(paste(columns, collapse = ""))
+}

@@ -51,6 +51,8 @@ from_standard <- function(standard, law, parameters) {
   law$quantile(standard - law$sample$shift(parameters), parameters)
 }
 
+gev_of <- function(fit) law_of(fit)$as_gev(fit$coefficients)$parameters
+
 # The same cells with the GEV of their maxima, for scores in closed form and for files.
 as_gev_cells <- function(fit) {
   gev <- law_of(fit)$as_gev(fit$coefficients)

@@ -3,16 +3,61 @@
 level_interval <- function(fit, variates, estimate, conf_level, method, replicates, call) {
   check_has_uncertainty(fit, "fit", call)
   errors <- sqrt(level_variance(law_of(fit), fit$coefficients, fit$covariance, variates))
-  method <- method %||% if (fit$method %in% c("mle", "prior")) "profile" else "delta"
-  if (method != "delta") {
-    return(refitted_interval(fit, variates, errors, conf_level, method, replicates, call))
+  if (is.null(method) && fit$method %in% c("mle", "prior")) method <- "profile"
+  if (!is.null(method) && method != "delta") {
+    refit <- if ("dry" %in% colnames(fit$coefficients)) wet_interval else refitted_interval
+    return(refit(fit, variates, errors, conf_level, method, replicates, call))
   }
   if (is.null(fit$deviations)) {
-    reach <- stats::qt((1 + conf_level) / 2, fit$degrees_of_freedom) * errors
-    return(list(lower = estimate - reach, upper = estimate + reach))
+    reach <- stats::qt((1 + conf_level) / 2, fit$degrees_of_freedom)
+    if (is.null(method)) {
+      return(curved_interval(fit, variates, estimate, reach * errors))
+    }
+    return(list(lower = estimate - reach * errors, upper = estimate + reach * errors))
   }
   third <- each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
   ratio_interval(estimate, (errors / estimate)^2, third, fit$degrees_of_freedom, conf_level)
+}
+
+# The delta method moves the parameters along the line on which the level changes fastest, and takes
+# the level to be linear there. This takes the level itself at both ends, with the scale on its log.
+# A level grows ever faster with the scale and the shape, so the interval leans upward.
+curved_interval <- function(fit, variates, estimate, reach) {
+  law <- law_of(fit)
+  at <- fit$coefficients
+  lapply(c(lower = -1, upper = 1), function(side) {
+    each_column(seq_along(variates), function(k) {
+      slopes <- law$slopes(variates[k], at)
+      towards <- each_column(seq_len(ncol(at)), function(i) {
+        covariance_between(slopes, 1 * (col(at) == i), fit$covariance)
+      })
+      step <- side * towards * reach[, k] / pmax(rowSums(towards * slopes), 1e-300)
+      moved <- at + step
+      moved[, "scale"] <- at[, "scale"] * exp(step[, colnames(at) == "scale"] / at[, "scale"])
+      if ("dry" %in% colnames(at)) moved[, "dry"] <- pmin(pmax(moved[, "dry"], 0), 0.999)
+      law$quantile(variates[k], moved)
+    })
+  })
+}
+
+# For a dry climate: the interval of the matching level among the wet blocks. The error in their
+# share adds little to that of a high level, and is left out.
+wet_interval <- function(fit, variates, errors, ...) {
+  dry <- fit$coefficients[, "dry"]
+  fit$coefficients <- wet_parameters(fit$coefficients)
+  fit$maxima <- wet_maxima(fit$maxima)
+  ends <- list(lower = NA * errors, upper = NA * errors)
+  for (share in unique(dry[!is.na(dry)])) {
+    rows <- which(dry == share)
+    wet <- wet_variate(variates, rep(share, length(variates)))
+    columns <- which(is.finite(wet))
+    if (length(columns) == 0) next
+    found <- refitted_interval(
+      fit_of_rows(fit, rows), wet[columns], errors[rows, columns, drop = FALSE], ...
+    )
+    for (end in names(ends)) ends[[end]][rows, columns] <- pmax(found[[end]], 0)
+  }
+  ends
 }
 
 # A prediction's jackknife deviations, by sample of years, carried over to the log of one level.

@@ -9,11 +9,11 @@
 #'   most accurate. An end that the likelihood does not close is infinite. A shape prior counts as
 #'   part of the likelihood; a fit by L-moments has none.
 #' * `"delta"`: the estimate plus and minus a multiple of its standard error. It is symmetric
-#'   where the truth is not, so with short records its upper end is too low. It is the default for
-#'   L-moments.
+#'   where the truth is not, so with short records its upper end is too low.
 #' * `"bootstrap"`: bias-corrected percentiles of the levels refitted to samples from each fit.
 #'
-#' An additive model uses the delta method. A downscaler has one method of its own, a jackknife
+#' The default for L-moments and for an additive model follows the level along the delta method's
+#' line through the parameters, and so leans upward. A downscaler has one method of its own, a jackknife
 #' over years; see [predict.finerain_downscaler()].
 #'
 #' @section Several durations:

@@ -63,7 +63,8 @@ logLik.finerain_cells <- function(object, ...) {
   fitted <- !is.na(object$log_likelihood)
   structure(
     if (any(fitted)) sum(object$log_likelihood[fitted]) else NA_real_,
-    df = length(law_of(object)$estimated) * sum(fitted), nobs = sum(object$count[fitted]),
+    df = length(law_of(object)$estimated) * sum(fitted) + sum(dry_share_of(object)[fitted] > 0),
+    nobs = sum(object$count[fitted]),
     class = "logLik"
   )
 }

@@ -1,20 +1,30 @@
 # Maxima as a matrix of cells x blocks.
 
-# A vector, matrix or field of maxima as a matrix of rows x blocks, with what is known about it.
+# A vector, matrix or field of maxima as a matrix of rows x blocks, with what is known about it and
+# the table of what was `screened`.
 maxima_sample <- function(x, pool = FALSE, arg = caller_arg(x), call = caller_env(),
-                          spreads = FALSE) {
-  sample <- if (is_field(x)) {
-    field_sample(as_maxima(x, arg, call), pool, spreads)
-  } else {
-    list(maxima = numeric_rows(x, "a numeric vector, a matrix or a field of maxima", arg, call))
+                          is_pooled = FALSE) {
+  if (is_field(x)) {
+    sample <- field_sample(as_maxima(x, arg, call, is_pooled), pool)
+    check_finite(sample$maxima, arg, call)
+    return(sample)
   }
-  if (cpp_any_infinite(sample$maxima)) {
+  found <- screen_numbers(bare_sample(x, arg, call), TRUE)
+  list(maxima = found$values, screened = found$screened, may_be_dry = TRUE)
+}
+
+bare_sample <- function(x, arg, call) {
+  check_finite(numeric_rows(x, "a numeric vector, a matrix or a field of maxima", arg, call), arg, call)
+}
+
+check_finite <- function(values, arg, call) {
+  if (cpp_any_infinite(values)) {
     abort_finerain(
       c("{.arg {arg}} holds infinite values.", i = "Use {.code NA} for a missing maximum."),
       call = call
     )
   }
-  sample
+  values
 }
 
 numeric_rows <- function(x, expected, arg, call) {
@@ -28,18 +38,18 @@ numeric_rows <- function(x, expected, arg, call) {
 }
 
 # As tapply() and apply() leave a table of years by sites.
-warn_time_in_rows <- function(x) {
+check_sites_in_rows <- function(x, call) {
   are_times <- function(labels) length(labels) > 1 && all(looks_like_date(labels))
-  if (are_times(rownames(x)) && !is.null(colnames(x)) && !are_times(sub("^X", "", colnames(x)))) {
-    warn_finerain(c(
-      "The rows of {.arg x} are named like years or dates, but each is taken as a site.",
-      i = "For a column a site, give {.code t(x)}."
-    ), "orientation")
+  if (are_times(rownames(x)) && !are_times(sub("^X", "", colnames(x)))) {
+    abort_finerain(c(
+      "The rows of {.arg x} are named like years or dates, but each would be taken as a site.",
+      i = "For a column a site, give {.code t(x)}. If the rows are sites, give {.code unname(x)}."
+    ), "orientation", call)
   }
 }
 
-field_sample <- function(field, pool = FALSE, spreads = FALSE) {
-  values <- field_values(field, spreads = spreads)
+field_sample <- function(field, pool = FALSE) {
+  values <- field_values(field)
   members <- field$members
   years <- maxima_years(field)
   if (length(dim(values)) == 3 && pool) {
@@ -50,7 +60,8 @@ field_sample <- function(field, pool = FALSE, spreads = FALSE) {
   }
   list(
     maxima = values, years = years, grid = field$grid, members = members,
-    units = field_units(field), meaning = maxima_meaning(field)
+    units = field_units(field), meaning = maxima_meaning(field), screened = field$screened,
+    origin = field$origin, may_be_dry = is_rain(field)
   )
 }
 

@@ -7,7 +7,7 @@ fit_statuses <- c(
   no_data = "without data",
   too_few = "with too few values",
   constant = "with constant values",
-  tied = "with many tied lowest values, such as dry years",
+  tied = "with many tied lowest values",
   failed = "where the fit did not converge"
 )
 
@@ -45,3 +45,6 @@ warn_statuses <- function(status, doubtful_hint = FALSE) {
     i = "{.code as.data.frame()} of the result gives each cell's status."
   ), "cells")
 }
+
+# The status that each row would get for its sample alone.
+sample_statuses <- function(maxima) as_status(with_core(cpp_sample_statuses, maxima))

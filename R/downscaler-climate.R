@@ -8,20 +8,13 @@ climate_features <- function(sources, grid, spec, call) {
     return(list(features = function(...) NULL))
   }
   wanted <- spec_features(spec, coarse_features)
-  keys <- vapply(sources, function(source) rlang::hash(source[c("maxima", "years")]), "")
+  keys <- vapply(sources, function(source) sample_key(source), "")
   is_moved <- !is.null(sources$before)
   used <- if (is_moved) names(sources) else utils::tail(names(sources), 1)
   args <- c(training = "the training coarse data", after = "coarse", before = "baseline")
   links <- lapply(stats::setNames(nm = used), function(role) {
     link_source(sources[[role]], grid, wanted, args[[role]], call)
   })
-  if (identical(used, "after") && !same_grid(sources$after$grid, sources$training$grid)) {
-    warn_finerain(c(
-      "{.arg coarse} is not on the grid that the model was trained on.",
-      "!" = "If it comes from another model, its bias will pass for climate change.",
-      i = "Pass the same model's run of the training period as {.arg baseline}."
-    ), "baseline")
-  }
 
   counts <- vapply(sources, function(source) fold_count(source$years, grid_size(grid)), 1L)
   folds <- Map(function(source, count) year_folds(source$years, count), sources, counts)
@@ -45,6 +38,8 @@ climate_features <- function(sources, grid, spec, call) {
   }
   list(keys = keys, fold_counts = counts, features = features)
 }
+
+sample_key <- function(source) paste0(fingerprint(source$maxima), fingerprint(source$years))
 
 # Much of the change in one coarse cell, against that in the cells around it, is the luck of a few
 # storms. That local departure is damped by the share of its variance that the new years' own noise

@@ -1,5 +1,6 @@
 # The features that a site takes from coarse maxima. A source is such maxima as plain data: a list
-# of `maxima` (cells x blocks), `years`, `grid` and `meaning`.
+# of `maxima` (cells x blocks), `years`, `grid` and `meaning`; and of its `origin`, what was
+# `screened`, and whether it `has_dry_blocks`.
 
 # Between climates, amounts change by a factor and the others by a difference.
 amount_features <- c(
@@ -11,17 +12,25 @@ coarse_features <- c(
   "regional_lift", "dispersion", "contrast", "detail", nearest_features
 )
 
-as_source <- function(x, arg, call) {
-  field <- as_maxima(coerce_field(x, arg, call), arg, call)
+as_source <- function(x, arg, call, is_pooled = FALSE) {
+  field <- coerce_field(x, arg, call)
   check_one_member(field, arg, "Choose one with {.code subset({arg}, members = )}.", call)
-  source <- maxima_sample(field, arg = arg, call = call)
+  source <- maxima_sample(field, arg = arg, call = call, is_pooled = is_pooled)
+  source$has_dry_blocks <- source$may_be_dry && has_dry_blocks(source$maxima)
   check_enough_blocks(length(unique(source$years)), arg, "years of maxima", call)
-  source$members <- NULL
+  source[c("members", "may_be_dry")] <- NULL
+  source
+}
+
+# The GEV is that of the blocks with rain.
+without_dry_blocks <- function(source) {
+  if (isTRUE(source$has_dry_blocks)) source$maxima <- wet_maxima(source$maxima)
   source
 }
 
 without_unusable_cells <- function(source) {
-  source$maxima[screen_maxima(source$maxima) != "ok", ] <- NA
+  source <- without_dry_blocks(source)
+  source$maxima[sample_statuses(source$maxima) != "ok", ] <- NA
   source
 }
 

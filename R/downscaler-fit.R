@@ -91,7 +91,10 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
   if (!is_plain_list(fine)) {
     return(fit_one(fine, coarse))
   }
-  each_duration(split_durations(fine), fit_one, paired = list(coarse = coarse))
+  summing_findings({
+    parts <- screened_durations(split_durations(fine), TRUE, call)
+    each_duration(parts, fit_one, paired = list(coarse = coarse))
+  })
 }
 
 new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,

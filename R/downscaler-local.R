@@ -69,3 +69,17 @@ local_freedom <- function(state, grid) {
   found <- kriging_weights(state$kriging, state$record, sources, sources[cells, , drop = FALSE])
   nrow(sources) * mean(rowSums(found$weights * (found$nearest == cells)))
 }
+
+# The share of blocks without rain at each site of `grid`, from the nearest records, and its variance.
+dry_shares <- function(setup, grid) {
+  cells <- recorded_cells(setup)
+  maxima <- setup$maxima[cells, , drop = FALSE]
+  sources <- grid_positions(setup$grid)[cells, , drop = FALSE]
+  near <- nearest_points(sources, grid_positions(grid, setup$grid), min(13, length(cells)))
+  around <- function(x) array(x[as.vector(near$index)], dim(near$index))
+  count <- around(rowSums(!is.na(maxima)))
+  weight <- 1 / (near$distance^2 + near$distance[, min(2, length(cells))]^2 + 1e-6)
+  dry <- rowSums(weight * around(rowSums(maxima == 0, na.rm = TRUE))) / rowSums(weight * count)
+  # Neighbours share their dry years, so together they count as one record.
+  list(share = pmin(dry, 0.99), variance = dry * (1 - dry) / rowMeans(count))
+}

@@ -2,7 +2,8 @@
 #'
 #' @details
 #' Another coarse model's bias would pass for climate change. Give its run of the training period
-#' as `baseline`, and only its own change is applied to the training features.
+#' as `baseline`, and only its own change is applied to the training features. Without one, coarse
+#' rain on other cells than in training, or from a file that names another model, is an error.
 #'
 #' Uncertainty comes from a jackknife over years, in up to 20 folds: the model is refitted without
 #' each fold of the training years, and the features are rebuilt without each fold of every coarse
@@ -49,9 +50,10 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
       c("{.arg coarse} must be a field of maxima.", i = "A data frame of sites goes in {.arg at}.")
     )
   }
-  sources <- climate_sources(object$setup, coarse, baseline, check_meaning, call)
+  sources <- summing_findings(climate_sources(object$setup, coarse, baseline, check_meaning, call))
   sites <- prediction_sites(object, at, covariates, sources$after$grid, call)
   prediction <- predict_downscaler(object, sources, sites, uncertainty, call)
+  prediction$screened <- join_findings(sources$after$screened, sources$before$screened)
   warn_unreached(prediction, if (is.null(at)) object$setup$maxima)
   if (!is.null(coarse %||% at %||% covariates)) warn_extrapolated(prediction, object$spec)
   prediction
@@ -95,6 +97,10 @@ predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE
   if (uncertainty && !is.null(model$replicates)) {
     prediction <- add_uncertainty(prediction, model, climate, evaluate, sites$static)
   }
+  if (isTRUE(setup$has_dry_blocks)) {
+    dry <- dry_shares(setup, sites$grid)
+    prediction <- with_dry_share(prediction, dry$share, dry$variance)
+  }
   prediction
 }
 
@@ -118,7 +124,28 @@ climate_sources <- function(setup, coarse, baseline, check_meaning, call) {
     check_same_grid(sources$after$grid, sources$before$grid, "coarse", "baseline", call)
   }
   if (check_meaning) check_source_meanings(sources, call)
+  check_one_model(sources, call)
   sources
+}
+
+# The difference between two models would pass for climate change.
+check_one_model <- function(sources, call) {
+  past <- sources$before %||% sources$training
+  origins <- origin_difference(past$origin, sources$after$origin)
+  if (!is.null(origins) || !same_lattice(past$grid, sources$after$grid)) {
+    against <- if (is.null(sources$before)) "the training data" else "`baseline`" # nolint: object_usage_linter.
+    abort_finerain(c(
+      "{.arg coarse} seems to come from another model than {against}, whose bias would pass for
+       climate change.",
+      x = if (is.null(origins)) {
+        "It is on {describe_grid(sources$after$grid)}, not {describe_grid(past$grid)}."
+      } else {
+        "Its file names {.val {origins[2]}}, not {.val {origins[1]}}."
+      },
+      i = "Pass the same model's run of the training period as {.arg baseline}.",
+      i = if (!is.null(origins)) "If both are one model, {.code as_field(coarse, origin = NA)} says so."
+    ), "baseline", call)
+  }
 }
 
 # How maxima were windowed and averaged cancels in a change from `baseline`, but not otherwise.
@@ -139,6 +166,7 @@ prediction_sites <- function(model, at, covariates, coarse_grid, call) {
   }
   own <- if (!is.null(at) && !is.data.frame(at)) elevation_layer(at, NULL, "at", call)
   grid <- if (is.data.frame(at)) as_grid(at, setup$grid, "at", call) else own$grid %||% setup$grid
+  grid <- screened_heights(grid, call)$grid
   for (name in names(covariates)) {
     check_choice(name, names(setup$covariates), "names(covariates)", call)
   }

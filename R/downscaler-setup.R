@@ -2,7 +2,7 @@
 
 downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
   inputs <- list(fine = fine, coarse = coarse, elevation = elevation, covariates = covariates)
-  with_inputs(list(), inputs, check_meaning, call)
+  summing_findings(with_inputs(list(), inputs, check_meaning, call))
 }
 
 # The setup with these of its inputs replaced.
@@ -19,7 +19,7 @@ with_inputs <- function(setup, inputs, check_meaning, call) {
     if (check_meaning) {
       check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
     }
-    warn_not_coarser(setup$coarse$grid, setup$grid)
+    check_coarser(setup$coarse$grid, setup$grid, call)
   }
   if ("elevation" %in% given) {
     height <- inputs$elevation
@@ -33,9 +33,11 @@ with_inputs <- function(setup, inputs, check_meaning, call) {
 }
 
 fine_source <- function(fine, call) {
-  source <- as_source(fine, "fine", call)
-  source$screened <- screen_maxima(source$maxima)
-  source$maxima <- without_degenerate_cells(source$maxima, source$screened, call)
+  source <- as_source(fine, "fine", call, is_pooled = TRUE)
+  heights <- screened_heights(source$grid, call)
+  source[c("grid", "screened")] <- list(heights$grid, join_findings(source$screened, heights$screened))
+  source$statuses <- sample_statuses(without_dry_blocks(source)$maxima)
+  source$maxima <- without_degenerate_cells(source$maxima, source$statuses, call)
   source
 }
 
@@ -48,13 +50,14 @@ with_coarse <- function(setup, coarse) {
 
 recorded_cells <- function(setup) which(cpp_row_counts(setup$maxima, TRUE) > 0)
 
-warn_not_coarser <- function(coarse_grid, fine_grid) {
+check_coarser <- function(coarse_grid, fine_grid, call) {
   is_grid <- !is.null(fine_grid$shape) && !is.null(coarse_grid$shape)
   if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
-    warn_finerain(c(
+    abort_finerain(c(
       "{.arg coarse} has smaller cells than {.arg fine}.",
-      i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}."
-    ), "grid")
+      i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}.",
+      i = "To use finer rain all the same, {.fn coarsen} it first."
+    ), "grid", call)
   }
 }
 

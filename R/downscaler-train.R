@@ -20,6 +20,7 @@ site_features <- function(static, coarse) {
 }
 
 train_downscaler <- function(setup, spec, uncertainty = FALSE, call = caller_env()) {
+  setup <- without_dry_blocks(setup)
   link <- NULL
   if (!is.null(setup$coarse)) {
     link <- link_source(setup$coarse, setup$grid, spec_features(spec, coarse_features), call = call)

@@ -22,7 +22,7 @@ add_uncertainty <- function(prediction, model, climate, evaluate, static) {
     deviations[[key]] <- jackknife(climate$fold_counts[[role]], function(fold) without(key, fold))
   }
   release_memory(setup$maxima)
-  names(deviations)[1] <- rlang::hash(list(setup$maxima, setup$years, training_key))
+  names(deviations)[1] <- paste0(sample_key(setup), training_key)
 
   parameters <- prediction$coefficients
   unexplained <- attr(evaluate, "unexplained")

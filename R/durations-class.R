@@ -110,3 +110,12 @@ check_one_duration <- function(x, arg, call) {
 duration_parts <- function(x) {
   if (is_durations(x)) x$durations else list(x)
 }
+
+# Those that are fields of maxima, screened each alone and against each other.
+screened_durations <- function(x, is_pooled, call) {
+  if (all(vapply(x$durations, is_maxima, TRUE))) {
+    parts <- Map(as_maxima, x$durations, names(x$durations), list(call), is_pooled)
+    x$durations <- without_contradictions(parts, x$seconds)
+  }
+  x
+}

@@ -88,6 +88,7 @@ check_paired <- function(a, b, call) {
 
 # `variable` has the result's `name`, `units` and `attributes`.
 computed_field <- function(operation, operands, variable, call) {
+  operands <- lapply(operands, function(x) if (is_field(x)) with_screen_closed(x, call) else x)
   fields <- Filter(is_field, operands)
   # Only a factor leaves running totals, and their like, what they were.
   is_scaled <- length(fields) == 1 && operation %in% c("*", "/") && !is.na(variable$units)
@@ -100,6 +101,9 @@ computed_field <- function(operation, operands, variable, call) {
   if (length(unique(lapply(timed, `[[`, "meaning"))) > 1) f$meaning <- NULL
   if (!is_scaled) f$dates <- NULL else f$meaning <- variable$meaning
   f[c("name", "units", "attributes")] <- variable[c("name", "units", "attributes")]
+  f$screened <- do.call(join_findings, lapply(fields, `[[`, "screened"))
+  is_negated <- operation == "-" || isTRUE(Find(is.numeric, operands) < 0)
+  if (is_negated || !is_scaled) f$is_signed <- if (is_negated) TRUE
   plans <- lapply(operands, function(x) {
     if (is_field(x)) stream_plan(x, call) else memory_plan(x, c(1, 1, 1))
   })

@@ -7,6 +7,8 @@
 #   meaning, averaged        see field-meaning.R
 #   dates                    for maxima, a field of the instants at which they fell
 #   dropped                  for maxima, how many incomplete blocks were left out
+#   screened, restored       see field-screen.R
+#   origin                   see field-likeness.R
 #   doubt                    why the values are not rain per step; see field-doubts.R
 
 new_field <- function(source, grid, time = NULL, units = NA_character_, name = "value",

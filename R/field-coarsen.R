@@ -53,7 +53,7 @@ coarsen_cells <- function(f, factor, call) {
     centres(grid$x, column), centres(grid$y, row), grid$crs,
     edges(grid$x_edges, column), edges(grid$y_edges, row), lonlat$x, lonlat$y
   )
-  combine_cells(f, weights, coarse)
+  combine_cells(f, weights, coarse, call)
 }
 
 coarsen_steps <- function(f, time, offset, call) {
@@ -65,7 +65,7 @@ coarsen_steps <- function(f, time, offset, call) {
       i = "{.fn block_maxima} takes the largest of them in longer blocks."
     ), "maxima", call)
   }
-  f <- whole_steps(f, "step")
+  f <- screened(whole_steps(f, "step"), call)
   old <- f$time
   new <- enclosing_steps(old, check_equal_steps(f, "f", call), time, offset, call)
   group <- match(new$start, unique(new$start))

@@ -38,3 +38,21 @@ check_same_meaning <- function(given, expected, arg, expectation,
     ), "meaning", call)
   }
 }
+
+# A field's `origin` is what its file says of the `model` that made it, that model's `driver`, and
+# its `source`, as far as it says any.
+origin_parts <- list(
+  model = c("source_id", "model_id"), driver = c("driving_source_id", "driving_model_id"),
+  source = "source"
+)
+
+# The texts in which two origins show different models, or NULL. Names outrank descriptions, which
+# may also tell of the scenario and the years.
+origin_difference <- function(a, b) {
+  shared <- intersect(names(a), names(b))
+  if (length(shared) > 1) shared <- setdiff(shared, "source")
+  run <- "historical|future|present|scenario|projection|control|(rcp|ssp)[ 0-9.-]*|r\\d+i\\d+p\\w+"
+  bare <- function(text) gsub(paste0(run, "|[0-9]{4,}|[^a-z0-9]"), "", tolower(text))
+  part <- Find(function(name) bare(a[[name]]) != bare(b[[name]]), shared)
+  if (!is.null(part)) c(a[[part]], b[[part]])
+}

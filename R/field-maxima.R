@@ -4,9 +4,9 @@
 #' lazy field is read once, a part at a time, whatever the number of durations.
 #'
 #' A step belongs to the block that holds its middle. A window of several steps belongs to the
-#' block of its last step, and never spans an absent step, a missing value or a month left out.
-#' So a storm between two gaps can be lost to a long duration; given several, a warning says so.
-#' A block that runs over New Year is labelled by its January.
+#' block of its last step. Rain in a window with gaps is the sum of the values that it has, so a
+#' longer maximum is never below a shorter one; other variables need whole windows. A block that
+#' runs over New Year is labelled by its January. The values are [screened][screen_rain] first.
 #'
 #' Given maxima, the function takes the largest of them in longer blocks, and keeps their duration.
 #'
@@ -25,9 +25,10 @@
 #'   in a block is `NA` there.
 #' @param year_start A whole number from 1 to 12: the first month of a yearly block, such as 10 for
 #'   water years. `NULL` is January, or the month that keeps `months` together.
-#' @param sliding_factor A number, or `NULL`. Maxima over fixed windows, such as calendar days, run
-#'   lower than sliding ones. They are multiplied by this factor and recorded as sliding. 1.13 is
-#'   customary for daily totals.
+#' @param sliding_factor Numbers, or `NULL`. Maxima of fixed steps, such as calendar days, run lower
+#'   than those of a window that slides freely. One number is the factor for a single step, for which
+#'   1.13 is customary; a window of \eqn{n} steps gets \eqn{1/n} of that correction. Or give one
+#'   for each duration. The maxima are then recorded as sliding.
 #' @return A field in memory, in mm if it is rain, which records what its maxima mean and when they
 #'   fell (see [as.data.frame.finerain_field()]). With several [durations], a named list of
 #'   fields, of class `finerain_duration_list`.
@@ -45,28 +46,30 @@ block_maxima <- function(f, block = "year", months = NULL, duration = NULL, sepa
   if (!is.null(months)) months <- check_months(months)
   check_share(min_coverage)
   separation <- if (is.null(separation)) 0 else parse_duration(separation)
-  if (!is.null(sliding_factor)) check_numbers(sliding_factor, above = 0, single = TRUE)
+  if (!is.null(sliding_factor)) check_numbers(sliding_factor, above = 0)
 
-  f <- if (is.null(f$meaning)) whole_steps(f, "step") else with_rate_duration(f, "f")
+  f <- if (is.null(f$meaning)) whole_steps(f, "step") else with_rate_duration(f, "f", call)
   if (is_maxima(f) && !is.null(f$meaning)) months <- months %||% maxima_meaning(f)$months
-  f <- in_millimetres(f, "f", call)
+  given <- f
+  f <- in_millimetres(screened(f, call), "f", call)
   widths <- window_widths(f, duration, call)
   if (!is.null(months)) f <- keep_steps(f, steps_in_months(f, months, call), "`months`", call)
   blocks <- find_blocks(f$time, block, months, year_start, min_coverage, call)
 
   layout <- list(
     block_of_step = blocks$of_step, start = f$time$start, end = f$time$end,
-    least_coverage = blocks$least_coverage, separation = separation
+    least_coverage = blocks$least_coverage, separation = separation,
+    bridges_gaps = is_rain(f) && !isTRUE(f$is_signed)
   )
-  found <- with_memory_error(
-    find_maxima(f, layout, widths, call),
-    prod(field_shape(f)[-2]) * length(blocks$least_coverage), call
-  )
-  fields <- Map(function(one, width) {
-    as_sliding(maxima_field(f, one, width, blocks, months), sliding_factor, call)
-  }, found, widths)
+  size <- prod(field_shape(f)[-2]) * length(blocks$least_coverage)
+  read <- read_screened(f, function(f) {
+    with_memory_error(find_maxima(f, layout, widths, call), size, call)
+  }, call)
+  fields <- Map(maxima_field, list(read$field), read$value, widths, list(blocks), list(months))
+  shortest <- fields[[which.min(widths)]]
+  if (!isTRUE(shortest$is_signed)) check_amounts(given, shortest, call)
+  if (!is.null(sliding_factor)) fields <- as_sliding(fields, f, widths, sliding_factor, call)
   report_dropped(blocks$dropped, "block")
-  if (is_rain(f) && separation == 0) warn_hidden_storms(found[order(widths)])
   names(fields) <- as.character(duration %||% "")
   if (length(fields) == 1) fields[[1]] else new_duration_list(fields)
 }
@@ -81,21 +84,6 @@ check_share <- function(x, arg = caller_arg(x), call = caller_env()) {
 report_dropped <- function(count, what) {
   if (count > 0) {
     inform_finerain("Dropped {count} incomplete {what}{cli::qty(count)}{?s}.", "dropped")
-  }
-}
-
-# More time cannot hold less rain, unless the windows around a storm all span a gap. `found` is in
-# order of duration.
-warn_hidden_storms <- function(found) {
-  count <- sum(vapply(seq_along(found)[-1], function(i) {
-    sum(found[[i]]$values < 0.999 * found[[i - 1]]$values, na.rm = TRUE)
-  }, 1))
-  if (count > 0) {
-    warn_finerain(c(
-      "{format_count(count)} {cli::qty(count)}maxim{?um is/a are} below that of a shorter duration,
-       because a window never spans a missing value.",
-      i = "Fill short gaps in the series first, or leave those blocks out."
-    ), "gaps")
   }
 }
 
@@ -246,6 +234,7 @@ maxima_field <- function(f, found, width, blocks, months) {
     maxima$dates <- pick_dates(f, found$steps, blocks$time)
   }
   maxima$dropped <- blocks$dropped
+  for (name in c("screened", "restored", "is_signed", "origin")) maxima[[name]] <- f[[name]]
   maxima
 }
 
@@ -260,12 +249,25 @@ pick_dates <- function(f, steps, time) {
   new_field(field_values(f$dates)[index], f$grid, time, members = f$members)
 }
 
-as_sliding <- function(maxima, factor, call) {
-  if (is.null(factor) || identical(maxima$meaning$window, "sliding")) {
-    return(maxima)
+# `fields` are the maxima of `f` over these `widths`. After Weiss (1964), the rain that fixed steps
+# miss falls in inverse proportion to their number.
+as_sliding <- function(fields, f, widths, factors, call) {
+  if (!length(factors) %in% c(1, length(widths))) {
+    abort_argument(factors, "one number, or one for each duration", "sliding_factor", call)
   }
-  maxima$meaning$window <- "sliding"
-  in_memory(rescale_field(maxima, factor), call)
+  if (identical(f$meaning$window, "sliding")) {
+    return(fields)
+  }
+  if (length(factors) == 1) factors <- 1 + (factors - 1) / widths
+  shorter <- NA
+  for (k in order(widths)) {
+    values <- factors[k] * fields[[k]]$source$values
+    # A storm that fell within one step would be corrected to more than its longer total.
+    if (is_rain(f)) values <- 0 * values + pmax(values, shorter, na.rm = TRUE)
+    fields[[k]]$source$values <- shorter <- values
+    fields[[k]]$meaning$window <- "sliding"
+  }
+  fields
 }
 
 # What block_maxima() gives for several durations: a list of maxima, each named by its own.

@@ -50,7 +50,8 @@ maxima_meaning <- function(f) {
   )
 }
 
-as_maxima <- function(f, arg = caller_arg(f), call = caller_env()) {
+# Screened maxima in memory, in mm if they are rain. `is_pooled` if cells are to be fitted together.
+as_maxima <- function(f, arg = caller_arg(f), call = caller_env(), is_pooled = FALSE) {
   force(arg)
   f <- check_field(f, arg, call)
   if (is.null(f$time)) {
@@ -68,19 +69,23 @@ as_maxima <- function(f, arg = caller_arg(f), call = caller_env()) {
   }
   f <- whole_steps(f, "block")
   f$meaning <- f$meaning %||% new_meaning()
-  in_memory(in_millimetres(with_rate_duration(f, arg), arg, call), call)
+  f <- with_rate_duration(f, arg, call)
+  summing_findings({
+    maxima <- in_memory(in_millimetres(screened(f, call), arg, call), call)
+    if (!isTRUE(maxima$is_signed)) check_amounts(f, maxima, call)
+    without_doubtful_maxima(maxima, is_pooled)
+  })
 }
 
 # Maxima given as a rate per second need some duration to become an amount.
-with_rate_duration <- function(f, arg) {
+with_rate_duration <- function(f, arg, call) {
   per <- if (is_rain(f)) water_unit(working_units(f))$per
   if (identical(per, "month") && is.na(f$meaning$duration)) f$meaning$duration <- month_seconds
   if (identical(per, "second") && is.na(rain_duration(f))) {
-    warn_finerain(c(
-      "{.arg {arg}} holds rates in {.val {f$units}} of no stated duration, taken here as 1 day.",
-      i = "Give {.arg duration} to {.fn read_field} or {.fn as_field}."
-    ), "duration")
-    f$meaning$duration <- day_seconds
+    abort_finerain(c(
+      "{.arg {arg}} holds rates in {.val {f$units}}, but not the duration that they lasted.",
+      i = "Give it to {.fn read_field} or {.fn as_field}, as in {.code duration = \"1 day\"}."
+    ), "duration", call)
   }
   f
 }

@@ -10,7 +10,7 @@ part_plan <- function(plan, part, shape, call) {
   for (axis in which(lengths(part[part_axes]) < shape)) {
     plan <- add_step(plan, paste0("select_", part_axes[axis]), index = part[[part_axes[axis]]] - 1L)
   }
-  stream_plan(plan, call)
+  open_plan(plan, call)
 }
 
 split_along <- function(f, axis, groups) {
@@ -19,7 +19,7 @@ split_along <- function(f, axis, groups) {
 
 # Cells that are cheap to read together have the same number.
 cell_tiles <- function(f, call) {
-  plan <- stream_plan(f, call)
+  plan <- open_plan(f, call)
   tiles <- with_core(cpp_cell_tiles, plan, call = call)
   match(tiles, sort(unique(tiles)))
 }
@@ -66,7 +66,7 @@ load_part <- function(part, plan, shape, call) {
 
 # Reading is spread over workers only if asked, and drawing members always.
 load_values <- function(f, spreads, call) {
-  plan <- stream_plan(f, call)
+  plan <- open_plan(f, call)
   shape <- field_shape(f)
   parts <- if (spreads || !is.null(f$source$generator)) {
     field_parts(f, as.list(seq_len(shape[2])), call)
@@ -74,15 +74,14 @@ load_values <- function(f, spreads, call) {
   if (is.null(parts)) {
     return(with_core(cpp_load, plan, label = "Reading", call = call))
   }
-  assemble_parts(
-    parts, map_tasks(parts, load_part, plan, shape, label = "Reading", call = call), shape
-  )
+  values <- map_tasks(parts, load_part, plan, shape, label = "Reading", call = call)
+  structure(assemble_parts(parts, values, shape), survey = join_surveys(values))
 }
 
 # For each width, the `values` of the maxima and the `steps` at which they end. `layout` is Blocks
 # in src/field/maxima.h.
 find_maxima <- function(f, layout, widths, call) {
-  plan <- stream_plan(f, call)
+  plan <- open_plan(f, call)
   block <- layout$block_of_step
   # A block's windows reach back before it. A separation ties it to its neighbours.
   periods <- if (layout$separation == 0 && task_count() > 0) {
@@ -107,12 +106,12 @@ find_maxima <- function(f, layout, widths, call) {
     label = "Taking maxima", call = call
   )
   places <- lapply(parts, function(part) replace(part, "steps", part["blocks"]))
-  lapply(seq_along(widths), function(k) {
+  structure(survey = join_surveys(found), lapply(seq_along(widths), function(k) {
     lapply(c(values = "values", steps = "steps"), function(name) {
       values <- lapply(found, function(one) one[[k]][[name]])
       assemble_parts(places, values, replace(shape, 2, length(last)))
     })
-  })
+  }))
 }
 
 maxima_of_plan <- function(plan, layout, widths, call) {
@@ -124,9 +123,10 @@ maxima_of_part <- function(part, plan, shape, layout, widths, call) {
   own <- list(
     block_of_step = match(layout$block_of_step[steps] + 1L, part$blocks, nomatch = 0L) - 1L,
     start = layout$start[steps], end = layout$end[steps],
-    least_coverage = layout$least_coverage[part$blocks], separation = layout$separation
+    least_coverage = layout$least_coverage[part$blocks], separation = layout$separation,
+    bridges_gaps = layout$bridges_gaps
   )
-  lapply(maxima_of_plan(part_plan(plan, part, shape, call), own, widths, call), function(found) {
-    list(values = found$values, steps = steps[found$steps])
-  })
+  found <- maxima_of_plan(part_plan(plan, part, shape, call), own, widths, call)
+  for (k in seq_along(found)) found[[k]]$steps <- steps[found[[k]]$steps]
+  found
 }

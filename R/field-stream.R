@@ -37,12 +37,16 @@ select_cells <- function(f, index, grid) {
   add_step(f, "select_cells", index = as.integer(index) - 1L)
 }
 
-combine_cells <- function(f, weights, grid) {
+combine_cells <- function(f, weights, grid, call = caller_env()) {
+  weighted_cells(screened_for_averaging(f, call), weights, grid)
+}
+
+weighted_cells <- function(f, weights, grid) {
   if (any(diff(weights$starts) > 1)) {
     f$averaged <- is_maxima(f) || !is.null(f$meaning)
     f$dates <- NULL
   }
-  if (!is.null(f$dates)) f$dates <- combine_cells(f$dates, weights, grid)
+  if (!is.null(f$dates)) f$dates <- weighted_cells(f$dates, weights, grid)
   f$grid <- grid
   add_step(f, "combine_cells", weights = weights)
 }
@@ -53,9 +57,12 @@ file_state <- function(path) {
 }
 
 # What the core needs to read a field, once its files are known to be as they were.
-stream_plan <- function(f, call) {
+stream_plan <- function(f, call) open_plan(with_screen_closed(reopen(f, call), call), call)
+
+# The same, for a reader that judges the survey of an open screening step itself.
+open_plan <- function(f, call) {
   f <- reopen(f, call)
-  for (input in f$source$inputs) stream_plan(input, call)
+  for (input in f$source$inputs) open_plan(input, call)
   for (part in f$source$parts) {
     state <- file_state(part$path)
     if (!identical(state, part$state)) {
@@ -70,12 +77,20 @@ stream_plan <- function(f, call) {
 
 field_values <- function(f, call = caller_env(), spreads = FALSE) {
   shape <- field_shape(f)
-  values <- f$source[["values"]]
-  if (is.null(values) || length(f$steps) > 0) {
-    values <- with_memory_error(load_values(f, spreads, call), prod(shape), call)
-  }
+  values <- loaded_field(f, spreads, call)$source$values
   attributes(values) <- list(dim = if (is.null(f$members)) shape[1:2] else shape)
   values
+}
+
+loaded_field <- function(f, spreads, call) {
+  if (!is_lazy(f) && length(f$steps) == 0) {
+    return(f)
+  }
+  shape <- field_shape(f)
+  load <- function(f) with_memory_error(load_values(f, spreads, call), prod(shape), call)
+  read <- read_screened(f, load, call)
+  attributes(read$value) <- NULL
+  replace(read$field, c("source", "steps"), list(memory_source(read$value, shape), list()))
 }
 
 # R's own failure to allocate a result, as one of our errors.
@@ -110,11 +125,7 @@ load_field <- function(f) in_memory(check_field(f), rlang::current_env())
 in_memory <- function(f, call) {
   f <- reopen(f, call)
   if (!is.null(f$dates)) f$dates <- in_memory(f$dates, call)
-  if (is_lazy(f) || length(f$steps) > 0) {
-    f$source <- memory_source(field_values(f, call), field_shape(f))
-    f$steps <- list()
-  }
-  f
+  loaded_field(f, FALSE, call)
 }
 
 # Steps stay pending only on a lazy field, so that a small result does not hold on to a large one.

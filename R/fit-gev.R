@@ -16,6 +16,11 @@
 #' Each cell is fitted alone, and its maxima are taken to be independent and alike in every year.
 #' For a trend, or to pool cells, see [fit_gev_gam()].
 #'
+#' The maxima are [screened][screen_rain] first. Zeros that remain are blocks without rain in a dry
+#' climate. The GEV is then that of the other blocks, and `as.data.frame()` also gives their share,
+#' `dry`: \eqn{P(Y \le y) = p + (1 - p) F(y)}. Levels and periods allow for it. Scores and the
+#' parameters in a file are those of the GEV with the same upper tail, \eqn{F^{1 - p}}.
+#'
 #' @section Status:
 #' One bad cell never stops the others. Each has a status, and one warning counts the bad ones.
 #'
@@ -54,14 +59,19 @@
 #' @export
 fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
                     shape_prior = c(0.1, sqrt(0.015))) {
+  call <- rlang::current_env()
   check_choice(method, gev_methods)
   check_flag(pool)
   prior <- beta_prior(shape_prior)
   if (is_plain_list(x)) {
-    return(each_duration(split_durations(x), fit_gev, method, blocks_per_year, pool, shape_prior))
+    return(summing_findings({
+      parts <- screened_durations(split_durations(x), FALSE, call)
+      each_duration(parts, fit_gev, method, blocks_per_year, pool, shape_prior)
+    }))
   }
-  sample <- maxima_sample(x, pool, spreads = TRUE)
-  if (!is_field(x)) warn_time_in_rows(sample$maxima)
+  if (is.matrix(x)) check_sites_in_rows(x, call)
+  if (is_maxima(x)) x <- loaded_field(reopen(x), TRUE, call)
+  sample <- maxima_sample(x, pool)
   fit_gev_sample(sample, method, prior, blocks_per_year)
 }
 
@@ -77,8 +87,9 @@ fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller
     )
   }
 
+  is_dry <- isTRUE(sample$may_be_dry) && has_dry_blocks(sample$maxima)
   result <- map_rows(
-    list(samples = sample$maxima), fit_law, law_settings(gev_law, method, prior),
+    list(samples = if (is_dry) wet_maxima(sample$maxima) else sample$maxima), fit_law, law_settings(gev_law, method, prior),
     label = "Fitting cells", call = call
   )
   rownames(result$parameters) <- rownames(sample$maxima)
@@ -89,8 +100,21 @@ fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller
     log_likelihood = result$log_likelihood, count = result$count,
     maxima = sample$maxima, years = sample$years, prior = prior
   )
+  fit$screened <- sample$screened
+  if (is_dry) fit <- with_dry_blocks(fit)
   warn_statuses(fit$status, doubtful_hint = method != "prior")
   fit
+}
+
+# `fit` is that of the wet blocks alone. Their number is binomial.
+with_dry_blocks <- function(fit) {
+  wet <- fit$count
+  fit$count <- as.integer(cpp_row_counts(fit$maxima, TRUE))
+  dry <- 1 - wet / fit$count
+  fit$log_likelihood <- fit$log_likelihood + wet * log1p(-dry) + log(dry^(fit$count - wet))
+  fit$status[wet == 0 & fit$count > 0] <- "constant"
+  fit$may_be_dry <- TRUE
+  with_dry_share(fit, dry, dry * (1 - dry) / fit$count)
 }
 
 #' @rdname model_methods
@@ -117,23 +141,4 @@ update.finerain_gev <- function(object, ..., x = NULL) {
   if (!is.null(changes$shape_prior)) prior <- beta_prior(changes$shape_prior)
   method <- check_choice(settings$method, gev_methods, "method")
   fit_gev_sample(object, method, prior, settings$blocks_per_year)
-}
-
-# The status that each row would get for its sample alone.
-screen_maxima <- function(maxima) {
-  as_status(with_core(cpp_screen_maxima, maxima))
-}
-
-beta_prior <- function(shape_prior, call = caller_env()) {
-  check_numbers(shape_prior, call = call)
-  share <- shape_prior[1] + 0.5
-  prior <- unname((share * (1 - share) / shape_prior[2]^2 - 1) * c(share, 1 - share))
-  if (length(shape_prior) != 2 || shape_prior[2] <= 0 || any(prior <= 1)) {
-    abort_finerain(c(
-      "{.arg shape_prior} must be the mean and standard deviation of a prior that peaks between
-       -0.5 and 0.5.",
-      i = "For example, {.code shape_prior = c(0.1, 0.1)}."
-    ), call = call)
-  }
-  prior
 }

@@ -11,9 +11,9 @@
 #' exceeded once in a period on average, as the package extRemes gives.
 #'
 #' Wet steps come in runs, and a storm that counts several times overstates both the rate and the
-#' evidence. With `run`, only the largest value of each cluster is a peak. Without it, a warning
-#' says when exceedances are plainly clustered. [threshold_diagnostics()] helps to choose the
-#' threshold. Each cell has a status, as in [fit_gev()].
+#' evidence. So only the largest value of each cluster is a peak. [threshold_diagnostics()] helps to
+#' choose the threshold. The series is [screened][screen_rain] first, and each cell has a status, as
+#' in [fit_gev()].
 #'
 #' @param x A series: a field with equal steps, a numeric vector, or a numeric matrix of sites by
 #'   steps. A lazy field is streamed. Missing values count as time without a record, and a
@@ -23,7 +23,8 @@
 #' @param prob A number between 0 and 1, in place of `threshold`: each cell's threshold is this
 #'   quantile of all its values, dry ones included.
 #' @param run A whole number of steps, or for a field text such as `"1 day"`: the time without an
-#'   exceedance that ends a cluster. With 0, every exceedance is a peak.
+#'   exceedance that ends a cluster. With 0, every exceedance is a peak. `NULL` is a day; but bare
+#'   numbers count as peaks already if `years` is given, or if their exceedances do not cluster.
 #' @param blocks_per_year A number: the values a year in a vector or matrix. The default is 365.25.
 #' @param years Numbers: the length of the record, if `x` holds only its peaks or its wet steps.
 #' @return An object of class `finerain_gpd`. `coef()` gives a matrix of cells by `scale` and
@@ -38,16 +39,18 @@
 #' fit
 #' head(return_level(fit, 100, conf_level = 0.9))
 #' @export
-fit_gpd <- function(x, threshold = NULL, prob = NULL, run = 0, blocks_per_year = NULL,
+fit_gpd <- function(x, threshold = NULL, prob = NULL, run = NULL, blocks_per_year = NULL,
                     years = NULL) {
   call <- rlang::current_env()
   settings <- list(
     threshold = threshold, prob = prob, run = run, blocks_per_year = blocks_per_year, years = years
   )
   series <- peak_series(x, blocks_per_year, call)
-  run <- run_steps(run, series, call)
+  if (!is.null(run)) run <- run_steps(run, series, call)
   thresholds <- series_thresholds(series, threshold, prob, call)
+  run <- run %||% default_run(series, thresholds, years, call)
   found <- find_peaks(series, thresholds, run, years, call)
+  check_peak_depths(series, found, call)
   if (ncol(found$peaks) < fewest_maxima) {
     abort_finerain(c(
       "Too few peaks: no cell has the {fewest_maxima} above its threshold that a fit needs.",
@@ -57,7 +60,7 @@ fit_gpd <- function(x, threshold = NULL, prob = NULL, run = 0, blocks_per_year =
   }
   fit <- new_gpd(series, thresholds, run, found, call)
   if (!is_field(x) && is.null(years)) fit$values_per_year <- series$per_month[1]
-  if (run == 0) warn_clustered(found)
+  fit$screened <- series$screened
   warn_statuses(fit$status)
   fit$settings <- settings
   with_data_name(fit, substitute(x))

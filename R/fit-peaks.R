@@ -8,9 +8,11 @@ peak_series <- function(x, blocks_per_year, call) {
     check_numbers(blocks_per_year, above = 0, single = TRUE, call = call)
   }
   if (!is_field(x)) {
-    values <- maxima_sample(x, arg = "x", call = call)$maxima
-    warn_time_in_rows(values)
+    if (is.matrix(x)) check_sites_in_rows(x, call)
+    found <- screen_numbers(bare_sample(x, "x", call), FALSE)
+    values <- found$values
     return(list(
+      screened = found$screened,
       plan = memory_plan(values, c(dim(values), 1)),
       clock = as.double(seq_len(ncol(values))), month = integer(ncol(values)),
       per_month = rep(blocks_per_year %||% 365.25, 12),
@@ -27,7 +29,8 @@ peak_series <- function(x, blocks_per_year, call) {
   }
   x <- whole_steps(x, "step")
   step <- check_equal_steps(x, "x", call)
-  x <- in_millimetres(x, "x", call)
+  given <- x
+  x <- in_millimetres(with_screen_closed(screened(x, call), call), "x", call)
   month <- step_months(x$time)
   cycle <- outer(0:11, 12L * (month[1] %/% 12L + 0:3), `+`)
   seconds <- month_start(cycle + 1L, x$time$calendar) - month_start(cycle, x$time$calendar)
@@ -35,6 +38,7 @@ peak_series <- function(x, blocks_per_year, call) {
     plan = stream_plan(x, call), clock = round((x$time$start - x$time$start[1]) / step),
     month = month_of_year(month) - 1L, per_month = rowMeans(matrix(seconds, 12)) / step,
     step = step, grid = x$grid, members = x$members, units = field_units(x),
+    screened = x$screened, given = if (!isTRUE(x$is_signed)) given,
     meaning = list(
       duration = x$meaning$duration %||% step, window = "fixed", blocks_per_year = 1,
       averaged = isTRUE(x$averaged), peaks = TRUE
@@ -71,7 +75,11 @@ series_thresholds <- function(series, threshold, prob, call) {
   rep_len(as.double(threshold), count)
 }
 
+# By default a day without an exceedance ends a storm.
 run_steps <- function(run, series, call) {
+  if (is.null(run)) {
+    return(max(round(series$per_month[1] / if (is.null(series$step)) 365.25 else 31), 1))
+  }
   if (is.numeric(run)) {
     return(check_whole(run, call = call))
   }
@@ -137,14 +145,27 @@ warn_thin_months <- function(shares) {
   }
 }
 
-# Independent values follow an exceedance no more often than they exceed at all.
-warn_clustered <- function(found) {
-  share <- sum(found$repeats) / sum(found$exceedances)
-  if (isTRUE(share > 0.25 + sum(found$exceedances) / sum(found$present))) {
-    warn_finerain(c(
-      "{format_percent(share, 0)} of the exceedances come straight after another, so they are not
-       separate events.",
-      i = "Keep one peak a storm with {.arg run}, as in {.code run = \"1 day\"} or {.code run = 1}."
-    ), "clusters")
+# Bare numbers may be peaks already, or a sample in no order. Unless told to, they are declustered
+# only if an exceedance follows another more often than chance has it.
+default_run <- function(series, thresholds, years, call) {
+  run <- run_steps(NULL, series, call)
+  if (!is.null(series$step)) {
+    return(run)
+  }
+  found <- with_core(cpp_find_peaks, series$plan, thresholds, series$clock, series$month, 0, call = call)
+  count <- found$exceedances
+  by_chance <- sum(count * (count - 1) / rowSums(found$present), na.rm = TRUE)
+  is_clustered <- stats::ppois(sum(found$repeats) - 1, by_chance, lower.tail = FALSE) < 0.001
+  if (is_clustered && is.null(years)) run else 0
+}
+
+# The highest peaks of each series, as many as it has years, are much like its yearly maxima.
+check_peak_depths <- function(series, found, call) {
+  rows <- which(found$years >= 5)
+  if (!is.null(series$given) && length(rows) > 0) {
+    depths <- lapply(rows[spread_sample(length(rows), 200)], function(row) {
+      utils::head(sort(found$peaks[row, ], decreasing = TRUE), round(found$years[row]))
+    })
+    check_depths(series$given, unlist(depths), series$meaning$duration, call)
   }
 }

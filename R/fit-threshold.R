@@ -16,17 +16,18 @@
 #' @examples
 #' plot(threshold_diagnostics(example_fields()$coarse, run = 1))
 #' @export
-threshold_diagnostics <- function(x, threshold = NULL, run = 0, cell = 1, conf_level = 0.9) {
+threshold_diagnostics <- function(x, threshold = NULL, run = NULL, cell = 1, conf_level = 0.9) {
   call <- rlang::current_env()
   check_numbers(conf_level, 0, 1, single = TRUE)
   series <- one_series(peak_series(x, NULL, call), cell, call)
-  run <- run_steps(run, series, call)
+  if (!is.null(run)) run <- run_steps(run, series, call)
   values <- sort(series$plan$source$values, decreasing = TRUE)
   if (is.null(threshold) && length(values) > 20) {
     threshold <- unique(seq(values[max(length(values) %/% 10, 21)], values[21], length.out = 20))
   }
   if (is.null(threshold)) abort_finerain("{.arg x} has only {length(values)} values.", "too_few")
   threshold <- sort(as.double(check_numbers(threshold)))
+  run <- run %||% default_run(series, threshold[1], NULL, call)
   table <- do.call(rbind, lapply(threshold, function(u) {
     threshold_statistics(new_gpd(series, u, run, find_peaks(series, u, run, 1, call), call))
   }))

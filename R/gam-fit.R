@@ -19,7 +19,13 @@
 #' Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 #' too rough, and its intervals are far too narrow. With `cluster`, usually the year, the
 #' covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
-#' which the clusters inflate the variance of its coefficients.
+#' which the clusters inflate the variance of its coefficients. `AIC()` is then the composite
+#' likelihood criterion, whose count of parameters is inflated likewise.
+#'
+#' The maxima are [screened][screen_rain] first. One that lies so far below the rest that the sample
+#' has under a 1% chance of any such, counts as if it lay at that limit, so it cannot bend the
+#' shape. Zeros of a dry climate are a mass, as in [fit_gev()], whose share is logistic in the
+#' location. Rows with a shape beyond 0.5 either way have the status `doubtful`.
 #'
 #' @param formula A list of three formulas, for the location, the log scale and the shape. The
 #'   first has the maxima on its left. One formula alone leaves the scale and shape constant.
@@ -27,10 +33,15 @@
 #'   a field of maxima, which gives the columns of its [as.data.frame()][as.array.finerain_field],
 #'   with the maxima in `value`, and `year` as a number.
 #' @param link A string: `"identity"` or `"log"`, the link of the location.
-#' @param cluster `NULL` for independent rows; or the name of a column, a one-sided formula or a
-#'   vector with a value a row, that says which rows belong together.
+#' @param cluster The name of a column, a one-sided formula or a vector with a value a row, that says
+#'   which rows belong together; `FALSE` for independent rows; or `NULL`. Then a field of several
+#'   cells is clustered by year. A data frame gets the sandwich covariance over its column `year` or
+#'   `time`, if the residuals show that such rows share their storms.
 #' @param blocks_per_year A number: how many blocks, each with its maximum, make a year. A
 #'   field knows its own.
+#' @param method A string, `"mle"` or `"prior"`, as in [fit_gev()]. `NULL` takes the prior for under
+#'   50 maxima.
+#' @inheritParams fit_gev
 #' @return An object of class `finerain_gam`, with methods for [predict()][predict.finerain_gam],
 #'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`
 #'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores][score_crps()]
@@ -45,18 +56,22 @@
 #' summary(fit)
 #' return_level(fit, 50, newdata = data.frame(elevation = c(200, 800), year = 2020))
 #' @export
-fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks_per_year = 1) {
+fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks_per_year = 1,
+                        method = NULL, shape_prior = c(0.1, sqrt(0.015))) {
   call <- rlang::current_env()
   data_name <- substitute(data)
   formulas <- check_formulas(formula)
-  if (is_field(data)) {
-    data <- as_maxima(data, "data", call)
-    if (missing(blocks_per_year)) blocks_per_year <- maxima_meaning(data)$blocks_per_year
+  field <- if (is_field(data)) as_maxima(data, "data", call, is_pooled = TRUE)
+  if (!is.null(field) && missing(blocks_per_year)) {
+    blocks_per_year <- maxima_meaning(field)$blocks_per_year
   }
-  data <- gam_table(data, call)
+  data <- gam_table(field %||% data, call)
   check_choice(link, c("identity", "log"))
   check_numbers(blocks_per_year, above = 0, single = TRUE)
+  if (is.null(cluster) && !is.null(field) && grid_size(field$grid) > 1 && length(unique(data$year)) >= 3) cluster <- "year"
+  years <- if (is.null(cluster)) year_labels(data)
   if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
+  settings <- list(method = method, shape_prior = shape_prior, cluster = if (isFALSE(cluster)) FALSE)
   cluster_name <- if (rlang::is_string(cluster)) cluster
   cluster <- cluster_labels(cluster, data, call)
   captured <- capture_variables(formulas, data, call)
@@ -64,28 +79,49 @@ fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks
   data <- captured$data
 
   y <- gam_response(formulas$location, data, call)
+  found <- if (is.null(field)) screen_numbers(matrix(y, 1), TRUE)
+  if (!is.null(found)) y <- as.vector(found$values)
+  is_dry <- y %in% 0 & has_dry_blocks(matrix(y, 1)) & (is.null(field) || is_rain(field))
   parsed <- each_predictor(parse_formula, formulas, call = call)
   frames <- each_predictor(function(x) covariate_frame(x$all, data), parsed, call = call)
   columns <- frame_columns(frames)
   used <- which(finite_rows(c(columns, list(y), if (!is.null(cluster)) list(cluster)), nrow(data)))
-  check_gam_sample(y[used], link, call)
+  wet <- used[!is_dry[used]]
+  check_gam_sample(y[wet], link, call)
   if (length(used) < nrow(data)) columns <- lapply(columns, `[`, used)
-  group <- cpp_number_distinct_rows(columns, length(used)) + 1L
-  leaders <- used[!duplicated(group)]
+  group <- replace(rep(NA_integer_, nrow(data)), used, cpp_number_distinct_rows(columns, length(used)) + 1L)
+  leaders <- used[!duplicated(group[used])]
 
   frames <- lapply(frames, take_frame_rows, leaders)
   built <- each_predictor(build_predictor, parsed, frames, call = call)
   descriptions <- lapply(built, `[[`, "description")
-  check_identified(descriptions, length(used), call)
-  response <- grouped_values(y[used], group, number_clusters(cluster[used], call))
-  fit <- solve_gam(descriptions, built, response, link)
+  check_identified(descriptions, length(wet), call)
+  prior <- gam_prior(method, shape_prior, length(wet), call)
+  solve <- function(cluster, like = NULL) {
+    numbers <- number_clusters(cluster[wet], call)
+    response <- grouped_values(y[wet], group[wet], numbers, length(leaders))
+    solve_gam(descriptions, built, response, link, like, call, prior)
+  }
+  fit <- solve(cluster)
+  at <- inverse_link(linear_predictors(fit, built), link)
+  if (!is.null(years)) {
+    variates <- gev_law$probability(y[wet], at[group[wet], , drop = FALSE])
+    if (share_storms(exp(-exp(-variates)), years[wet])) {
+      inform_finerain("Rows of one year share their storms, so the errors allow for that.", "clusters")
+      fit <- solve(years, fit)
+      fit$shared_years <- years
+    }
+  }
+  if (length(wet) < length(used)) fit$dry <- fit_dry_share(is_dry[used], at[group[used], 1])
+  fit$prior <- prior
+  fit$screened <- field$screened %||% found$screened
   warn_unconverged(fit)
+  if (fit$converged) warn_statuses(as_status(ifelse(abs(at[, 3]) > 0.5, "doubtful", "ok")), is.null(prior))
 
   variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
   with_data_name(new_stored("finerain_gam", c(fit, list(
     formulas = without_environments(formulas), frames = without_environments(frames),
-    covariates = take_frame_rows(data[variables], leaders),
-    group = replace(rep(NA_integer_, nrow(data)), used, group),
+    covariates = take_frame_rows(data[variables], leaders), group = group, settings = settings,
     maxima = y, cluster = cluster, cluster_name = cluster_name, blocks_per_year = blocks_per_year
   ))), data_name)
 }
@@ -95,9 +131,8 @@ gam_table <- function(data, call = caller_env()) {
     return(as.data.frame(data))
   }
   if (!is_field(data)) abort_argument(data, "a data frame or a field of maxima", "data", call)
-  maxima <- as_maxima(data, "data", call)
-  table <- as.data.frame(maxima)
-  table$year <- rep_len(rep(maxima_years(maxima), each = grid_size(maxima$grid)), nrow(table))
+  table <- as.data.frame(data)
+  table$year <- rep_len(rep(maxima_years(data), each = grid_size(data$grid)), nrow(table))
   table
 }
 
@@ -123,7 +158,7 @@ gam_response <- function(formula, data, call) {
 }
 
 cluster_labels <- function(cluster, data, call) {
-  if (is.null(cluster)) {
+  if (is.null(cluster) || isFALSE(cluster)) {
     return(NULL)
   }
   if (rlang::is_string(cluster)) cluster <- data[[check_choice(cluster, names(data), call = call)]]

@@ -30,16 +30,16 @@ predict.finerain_gam <- function(object, newdata = NULL, type = "response",
   check_no_dots(...)
   check_choice(type, c("response", "link"))
   check_flag(se.fit)
-  link_scale <- type == "link" && is.null(prob)
-  at <- gam_parameters(object, newdata, se.fit, link_scale)
-  estimate <- at$coefficients
-  variance <- at$covariance[, 1:3, drop = FALSE]
-  if (!is.null(prob)) {
-    check_numbers(prob, above = 0, below = 1)
-    variate <- prob_to_variate(prob)
-    estimate <- gev_levels(at$coefficients, variate)
+  if (is.null(prob)) {
+    at <- gam_parameters(object, newdata, se.fit, type == "link")
+    estimate <- at$coefficients
+    variance <- at$covariance[, 1:3, drop = FALSE]
+  } else {
+    variate <- prob_to_variate(check_numbers(prob, above = 0, below = 1))
+    at <- as_cells(object, newdata, covariance = se.fit, call = rlang::current_env())
+    estimate <- law_levels(law_of(at), at$coefficients, variate)
     colnames(estimate) <- paste0("q", prob)
-    if (se.fit) variance <- level_variance(gev_law, at$coefficients, at$covariance, variate)
+    if (se.fit) variance <- level_variance(law_of(at), at$coefficients, at$covariance, variate)
   }
   if (!se.fit) {
     return(as.data.frame(estimate))
@@ -122,12 +122,18 @@ warn_beyond_smooths <- function(fit, newdata) {
 as_cells.finerain_gam <- function(fit, newdata = NULL, ..., covariance = FALSE, arg, call) {
   check_no_dots(..., call = call)
   at <- gam_parameters(fit, newdata, covariance, call = call)
-  status <- ifelse(is.na(at$coefficients[, 1]), "no_data", if (fit$converged) "ok" else "doubtful")
-  new_gev(
+  is_sound <- fit$converged & abs(at$coefficients[, 3]) <= 0.5
+  status <- ifelse(is.na(is_sound + at$coefficients[, 1]), "no_data", ifelse(is_sound, "ok", "doubtful"))
+  cells <- new_gev(
     at$coefficients, at$covariance, status,
     method = "additive", blocks_per_year = fit$blocks_per_year,
     degrees_of_freedom = cluster_freedom(fit)
   )
+  if (is.null(fit$dry)) {
+    return(cells)
+  }
+  dry <- dry_share_at(fit$dry, at$coefficients[, 1])
+  with_dry_share(cells, dry, dry * (1 - dry) / fit$count)
 }
 
 #' @export

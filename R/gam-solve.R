@@ -2,11 +2,11 @@
 
 # Values in groups that share their covariates. `group` and `cluster` have an entry a value, and
 # count from 1.
-grouped_values <- function(values, group, cluster = NULL) {
+grouped_values <- function(values, group, cluster = NULL, count = max(group)) {
   sorting <- order(group)
   list(
     values = as.double(values[sorting]),
-    firsts = c(0L, cumsum(tabulate(group))),
+    firsts = c(0L, cumsum(tabulate(group, count))),
     clusters = as.integer(cluster[sorting]) - 1L,
     cluster_count = max(cluster, 0L),
     regions = integer(), region_count = 0L
@@ -32,13 +32,14 @@ all_penalties <- function(descriptions) {
 
 # `designs` holds a design and an offset for each predictor. `like`, an earlier fit of the same
 # predictors, gives the start and fixes the smoothness.
-solve_gam <- function(descriptions, designs, response, link, like = NULL, call = caller_env()) {
+solve_gam <- function(descriptions, designs, response, link, like = NULL, call = caller_env(),
+                      prior = NULL) {
   penalties <- all_penalties(descriptions)
   for (j in seq_along(like$smoothing)) penalties[[j]]$smoothing <- like$smoothing[j]
   data <- c(response, list(
     designs = lapply(designs, `[[`, "design"),
     offsets = do.call(cbind, lapply(designs, `[[`, "offset")),
-    log_location = link == "log"
+    log_location = link == "log", prior = as.double(prior)
   ))
   start <- as.double(like$coefficients)
   fit <- with_core(

@@ -11,7 +11,7 @@ nobs.finerain_gam <- function(object, ...) object$count
 logLik.finerain_gam <- function(object, ...) gam_log_likelihood(object)
 
 gam_log_likelihood <- function(fit) {
-  freedom <- sum(fit$edf, fit$local_edf)
+  freedom <- sum(fit$freedom %||% fit$edf, fit$local_edf)
   structure(fit$log_likelihood, df = freedom, nobs = fit$count, class = "logLik")
 }
 
@@ -50,6 +50,7 @@ describe_gam <- function(fit) {
     paste0(
       "<GEV additive model> ", format_count(fit$count), " maxima",
       if (fit$cluster_count > 0) paste(" in", format_count(fit$cluster_count), "clusters"),
+      if (!is.null(fit$prior)) ", with a shape prior",
       if (left_out > 0) paste0("; incomplete rows left out: ", format_count(left_out))
     ),
     describe_formulas(fit)
@@ -65,6 +66,9 @@ describe_formulas <- function(fit) {
       "Log-likelihood %.2f on %.1f effective parameters; AIC %.1f",
       fit$log_likelihood, freedom, 2 * (freedom - fit$log_likelihood)
     ),
+    if (isTRUE(fit$floored > 0)) {
+      sprintf("Maxima too far below the rest to pull on the fit: %s", format_count(fit$floored))
+    },
     if (!fit$converged) "The fit did not converge: do not rely on it."
   )
 }

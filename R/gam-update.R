@@ -7,18 +7,22 @@ update.finerain_gam <- function(object, formula = NULL, ..., data = NULL) {
   changes <- named_changes(list(...), names(formals(fit_gev_gam)))
   formulas <- object$formulas
   if (!is.null(formula)) formulas <- update_formulas(formulas, formula, call)
-  cluster <- object$cluster_name %||% object[["cluster"]]
+  cluster <- object$cluster_name %||% held_clusters(object)
   settings <- list(formula = formulas, data = data, link = object$link, cluster = cluster)
+  settings <- c(settings, object$settings[c("method", "shape_prior")])
   if (!is.null(data) && is.numeric(cluster) && !"cluster" %in% names(changes)) {
     abort_finerain("The fit's clusters go with its old rows, so give {.arg cluster} again.")
   }
   if (!is_field(data)) settings$blocks_per_year <- object$blocks_per_year
   if (is.null(data) && is.null(changes$cluster) && holds_data_for(object, formulas)) {
     settings$data <- held_data(object, as.character(formulas$location[[2]]))
-    settings["cluster"] <- list(object[["cluster"]])
+    settings["cluster"] <- list(held_clusters(object))
   } else if (is.null(data)) {
     settings$data <- find_data(object, "data", caller_env(), function(data) {
-      identical(gam_response(object$formulas$location, gam_table(data), NULL), object$maxima)
+      if (is_field(data)) data <- without_screening_messages(as_maxima(data, is_pooled = TRUE))
+      y <- gam_response(object$formulas$location, gam_table(data), NULL)
+      found <- without_screening_messages(screen_numbers(matrix(y, 1), !is_field(data)))
+      identical(as.vector(found$values), object$maxima)
     })
   }
   settings[names(changes)] <- changes
@@ -31,8 +35,11 @@ update.finerain_gam <- function(object, formula = NULL, ..., data = NULL) {
 held_data <- function(fit, response) {
   data <- fit$covariates[fit$group, , drop = FALSE]
   data[[response]] <- replace(fit$maxima, is.na(fit$group), NA)
+  if (!any(c("year", "time") %in% tolower(names(data)))) data$year <- fit$shared_years
   data
 }
+
+held_clusters <- function(fit) fit[["cluster"]] %||% fit$settings$cluster
 
 # Rows that were left out for want of a covariate would count again without it. A fit keeps one row
 # for all that its terms do not tell apart, and none for those that it left out, so a term that is a

@@ -126,6 +126,23 @@ grid_coords <- function(grid) {
   coords
 }
 
+# Whether two grids are, or are parts of, the same.
+same_lattice <- function(a, b) {
+  if (same_grid(a, b)) {
+    return(TRUE)
+  }
+  if (is.null(a$shape) || is.null(b$shape) || !same_crs(a$crs, b$crs)) {
+    apart <- nearest_points(grid_positions(a), grid_positions(b, a), 1)$distance
+    return(is.null(a$shape) == is.null(b$shape) && mean(apart < 0.01) > 0.5)
+  }
+  scale <- unit_ratio(b$crs, a$crs)
+  all(vapply(c("x_edges", "y_edges"), function(axis) {
+    steps <- c(stats::median(diff(a[[axis]])), stats::median(diff(b[[axis]])) * scale)
+    shift <- (b[[axis]][2] * scale - a[[axis]][2]) / steps[1]
+    abs(steps[2] / steps[1] - 1) < 0.01 && abs(shift - round(shift)) < 0.02
+  }, TRUE))
+}
+
 same_grid <- function(a, b) {
   if (!identical(a$shape, b$shape) || grid_size(a) != grid_size(b) || a$crs$type != b$crs$type) {
     return(FALSE)

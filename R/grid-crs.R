@@ -117,11 +117,19 @@ same_projection <- function(a, b) {
     return(TRUE)
   }
   if (is.null(a$mapping) || is.null(b$mapping)) {
-    parsed <- function(crs) parse_with_sf(crs_definition(crs), NULL)
-    defined <- !is.null(crs_definition(a)) && !is.null(crs_definition(b))
-    return(defined && has_sf() && parsed(a) == parsed(b))
+    if (is.null(crs_definition(a)) || is.null(crs_definition(b)) || !has_sf()) {
+      return(FALSE)
+    }
+    parsed <- lapply(list(a, b), function(crs) parse_with_sf(crs_definition(crs), NULL))
+    bare <- vapply(parsed, function(x) gsub(" [+](units|to_meter)=[^ ]+", "", x$proj4string), "")
+    return(parsed[[1]] == parsed[[2]] || isTRUE(bare[1] == bare[2]))
   }
-  isTRUE(all.equal(proj_parameters(a), proj_parameters(b), tolerance = 1e-7))
+  # A definition may name its ellipsoid without giving its size.
+  parameters <- lapply(list(a, b), proj_parameters)
+  if (!is.null(a$definition) && !is.null(b$definition) && diff(lengths(parameters)) != 0) {
+    parameters <- lapply(parameters, function(x) x[!names(x) %in% c("a", "b", "rf")])
+  }
+  isTRUE(all.equal(parameters[[1]], parameters[[2]], tolerance = 1e-7))
 }
 
 describe_crs <- function(crs) {

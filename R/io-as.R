@@ -23,6 +23,8 @@
 #'   an [sf::st_crs()]; a list of CF grid-mapping attributes; or `"m"` or `"km"` for a plane with no
 #'   projection. By default, coordinates that could be degrees are, and others are metres.
 #' @param name A string: the variable's name.
+#' @param origin A string that names the climate model behind a field, in place of what its file
+#'   said; or `NA` for none. A downscaler refuses a change between two models.
 #' @param calendar A string: a CF calendar, such as `"standard"`, `"noleap"` or `"360_day"`.
 #' @param stamp `"start"`, `"middle"` or `"end"`: where `time` lies in the interval that a value
 #'   covers. See [read_field()] for the default.
@@ -49,8 +51,9 @@ as_field <- function(data, ...) UseMethod("as_field")
 
 #' @rdname as_field
 #' @export
-as_field.finerain_field <- function(data, units = NULL, name = NULL, ...) {
+as_field.finerain_field <- function(data, units = NULL, name = NULL, origin = NULL, ...) {
   check_no_dots(...)
+  if (!is.null(origin)) data$origin <- if (!anyNA(origin)) c(model = check_string(origin))
   if (!is.null(units)) data$units <- check_string(units)
   if (!is.null(name)) data$name <- check_string(name)
   if (!is.null(units %||% name)) data$attributes <- list()

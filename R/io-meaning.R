@@ -42,3 +42,16 @@ meaning_from_attributes <- function(attributes, global) {
   seconds <- vapply(c(interval, hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
   new_meaning(c(seconds[which(seconds < 28 * day_seconds)], NA_real_)[1])
 }
+
+origin_from_attributes <- function(attributes, global) {
+  if (startsWith(text_attribute(global, "source"), "finerain")) global$source <- NULL
+  texts <- unlist(Map(function(names, part) {
+    own <- text_attribute(attributes, paste0("finerain_origin_", part))
+    if (nzchar(own)) own else text_attribute(global, names)
+  }, origin_parts, names(origin_parts)))
+  if (any(nzchar(texts))) texts[nzchar(texts)]
+}
+
+origin_attributes <- function(origin) {
+  stats::setNames(as.list(origin), sprintf("finerain_origin_%s", names(origin)))
+}

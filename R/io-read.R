@@ -75,6 +75,7 @@ read_netcdf <- function(paths, variable, units = NULL, stamp = NULL, accumulated
     return(f)
   }
   f <- with_file_meaning(f, first)
+  f$origin <- origin_from_attributes(first$attributes, first$global)
   dated <- !is.null(first$dates) && length(unique(lapply(parts, `[[`, "dates"))) == 1
   if (dated && !is.null(f$meaning)) {
     f$dates <- join_parts(read_parts(paths, first$dates, "s", crs, call), stamp, FALSE, call)

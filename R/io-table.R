@@ -33,10 +33,16 @@ field_from_table <- function(table, value, places, time, calendar, stamp, call) 
     as_instants(distinct, calendar, "time", call)[match(time, distinct)]
   }
   member <- find_column(table, "member")
-  field_from_records(
-    places$grid, places$cell, numeric_column(table, value, call), instants,
-    if (!is.null(member)) as_label(table[[member]]), make_time, call
-  )
+  field_of <- function(values) {
+    labels <- if (!is.null(member)) as_label(table[[member]])
+    field_from_records(places$grid, places$cell, values, instants, labels, make_time, call)
+  }
+  f <- field_of(numeric_column(table, value, call))
+  dates <- if (is_years(time)) table[find_column(table, "time")]
+  if (length(dates) == 1 && !is.numeric(dates[[1]])) {
+    f$dates <- field_of(cpp_parse_instants(as.character(dates[[1]]), f$time$calendar))
+  }
+  f
 }
 
 calendar_columns <- c("year", "month", "day", "hour", "minute")

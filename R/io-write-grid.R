@@ -120,14 +120,17 @@ cell_variables <- function(grid) {
       ))
     }))
   }
-  if (!is.null(grid$lon) || grid$crs$type == "rotated") {
+  mapping <- mapping_variable(grid$crs)
+  # CF places a projection that it has no name for by longitudes and latitudes.
+  is_unnamed <- !is.null(mapping) && is.null(mapping$attributes$grid_mapping_name) && has_sf()
+  if (!is.null(grid$lon) || grid$crs$type == "rotated" || is_unnamed) {
     variables[c("lon", "lat")] <- Map(
       small_variable, cell_lonlat(grid), list(names(dimensions)), lonlat_attributes
     )
   }
   coordinates <- names(variables)
   if (!is.null(grid$shape)) coordinates <- setdiff(intersect(c("lon", "lat"), coordinates), names)
-  variables$crs <- mapping_variable(grid$crs)
+  variables$crs <- mapping
   list(dimensions = dimensions, variables = variables, coordinates = coordinates)
 }
 
@@ -148,10 +151,32 @@ mapping_variable <- function(crs) {
   if (crs$type == "curvilinear" || is_bare_plane(crs)) {
     return(NULL)
   }
-  mapping <- if (crs$type == "lonlat") {
-    list(grid_mapping_name = "latitude_longitude")
-  } else {
-    crs$mapping
+  attributes <- switch(crs$type,
+    lonlat = list(grid_mapping_name = "latitude_longitude"),
+    rotated = crs$mapping,
+    projected_attributes(crs)
+  )
+  small_variable(0L, character(), attributes)
+}
+
+# CF asks that the attributes, the WKT and the axes all agree, in their unit too.
+projected_attributes <- function(crs) {
+  if (is.null(crs$definition)) {
+    return(crs$mapping)
   }
-  small_variable(0L, character(), c(mapping, crs_wkt = crs$definition))
+  if (!has_sf()) {
+    is_wkt <- grepl("[", crs$definition, fixed = TRUE)
+    return(c(crs$mapping, stats::setNames(list(crs$definition), if (is_wkt) "crs_wkt" else "proj4")))
+  }
+  parsed <- parse_with_sf(crs$definition, NULL)
+  mapping <- crs$mapping %||% oblique_mapping(parsed$proj4string, crs$metres)
+  if (!is.null(mapping) && !any(c("earth_radius", "semi_major_axis") %in% names(mapping))) {
+    mapping$semi_major_axis <- as.double(parsed$SemiMajor)
+    mapping$semi_minor_axis <- as.double(parsed$SemiMinor)
+  }
+  wkt <- parsed$wkt
+  if (!isTRUE(all.equal(proj_metres(parsed$proj4string), crs$metres))) {
+    wkt <- with_wkt_unit(wkt, crs$metres)
+  }
+  c(mapping, crs_wkt = wkt)
 }

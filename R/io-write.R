@@ -122,7 +122,9 @@ time_axis <- function(time) {
 }
 
 field_attributes <- function(f) {
-  attributes <- c(f$attributes, list(units = f$units, finerain_doubt = f$doubt))
+  attributes <- c(
+    f$attributes, list(units = f$units, finerain_doubt = f$doubt), origin_attributes(f$origin)
+  )
   if (is.null(f$meaning)) {
     return(c(attributes, finerain_averaged = if (f$averaged) 1L))
   }

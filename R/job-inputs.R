@@ -15,13 +15,7 @@ job_climates <- function(apply_to, baseline, reference, call) {
         call = call
       )
     }
-    labels <- if (!has_same_names(inputs, entries)) names(entries)
-    if (length(labels) > 1 && any(labels %in% names(inputs) & labels != names(inputs))) {
-      warn_finerain(
-        "{.arg {arg}} has other names than {.arg apply_to}, so they are paired in order.", "names"
-      )
-    }
-    align_climates(entries, inputs)
+    align_climates(entries, inputs, arg, "apply_to", call)
   }
   if (is.character(reference) && length(inputs) > 1) reference <- as.list(reference)
   if (length(inputs) > 1 && !is.null(reference) && length(reference) != length(inputs)) {
@@ -49,8 +43,9 @@ climate_names <- function(inputs) {
 
 # Every file is opened before any is read, so that a wrong path fails at once.
 open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
+  restored <- function(f) if (is.null(options$restore)) f else restore_rain(f, options$restore)
   open <- function(x, arg) {
-    one <- function(x) coerce_field(x, arg, call, options$variable)
+    one <- function(x) restored(coerce_field(x, arg, call, options$variable))
     if (is_plain_list(x)) {
       return(split_durations(lapply(x, one), arg, call)$durations)
     }
@@ -74,7 +69,7 @@ open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
   list(
     fine = fine,
     coarse = open_coarse(coarse %||% if (!is.null(options$factor)) fine, "coarse"),
-    elevation = if (!is.null(elevation)) coerce_field(elevation, "elevation", call),
+    elevation = if (!is.null(elevation)) restored(coerce_field(elevation, "elevation", call)),
     climates = lapply(climates, function(climate) {
       # Rain on the fine grid, from the model that was trained on, is its own fine reference.
       own <- if (!is.null(options$factor) && is.null(climate$baseline)) climate$coarse
@@ -130,6 +125,25 @@ job_sites <- function(sites, grid, call) {
   if (!is.data.frame(sites)) abort_argument(sites, "a data frame or a CSV file", "sites", call)
   as_grid(sites, grid, "sites", call)
   sites
+}
+
+# Rows of screened.csv, which may have been through a spreadsheet.
+job_restored <- function(rows, call) {
+  if (!is.character(rows)) {
+    return(rows)
+  }
+  path <- find_one_file(rows, "restore", call)
+  naming_file(path, {
+    table <- read_csv_text(path, call)
+    names(table) <- tolower(names(table))
+    check_findings(table, "restore", call)
+    table <- with_numbers(table, c("cell", "x", "y"), NULL, NULL, call)
+    table <- check_findings(table, "restore", call)
+    table$name <- sub("^'([=+@-])", "\\1", table$name)
+    dated <- !is.na(table$time)
+    table$time[dated] <- year_first(table$time[dated], NULL, call)
+    table
+  })
 }
 
 # Terrain files often reach far past a network, where its gauges say nothing.

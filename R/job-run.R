@@ -15,7 +15,12 @@
 #'   is a fine reference, diagnostics, and the call.
 #' * `sites.csv`: the levels at `sites`, and whether each is extrapolated. A name that a
 #'   spreadsheet would take for a formula has an apostrophe before it.
+#' * `screened.csv`: the values that screening left out or found doubtful, as [screen_rain()] gives
+#'   them.
 #' * `model.rds`: the fitted downscaler.
+#'
+#' A job refuses to replace a file that it reads. With `overwrite = TRUE`, an earlier job's results
+#' that this one does not make again are moved to a hidden folder, `.finerain-replaced`.
 #'
 #' @section Resuming:
 #' The results appear together, at the end. Until then, each finished stage (maxima, model,
@@ -38,8 +43,8 @@
 #' @param factor A whole number, or `NULL`. Coarse rain is then `fine` averaged over blocks of this
 #'   many cells a side. `apply_to` and `baseline` are on the fine grid, and are coarsened likewise.
 #' @param baseline A field or paths: the run of the training period by the model behind `apply_to`,
-#'   if that is another model than `coarse`. Or a list with one for each climate, by name or in
-#'   order.
+#'   if that is another model than `coarse`. Or a list with one for each climate: under the same
+#'   names, or in order if neither list has names.
 #' @param variable A string: the name of the rain in the files, if they hold several variables.
 #' @param block,months,duration Passed to [block_maxima()]: a string, whole numbers, and text. By
 #'   default a series gives yearly maxima of one step, and maxima stay as they are. There may be
@@ -53,8 +58,11 @@
 #' @param sites A data frame of named sites, as `at` in [predict()][predict.finerain_downscaler], or
 #'   the path of a CSV file of them; or `NULL`.
 #' @param report A flag: validate the model and write the report? It takes most of the time.
+#' @param screen A flag: [screen][screen_rain] the inputs?
+#' @param restore Rows of an earlier job's `screened.csv` whose values are right after all: a data
+#'   frame, the path of a CSV file, or `NULL`.
 #' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
-#'   `changes` from the training climate; the table of `sites`; with a report, the `validation` and
+#'   `changes` from the training climate; the tables of `sites` and of what was `screened`; with a report, the `validation` and
 #'   each climate's `gaps`; and the paths of the `files`.
 #' @examples
 #' region <- example_fields()
@@ -71,27 +79,33 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
                                output = NULL, factor = NULL, baseline = NULL, variable = NULL,
                                block = NULL, months = NULL, duration = NULL,
                                period = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
-                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE) {
+                               overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE,
+                               screen = TRUE, restore = NULL) {
   call <- rlang::current_env()
   check_numbers(period, above = 1)
   check_conf_level(conf_level)
   check_flag(overwrite)
   check_flag(report)
+  if (!check_flag(screen)) rlang::local_options(finerain.screen = FALSE)
   climates <- job_climates(apply_to, baseline, reference, call)
   check_job_inputs(coarse, factor, climates, call)
   check_downscaler_model(model, NULL, NULL, is.null(coarse %||% factor), call)
   extras <- c(sites = if (!is.null(sites)) "sites.csv", report = if (report) "report.html")
-  files <- job_files(output, c("training", names(climates)), extras, overwrite, call)
+  read <- input_paths(
+    list(fine, coarse, elevation, apply_to, baseline, reference, sites, restore), match.call()
+  )
+  files <- job_files(output, c("training", names(climates)), extras, read, overwrite, call)
   options <- list(
     factor = factor, variable = variable, block = block, months = months, duration = duration,
-    model = model, period = sort(unique(period)), conf_level = conf_level
+    model = model, period = sort(unique(period)), conf_level = conf_level,
+    restore = job_restored(restore, call)
   )
-  inputs <- open_job_inputs(fine, coarse, elevation, climates, options, call)
+  inputs <- without_screening_messages(open_job_inputs(fine, coarse, elevation, climates, options, call))
   inputs$sites <- job_sites(sites, first_field(inputs$fine)$grid, call)
 
   warnings <- character()
   noting_warnings <- function(expr) {
-    withCallingHandlers(expr, warning = function(warning) {
+    withCallingHandlers(without_screening_messages(expr), warning = function(warning) {
       text <- cli::ansi_strip(conditionMessage(warning))
       if (text %in% warnings) invokeRestart("muffleWarning")
       warnings <<- c(warnings, text)
@@ -101,6 +115,8 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   cli::cli_inform("Taking maxima and fitting the model.")
   maxima <- noting_warnings(take_job_maxima(inputs, options, report, stages$run, call))
   job <- noting_warnings(fit_job(maxima, inputs, options, stages$run))
+  job$screened <- job_findings(job)
+  report_findings(job$screened)
   job$files <- unlist(files, use.names = FALSE)
   if (report) {
     cli::cli_inform("Validating the model, for the report.")
@@ -116,7 +132,7 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     if (report) write_text(report_page(job, record), drafts$report, FALSE, call)
   }, call)
   stages$close()
-  warn_stale_results(job$files)
+  if (overwrite) set_aside_stale(job$files, read, call)
   cli::cli_inform(c(v = "The results are in {.file {normalizePath(dirname(files$model))}}."))
   invisible(job)
 }

@@ -34,7 +34,8 @@ open_stages <- function(output, call) {
   used <- character()
   has_resumed <- FALSE
   run <- function(name, inputs, expr) {
-    key <- rlang::hash(list(loaded$build, isFALSE(getOption("finerain.wide_vectors")), inputs))
+    settings <- c(isFALSE(getOption("finerain.wide_vectors")), is_screened())
+    key <- rlang::hash(list(loaded$build, settings, inputs))
     path <- file.path(folder, paste0(name, "-", key, ".rds"))
     is_own <- basename(path) %in% used
     used <<- c(used, basename(path))
@@ -52,7 +53,7 @@ open_stages <- function(output, call) {
     stage <- c(recording(expr), key = key)
     make_folder(folder, call)
     write_text(c(Sys.info()[["nodename"]], Sys.getpid()), running_mark(output), TRUE, call)
-    write_atomically(path, TRUE, function(file) saveRDS(stage, file, compress = FALSE), call)
+    write_rds(stage, path, TRUE, call, compress = FALSE)
     stage$value
   }
   close <- function() {
@@ -65,13 +66,11 @@ open_stages <- function(output, call) {
 # A field as a stage's input. A file that is replaced can keep its size and date, but not the time
 # of its last change of status.
 field_identity <- function(f) {
-  paths <- function(source) {
-    c(
-      vapply(source$parts, `[[`, "", "path"),
-      unlist(lapply(source$inputs, function(x) paths(x$source)))
-    )
-  }
-  list(f, file.info(paths(f$source), extra_cols = FALSE)[c("size", "mtime", "ctime")])
+  list(f, file.info(field_paths(f), extra_cols = FALSE)[c("size", "mtime", "ctime")])
+}
+
+field_paths <- function(f) {
+  c(vapply(f$source$parts, `[[`, "", "path"), unlist(lapply(f$source$inputs, field_paths)))
 }
 
 # A model's formulas with the values that they name. A user's own function could depend on anything,
@@ -92,35 +91,4 @@ model_identity <- function(model) {
     })
     list(deparse(formula, control = "digits17"), values)
   })
-}
-
-# `write(files)` makes every result under another name. They take their own only once all are there.
-publish <- function(files, overwrite, write, call) {
-  output <- dirname(files$model)
-  drafts <- make_folder(tempfile("drafts-", make_folder(stage_folder(output), call)), call)
-  on.exit(unlink(drafts, recursive = TRUE, expand = FALSE))
-  draft <- function(path) file.path(drafts, basename(path))
-  write(rapply(files, draft, how = "replace"))
-  paths <- unlist(files, use.names = FALSE)
-  check_free(paths, output, overwrite, call)
-  write_text(file_stamps(draft(paths)), publishing_mark(output), TRUE, call)
-  rename_files(draft(paths), paths, call)
-}
-
-file_stamps <- function(paths) {
-  sprintf("%s %.0f %.6f", basename(paths), file.size(paths), as.double(file.mtime(paths)))
-}
-
-# What a job that was cut off had already moved into place may be replaced, unless it has changed.
-check_free <- function(paths, output, overwrite, call) {
-  mark <- publishing_mark(output)
-  unfinished <- if (file.exists(mark)) readLines(mark, encoding = "UTF-8")
-  taken <- basename(paths[file.exists(paths) & !file_stamps(paths) %in% unfinished])
-  if (length(taken) > 0 && !overwrite) {
-    abort_finerain(c(
-      "{.file {output}} already holds {.file {taken}}.",
-      i = "Choose another {.arg output}, or allow it with {.code overwrite = TRUE} or
-           {.code --overwrite}."
-    ), "file", call)
-  }
 }

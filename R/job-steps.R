@@ -96,3 +96,10 @@ assess_job <- function(job, climates, stage) {
     }))
   )
 }
+
+# What screening found in the model's inputs, and in each climate's.
+job_findings <- function(job) {
+  climates <- findings_by_input(lapply(job$fits, screen_rain))
+  found <- rbind(screen_rain(job$model), climates)
+  `row.names<-`(found[!duplicated(found[names(no_findings)]), ], NULL)
+}

@@ -39,10 +39,24 @@ gev_law <- list(
 )
 
 #' @export
-law_of.finerain_gev <- function(fit) gev_law
+law_of.finerain_gev <- function(fit) if (ncol(fit$coefficients) == 4) dry_law() else gev_law
 
 gev_levels <- function(parameters, variates) law_levels(gev_law, parameters, variates)
 
 fit_gev_rows <- function(maxima, method) {
   fit_law(list(samples = maxima), law_settings(gev_law, method))$parameters
+}
+
+beta_prior <- function(shape_prior, call = caller_env()) {
+  check_numbers(shape_prior, call = call)
+  share <- shape_prior[1] + 0.5
+  prior <- unname((share * (1 - share) / shape_prior[2]^2 - 1) * c(share, 1 - share))
+  if (length(shape_prior) != 2 || shape_prior[2] <= 0 || any(prior <= 1)) {
+    abort_finerain(c(
+      "{.arg shape_prior} must be the mean and standard deviation of a prior that peaks between
+       -0.5 and 0.5.",
+      i = "For example, {.code shape_prior = c(0.1, 0.1)}."
+    ), call = call)
+  }
+  prior
 }

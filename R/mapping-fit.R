@@ -13,14 +13,18 @@
 #'   \eqn{F^{-1}(p) \, x / G^{-1}(p)}. Each quantile then changes as the coarse one does. Give
 #'   `predict()` one whole period, such as 2071 to 2100, at a time.
 #'
-#' Quantiles are of type 8 (see [stats::quantile()]), and linear in between. With the default 101,
-#' one line joins the 99th percentile to the largest value, which overstates the rain between them.
-#' Before taking maxima of the result, raise `quantiles` to about the number of steps in a group.
+#' The empirical mapping stretches a change by its own slope. So the default is `"delta"` for a month
+#' or season of which `predict()` is given 80 steps or more, and `"empirical"` for a shorter spell,
+#' which is no climate. On the training data the two agree.
+#'
+#' Quantiles are of type 8 (see [stats::quantile()]), and linear in between.
 #'
 #' @section Awkward values:
 #' * **Dry days.** The lowest coarse rain becomes zero, as often as the fine rain was. If the coarse
 #'   rain is dry too often, the right share of its dry days get light rain. The date decides which,
 #'   alike in all cells, so results repeat.
+#' * **A dry source.** Where the coarse rain was all but absent in training, the mapping is held to
+#'   the fine median plus 20 times the coarse value.
 #' * **Ties.** Other tied quantiles map to the mean of their targets.
 #' * **Beyond the training range**, a value gets the correction of the nearest end, added and never
 #'   multiplied. In delta mapping, growth of rain beyond a factor of 3 is added too. `predict()`
@@ -37,9 +41,11 @@
 #' @param coarse The same, with the same names and time step, on any cells; one point among the
 #'   fine cells, such as an [area_mean()], serves them all. Members are mapped separately. For
 #'   `predict()`, one field or a named list.
-#' @param method A string, `"empirical"` or `"delta"`. For `predict()`, `NULL` keeps the model's.
+#' @param method A string, `"empirical"` or `"delta"`, or `NULL` to choose as below. For
+#'   `predict()`, `NULL` keeps the model's.
 #' @param by A string: whether each `"month"` or `"season"` has its own mapping, or the `"year"`.
-#' @param quantiles A whole number: how many are kept, from the lowest value to the highest.
+#' @param quantiles `NULL` for 101 that lie ever closer towards the top, as maxima need; or a whole
+#'   number of evenly spaced ones.
 #' @param wet_days A flag: whether zero means dry. `NULL` says so for rain alone.
 #' @param object,x A model from `fit_quantile_map()`.
 #' @param members A whole number: copies to give of each member of `coarse`.
@@ -57,12 +63,12 @@
 #' summary(model)
 #' predict(model, past$coarse)
 #' @export
-fit_quantile_map <- function(fine, coarse, method = "empirical", by = "month", quantiles = 101,
+fit_quantile_map <- function(fine, coarse, method = NULL, by = "month", quantiles = NULL,
                              wet_days = NULL) {
   call <- rlang::current_env()
-  check_choice(method, mapping_methods)
+  if (!is.null(method)) check_choice(method, mapping_methods)
   check_choice(by, names(month_classes))
-  check_whole(quantiles, min = 2, max = 1e5)
+  if (!is.null(quantiles)) check_whole(quantiles, min = 2, max = 1e5)
   if (!is.null(wet_days)) check_flag(wet_days)
   if (missing(fine) || missing(coarse)) abort_finerain("Give both {.arg fine} and {.arg coarse}.")
   fine <- read_variables(fine, "fine", call)
@@ -85,7 +91,8 @@ fit_quantile_map <- function(fine, coarse, method = "empirical", by = "month", q
         i = "To pool them all the same, pass {.code by = \"year\"}."
       ), "time", call)
     }
-    with_source(target_map(fine, groups, quantiles, is_wet, call), coarse, call)
+    map <- with_source(target_map(fine, groups, quantiles, is_wet, call), coarse, call)
+    if (is_wet) with_bounded_gain(map) else map
   }, fine, coarse[names(fine)], variables)
   model <- new_stored("finerain_quantile_map", list(
     method = method, by = by, grid = grid, variables = variables,
@@ -94,6 +101,7 @@ fit_quantile_map <- function(fine, coarse, method = "empirical", by = "month", q
       list(meaning = events[[1]]$meaning, averaged = events[[1]]$averaged)
     }), maps = maps
   ))
+  model$screened <- do.call(join_findings, lapply(unname(unlist(c(fine, coarse), FALSE)), `[[`, "screened"))
   check_mapped_cells(model, call)
 }
 
@@ -142,7 +150,8 @@ predict.finerain_quantile_map <- function(object, coarse, members = 1, method = 
   call <- rlang::current_env()
   check_no_dots(...)
   check_members(members, call)
-  method <- check_choice(method %||% object$method, mapping_methods, "method")
+  method <- method %||% object$method
+  if (!is.null(method)) check_choice(method, mapping_methods)
   if (missing(coarse)) abort_finerain("{.arg coarse} is needed, to be downscaled.")
   given <- match_variables(coarse, object$variables, "coarse", call)
   change <- vapply(given, coarse_spacing, 1) / unlist(object$spacing)
@@ -159,7 +168,7 @@ predict.finerain_quantile_map <- function(object, coarse, members = 1, method = 
   warn_unseen_months(maps[[1]], inputs[[1]])
   warn_outside(maps, inputs, "Their correction is bounded, and is a guess.", call)
   simplify_variables(Map(function(map, f, variable, meaning) {
-    if (method == "delta") map <- with_change(map, f, "coarse", call)
+    if (!identical(method, "empirical")) map <- with_change(map, f, "coarse", call, !is.null(method))
     f$meaning <- meaning$meaning
     f$averaged <- meaning$averaged
     repeat_members(as_variable(mapped_field(map, f, call), variable), members)

@@ -1,5 +1,5 @@
 # A quantile map of one variable, as src/mapping/quantile_map.h reads it:
-#   nodes, groups, has_dry_days   its layout
+#   nodes, groups, has_dry_days   its layout, with `follows_tail` if that is so
 #   sizes, from, to               its tables
 #   of_month, seen                each month's group, from 0, and whether it had steps of its own
 #   steps                         the number of the source's steps in each group
@@ -54,11 +54,12 @@ take_tables <- function(work, samples, map, f, call) {
   with_memory_error(with_core(work, samples, map, label = label, call = call), count, call)
 }
 
-# A map of the pooled fields to themselves.
+# A map of the pooled fields to themselves. Without a number of `nodes`, they follow the tail.
 target_map <- function(fields, groups, nodes, has_dry_days, call) {
-  map <- c(
-    groups, list(nodes = nodes, groups = max(groups$of_month) + 1L, has_dry_days = has_dry_days)
-  )
+  map <- c(groups, list(
+    nodes = nodes %||% 101, groups = max(groups$of_month) + 1L, has_dry_days = has_dry_days
+  ))
+  if (is.null(nodes)) map$follows_tail <- TRUE
   samples <- own_samples(map, fields, call)
   tables <- take_tables(cpp_target_quantiles, samples, map, fields[[1]], call)
   c(map, tables, list(from = tables$to, steps = group_counts(map, samples)))
@@ -70,6 +71,20 @@ with_source <- function(map, fields, call) {
   map$from <- take_tables(cpp_source_quantiles, samples, map, fields[[1]], call)
   map$steps <- group_counts(map, samples)
   map$members <- if (length(fields[[1]]$members) > 1) fields[[1]]$members
+  map
+}
+
+# Where the source was all but dry in training, its drizzle would map to the target's storms. So rain
+# above the target's median needs a twentieth of that excess in the source.
+with_bounded_gain <- function(map) {
+  to <- matrix(map$to, map$nodes)
+  middle <- ceiling(map$nodes * if (isTRUE(map$follows_tail)) 1 - sqrt(0.5) else 0.5)
+  tops <- map$from[seq(map$nodes, length(map$from), map$nodes)]
+  least <- (to[map$nodes, ] - to[middle, ]) / 20
+  if (any(tops < least, na.rm = TRUE)) {
+    floor <- as.vector(sweep(to, 2, to[middle, ])) / 20
+    map$from <- ifelse(rep(tops < least, each = map$nodes) %in% TRUE, pmax(map$from, floor), map$from)
+  }
   map
 }
 
@@ -95,11 +110,16 @@ for_members <- function(map, f, arg, call) {
   map
 }
 
-# The map that gives the target the change from the source to `f`.
-with_change <- function(map, f, arg, call) {
+# The map that gives the target the change from the source to `f`. Unless that `is_asked` for, `f`
+# must be long enough to be a climate.
+with_change <- function(map, f, arg, call, is_asked = TRUE) {
   samples <- own_samples(map, list(f), call)
-  is_short <- group_counts(map, samples)[step_groups(map, f) + 1L] < fewest_steps(f)
-  if (any(is_short)) {
+  fewest <- fewest_steps(f) * if (is_asked || has_long_steps(f$time)) 1 else 4
+  is_short <- group_counts(map, samples)[step_groups(map, f) + 1L] < fewest
+  if (all(is_short) && !is_asked) {
+    return(map)
+  }
+  if (any(is_short) && is_asked) {
     months <- month.name[unique(month_of_year(step_months(f$time))[is_short])]
     warn_finerain(c(
       "{.arg {arg}} has too few steps to show a change in {months}.",

@@ -22,7 +22,11 @@ run_key <- function(data, settings, call) {
     c(sample_of(event$fine), sample_of(event$coarse), event$domain$height)
   })
   free <- c("device", "mixed_precision", "chunk", "checkpoint_seconds")
-  rlang::hash(list(deparse(settings[setdiff(names(settings), free)]), unlist(values) + 0))
+  settings <- settings[setdiff(names(settings), free)]
+  flat <- unlist(settings)
+  key <- cli::hash_sha1(paste(c(names(flat), flat, fingerprint(unlist(values))), collapse = " "))
+  # The second is the key of a checkpoint in format 1, which only the same rlang gives again.
+  c(key, rlang::hash(list(deparse(settings), unlist(values) + 0)))
 }
 
 read_checkpoint <- function(path, key, call) {
@@ -30,7 +34,7 @@ read_checkpoint <- function(path, key, call) {
   saved <- reopen(saved, call)
   problem <- if (!inherits(saved, "finerain_checkpoint")) {
     "{.file {path}} is not a checkpoint."
-  } else if (!identical(saved$key, key)) {
+  } else if (!isTRUE(saved$key %in% key)) {
     "{.file {path}} is the checkpoint of a run with other data, settings, budget or seed."
   }
   if (!is.null(problem)) {
@@ -52,8 +56,8 @@ open_checkpoint <- function(path, key, seed, call) {
     inform_finerain("Going on from {.file {path}}.", "resumed")
   }
   save <- function(stages) {
-    saved <- new_stored("finerain_checkpoint", list(key = key, seed = state$seed, stages = stages))
-    write_atomically(path, TRUE, function(file) saveRDS(saved, file, compress = FALSE), call)
+    saved <- new_stored("finerain_checkpoint", list(key = key[1], seed = state$seed, stages = stages))
+    write_rds(saved, path, TRUE, call, compress = FALSE)
   }
   if (!file.exists(path)) save(list())
   c(state, save = save)

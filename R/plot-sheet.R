@@ -33,7 +33,13 @@ map_aspect <- function(grid) {
   0.18 + 0.68 * min(max(shape, 0.3, na.rm = TRUE), 1.5)
 }
 
-save_sheet <- function(sheet, path, resolution = 120) {
+save_sheet <- function(sheet, path, resolution = 120, call = caller_env()) {
+  draw_sheet(sheet, path, resolution)
+  bytes <- if (file.exists(path)) readBin(path, "raw", file.size(path))
+  check_whole_file(identical(utils::tail(bytes, 8)[1:4], charToRaw("IEND")), call)
+}
+
+draw_sheet <- function(sheet, path, resolution) {
   rows <- ceiling(length(sheet$plots) / sheet$columns)
   top <- 0.3 * length(sheet$heading)
   previous <- grDevices::dev.cur()

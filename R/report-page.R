@@ -18,6 +18,7 @@ report_page <- function(job, record) {
     html_section("Skill on held-out data", by_duration(report_skill)),
     html_section("Robustness gap", by_duration(report_gaps)),
     html_section("Diagnostics", by_duration(report_diagnostics)),
+    html_section("Screened values", report_screening(job$screened)),
     html_section(
       "Dropped cells and warnings", by_duration(report_records), report_cells(job, record)
     ),
@@ -41,7 +42,11 @@ report_cautions <- function(job) {
   }, 1)
   years <- length(unique(setup$years))
   period <- max(job$levels$training$period)
+  dropped <- sum(job$screened$count[job$screened$action == "left out"])
   c(
+    if (dropped > 0) {
+      sprintf("Values of the inputs that screening left out: %s. Check them below.", format_count(dropped))
+    },
     if (isTRUE(setup$coarse$meaning$averaged)) {
       "The coarse input is a mean of fine maxima, which runs higher than a coarse model's own."
     },
@@ -150,10 +155,18 @@ report_diagnostics <- function(model, validation, gaps) {
   )
 }
 
+report_screening <- function(table) {
+  if (nrow(table) == 0) {
+    return(html("p", if (is_screened()) "Screening found nothing doubtful." else "Screening was off."))
+  }
+  shown <- c("input", "cell", "name", "time", "value", "units", "check", "action", "count")
+  list(html("p", "screened.csv lists them all."), html_table(as.data.frame(table)[shown], most_rows = 50))
+}
+
 report_records <- function(model, validation, gaps) {
   setup <- model$setup
-  unused <- which(setup$screened %in% c("constant", "tied"))
-  empty <- sum(setup$screened == "no_data")
+  unused <- which(setup$statuses %in% c("constant", "tied"))
+  empty <- sum(setup$statuses == "no_data")
   list(
     html("p", sprintf(
       "Fine cells: %s. Without any maxima: %s. With a record that no GEV could give, left out: %s.",
@@ -161,7 +174,7 @@ report_records <- function(model, validation, gaps) {
     )),
     if (length(unused) > 0) {
       html_table(most_rows = 50, cbind(
-        grid_coords(setup$grid)[unused, ], reason = fit_statuses[setup$screened[unused]]
+        grid_coords(setup$grid)[unused, ], reason = fit_statuses[setup$statuses[unused]]
       ))
     }
   )

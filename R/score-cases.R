@@ -24,7 +24,13 @@ score_cases <- function(forecast, observed, check_meaning, paired = TRUE, call =
 
 gev_cases <- function(forecast, observed, check_meaning, call) {
   fit <- as_cells(forecast, arg = "forecast", call = call)
-  sample <- if (is_fit(observed)) observed else maxima_sample(observed, call = call)
+  sample <- if (is_fit(observed)) {
+    observed
+  } else if (is_field(observed)) {
+    maxima_sample(observed, call = call)
+  } else {
+    list(maxima = bare_sample(observed, "observed", call))
+  }
   if (is.null(sample$maxima)) {
     abort_finerain(c(
       "{.arg observed} is a prediction, and holds no maxima.",
@@ -35,8 +41,7 @@ gev_cases <- function(forecast, observed, check_meaning, call) {
   values <- sample$maxima
   is_vector <- is.atomic(observed) && !is.matrix(observed)
   if (!is.matrix(values) || is_vector && nrow(fit$coefficients) > 1) values <- matrix(values)
-  parameters <- law_of(fit)$as_gev(fit$coefficients)$parameters
-  list(parameters = parameters, observed = rows_for(values, fit, call))
+  list(parameters = gev_of(fit), observed = rows_for(values, fit, call))
 }
 
 # One set of observations serves every member of a fit.

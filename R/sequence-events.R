@@ -22,7 +22,7 @@ as_rain_sequence <- function(x, arg, call) {
   }
   if (!is.null(problem)) abort_finerain(problem, call = call)
   check_equal_steps(f, arg, call)
-  in_units(f, working_rain_units, arg, call)
+  in_units(with_screen_closed(screened(f, call), call), working_rain_units, arg, call)
 }
 
 check_factor <- function(factor, call) {

@@ -36,7 +36,7 @@ as_series <- function(x, arg, call) {
   check_timed(f, arg, call)
   check_no_doubt(f, arg, call)
   if (field_steps(f) > 1 && !is_maxima(f)) check_equal_steps(f, arg, call)
-  f
+  with_screen_closed(screened(f, call), call)
 }
 
 # What a model keeps of a variable.
@@ -100,14 +100,15 @@ holds_rain <- function(f, call) {
   if (is.na(f$units)) is_named_rain(f) || min(values, Inf) == 0 else is_rain(f)
 }
 
-# Models leave small negative amounts, which are set to zero.
+# `f` is from as_series(). Models leave small negative amounts, which are set to zero.
 clean_rain <- function(f, arg, call) {
+  is_checked <- is_screened(f) && !isTRUE(f$is_signed) && !is.null(rain_measure(f, call))
   is_held <- !is_lazy(f) && length(f$steps) == 0
-  values <- if (is_held) f$source$values else cell_moments(list(f), call)[, "lowest"]
-  lowest <- cpp_lowest(values)
-  has_depth <- is_rain(f) && step_length(f) > 0
-  millimetres <- if (has_depth) unit_conversion(f, "mm", call)$factors[1] else 1
-  if (lowest * millimetres <= -1) {
+  if (is_checked && !is_held) {
+    return(rescale_field(f, 1, lowest = 0))
+  }
+  lowest <- cpp_lowest(if (is_held) f$source$values else cell_moments(list(f), call)[, "lowest"])
+  if (lowest * (rain_measure(f, call)$mm %||% 1) <= -1) {
     abort_finerain(c(
       "{.arg {arg}} holds a value of {signif(lowest, 6)}, which cannot be rain.",
       i = "If it marks missing data, set it to {.code NA}.",

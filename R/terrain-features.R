@@ -4,32 +4,34 @@
 terrain_features <- c("elevation", "elevation_mean", "elevation_sd", "relief", "slope_x", "slope_y")
 
 # On a grid, a layer is kept on the fine cells; with gauges, on its own.
-as_layer <- function(field, fine_grid, arg, call) {
+as_layer <- function(field, fine_grid, arg, call, screen = screened) {
   if (field_steps(field) > 1 || length(field$members) > 1) {
     abort_finerain(c(
       "{.arg {arg}} must hold one value a cell, but it has several times or members.",
       i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}."
     ), call = call)
   }
-  layer <- list(grid = field$grid, values = as.vector(field_values(field)))
+  field <- in_memory(screen(field, call), call)
+  layer <- list(grid = field$grid, values = as.vector(field$source$values))
+  layer$screened <- field$screened
   if (is.null(fine_grid)) {
     return(layer)
   }
   values <- layer_at(layer, fine_grid)
   if (all(is.na(values))) abort_no_overlap(arg, layer$grid, "`fine`", fine_grid, call)
-  if (is.null(fine_grid$shape)) layer else list(grid = fine_grid, values = values)
+  if (is.null(fine_grid$shape)) layer else replace(layer, c("grid", "values"), list(fine_grid, values))
 }
 
 elevation_layer <- function(elevation, fine_grid, arg, call) {
   field <- coerce_field(elevation, arg, call)
   units <- field_units(field)
   if (length(units) == 1 && !units %in% c(NA, "", "m")) field <- in_metres(field, arg, call)
-  as_layer(field, fine_grid, arg, call)
+  as_layer(field, fine_grid, arg, call, function(field, call) screened_ground(field, arg, call))
 }
 
 in_metres <- function(field, arg, call) {
   units <- field_units(field)
-  tryCatch(convert_units(field, "m"), finerain_error = function(error) {
+  tryCatch(convert_units(screened(field, call), "m"), finerain_error = function(error) {
     abort_finerain(c(
       "{.arg {arg}} must be a height, but its units are {.val {units}}.",
       i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}."

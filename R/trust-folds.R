@@ -69,7 +69,7 @@ run_forecaster <- function(forecaster, setup, fold, call) {
   setup[names(forecaster$changes)] <- forecaster$changes
   setup <- without_fold(setup, fold)
   if (!is.null(forecaster$spec)) {
-    return(own_cells(refit_downscaler(forecaster$spec, setup, call))$coefficients)
+    return(gev_of(own_cells(refit_downscaler(forecaster$spec, setup, call))))
   }
   fit_gev_rows(matrix(setup$maxima, 1), "mle")[rep(1, nrow(setup$maxima)), , drop = FALSE]
 }

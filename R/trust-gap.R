@@ -86,7 +86,7 @@ gap_fits <- function(model, setup, sources, cross_fit, call) {
   sites <- list(grid = setup$grid, static = static_features(model$setup, setup$grid))
   old <- predict_downscaler(model, sources, sites, call = call)
   warn_extrapolated(old, model$spec)
-  new <- own_cells(refit_downscaler(model$spec, setup, call))$coefficients
+  new <- gev_of(own_cells(refit_downscaler(model$spec, setup, call)))
   scorers <- list(list(years = setup$years, parameters = new))
   if (cross_fit) {
     folds <- validation_folds(setup, "years", 5, call)
@@ -94,13 +94,13 @@ gap_fits <- function(model, setup, sources, cross_fit, call) {
       folds, cross_fitted, model$spec, setup, label = "Cross-fitting", call = call
     )
   }
-  list(old = old$coefficients, new = new, scorers = scorers)
+  list(old = gev_of(old), new = new, scorers = scorers)
 }
 
 cross_fitted <- function(fold, spec, setup, call) {
   refit <- refit_downscaler(spec, without_fold(setup, fold), call)
   whole <- list(training = refit$setup$coarse, after = setup$coarse)
-  list(years = fold$years, parameters = predict_downscaler(refit, whole)$coefficients)
+  list(years = fold$years, parameters = gev_of(predict_downscaler(refit, whole)))
 }
 
 new_gap <- function(fits, setup, prob, against, cross_fit, conf_level, call) {

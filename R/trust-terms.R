@@ -146,7 +146,10 @@ drop1.finerain_gam <- function(object, scope = NULL, ...) {
   data <- held_data(object, response)[used, , drop = FALSE]
   drop_terms(lapply(object$formulas, right_side), scope, rlang::current_env(), function(formulas) {
     formulas$location <- rlang::new_formula(as.name(response), formulas$location[[2]], globalenv())
-    fit_gev_gam(formulas, data, object$link, object[["cluster"]][used])
+    cluster <- object[["cluster"]][used] %||% held_clusters(object)
+    suppressMessages(rlang::exec(
+      "fit_gev_gam", formulas, data, object$link, cluster, !!!object$settings[c("method", "shape_prior")]
+    ))
   })
 }
 

@@ -70,14 +70,7 @@ paired_climates <- function(future, present, covariance, call) {
       call = call
     )
   }
-  are_named <- length(present) > 1 && rlang::is_named(future) && rlang::is_named(present)
-  if (are_named && !has_same_names(future, present)) {
-    abort_finerain(
-      "{.arg future} names {.val {names(future)}}, but {.arg present} {.val {names(present)}}.",
-      call = call
-    )
-  }
-  list(future = future, present = align_climates(present, future))
+  list(future = future, present = align_climates(present, future, "present", "future", call))
 }
 
 check_same_parts <- function(parts, expected, check_meaning, call) {
@@ -121,6 +114,7 @@ log_changes <- function(after, before, period, with_errors) {
 
 # The variance and third moment of the log ratio of two levels.
 ratio_errors <- function(after, before, after_variate, before_variate) {
+  if (have_same_training(after, before)) names(before$deviations)[1] <- names(after$deviations)[1]
   shared <- intersect(names(after$deviations), names(before$deviations))
   if (length(shared) == 0) {
     relative <- function(fit, g) {
@@ -140,6 +134,17 @@ ratio_errors <- function(after, before, after_variate, before_variate) {
     variance = Reduce(`+`, lapply(deviations, function(x) rowSums(x^2))),
     third = third_moment(deviations)
   )
+}
+
+# Stored predictions may name their samples in another way. The errors of a fitted shape, fold for
+# fold, tell the training sample just as well.
+have_same_training <- function(a, b) {
+  shapes <- lapply(list(a, b), function(fit) fit$deviations[[1]][[3]])
+  if (is.null(shapes[[1]]) || !identical(dim(shapes[[1]]), dim(shapes[[2]]))) {
+    return(FALSE)
+  }
+  gaps <- abs(shapes[[1]] - shapes[[2]])
+  any(shapes[[1]] != 0 & !is.na(gaps)) && max(gaps, na.rm = TRUE) < 1e-10
 }
 
 # `changes` has an entry a climate model.

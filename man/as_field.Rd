@@ -12,7 +12,7 @@
 \usage{
 as_field(data, ...)
 
-\method{as_field}{finerain_field}(data, units = NULL, name = NULL, ...)
+\method{as_field}{finerain_field}(data, units = NULL, name = NULL, origin = NULL, ...)
 
 \method{as_field}{default}(
   data,
@@ -78,6 +78,9 @@ and units.
 \item{units}{A string. The default is \code{"mm"} with a time axis, and \code{"m"} without.}
 
 \item{name}{A string: the variable's name.}
+
+\item{origin}{A string that names the climate model behind a field, in place of what its file
+said; or \code{NA} for none. A downscaler refuses a change between two models.}
 
 \item{x, y}{Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
 Matrices of longitudes and latitudes give a curvilinear grid. A grid without them has cells of

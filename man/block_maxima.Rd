@@ -38,9 +38,10 @@ in a block is \code{NA} there.}
 \item{year_start}{A whole number from 1 to 12: the first month of a yearly block, such as 10 for
 water years. \code{NULL} is January, or the month that keeps \code{months} together.}
 
-\item{sliding_factor}{A number, or \code{NULL}. Maxima over fixed windows, such as calendar days, run
-lower than sliding ones. They are multiplied by this factor and recorded as sliding. 1.13 is
-customary for daily totals.}
+\item{sliding_factor}{Numbers, or \code{NULL}. Maxima of fixed steps, such as calendar days, run lower
+than those of a window that slides freely. One number is the factor for a single step, for which
+1.13 is customary; a window of \eqn{n} steps gets \eqn{1/n} of that correction. Or give one
+for each duration. The maxima are then recorded as sliding.}
 }
 \value{
 A field in memory, in mm if it is rain, which records what its maxima mean and when they
@@ -53,9 +54,9 @@ lazy field is read once, a part at a time, whatever the number of durations.
 }
 \details{
 A step belongs to the block that holds its middle. A window of several steps belongs to the
-block of its last step, and never spans an absent step, a missing value or a month left out.
-So a storm between two gaps can be lost to a long duration; given several, a warning says so.
-A block that runs over New Year is labelled by its January.
+block of its last step. Rain in a window with gaps is the sum of the values that it has, so a
+longer maximum is never below a shorter one; other variables need whole windows. A block that
+runs over New Year is labelled by its January. The values are \link[=screen_rain]{screened} first.
 
 Given maxima, the function takes the largest of them in longer blocks, and keeps their duration.
 }

@@ -22,7 +22,9 @@ downscale_extremes(
   overwrite = FALSE,
   reference = NULL,
   sites = NULL,
-  report = TRUE
+  report = TRUE,
+  screen = TRUE,
+  restore = NULL
 )
 }
 \arguments{
@@ -44,8 +46,8 @@ for each climate; a list of either; or \code{NULL}.}
 many cells a side. \code{apply_to} and \code{baseline} are on the fine grid, and are coarsened likewise.}
 
 \item{baseline}{A field or paths: the run of the training period by the model behind \code{apply_to},
-if that is another model than \code{coarse}. Or a list with one for each climate, by name or in
-order.}
+if that is another model than \code{coarse}. Or a list with one for each climate: under the same
+names, or in order if neither list has names.}
 
 \item{variable}{A string: the name of the rain in the files, if they hold several variables.}
 
@@ -68,10 +70,15 @@ paths, or one entry for each climate. With \code{factor} and no \code{baseline},
 the path of a CSV file of them; or \code{NULL}.}
 
 \item{report}{A flag: validate the model and write the report? It takes most of the time.}
+
+\item{screen}{A flag: \link[=screen_rain]{screen} the inputs?}
+
+\item{restore}{Rows of an earlier job's \code{screened.csv} whose values are right after all: a data
+frame, the path of a CSV file, or \code{NULL}.}
 }
 \value{
 Invisibly, a list of the \code{model}; the \code{fits} and return \code{levels} of each climate; the
-\code{changes} from the training climate; the table of \code{sites}; with a report, the \code{validation} and
+\code{changes} from the training climate; the tables of \code{sites} and of what was \code{screened}; with a report, the \code{validation} and
 each climate's \code{gaps}; and the paths of the \code{files}.
 }
 \description{
@@ -92,8 +99,13 @@ has the maps, their intervals, the change between climates, the \code{\link[=rob
 is a fine reference, diagnostics, and the call.
 \item \code{sites.csv}: the levels at \code{sites}, and whether each is extrapolated. A name that a
 spreadsheet would take for a formula has an apostrophe before it.
+\item \code{screened.csv}: the values that screening left out or found doubtful, as \code{\link[=screen_rain]{screen_rain()}} gives
+them.
 \item \code{model.rds}: the fitted downscaler.
 }
+
+A job refuses to replace a file that it reads. With \code{overwrite = TRUE}, an earlier job's results
+that this one does not make again are moved to a hidden folder, \code{.finerain-replaced}.
 }
 
 \section{Resuming}{

@@ -9,7 +9,9 @@ fit_gev_gam(
   data,
   link = "identity",
   cluster = NULL,
-  blocks_per_year = 1
+  blocks_per_year = 1,
+  method = NULL,
+  shape_prior = c(0.1, sqrt(0.015))
 )
 }
 \arguments{
@@ -22,11 +24,18 @@ with the maxima in \code{value}, and \code{year} as a number.}
 
 \item{link}{A string: \code{"identity"} or \code{"log"}, the link of the location.}
 
-\item{cluster}{\code{NULL} for independent rows; or the name of a column, a one-sided formula or a
-vector with a value a row, that says which rows belong together.}
+\item{cluster}{The name of a column, a one-sided formula or a vector with a value a row, that says
+which rows belong together; \code{FALSE} for independent rows; or \code{NULL}. Then a field of several
+cells is clustered by year. A data frame gets the sandwich covariance over its column \code{year} or
+\code{time}, if the residuals show that such rows share their storms.}
 
 \item{blocks_per_year}{A number: how many blocks, each with its maximum, make a year. A
 field knows its own.}
+
+\item{method}{A string, \code{"mle"} or \code{"prior"}, as in \code{\link[=fit_gev]{fit_gev()}}. \code{NULL} takes the prior for under
+50 maxima.}
+
+\item{shape_prior}{Two numbers: the mean and standard deviation of the prior on the shape.}
 }
 \value{
 An object of class \code{finerain_gam}, with methods for \link[=predict.finerain_gam]{predict()},
@@ -54,7 +63,13 @@ from the global environment when you predict, because the model keeps no environ
 Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 too rough, and its intervals are far too narrow. With \code{cluster}, usually the year, the
 covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
-which the clusters inflate the variance of its coefficients.
+which the clusters inflate the variance of its coefficients. \code{AIC()} is then the composite
+likelihood criterion, whose count of parameters is inflated likewise.
+
+The maxima are \link[=screen_rain]{screened} first. One that lies so far below the rest that the sample
+has under a 1\% chance of any such, counts as if it lay at that limit, so it cannot bend the
+shape. Zeros of a dry climate are a mass, as in \code{\link[=fit_gev]{fit_gev()}}, whose share is logistic in the
+location. Rows with a shape beyond 0.5 either way have the status \code{doubtful}.
 }
 \examples{
 set.seed(1)

@@ -8,7 +8,7 @@ fit_gpd(
   x,
   threshold = NULL,
   prob = NULL,
-  run = 0,
+  run = NULL,
   blocks_per_year = NULL,
   years = NULL
 )
@@ -25,7 +25,8 @@ the field's own units.}
 quantile of all its values, dry ones included.}
 
 \item{run}{A whole number of steps, or for a field text such as \code{"1 day"}: the time without an
-exceedance that ends a cluster. With 0, every exceedance is a peak.}
+exceedance that ends a cluster. With 0, every exceedance is a peak. \code{NULL} is a day; but bare
+numbers count as peaks already if \code{years} is given, or if their exceedances do not cluster.}
 
 \item{blocks_per_year}{A number: the values a year in a vector or matrix. The default is 365.25.}
 
@@ -50,9 +51,9 @@ intervals include the error of the rate. Pass it \code{recurrence = TRUE} for th
 exceeded once in a period on average, as the package extRemes gives.
 
 Wet steps come in runs, and a storm that counts several times overstates both the rate and the
-evidence. With \code{run}, only the largest value of each cluster is a peak. Without it, a warning
-says when exceedances are plainly clustered. \code{\link[=threshold_diagnostics]{threshold_diagnostics()}} helps to choose the
-threshold. Each cell has a status, as in \code{\link[=fit_gev]{fit_gev()}}.
+evidence. So only the largest value of each cluster is a peak. \code{\link[=threshold_diagnostics]{threshold_diagnostics()}} helps to
+choose the threshold. The series is \link[=screen_rain]{screened} first, and each cell has a status, as
+in \code{\link[=fit_gev]{fit_gev()}}.
 }
 \examples{
 rain <- example_fields()$coarse

@@ -9,9 +9,9 @@
 fit_quantile_map(
   fine,
   coarse,
-  method = "empirical",
+  method = NULL,
   by = "month",
-  quantiles = 101,
+  quantiles = NULL,
   wet_days = NULL
 )
 
@@ -27,11 +27,13 @@ variables, and an unnamed list holds periods that are pooled.}
 fine cells, such as an \code{\link[=area_mean]{area_mean()}}, serves them all. Members are mapped separately. For
 \code{predict()}, one field or a named list.}
 
-\item{method}{A string, \code{"empirical"} or \code{"delta"}. For \code{predict()}, \code{NULL} keeps the model's.}
+\item{method}{A string, \code{"empirical"} or \code{"delta"}, or \code{NULL} to choose as below. For
+\code{predict()}, \code{NULL} keeps the model's.}
 
 \item{by}{A string: whether each \code{"month"} or \code{"season"} has its own mapping, or the \code{"year"}.}
 
-\item{quantiles}{A whole number: how many are kept, from the lowest value to the highest.}
+\item{quantiles}{\code{NULL} for 101 that lie ever closer towards the top, as maxima need; or a whole
+number of evenly spaced ones.}
 
 \item{wet_days}{A flag: whether zero means dry. \code{NULL} says so for rain alone.}
 
@@ -66,9 +68,11 @@ training, and \eqn{H} that of the field given to \code{predict()}:
 \code{predict()} one whole period, such as 2071 to 2100, at a time.
 }
 
-Quantiles are of type 8 (see \code{\link[stats:quantile]{stats::quantile()}}), and linear in between. With the default 101,
-one line joins the 99th percentile to the largest value, which overstates the rain between them.
-Before taking maxima of the result, raise \code{quantiles} to about the number of steps in a group.
+The empirical mapping stretches a change by its own slope. So the default is \code{"delta"} for a month
+or season of which \code{predict()} is given 80 steps or more, and \code{"empirical"} for a shorter spell,
+which is no climate. On the training data the two agree.
+
+Quantiles are of type 8 (see \code{\link[stats:quantile]{stats::quantile()}}), and linear in between.
 }
 
 \section{Awkward values}{
@@ -77,6 +81,8 @@ Before taking maxima of the result, raise \code{quantiles} to about the number o
 \item \strong{Dry days.} The lowest coarse rain becomes zero, as often as the fine rain was. If the coarse
 rain is dry too often, the right share of its dry days get light rain. The date decides which,
 alike in all cells, so results repeat.
+\item \strong{A dry source.} Where the coarse rain was all but absent in training, the mapping is held to
+the fine median plus 20 times the coarse value.
 \item \strong{Ties.} Other tied quantiles map to the mean of their targets.
 \item \strong{Beyond the training range}, a value gets the correction of the nearest end, added and never
 multiplied. In delta mapping, growth of rain beyond a factor of 3 is added too. \code{predict()}

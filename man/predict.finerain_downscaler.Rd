@@ -45,7 +45,8 @@ Predict fine-scale extremes in another climate or place
 }
 \details{
 Another coarse model's bias would pass for climate change. Give its run of the training period
-as \code{baseline}, and only its own change is applied to the training features.
+as \code{baseline}, and only its own change is applied to the training features. Without one, coarse
+rain on other cells than in training, or from a file that names another model, is an error.
 
 Uncertainty comes from a jackknife over years, in up to 20 folds: the model is refitted without
 each fold of the training years, and the features are rebuilt without each fold of every coarse

@@ -4,7 +4,13 @@
 \alias{threshold_diagnostics}
 \title{Choose a threshold for peaks}
 \usage{
-threshold_diagnostics(x, threshold = NULL, run = 0, cell = 1, conf_level = 0.9)
+threshold_diagnostics(
+  x,
+  threshold = NULL,
+  run = NULL,
+  cell = 1,
+  conf_level = 0.9
+)
 }
 \arguments{
 \item{x}{A series, as for \code{\link[=fit_gpd]{fit_gpd()}}.}
@@ -13,7 +19,8 @@ threshold_diagnostics(x, threshold = NULL, run = 0, cell = 1, conf_level = 0.9)
 values up to the last 20 of them.}
 
 \item{run}{A whole number of steps, or for a field text such as \code{"1 day"}: the time without an
-exceedance that ends a cluster. With 0, every exceedance is a peak.}
+exceedance that ends a cluster. With 0, every exceedance is a peak. \code{NULL} is a day; but bare
+numbers count as peaks already if \code{years} is given, or if their exceedances do not cluster.}
 
 \item{cell}{A whole number: the cell of a field, or the row of a matrix.}
 

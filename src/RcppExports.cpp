@@ -326,6 +326,41 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_survey
+Rcpp::RObject cpp_survey(const Rcpp::List& plan, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_survey(SEXP planSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_survey(plan, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gauge_faults
+Rcpp::List cpp_gauge_faults(const Rcpp::List& plan, const Rcpp::IntegerMatrix& neighbours, const Rcpp::List& limits, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_gauge_faults(SEXP planSEXP, SEXP neighboursSEXP, SEXP limitsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type plan(planSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerMatrix& >::type neighbours(neighboursSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type limits(limitsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gauge_faults(plan, neighbours, limits, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_summarise_records
+Rcpp::NumericMatrix cpp_summarise_records(const Rcpp::NumericMatrix& values, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_summarise_records(SEXP valuesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_summarise_records(values, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_load
 Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_load(SEXP planSEXP, SEXP contextSEXP) {
@@ -504,14 +539,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_screen_maxima
-Rcpp::CharacterVector cpp_screen_maxima(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_screen_maxima(SEXP maximaSEXP, SEXP contextSEXP) {
+// cpp_sample_statuses
+Rcpp::CharacterVector cpp_sample_statuses(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_sample_statuses(SEXP maximaSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_screen_maxima(maxima, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_sample_statuses(maxima, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -831,6 +866,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_netcdf_version", (DL_FUNC) &_finerain_cpp_netcdf_version, 0},
     {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 6},
     {"_finerain_cpp_score_series", (DL_FUNC) &_finerain_cpp_score_series, 6},
+    {"_finerain_cpp_survey", (DL_FUNC) &_finerain_cpp_survey, 2},
+    {"_finerain_cpp_gauge_faults", (DL_FUNC) &_finerain_cpp_gauge_faults, 4},
+    {"_finerain_cpp_summarise_records", (DL_FUNC) &_finerain_cpp_summarise_records, 2},
     {"_finerain_cpp_load", (DL_FUNC) &_finerain_cpp_load, 2},
     {"_finerain_cpp_cell_tiles", (DL_FUNC) &_finerain_cpp_cell_tiles, 2},
     {"_finerain_cpp_time_mean", (DL_FUNC) &_finerain_cpp_time_mean, 2},
@@ -847,7 +885,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
     {"_finerain_cpp_fit_law", (DL_FUNC) &_finerain_cpp_fit_law, 4},
-    {"_finerain_cpp_screen_maxima", (DL_FUNC) &_finerain_cpp_screen_maxima, 2},
+    {"_finerain_cpp_sample_statuses", (DL_FUNC) &_finerain_cpp_sample_statuses, 2},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
     {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},
     {"_finerain_cpp_backend", (DL_FUNC) &_finerain_cpp_backend, 0},

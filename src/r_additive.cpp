@@ -20,6 +20,7 @@ Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
   const Rcpp::IntegerVector firsts = data["firsts"];
   const Rcpp::IntegerVector clusters = data["clusters"];
   const Rcpp::IntegerVector regions = data["regions"];
+  const std::vector<double> prior = data["prior"];
   const Rcpp::List designs = data["designs"];
   const finerain::AdditiveData view = {
       values.begin(),
@@ -30,7 +31,8 @@ Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
       Rcpp::as<std::size_t>(data["region_count"]),
       {as_table<REALSXP>(designs[0]), as_table<REALSXP>(designs[1]), as_table<REALSXP>(designs[2])},
       as_table<REALSXP>(data["offsets"]),
-      Rcpp::as<bool>(data["log_location"])};
+      Rcpp::as<bool>(data["log_location"]),
+      prior.empty() ? std::nullopt : std::optional(finerain::ShapePrior{prior[0], prior.at(1)})};
   std::vector<finerain::Penalty> terms;
   for (const Rcpp::List penalty : penalties) {
     terms.push_back({as_table<REALSXP>(penalty["matrix"]), Rcpp::as<std::size_t>(penalty["first"]),
@@ -40,7 +42,7 @@ Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
   return Rcpp::List::create(_["converged"] = fit.converged, _["iterations"] = fit.iterations,
                             _["log_likelihood"] = fit.log_likelihood,
                             _["coefficients"] = fit.coefficients, _["covariance"] = fit.covariance,
-                            _["edf"] = fit.edf, _["smoothing"] = fit.smoothing);
+                            _["edf"] = fit.edf, _["smoothing"] = fit.smoothing, _["freedom"] = fit.freedom, _["floored"] = fit.floored);
 }
 
 // `columns` is a list of double vectors, each of length `count`.

@@ -101,6 +101,7 @@ fr::StreamPtr add_step(fr::Session& session, fr::StreamPtr source, const Rcpp::L
     return fr::rescale(std::move(source), view_doubles(step["factors"]), step["offset"],
                        step["lowest"]);
   }
+  if (kind == "screen") return add_screen(session, std::move(source), step);
   if (kind == "difference") {
     const Record read(step);
     fr::RunningTotal total;
@@ -153,6 +154,7 @@ Rcpp::NumericVector cpp_load(const Rcpp::List& plan, const Rcpp::List& context) 
   const fr::Shape& shape = stream->shape();
   Rcpp::NumericVector values(allocate(REALSXP, shape.cells * shape.steps * shape.members));
   fr::load(session, *stream, values.begin());
+  values.attr("survey") = survey_of(session);
   return values;
 }
 
@@ -195,7 +197,7 @@ Rcpp::List cpp_block_maxima(const Rcpp::List& plan, const Rcpp::List& blocks,
   const fr::StreamPtr stream = as_stream(session, plan);
   const fr::Blocks layout{view_integers(blocks["block_of_step"]), view_doubles(blocks["start"]),
                           view_doubles(blocks["end"]), view_doubles(blocks["least_coverage"]),
-                          blocks["separation"]};
+                          blocks["separation"], blocks["bridges_gaps"]};
   const std::size_t size =
       stream->shape().cells * layout.least_coverage.size * stream->shape().members;
   Rcpp::List results;
@@ -215,5 +217,6 @@ Rcpp::List cpp_block_maxima(const Rcpp::List& plan, const Rcpp::List& blocks,
       output.last_steps[i] = missing ? NA_INTEGER : output.last_steps[i] + 1;
     }
   }
+  results.attr("survey") = survey_of(session);
   return results;
 }

@@ -8,7 +8,8 @@ using Rcpp::Named;
 namespace {
 
 fr::TableLayout as_layout(const Rcpp::List& map) {
-  return {map["nodes"], map["groups"], map["has_dry_days"]};
+  return {map["nodes"], map["groups"], map["has_dry_days"],
+          map.containsElementNamed("follows_tail")};
 }
 
 fr::Transfer as_transfer(const Rcpp::List& map) {

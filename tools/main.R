@@ -62,7 +62,8 @@ readers <- list(
   fine = paths, coarse = paths, elevation = one_word, apply_to = paths, baseline = paths,
   factor = numbers, variable = one_word, block = one_word, months = numbers, duration = comma_list,
   period = numbers, model = one_word, output = one_word, overwrite = switch_on,
-  reference = paths, sites = one_word, stations = one_word, crs = one_word, no_report = switch_on
+  reference = paths, sites = one_word, stations = one_word, crs = one_word, no_report = switch_on,
+  no_screen = switch_on, restore = one_word
 )
 
 with_example <- function(arguments) {
@@ -100,7 +101,8 @@ run <- function(arguments) {
     arguments <- with_gauges(arguments)
   }
   if (isTRUE(arguments$no_report)) arguments$report <- FALSE
-  arguments$no_report <- NULL
+  if (isTRUE(arguments$no_screen)) arguments$screen <- FALSE
+  arguments[c("no_report", "no_screen")] <- NULL
   do.call(finerain::downscale_extremes, arguments)
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 
 #include "extremes/cell_fit.h"
 
@@ -41,6 +42,7 @@ AdditiveLikelihood::AdditiveLikelihood(const Context& context, const AdditiveDat
     : context_(context),
       data_(data),
       kernels_(choose_kernels(context.wide_vectors)),
+      floor_variate_(std::min(-2.5, -std::log(std::log(100.0 * data.firsts[data.groups()])))),
       predictors_(data.groups(), 3),
       slopes_(data.groups(), 3),
       curvatures_(data.groups(), 6) {
@@ -59,13 +61,69 @@ Gev AdditiveLikelihood::gev_of(std::size_t group) const {
   return {data_.log_location ? std::exp(eta[0]) : eta[0], std::exp(eta[1]), eta[2]};
 }
 
+double AdditiveLikelihood::floor_of(const Gev& gev) const {
+  return gev.location + gev.scale * from_gumbel(floor_variate_, gev.shape);
+}
+
+std::size_t AdditiveLikelihood::count_below_floor() const {
+  std::size_t count = 0;
+  for (std::size_t group = 0; group < data_.groups(); ++group) {
+    const double floor = floor_of(gev_of(group));
+    count += std::count_if(data_.values + data_.firsts[group], data_.values + data_.firsts[group + 1],
+                           [floor](double value) { return value < floor; });
+  }
+  return count;
+}
+
+Expansion<3> AdditiveLikelihood::prior_share(std::size_t group) const {
+  Expansion<3> share{0, {}, {}};
+  if (!data_.prior) return share;
+  const double weight = static_cast<double>(data_.count(group)) / data_.firsts[data_.groups()];
+  add_shape_prior({1 + weight * (data_.prior->a - 1), 1 + weight * (data_.prior->b - 1)},
+                  predictors_(to_index(group), 2), share);
+  return share;
+}
+
+double AdditiveLikelihood::log_prior() const {
+  double total = 0;
+  for (std::size_t group = 0; group < data_.groups(); ++group) total += prior_share(group).value;
+  return total;
+}
+
+// In the location, the log scale and the shape.
+Expansion<3> AdditiveLikelihood::expand(std::size_t group, double location) const {
+  const auto eta = predictors_.row(to_index(group));
+  const Vector<3> at = {location, eta[1], eta[2]};
+  const double* values = data_.values + data_.firsts[group];
+  const std::size_t count = data_.count(group);
+  const double floor = has_floor_ ? floor_of(gev_of(group)) : -kInfinity;
+  const auto is_low = [floor](double value) { return value < floor; };
+  if (!has_floor_ || std::none_of(values, values + count, is_low)) {
+    return gev_log_likelihood(kernels_, values, count, at);
+  }
+  std::vector<double> kept;
+  std::remove_copy_if(values, values + count, std::back_inserter(kept), is_low);
+  Expansion<3> e = kept.empty() ? Expansion<3>{0, {}, {}}
+                                : gev_log_likelihood(kernels_, kept.data(), kept.size(), at);
+  const auto low = static_cast<double>(count - kept.size());
+  e.value -= low * (eta[1] + (1 + eta[2]) * floor_variate_ + std::exp(-floor_variate_));
+  e.gradient[1] -= low;
+  e.gradient[2] -= low * floor_variate_;
+  return e;
+}
+
 double AdditiveLikelihood::evaluate_group(std::size_t group) {
   const Index row = to_index(group);
   const auto eta = predictors_.row(row);
   if (eta[2] < kLowestShape) return -kInfinity;
   const double location = data_.log_location ? std::exp(eta[0]) : eta[0];
-  const Expansion<3> e = gev_log_likelihood(kernels_, data_.values + data_.firsts[group],
-                                            data_.count(group), {location, eta[1], eta[2]});
+  Expansion<3> e = expand(group, location);
+  if (data_.prior) {
+    const Expansion<3> prior = prior_share(group);
+    e.value += prior.value;
+    e.gradient[2] += prior.gradient[2];
+    e.hessian[2][2] += prior.hessian[2][2];
+  }
   const double slope = data_.log_location ? location : 1;
   const double bend = data_.log_location ? location * e.gradient[0] : 0;
   const Square<3>& h = e.hessian;
@@ -151,10 +209,13 @@ MatrixXd AdditiveLikelihood::cluster_gradients() const {
     dz.resize(data_.count(group));
     dshape.resize(dz.size());
     kernels_.gev_slopes(values, dz.size(), gev, dz.data(), dshape.data());
+    const double floor = has_floor_ ? floor_of(gev) : -kInfinity;
     for (std::size_t i = 0; i < dz.size(); ++i) {
-      const double dlocation = -dz[i] / gev.scale;
+      const bool is_low = values[i] < floor;
+      const double dlocation = is_low ? 0 : -dz[i] / gev.scale;
       const Vector<3> slope = {data_.log_location ? gev.location * dlocation : dlocation,
-                               (values[i] - gev.location) * dlocation - 1, dshape[i]};
+                               (values[i] - gev.location) * dlocation - 1,
+                               is_low ? -floor_variate_ : dshape[i]};
       auto total = totals.col(data_.clusters[data_.firsts[group] + i]);
       for (std::size_t k = 0; k < 3; ++k) {
         const Index width = starts_[k + 1] - starts_[k];

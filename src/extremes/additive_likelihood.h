@@ -15,6 +15,10 @@ namespace finerain {
 //
 // Covariates are constant within a group, so the derivatives of its values are summed first, and
 // X'WX costs groups x p^2, not values x p^2.
+//
+// A GEV's lower tail is so thin that one value far down it decides the shape. With `use_floor()`, a
+// value below the level that the whole sample has a 1% chance of undercutting, or below its 5 in a
+// million quantile if that is lower, counts as if it lay at that floor, wherever the floor moves.
 class AdditiveLikelihood {
  public:
   AdditiveLikelihood(const Context& context, const AdditiveData& data);
@@ -22,9 +26,13 @@ class AdditiveLikelihood {
   Eigen::Index size() const { return starts_[3]; }
   Eigen::Index start(std::size_t parameter) const { return starts_[parameter]; }
 
-  // The log-likelihood, -infinity outside the support. The methods below refer to the
-  // coefficients of the last call, which must have been finite.
+  void use_floor() { has_floor_ = true; }
+
+  // The log-likelihood and any log prior, -infinity outside the support. The methods below refer to
+  // the coefficients of the last call, which must have been finite.
   double evaluate(const Eigen::VectorXd& coefficients);
+  double log_prior() const;
+  std::size_t count_below_floor() const;
   Eigen::VectorXd gradient() const;
   // Minus the Hessian.
   Eigen::MatrixXd information() const;
@@ -45,6 +53,9 @@ class AdditiveLikelihood {
   };
 
   Gev gev_of(std::size_t group) const;
+  double floor_of(const Gev& gev) const;
+  Expansion<3> prior_share(std::size_t group) const;
+  Expansion<3> expand(std::size_t group, double location) const;
   double evaluate_group(std::size_t group);
   Eigen::MatrixXd crossproducts(const std::vector<Block>& blocks) const;
 
@@ -52,6 +63,8 @@ class AdditiveLikelihood {
   const AdditiveData& data_;
   const Kernels& kernels_;
   std::array<Eigen::Index, 4> starts_{};
+  double floor_variate_;
+  bool has_floor_ = false;
   // A row a group, on the scale of the linear predictors.
   Eigen::MatrixXd predictors_;
   Eigen::MatrixXd slopes_;

@@ -120,30 +120,18 @@ class AdditiveFitter {
   }
 
   AdditiveFit run(const std::vector<double>& start) {
-    constexpr int kIterations = 300;
-    // The two iterations can chase each other in a small cycle; by then either end will do.
-    constexpr int kSmoothnessUpdates = 40;
+    // From a rough start, a floor could hide sound values, so it waits for the plain fit.
+    if (!start.empty()) likelihood_.use_floor();
     begin_at(start);
     smoothness_.start_from(information_);
-    int updates_left = smoothness_.is_fixed() ? 0 : kSmoothnessUpdates;
     AdditiveFit fit;
-    while (iterations_++ < kIterations) {
-      Step step = newton_step();
-      // Smoothness is judged on the quadratic, so wait until that describes the likelihood.
-      if (updates_left > 0 && step.is_exact && step.decrement < 1 + 1e-3 * value_count()) {
-        const double change =
-            smoothness_.update(context_, information_, gradient_, coefficients_, scores());
-        updates_left = change < 0.01 ? 0 : updates_left - 1;
-        step = newton_step();
-      }
-      fit.converged = updates_left == 0 && step.is_exact && step.decrement < least_gain();
-      if (fit.converged) break;
-      if (take(step.direction) || (updates_left > 0 && step.is_exact && step.decrement < 1e-4)) {
-        continue;
-      }
-      // No step gains more than the rounding error of the sum.
-      fit.converged = step.is_exact && step.decrement < 1e-4;
-      break;
+    fit.converged = climb();
+    fit.floored = likelihood_.count_below_floor();
+    if (start.empty() && fit.floored > 0) {
+      likelihood_.use_floor();
+      begin_at(as_vector(coefficients_));
+      fit.converged = climb();
+      fit.floored = likelihood_.count_below_floor();
     }
     describe(fit);
     return fit;
@@ -155,6 +143,32 @@ class AdditiveFitter {
     double decrement;
     bool is_exact;  // false when a ridge was needed
   };
+
+  // Whether it converged.
+  bool climb() {
+    constexpr int kIterations = 300;
+    // The two iterations can chase each other in a small cycle; by then either end will do.
+    constexpr int kSmoothnessUpdates = 40;
+    int updates_left = smoothness_.is_fixed() ? 0 : kSmoothnessUpdates;
+    const int last = iterations_ + kIterations;
+    while (iterations_++ < last) {
+      Step step = newton_step();
+      // Smoothness is judged on the quadratic, so wait until that describes the likelihood.
+      if (updates_left > 0 && step.is_exact && step.decrement < 1 + 1e-3 * value_count()) {
+        const double change =
+            smoothness_.update(context_, information_, gradient_, coefficients_, scores());
+        updates_left = change < 0.01 ? 0 : updates_left - 1;
+        step = newton_step();
+      }
+      if (updates_left == 0 && step.is_exact && step.decrement < least_gain()) return true;
+      if (take(step.direction) || (updates_left > 0 && step.is_exact && step.decrement < 1e-4)) {
+        continue;
+      }
+      // No step gains more than the rounding error of the sum.
+      return step.is_exact && step.decrement < 1e-4;
+    }
+    return false;
+  }
 
   double value_count() const { return data_.firsts[data_.groups()]; }
 
@@ -232,16 +246,19 @@ class AdditiveFitter {
     MatrixXd covariance = MatrixXd::Constant(likelihood_.size(), likelihood_.size(), kMissing);
     if (factor.is_definite()) covariance = factor.inverse();
     fit.edf = as_vector(covariance.cwiseProduct(information_).rowwise().sum());
+    fit.freedom = covariance.cwiseProduct(information_).sum();
     if (data_.clusters != nullptr) {
       // The penalty stands for the bias of smoothing, as it does in the plain covariance.
       const MatrixXd spread = centred(likelihood_.cluster_gradients());
       const MatrixXd filling = spread * spread.transpose() + smoothness_.inflated_total();
+      // Lasting differences between groups can leave clusters more alike than chance would.
+      fit.freedom = std::max(fit.freedom, (covariance * spread).cwiseProduct(spread).sum());
       covariance = covariance * filling * covariance;
     }
     fit.covariance = as_vector(covariance);
     fit.coefficients = as_vector(coefficients_);
     fit.iterations = iterations_;
-    fit.log_likelihood = value_;
+    fit.log_likelihood = value_ - likelihood_.log_prior();
     fit.smoothing = smoothness_.parameters();
   }
 

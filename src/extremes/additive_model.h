@@ -2,10 +2,12 @@
 
 #include <array>
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "base/parallel.h"
 #include "base/table.h"
+#include "extremes/cell_fit.h"
 
 namespace finerain {
 
@@ -21,6 +23,7 @@ struct AdditiveData {
   std::array<Table, 3> designs;  // a row a group
   Table offsets;                 // groups x 3
   bool log_location = false;
+  std::optional<ShapePrior> prior;  // each value's shape bears an equal share of it
 
   std::size_t groups() const { return offsets.rows; }
   std::size_t count(std::size_t group) const { return firsts[group + 1] - firsts[group]; }
@@ -42,6 +45,10 @@ struct AdditiveFit {
   std::vector<double> covariance;  // column-major; a sandwich when there are clusters
   std::vector<double> edf;         // effective degrees of freedom of each coefficient
   std::vector<double> smoothing;
+  // The parameters that an information criterion charges for: with clusters, tr(J / H) of a
+  // composite likelihood, whose gradient has the variance J and the slope H.
+  double freedom = kMissing;
+  std::size_t floored = 0;  // values too low to count; see AdditiveLikelihood
 };
 
 // Penalised Newton, with smoothness by restricted likelihood. `start` may be empty.

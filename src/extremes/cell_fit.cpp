@@ -58,19 +58,6 @@ Gev moment_guess(double skewness) {
   return {-0.36 - a * (0.21 - 0.095 * a), 1.01 - 0.33 * a, -0.3 + a * (0.45 - 0.05 * a)};
 }
 
-// Up to a constant.
-void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expansion) {
-  const double above = 0.5 + shape;
-  const double below = 0.5 - shape;
-  if (above <= 0 || below <= 0) {
-    expansion.value = -kInfinity;
-    return;
-  }
-  expansion.value += (prior.a - 1) * std::log(above) + (prior.b - 1) * std::log(below);
-  expansion.gradient[2] += (prior.a - 1) / above - (prior.b - 1) / below;
-  expansion.hessian[2][2] -= (prior.a - 1) / (above * above) + (prior.b - 1) / (below * below);
-}
-
 class LikelihoodFit {
  public:
   LikelihoodFit(const Kernels& kernels, const FitSettings& settings, std::vector<double>& sample)
@@ -157,6 +144,18 @@ CellFit fit_by_l_moments(const Kernels& kernels, std::vector<double>& sample) {
 }
 
 }  // namespace
+
+void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expansion) {
+  const double above = 0.5 + shape;
+  const double below = 0.5 - shape;
+  if (above <= 0 || below <= 0) {
+    expansion.value = -kInfinity;
+    return;
+  }
+  expansion.value += (prior.a - 1) * std::log(above) + (prior.b - 1) * std::log(below);
+  expansion.gradient[2] += (prior.a - 1) / above - (prior.b - 1) / below;
+  expansion.hessian[2][2] -= (prior.a - 1) / (above * above) + (prior.b - 1) / (below * below);
+}
 
 FitStatus screen_sample(const std::vector<double>& sample) {
   if (sample.empty()) return FitStatus::kNoData;

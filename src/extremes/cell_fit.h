@@ -40,6 +40,9 @@ inline constexpr double kDoubtfulShape = 0.5;
 // Why no continuous distribution can be fitted to `sample`, or kOk.
 FitStatus screen_sample(const std::vector<double>& sample);
 
+// Adds the log density, up to a constant.
+void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expansion);
+
 // What a likelihood fit maximises, over (location, log scale, shape): the log-likelihood, plus the
 // log prior density of the shape if the method has one.
 Expansion<3> fit_objective(const Kernels& kernels, const FitSettings& settings,

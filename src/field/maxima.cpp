@@ -11,19 +11,28 @@ namespace {
 // head of this segment plus a tail of the one before, whose tails were summed when it ended.
 class RunningSum {
  public:
-  RunningSum(std::size_t cells, std::size_t width)
-      : width_(width), head_(width > 1 ? cells : 0), sums_(head_), rows_(head_.size() * width) {
+  // A value that is missing, or from before a restart, counts as `absent`.
+  RunningSum(std::size_t cells, std::size_t width, double absent)
+      : width_(width), absent_(absent), head_(width > 1 ? cells : 0), sums_(head_), rows_(head_.size() * width) {
     restart(0);
   }
 
   // Segments follow the steps' `ordinal` in time, so that rounding is the same wherever reading
   // began.
   void restart(double ordinal) {
-    std::fill(rows_.begin(), rows_.end(), kMissing);
-    std::fill(head_.begin(), head_.end(), kMissing);
+    std::fill(rows_.begin(), rows_.end(), absent_);
+    std::fill(head_.begin(), head_.end(), absent_);
     const auto width = static_cast<double>(width_);
     const double position = std::floor(ordinal) - width * std::floor(ordinal / width);
     position_ = position > 0 && position < width ? static_cast<std::size_t>(position) : 0;
+  }
+
+  // Passes over absent steps, if a window can reach across them.
+  bool skip(double count) {
+    if (!(count >= 1 && count < static_cast<double>(width_))) return false;
+    const std::vector<double> nothing(head_.size(), kMissing);
+    for (std::size_t i = 0; i < static_cast<std::size_t>(count); ++i) add(nothing.data());
+    return true;
   }
 
   const double* add(const double* values) {
@@ -31,7 +40,7 @@ class RunningSum {
     const std::size_t cells = head_.size();
     if (position_ == 0) std::fill(head_.begin(), head_.end(), 0);
     double* row = &rows_[position_ * cells];
-    for (std::size_t i = 0; i < cells; ++i) head_[i] += row[i] = values[i];
+    for (std::size_t i = 0; i < cells; ++i) head_[i] += row[i] = std::isnan(values[i]) ? absent_ : values[i];
     if (++position_ < width_) {
       for (std::size_t i = 0; i < cells; ++i) sums_[i] = head_[i] + row[cells + i];
       return sums_.data();
@@ -43,6 +52,7 @@ class RunningSum {
 
  private:
   std::size_t width_;
+  double absent_;
   std::size_t position_ = 0;
   std::vector<double> head_;
   std::vector<double> sums_;
@@ -55,12 +65,14 @@ class TileMaxima {
   TileMaxima(const Blocks& blocks, std::size_t cells, std::size_t width)
       : blocks_(blocks),
         cells_(cells),
-        sum_(cells, width),
+        sum_(cells, width, blocks.bridges_gaps ? 0 : kMissing),
         values_(cells * blocks.least_coverage.size, -kInfinity),
         steps_(values_.size(), -1) {}
 
-  void restart(std::size_t step) {
-    sum_.restart(blocks_.start[step] / (blocks_.end[step] - blocks_.start[step]));
+  // Before a step that begins `gap` seconds after the last one ended.
+  void resume(std::size_t step, double gap) {
+    const double length = blocks_.end[step] - blocks_.start[step];
+    if (!sum_.skip(std::ceil(gap / length))) sum_.restart(blocks_.start[step] / length);
   }
 
   void add(std::size_t step, const double* values) {
@@ -70,8 +82,8 @@ class TileMaxima {
     const double time = blocks_.start[step];
     double* largest = &values_[first];
     for (std::size_t i = 0; i < cells_; ++i) {
-      if (!(sums[i] > largest[i]) || (!allowed_.empty() && !allowed_[first + i].has(time)))
-        continue;
+      if (!(sums[i] > largest[i]) || std::isnan(values[i])) continue;
+      if (!allowed_.empty() && !allowed_[first + i].has(time)) continue;
       largest[i] = sums[i];
       steps_[first + i] = static_cast<int>(step);
     }
@@ -209,9 +221,9 @@ void block_maxima(Session& session, const Stream& stream, const Blocks& blocks,
          first_pass = false) {
       const Indices steps = steps_for(blocks, wanted, widest);
       const auto add = [&](std::size_t i, const double* values) {
-        const bool follows = i > 0 && blocks.end[steps[i - 1]] == blocks.start[steps[i]];
+        const double gap = i > 0 ? blocks.start[steps[i]] - blocks.end[steps[i - 1]] : kInfinity;
         for (TileMaxima& one : maxima) {
-          if (!follows) one.restart(steps[i]);
+          if (gap != 0) one.resume(steps[i], gap);
           one.add(steps[i], values);
         }
         if (first_pass) coverage.add(steps[i], values, maxima);

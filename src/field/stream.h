@@ -43,6 +43,8 @@ struct Shape {
   std::size_t members = 1;
 };
 
+struct Survey;
+
 // What the streams of one computation share.
 struct Session {
   Context context;
@@ -50,6 +52,7 @@ struct Session {
   double done = 0;
   // Whether a source computes whole maps, so that every tile costs as much as all of them.
   bool computes_maps = false;
+  std::shared_ptr<Survey> survey = nullptr;  // Of the screening step that is still open, if any.
 
   void poll() const { context.poll(done); }
   // For a loop inside the computation, whose own progress is not that of the whole.

@@ -1,12 +1,13 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
 #include "field/stream.h"
 
 // Quantile mapping. Each cell has a table for each group of steps, such as a month: the values at
-// `nodes` evenly spaced probabilities. Tables are nodes x groups x cells (x members), and NaN where
+// `nodes` probabilities. Tables are nodes x groups x cells (x members), and NaN where
 // there were too few values. For rain, the probabilities span only the target's wet share.
 
 namespace finerain {
@@ -21,6 +22,17 @@ struct TableLayout {
   std::size_t nodes = 0;
   std::size_t groups = 0;
   bool has_dry_days = false;
+  // Nodes are evenly spaced in probability, or else ever closer towards the top, so that the
+  // largest values each have their own.
+  bool follows_tail = false;
+
+  // Between a probability and its position among the nodes, from 0 to 1.
+  [[nodiscard]] double probability_at(double position) const {
+    return follows_tail ? position * (2 - position) : position;
+  }
+  [[nodiscard]] double position_of(double probability) const {
+    return follows_tail ? 1 - std::sqrt(1 - probability) : probability;
+  }
 };
 
 // Pools the samples, which share their cells. `sizes` gets 2 x groups x cells: the number of

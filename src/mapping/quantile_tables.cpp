@@ -31,8 +31,9 @@ double quantile(const Sorted& at, std::size_t count, double probability) {
 }
 
 // The table of `sorted`, taken as `count` values of which the lowest `dry` are left out.
-void fill_table(const Sample& sorted, std::size_t count, std::size_t dry, std::size_t nodes,
-                double* table) {
+void fill_table(const Sample& sorted, std::size_t count, std::size_t dry,
+                const TableLayout& layout, double* table) {
+  const std::size_t nodes = layout.nodes;
   const auto value = [&](std::size_t rank) { return sorted[rank]; };
   const auto resampled = [&](std::size_t wet_rank) {
     const std::size_t rank = wet_rank + dry;
@@ -42,7 +43,8 @@ void fill_table(const Sample& sorted, std::size_t count, std::size_t dry, std::s
                     (static_cast<double>(rank) + 2.0 / 3) / (static_cast<double>(count) + 1.0 / 3));
   };
   for (std::size_t node = 0; node < nodes; ++node) {
-    const double probability = static_cast<double>(node) / static_cast<double>(nodes - 1);
+    const double probability =
+        layout.probability_at(static_cast<double>(node) / static_cast<double>(nodes - 1));
     table[node] = dry == count ? sorted.back() : quantile(resampled, count - dry, probability);
   }
 }
@@ -223,7 +225,7 @@ void target_quantiles(Session& session, const std::vector<Grouped>& samples,
     sizes[2 * i + 1] = static_cast<double>(dry);
     double* table = tables + i * layout.nodes;
     std::fill_n(table, layout.nodes, kMissing);
-    if (sorted.size() >= kFewestValues) fill_table(sorted, sorted.size(), dry, layout.nodes, table);
+    if (sorted.size() >= kFewestValues) fill_table(sorted, sorted.size(), dry, layout, table);
   });
 }
 
@@ -238,7 +240,7 @@ void source_quantiles(Session& session, const std::vector<Grouped>& samples,
     double* table = tables + i * layout.nodes;
     std::fill_n(table, layout.nodes, kMissing);
     if (std::min(sorted.size(), count) >= kFewestValues) {
-      fill_table(sorted, count, dry, layout.nodes, table);
+      fill_table(sorted, count, dry, layout, table);
     }
   });
 }

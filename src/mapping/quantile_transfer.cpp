@@ -24,7 +24,7 @@ struct Curve {
   const double* to;
   const double* sizes;
   std::size_t last;
-  bool has_dry_days;
+  TableLayout layout;
 
   // The last node that is not above x, which is not below the first.
   [[nodiscard]] std::size_t locate(double x) const {
@@ -52,17 +52,17 @@ struct Curve {
     const double dry = sizes[1] / sizes[0];
     if (dry == 1 || (tied == 0 && dry > 0)) return 0;
     const auto nodes = static_cast<double>(last);
-    const double top = std::min(static_cast<double>(tied) + 0.5, nodes) / nodes;
+    const double top = layout.probability_at(std::min(static_cast<double>(tied) + 0.5, nodes) / nodes);
     const double probability = lot * (dry + (1 - dry) * top);
     if (probability < dry) return 0;
     const double position =
-        std::min((probability - dry) / (1 - dry) * nodes, static_cast<double>(tied));
+        std::min(layout.position_of((probability - dry) / (1 - dry)) * nodes, static_cast<double>(tied));
     const std::size_t node = std::min(static_cast<std::size_t>(position), last - 1);
     return to[node] + (position - static_cast<double>(node)) * (to[node + 1] - to[node]);
   }
 
   [[nodiscard]] double from_below(double x) const {
-    if (!has_dry_days) return x + to[0] - from[0];
+    if (!layout.has_dry_days) return x + to[0] - from[0];
     return sizes[1] > 0 || x <= 0 ? 0 : x * to[0] / from[0];
   }
 
@@ -70,7 +70,7 @@ struct Curve {
     if (!std::isfinite(x + from[0])) return kMissing;
     if (x < from[0]) return from_below(x);
     if (x > from[last]) return x + to[last] - from[last];
-    const bool starts_dry = has_dry_days && from[0] == 0;
+    const bool starts_dry = layout.has_dry_days && from[0] == 0;
     if (starts_dry && x == 0) return from_dry(lot);
     const std::size_t node = locate(x);
     const double low = starts_dry && from[node] == 0 ? to[node] : tied_target(node);
@@ -106,7 +106,7 @@ class Curves {
                      (tables.size > member_size_ ? member : 0) * member_size_];
     };
     return {within(transfer_.from), within(transfer_.to), &transfer_.sizes[2 * table],
-            layout.nodes - 1, layout.has_dry_days};
+            layout.nodes - 1, layout};
   }
 
  private:
@@ -159,7 +159,7 @@ class MappedStream : public Stream {
         nodes[k] += (left / 2) & -static_cast<std::size_t>(from[nodes[k] + left / 2] <= x[k]);
       }
     }
-    const double floor = curve.has_dry_days && curve.sizes[1] > 0 ? -1e300 : from[0];
+    const double floor = curve.layout.has_dry_days && curve.sizes[1] > 0 ? -1e300 : from[0];
     for (std::size_t k = 0; k < count; ++k) {
       const std::size_t node = nodes[k];
       const double low = from[node];

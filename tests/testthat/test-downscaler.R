@@ -59,7 +59,7 @@ test_that("coarse rain on another grid needs a baseline, and then gives its own 
   case <- shared_case()
   other <- coarsen(case$past$fine, 5)
   warmer <- coarsen(scaled_field(case$past$fine, 1.1), 5)
-  expect_match(capture_warnings(predict(case$model, warmer, uncertainty = FALSE))[1], "baseline")
+  expect_error(predict(case$model, warmer), "50 km", class = "finerain_error_baseline")
   expect_equal(level_of(case$model, warmer, other), 1.1 * level_of(case$model))
 })
 

@@ -10,9 +10,9 @@ test_that("CDO's maxima of a flux are maxima, and their partial last block is dr
   expect_length(field_times(yearly), 5)
   expect_message(maxima <- as_maxima(yearly), "Dropped 1 incomplete block")
   expect_equal(field_vector(maxima), expected)
-  monthly <- read_field(run_cdo("monmax", path))
-  expect_warning(maxima <- quiet_maxima(monthly), class = "finerain_warning_duration")
-  expect_equal(field_vector(maxima), expected)
+  monthly <- run_cdo("monmax", path)
+  expect_error(quiet_maxima(read_field(monthly)), class = "finerain_error_duration")
+  expect_equal(field_vector(quiet_maxima(read_field(monthly, duration = "1 day"))), expected)
 })
 
 test_that("winters that lack a month at either end of the record are dropped", {

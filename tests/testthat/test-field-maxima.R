@@ -15,7 +15,8 @@ test_that("maxima of sliding sums, and their dates, match a direct computation",
   maxima <- block_maxima(as_field(rain, time = time), duration = c("1 day", "48 hours", "7 days"))
   expect_named(maxima, c("1 day", "48 hours", "7 days"))
   for (i in 1:3) {
-    sums <- apply(rain, 1, stats::filter, rep(1, c(1, 2, 7)[i]), sides = 1)
+    known <- cbind(matrix(0, 3, 6), replace(rain, is.na(rain), 0))
+    sums <- apply(known, 1, stats::filter, rep(1, c(1, 2, 7)[i]), sides = 1)[-(1:6), ] + 0 * t(rain)
     last <- sapply(split(seq_along(time), format(time, "%Y")), function(steps) {
       steps[apply(sums[steps, ], 2, which.max)]
     })
@@ -158,8 +159,7 @@ test_that("others' maxima are accepted, and series are not", {
   expect_identical(describe_meaning(maxima_meaning(maxima)), "annual maxima of 3-hour rain")
 
   flux <- as_field(1:3 / 86400, time = 2001:2003, units = "kg m-2 s-1")
-  expect_warning(maxima <- as_maxima(flux), class = "finerain_warning_duration")
-  expect_equal(field_vector(maxima), 1:3)
+  expect_error(as_maxima(flux), "duration = ", class = "finerain_error_duration")
   winters <- as_field(1:3, time = c(2001, 2002, 2005), months = c(12, 1, 2))
   expect_identical(maxima_years(winters), c(2001L, 2002L, 2005L))
 
@@ -193,11 +193,27 @@ test_that("annual and seasonal maxima equal CDO's, in three calendars", {
   }
 })
 
-test_that("a storm that gaps hide from a longer duration is warned of", {
-  rain <- replace(numeric(8760), 1000:1005, 10)
-  maxima <- function(x) {
-    block_maxima(as_field(x, time = hours("2001-01-01", 8760)), duration = c("1 day", "6 hours"))
+test_that("a storm between gaps counts at every duration, whether steps are missing or absent", {
+  rain <- replace(numeric(8760), c(992, 1000:1005), 10)
+  time <- hours("2001-01-01", 8760)
+  gaps <- c(995, 1010)
+  fields <- list(as_field(replace(rain, gaps, NA), time = time), as_field(rain[-gaps], time = time[-gaps]))
+  for (f in fields) {
+    maxima <- block_maxima(f, duration = c("6 hours", "13 hours", "14 hours", "1 day"))
+    expect_equal(unname(vapply(maxima, field_vector, 1)), c(60, 60, 70, 70))
   }
-  expect_silent(maxima(replace(rain, 995, NA)))
-  expect_warning(maxima(replace(rain, c(995, 1010), NA)), "1 maximum is below")
+  warmth <- as_field(replace(rain, gaps, NA), time = time, units = "degC")
+  expect_equal(field_vector(block_maxima(warmth, duration = "1 day")), 10 / 24)
+})
+
+test_that("each duration has its own sliding factor, and none passes a longer one", {
+  rain <- subset(example_fields()$coarse, years = 1981:1990)
+  durations <- c("1 day", "2 days", "4 days")
+  fixed <- lapply(block_maxima(rain, duration = durations), field_vector)
+  sliding <- lapply(block_maxima(rain, duration = durations, sliding_factor = 1.13), field_vector)
+  expect_equal(unname(mapply(function(a, b) min(a / b), sliding, fixed)), c(1.13, 1.065, 1.0325))
+  expect_true(all(sliding[[1]] <= sliding[[2]] & sliding[[2]] <= sliding[[3]]))
+  given <- block_maxima(rain, duration = durations[-1], sliding_factor = c(1.04, 1.04))
+  expect_equal(field_vector(given[[2]]), 1.04 * fixed[[3]])
+  expect_fault(block_maxima(rain, duration = durations, sliding_factor = 1:2), "each duration")
 })

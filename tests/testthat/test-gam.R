@@ -117,11 +117,15 @@ test_that("clusters give honest errors and smoother fits when sites share storms
       at <- predict(fit, data.frame(a = 0.3), se.fit = TRUE)
       c(held = abs(at$fit$location) < 2 * at$se.fit$location, edf = sum(fit$edf))
     }
-    c(plain = summarise(), clustered = summarise(cluster = ~year))
+    c(
+      plain = summarise(cluster = FALSE), clustered = summarise(cluster = ~year),
+      default = suppressMessages(summarise())
+    )
   })
   means <- rowMeans(runs)
   expect_lt(means[["plain.held"]], 0.6)
   expect_gt(means[["clustered.held"]], 0.85)
+  expect_gt(means[["default.held"]], 0.85)
   expect_lt(means[["clustered.edf"]], means[["plain.edf"]] - 0.5)
 })
 

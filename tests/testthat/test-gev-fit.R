@@ -90,7 +90,7 @@ test_that("bad cells get NA and a status, under one warning, and leave the rest 
   withr::local_seed(7)
   good <- gev_sample(30)
   maxima <- rbind(
-    good, NA, 5, 0, c(1:3, rep(NA, 27)), c(rep(0, 20), 1, 2, 3, 5, 8, 12, 20, 25, 31, 40),
+    good, NA, 5, 0, c(1:3, rep(NA, 27)), c(rep(0.5, 20), 1, 2, 3, 5, 8, 12, 20, 25, 31, 40),
     replace(good, 1:4, NA)
   )
   warnings <- capture_warnings(fit <- fit_gev(maxima))
@@ -139,9 +139,9 @@ test_that("bad input to fit_gev() names its cause", {
 
 test_that("a table of years by sites is not taken for sites by years in silence", {
   maxima <- matrix(gev_sample(900), 30, dimnames = list(1971:2000, paste0("T", 1:30)))
-  is_warned <- function(x) any(grepl("t(x)", capture_warnings(fit_gev(x)), fixed = TRUE))
-  expect_true(is_warned(maxima))
-  expect_false(is_warned(t(maxima)))
+  expect_error(fit_gev(maxima), "t(x)", fixed = TRUE, class = "finerain_error_orientation")
+  expect_error(fit_gev(`colnames<-`(maxima, NULL)), class = "finerain_error_orientation")
+  expect_identical(rownames(coef(quietly(fit_gev(t(maxima))))), colnames(maxima))
 })
 
 test_that("confint() gives evd's intervals, for one cell or many", {

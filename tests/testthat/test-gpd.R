@@ -52,13 +52,13 @@ test_that("a series of winters counts winters, and missing steps count as no tim
   dates <- seq(as.Date("1980-12-01"), as.Date("2000-02-29"), 1)
   dates <- dates[format(dates, "%m") %in% c("12", "01", "02")]
   values <- gpd_sample(length(dates))
-  fit <- fit_gpd(daily_field(values, dates), 30)
+  fit <- fit_gpd(daily_field(values, dates), 30, run = 0)
   expect_equal(as.data.frame(fit)$rate, sum(values > 30) / 20)
   every_day <- seq(dates[1], max(dates), 1)
-  padded <- fit_gpd(daily_field(values[match(every_day, dates)], every_day), 30)
+  padded <- fit_gpd(daily_field(values[match(every_day, dates)], every_day), 30, run = 0)
   expect_equal(padded[c("rate", "meaning")], fit[c("rate", "meaning")])
   values[seq(1, length(values), 2)] <- NA
-  expect_warning(halved <- fit_gpd(daily_field(values, dates), 30), "`years`")
+  expect_warning(halved <- fit_gpd(daily_field(values, dates), 30, run = 0), "`years`")
   expect_equal(as.data.frame(halved)$rate, sum(values > 30, na.rm = TRUE) / 10, tolerance = 1e-3)
 })
 
@@ -67,7 +67,7 @@ test_that("values equal to the threshold are no peaks, in any units", {
   values <- round(gpd_sample(3000))
   dates <- as.Date("2000-01-01") + 0:2999
   for (threshold in 20:29) {
-    fit <- fit_gpd(daily_field(values / 86400, dates, "kg m-2 s-1"), threshold)
+    fit <- fit_gpd(daily_field(values / 86400, dates, "kg m-2 s-1"), threshold, run = 0)
     expect_equal(fit$count, sum(values > threshold))
   }
   expect_null(return_level(fit_gpd(values, 20), 10)$name)
@@ -81,8 +81,19 @@ test_that("a run keeps the largest of each cluster, and absent days end one", {
   dates <- as.Date("2000-01-01") + c(outer(0:3, 10 * 0:7, `+`))
   gappy <- daily_field(values[seq_along(values) %% 6 %in% 1:4], dates)
   expect_equal(c(quietly(fit_gpd(gappy, 10, run = "2 days"))$peaks), 12 + (1:8)^2)
+})
+
+test_that("by default a storm counts once, and a sample of peaks counts whole", {
   withr::local_seed(4)
-  expect_warning(fit_gpd(rep(gpd_sample(2000), each = 3), 20), class = "finerain_warning_clusters")
+  storms <- gpd_sample(2000)
+  spells <- c(rbind(storms, 0.9 * storms, 0.8 * storms, 0))
+  for (x in list(spells, daily_field(spells, as.Date("2000-01-01") + seq_along(spells)))) {
+    expect_equal(c(fit_gpd(x, 20)$peaks), storms[storms > 20])
+  }
+  hourly <- as_field(c(rbind(storms, 0, 0, storms / 2, matrix(0, 44, 2000))), time = hours("2001-01-01", 96000))
+  expect_equal(fit_gpd(hourly, 10)$count, sum(storms > 10))
+  expect_equal(fit_gpd(storms, 20)$count, sum(storms > 20))
+  expect_equal(fit_gpd(sort(storms), 20, years = 30)$count, sum(storms > 20))
 })
 
 test_that("a lazy field gives each cell's quantile, and the fit of its own series", {
@@ -137,7 +148,7 @@ test_that("diagnostics are flat for a true GPD, and the mean excess has its know
   expect_lt(max((table$upper - table$lower) / truth), 0.7)
   rain <- example_fields()$coarse
   own <- threshold_diagnostics(rain, cell = 9)
-  expect_equal(own$estimate, threshold_diagnostics(field_values(rain)[9, ])$estimate)
+  expect_equal(own$estimate, threshold_diagnostics(field_values(rain)[9, ], run = 1)$estimate)
   expect_equal(nlevels(drawn(plot(own))$PANEL), 3)
 })
 

@@ -19,13 +19,14 @@ test_that("empirical mapping matches qmap, for rain and for temperature", {
   fine <- round(wet_series(3000, 0.4, 9), 1)
   coarse <- round(wet_series(3000, 0.8), 1) + 0.01
   new <- c(wet_series(500, 0.8, 5), coarse[1:200], 200)
-  model <- fit_quantile_map(gauge_series(fine), gauge_series(coarse), by = "year")
+  model <- fit_quantile_map(gauge_series(fine), gauge_series(coarse), "empirical", "year", 101)
   expect_equal(mapped(model, new), qmap::doQmapQUANT(new, qmap::fitQmapQUANT(fine, coarse)))
 
   fine <- rnorm(900, -2, 5)
   coarse <- rnorm(900, 1, 3)
   new <- c(runif(300, min(coarse), max(coarse)), 40)
-  model <- fit_quantile_map(gauge_series(fine, "degC"), gauge_series(coarse, "degC"), by = "year")
+  warmth <- lapply(list(fine, coarse), gauge_series, "degC")
+  model <- fit_quantile_map(warmth[[1]], warmth[[2]], "empirical", "year", 101)
   peer <- qmap::fitQmapQUANT(fine, coarse, wet.day = FALSE)
   expect_equal(mapped(model, new), qmap::doQmapQUANT(new, peer))
   expect_equal(mapped(model, c(-40, -41)), c(-40, -41) + min(fine) - min(coarse))
@@ -34,7 +35,7 @@ test_that("empirical mapping matches qmap, for rain and for temperature", {
 test_that("each cell and month has its own mapping, after bilinear interpolation", {
   skip_if_not_installed("qmap")
   region <- lapply(example_fields()[c("fine", "coarse")], subset, years = 1981:1988)
-  found <- as.array(predict(fit_quantile_map(region$fine, region$coarse), region$coarse))
+  found <- as.array(predict(fit_quantile_map(region$fine, region$coarse, quantiles = 101), region$coarse))
   smooth <- as.array(regrid(region$coarse, region$fine))[7, 15, ]
   march <- substr(field_times(region$fine), 6, 7) == "03"
   peer <- qmap::fitQmapQUANT(as.array(region$fine)[7, 15, march], smooth[march])
@@ -196,9 +197,10 @@ test_that("bad input to quantile mapping gets a clear error", {
   expect_error(fit_quantile_map(rain, rain, method = "x"), "one of", class = "finerain_error")
   expect_error(fit_quantile_map(rain, gauge_series(1:99, "K")), class = "finerain_error_units")
   expect_error(fit_quantile_map(rain, coarsen(rain, 1, 2)), class = "finerain_error_resolution")
-  expect_error(fit_quantile_map(rain, gauge_series(c(-999, 1:99))), "cannot be rain")
+  expect_error(fit_quantile_map(rain, gauge_series(-20:79)), "cannot be rain")
   flux <- convert_units(rain, "kg m-2 s-1")
-  expect_error(fit_quantile_map(flux, gauge_series(c(-999, 1:99))), "cannot be rain")
+  expect_error(fit_quantile_map(flux, gauge_series(-20:79)), "cannot be rain")
+  expect_message(fit_quantile_map(flux, gauge_series(c(-999, 1:99))), "fill code")
   expect_error(fit_quantile_map(gauge_series(1:3), rain), class = "finerain_error_too_few")
   model <- fit_quantile_map(rain, rain)
   model$maps[[1]]$to <- 1
@@ -213,4 +215,27 @@ test_that("an area's mean is mapped to each of its gauges, and a far point is no
   expect_equal(as.array(mapped), as.array(gauges), tolerance = 1e-6)
   expect_fault(fit_quantile_map(gauges, as_field(rexp(365), 20, 46, dates)), "do not overlap")
   expect_fault(fit_quantile_map(rexp(9), rexp(9)), "as_field")
+})
+
+test_that("by default, mapping keeps yearly maxima and the coarse change, and is bounded", {
+  withr::local_seed(8)
+  days <- 30 * 365
+  draw <- function(shape, scale, wet) {
+    matrix(scale * (runif(20 * days)^-shape - 1) / shape * (runif(20 * days) < wet), 20)
+  }
+  yearly <- function(values) mean(apply(array(values, c(20, 365, 30)), c(1, 3), max))
+  fine <- draw(0.15, 6, 0.4)
+  model <- fit_quantile_map(gauge_series(fine), gauge_series(draw(0.02, 3, 0.6)))
+  other <- draw(0.02, 3, 0.6)
+  now <- mapped(model, other)
+  expect_equal(yearly(now), yearly(fine), tolerance = 0.03)
+  later <- mapped(model, 1.2 * other)
+  expect_equal(c(mean(later) / mean(now), yearly(later) / yearly(now)), c(1.2, 1.2), tolerance = 0.01)
+
+  storms <- replace(wet_series(900, 0.1), 5, 104)
+  for (drizzle in c(0, 0.04)) {
+    dry <- fit_quantile_map(gauge_series(storms), gauge_series(drizzle * (runif(900) < 0.05)), by = "year")
+    expect_lt(max(mapped(dry, c(0.05, numeric(29)))), 5)
+    expect_lt(max(mapped(dry, c(0.05, numeric(899)))), 5)
+  }
 })

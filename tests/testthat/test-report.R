@@ -34,7 +34,7 @@ test_that("the report is one page with every part, in which users' text stays te
   found <- function(pattern) regmatches(page, gregexpr(pattern, page, perl = TRUE))[[1]]
   expect_identical(found("(?<=<h2>)[^<]+"), c(
     "Verdict", "Maps", "Named sites", "Skill on held-out data", "Robustness gap", "Diagnostics",
-    "Dropped cells and warnings", "To reproduce"
+    "Screened values", "Dropped cells and warnings", "To reproduce"
   ))
   expect_identical(unique(found("<img src=.{0,22}")), "<img src=\"data:image/png;base64")
   expect_length(found("&lt;img src=x onerror=alert\\(1\\)&gt;&amp;\\{stop\\(\\)\\}"), 3)

@@ -156,7 +156,7 @@ test_that("bad input gets a clear error", {
   refused(predict(model, coarsen(rain, 4, 3)), "15 minutes")
   refused(predict(model), "is needed")
   refused(predict(model, tiny_coarse(), members = 0), "members")
-  refused(as.array(predict(model, rain_field(array(-999, c(2, 2, 2)), 600, 4))), "cannot be rain")
+  refused(as.array(predict(model, rain_field(array(-20 * 1:8, c(2, 2, 2)), 600, 4))), "cannot be rain")
   refused(fit_rainfarm(rain), "factor")
   refused(subset(rain, steps = 25), "positions from 1 to 24")
   refused(fit_rainfarm(rain, factor = 1), "nothing to downscale")

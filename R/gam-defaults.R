@@ -1,0 +1,42 @@
+# What fit_gev_gam() decides from its data, unless it is told.
+
+# Below this many maxima, the likelihood says too little about the shape.
+fewest_without_prior <- 50
+
+gam_prior <- function(method, shape_prior, count, call) {
+  if (!is.null(method)) check_choice(method, c("mle", "prior"), call = call)
+  prior <- beta_prior(shape_prior, call)
+  if (identical(method, "prior") || is.null(method) && count < fewest_without_prior) prior
+}
+
+# Labels for the rows of a data frame, if it has a column of years that repeat.
+year_labels <- function(data) {
+  column <- match(c("year", "time"), tolower(names(data)))
+  years <- if (!all(is.na(column))) data[[column[!is.na(column)][1]]]
+  if (is.atomic(years) && !anyNA(years) && anyDuplicated(years) > 0 && length(unique(years)) >= 5) {
+    match(years, unique(years))
+  }
+}
+
+# Whether rows of one year lie on the same side of their fit far more often than chance has it.
+share_storms <- function(probabilities, years) {
+  counts <- tabulate(years)
+  means <- rowsum(probabilities - mean(probabilities), years)[, 1] / counts[counts > 0]
+  statistic <- sum(counts[counts > 0] * means^2) / stats::var(probabilities)
+  isTRUE(stats::pchisq(statistic, length(means) - 1, lower.tail = FALSE) < 1e-4)
+}
+
+# The chance of a block without rain, as a logistic curve in the fitted location of the others.
+fit_dry_share <- function(is_dry, location) {
+  size <- mean(abs(location))
+  design <- cbind(1, location / size)
+  # Half a block of each kind at either end keeps the curve finite.
+  ends <- design[rep(c(which.min(location), which.max(location)), 2), ]
+  curve <- stats::glm.fit(
+    rbind(design, ends), c(is_dry, 0, 0, 1, 1), c(rep(1, length(is_dry)), rep(0.25, 4)),
+    family = stats::quasibinomial()
+  )$coefficients
+  fill_missing(unname(curve), 0) / c(1, size)
+}
+
+dry_share_at <- function(curve, location) stats::plogis(curve[1] + curve[2] * location)
