@@ -106,7 +106,8 @@ shifted_runs <- function(logs) {
   run %in% Filter(function(k) {
     shift <- stats::median(logs[run == k]) - stats::median(rest)
     error <- max(stats::mad(rest), 0.3) * sqrt(1 / runs$lengths[k] + 1 / length(rest))
-    shift >= log(3) && shift > 7 * error
+    # A heavy tail gives a few high years running by chance.
+    shift >= log(3) && shift > 7 * error && (runs$lengths[k] >= 5 || min(logs[run == k]) >= log(4))
   }, long)
 }
 

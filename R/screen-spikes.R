@@ -52,7 +52,7 @@ spikes <- function(records) {
   size <- value / typical[match(found$cell, cells)]
   # Where maxima vary more than in the pool, as in a desert, a multiple means less.
   low_side <- median_around(records, records$decile / records$median, found$cell)
-  chance <- tail$chance(size^pmin(log(tail$low_side) / log(low_side), 1, na.rm = TRUE))
+  chance <- tail$chance(size^pmin(1.5 * log(tail$low_side) / log(low_side), 1, na.rm = TRUE))
 
   nearby <- relative_nearby(records, found$cell, found$year)
   highest <- row_highest(nearby)
