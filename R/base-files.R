@@ -99,7 +99,9 @@ rename_files <- function(from, to, call) {
 
 # R may only warn of a full disk, or say nothing.
 check_whole_file <- function(is_whole, call) {
-  if (!isTRUE(is_whole)) abort_finerain("It could not be written whole. Is the disk full?", "file", call)
+  if (!isTRUE(is_whole)) {
+    abort_finerain("It could not be written whole. Is the disk full?", "file", call)
+  }
 }
 
 write_rds <- function(x, path, overwrite, call, compress = TRUE) {

@@ -94,7 +94,7 @@ worker_settings <- function() {
     options = lapply(
       c(
         finerain.threads = "finerain.threads", finerain.memory = "finerain.memory",
-        finerain.wide_vectors = "finerain.wide_vectors"
+        finerain.wide_vectors = "finerain.wide_vectors", finerain.screen = "finerain.screen"
       ),
       getOption
     )

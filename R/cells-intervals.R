@@ -4,6 +4,7 @@ level_interval <- function(fit, variates, estimate, conf_level, method, replicat
   check_has_uncertainty(fit, "fit", call)
   errors <- sqrt(level_variance(law_of(fit), fit$coefficients, fit$covariance, variates))
   if (is.null(method) && fit$method %in% c("mle", "prior")) method <- "profile"
+  if (is.null(method) && fit$method == "lmoments") method <- "pivot"
   if (!is.null(method) && method != "delta") {
     refit <- if ("dry" %in% colnames(fit$coefficients)) wet_interval else refitted_interval
     return(refit(fit, variates, errors, conf_level, method, replicates, call))
@@ -89,6 +90,9 @@ ratio_interval <- function(estimate, variance, third, freedom, conf_level) {
 }
 
 refitted_interval <- function(fit, variates, errors, conf_level, method, replicates, call) {
+  if (method == "pivot") {
+    return(pivot_interval(fit, variates, conf_level, replicates))
+  }
   if (!fit$method %in% c("mle", "prior", if (method != "profile") "lmoments")) {
     abort_finerain(c(
       "{.val {method}} intervals are for single cells fitted by

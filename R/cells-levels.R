@@ -12,9 +12,11 @@
 #'   where the truth is not, so with short records its upper end is too low.
 #' * `"bootstrap"`: bias-corrected percentiles of the levels refitted to samples from each fit.
 #'
-#' The default for L-moments and for an additive model follows the level along the delta method's
-#' line through the parameters, and so leans upward. A downscaler has one method of its own, a jackknife
-#' over years; see [predict.finerain_downscaler()].
+#' The default for L-moments is a pivotal interval: the middle levels of the laws that turn
+#' simulated samples into ones with the observed L-moments. It is the same every time, and holds the
+#' truth more often than the bootstrap. The default for an additive model follows the level along
+#' the delta method's line through the parameters, and so leans upward. A downscaler has one method
+#' of its own, a jackknife over years; see [predict.finerain_downscaler()].
 #'
 #' @section Several durations:
 #' Each duration is fitted alone, so their levels could cross. They are reconciled here: a longer
@@ -30,7 +32,7 @@
 #' @param ... For an additive model, `newdata`. For a downscaler, the arguments of its
 #'   [predict()][predict.finerain_downscaler].
 #' @param method A string: `"delta"`, `"profile"` or `"bootstrap"`; or `NULL` for the fit's default.
-#' @param replicates A whole number: the samples of the bootstrap.
+#' @param replicates A whole number: the samples of the bootstrap or of a pivotal interval.
 #' @param seed A whole number that fixes the bootstrap's draws, or `NULL`.
 #' @param recurrence A flag: let a period be the mean time between events above the level, as is
 #'   usual for peaks over a threshold? That is about half a year less, and may be under 1.

@@ -18,18 +18,11 @@ l_moments <- function(maxima) {
   sample <- maxima_sample(maxima, call = call, is_pooled = TRUE)
   values <- sample$maxima
   n <- rowSums(!is.na(values))
-  sorted <- matrix(values[order(row(values), values)], nrow(values), byrow = TRUE)
-  # Probability-weighted moments, and the shifted Legendre polynomials that combine them.
-  weight <- 1 / n
-  moments <- each_column(0:4, function(order) {
-    if (order > 0) weight <<- weight * (col(sorted) - order) / (n - order)
-    rowSums(weight * sorted, na.rm = TRUE)
-  })
-  l <- moments %*% outer(0:4, 0:4, function(k, r) (-1)^(r - k) * choose(r, k) * choose(r + k, k))
+  l <- sorted_lmoments(sorted_rows(values), n, 5)
   table <- data.frame(
-    name = sample$grid$name %||% rownames(values) %||% as.character(seq_along(n)), n = as.integer(n),
-    l_1 = l[, 1], t = l[, 2] / l[, 1], t_3 = l[, 3] / l[, 2], t_4 = l[, 4] / l[, 2],
-    t_5 = l[, 5] / l[, 2]
+    name = sample$grid$name %||% rownames(values) %||% as.character(seq_along(n)),
+    n = as.integer(n), l_1 = l[, 1], t = l[, 2] / l[, 1], t_3 = l[, 3] / l[, 2],
+    t_4 = l[, 4] / l[, 2], t_5 = l[, 5] / l[, 2]
   )
   is_used <- n >= fewest_maxima & !sample_statuses(values) %in% "constant"
   if (!all(is_used | n == 0)) {
@@ -37,4 +30,21 @@ l_moments <- function(maxima) {
     inform_finerain("Left out {count} site{?s} with under 5 maxima, or all equal.", "dropped")
   }
   `row.names<-`(table[is_used, ], NULL)
+}
+
+# Missing values come last.
+sorted_rows <- function(values) {
+  matrix(values[order(row(values), values)], nrow(values), byrow = TRUE)
+}
+
+# The first `count` L-moments of rows that each have `n` values: probability-weighted moments,
+# combined by the shifted Legendre polynomials.
+sorted_lmoments <- function(sorted, n, count) {
+  orders <- seq_len(count) - 1
+  weight <- 1 / n
+  moments <- each_column(orders, function(order) {
+    if (order > 0) weight <<- weight * (col(sorted) - order) / (n - order)
+    rowSums(weight * sorted, na.rm = TRUE)
+  })
+  moments %*% outer(orders, orders, function(k, r) (-1)^(r - k) * choose(r, k) * choose(r + k, k))
 }

@@ -14,7 +14,8 @@ maxima_sample <- function(x, pool = FALSE, arg = caller_arg(x), call = caller_en
 }
 
 bare_sample <- function(x, arg, call) {
-  check_finite(numeric_rows(x, "a numeric vector, a matrix or a field of maxima", arg, call), arg, call)
+  values <- numeric_rows(x, "a numeric vector, a matrix or a field of maxima", arg, call)
+  check_finite(values, arg, call)
 }
 
 check_finite <- function(values, arg, call) {

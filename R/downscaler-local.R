@@ -70,7 +70,8 @@ local_freedom <- function(state, grid) {
   nrow(sources) * mean(rowSums(found$weights * (found$nearest == cells)))
 }
 
-# The share of blocks without rain at each site of `grid`, from the nearest records, and its variance.
+# The share of blocks without rain at each site of `grid`, from the nearest records, and its
+# variance.
 dry_shares <- function(setup, grid) {
   cells <- recorded_cells(setup)
   maxima <- setup$maxima[cells, , drop = FALSE]

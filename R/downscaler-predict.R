@@ -133,7 +133,8 @@ check_one_model <- function(sources, call) {
   past <- sources$before %||% sources$training
   origins <- origin_difference(past$origin, sources$after$origin)
   if (!is.null(origins) || !same_lattice(past$grid, sources$after$grid)) {
-    against <- if (is.null(sources$before)) "the training data" else "`baseline`" # nolint: object_usage_linter.
+    # nolint next: object_usage_linter.
+    against <- if (is.null(sources$before)) "the training data" else "`baseline`"
     abort_finerain(c(
       "{.arg coarse} seems to come from another model than {against}, whose bias would pass for
        climate change.",
@@ -143,7 +144,9 @@ check_one_model <- function(sources, call) {
         "Its file names {.val {origins[2]}}, not {.val {origins[1]}}."
       },
       i = "Pass the same model's run of the training period as {.arg baseline}.",
-      i = if (!is.null(origins)) "If both are one model, {.code as_field(coarse, origin = NA)} says so."
+      i = if (!is.null(origins)) {
+        "If both are one model, {.code as_field(coarse, origin = NA)} says so."
+      }
     ), "baseline", call)
   }
 }

@@ -35,7 +35,8 @@ with_inputs <- function(setup, inputs, check_meaning, call) {
 fine_source <- function(fine, call) {
   source <- as_source(fine, "fine", call, is_pooled = TRUE)
   heights <- screened_heights(source$grid, call)
-  source[c("grid", "screened")] <- list(heights$grid, join_findings(source$screened, heights$screened))
+  screened <- join_findings(source$screened, heights$screened)
+  source[c("grid", "screened")] <- list(heights$grid, screened)
   source$statuses <- sample_statuses(without_dry_blocks(source)$maxima)
   source$maxima <- without_degenerate_cells(source$maxima, source$statuses, call)
   source
@@ -55,7 +56,7 @@ check_coarser <- function(coarse_grid, fine_grid, call) {
   if (is_grid && isTRUE(grid_spacing(fine_grid) > 1.2 * grid_spacing(coarse_grid))) {
     abort_finerain(c(
       "{.arg coarse} has smaller cells than {.arg fine}.",
-      i = "Downscalers take their fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}.",
+      i = "Downscalers take fields in the order {.arg fine}, {.arg coarse}, {.arg elevation}.",
       i = "To use finer rain all the same, {.fn coarsen} it first."
     ), "grid", call)
   }

@@ -31,14 +31,20 @@ check_depths <- function(f, depths, seconds, call) {
   known <- fill_missing(seconds, day_seconds)
   # Only the wettest tropics have such maxima, and whole numbers are the mark of tenths.
   is_wettest <- typical > like_daily(285, known) && known <= 10 * day_seconds
+  is_driest <- typical < 1 &&
+    max(depths, na.rm = TRUE) < like_daily(0.5, fill_missing(seconds, 3600))
   problem <- if (is_wettest && all(abs(sample - round(sample)) < 1e-4)) {
     "is too much, and all values are whole numbers, as tenths would be"
-  } else if (!is.na(seconds) && is_wettest && (typical > world_record(seconds) / 2 || is_polar(f$grid))) {
+  } else if (is_wettest && !is.na(seconds) && is_beyond_climate(typical, seconds, f$grid)) {
     "is more than any such climate has"
-  } else if (typical < 1 && max(depths, na.rm = TRUE) < like_daily(0.5, fill_missing(seconds, 3600))) {
+  } else if (is_driest) {
     "is less than any desert has"
   }
   if (!is.null(problem)) abort_amounts(f, typical, known, problem, call)
+}
+
+is_beyond_climate <- function(typical, seconds, grid) {
+  typical > world_record(seconds) / 2 || is_polar(grid)
 }
 
 # Whether the cells lie beyond 45 degrees, as far as that is known without a projection library.

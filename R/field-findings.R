@@ -144,8 +144,8 @@ are_restored <- function(f, table, step) {
   }
   key <- function(rows, when) {
     label <- ifelse(is.na(rows$name), rows$cell, rows$name)
-    place <- ifelse(is.na(rows$x), label, sprintf("%.9g %.9g", as.double(rows$x), as.double(rows$y)))
-    paste(place, rows$member, when)
+    position <- sprintf("%.9g %.9g", as.double(rows$x), as.double(rows$y))
+    paste(ifelse(is.na(rows$x), label, position), rows$member, when)
   }
   steps <- rep(1, nrow(wanted))
   if (!is.null(f$time)) {
@@ -174,8 +174,9 @@ describe_findings <- function(table) {
     first <- rows[which.max(abs(rows$value)), ]
     place <- if (!is.na(first$cell)) fill_missing(first$name, paste("cell", first$cell))
     paste0(
-      rows$check[1], ": ", format_count(sum(rows$count)), if (nrow(rows) > 1) ", such as " else ", ",
-      format(signif(first$value, 6)), if (!is.na(first$units)) paste0(" ", first$units),
+      rows$check[1], ": ", format_count(sum(rows$count)),
+      if (nrow(rows) > 1) ", such as " else ", ", format(signif(first$value, 6)),
+      if (!is.na(first$units)) paste0(" ", first$units),
       if (!is.null(place)) paste(" at", place),
       if (!is.na(first$time)) paste(" on", sub("T00:00:00", "", first$time))
     )
@@ -194,7 +195,10 @@ report_findings <- function(table) {
     if (count > 0) "Screening left out {format_count(count)} {cli::qty(count)}value{?s}.",
     stats::setNames(sprintf("{lines[%d]}.", seq_along(lines)), rep("*", length(lines))),
     if (kept > 0) "Screening kept {kept} doubtful {?value or site/values or sites}.",
-    i = paste0("{.fn screen_rain} has the list", if (count > 0) ", and {.fn restore_rain} puts values back", ".")
+    i = paste0(
+      "{.fn screen_rain} has the list", if (count > 0) ", and {.fn restore_rain} puts values back",
+      "."
+    )
   ))
   rlang::inform(text, c("finerain_message_screened", "finerain_message"), findings = table)
 }

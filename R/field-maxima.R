@@ -26,9 +26,9 @@
 #' @param year_start A whole number from 1 to 12: the first month of a yearly block, such as 10 for
 #'   water years. `NULL` is January, or the month that keeps `months` together.
 #' @param sliding_factor Numbers, or `NULL`. Maxima of fixed steps, such as calendar days, run lower
-#'   than those of a window that slides freely. One number is the factor for a single step, for which
-#'   1.13 is customary; a window of \eqn{n} steps gets \eqn{1/n} of that correction. Or give one
-#'   for each duration. The maxima are then recorded as sliding.
+#'   than those of a window that slides freely. One number is the factor for a single step, for
+#'   which 1.13 is customary; a window of \eqn{n} steps gets \eqn{1/n} of that correction. Or give
+#'   one for each duration. The maxima are then recorded as sliding.
 #' @return A field in memory, in mm if it is rain, which records what its maxima mean and when they
 #'   fell (see [as.data.frame.finerain_field()]). With several [durations], a named list of
 #'   fields, of class `finerain_duration_list`.

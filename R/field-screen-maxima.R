@@ -22,7 +22,8 @@ find_doubtful_maxima <- function(f, is_pooled) {
   seconds <- fill_missing(rain_duration(f), day_seconds)
   season <- if (maxima_meaning(f)$blocks_per_year > 1) month_of_year(step_months(f$time)) else 1
   columns <- split(
-    seq_len(shape[2] * shape[3]), list(rep(season, length.out = shape[2]), rep(1:shape[3], each = shape[2]))
+    seq_len(shape[2] * shape[3]),
+    list(rep(season, length.out = shape[2]), rep(1:shape[3], each = shape[2]))
   )
   take <- function(values, own) {
     dim(values) <- c(shape[1], shape[2] * shape[3])
@@ -31,7 +32,8 @@ find_doubtful_maxima <- function(f, is_pooled) {
   edges <- if (is.null(f$grid$shape) && !is.null(f$dates)) on_month_edges(f$dates, f$time$calendar)
   do.call(rbind, lapply(unname(columns), function(own) {
     values <- take(f$source$values, own)
-    found <- doubtful_maxima(values, places, seconds, if (!is.null(edges)) take(edges, own), is_pooled)
+    own_edges <- if (!is.null(edges)) take(edges, own)
+    found <- doubtful_maxima(values, places, seconds, own_edges, is_pooled)
     if (NROW(found) > 0) {
       at <- split_places(f, found$cell - 1 + shape[1] * (own[fill_missing(found$year, 1)] - 1))
       at$step[is.na(found$year)] <- NA
@@ -132,4 +134,6 @@ screen_numbers <- function(values, are_maxima) {
 }
 
 # Without a copy, if there is nothing to replace.
-replace_at <- function(values, places) if (length(places) > 0) replace(values, places, NA) else values
+replace_at <- function(values, places) {
+  if (length(places) > 0) replace(values, places, NA) else values
+}

@@ -45,8 +45,9 @@ flooded_steps <- function(f, survey, rule, places, call) {
     is_uniform <- mean(values == heavy[1]) > 0.9
     is_wide <- places$width > 500 && length(heavy) > length(values) / 4
     if (length(heavy) >= 4 && (is_uniform || isTRUE(is_wide))) {
-      found <- placed_values(f, list(place = (column - 1) * cells, value = max(heavy)), "whole step")
-      replace(found, c("cell", "count"), list(NA_real_, round(cells * length(values) / length(sample))))
+      noted <- list(place = (column - 1) * cells, value = max(heavy))
+      count <- round(cells * length(values) / length(sample))
+      replace(placed_values(f, noted, "whole step"), c("cell", "count"), list(NA_real_, count))
     }
   }))
 }

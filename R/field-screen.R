@@ -1,6 +1,7 @@
 # Screening in the stream. screened() adds a step that takes out impossible values, and notes what
-# else deserves a look. The step is open until that survey has been judged. Taking maxima and loading
-# survey as they read, and read again only if more must go. Other readers close the step first.
+# else deserves a look. The step is open until that survey has been judged. Taking maxima and
+# loading survey as they read, and read again only if more must go. Other readers close the step
+# first.
 #
 # A field has `screened`, the table of what was found in it and its sources; `restored`, see
 # restore_rain(); and `is_signed`, if it holds differences of rain.
@@ -51,7 +52,8 @@ screen_rule <- function(f, call) {
   } else {
     list(
       lowest = -0.999 * min(1 / measure$mm, 1), highest = record,
-      codes = fill_codes[fill_codes > 0.24 * record], heavy = if (is_maxima(f)) record else record / 5
+      codes = fill_codes[fill_codes > 0.24 * record],
+      heavy = if (is_maxima(f)) record else record / 5
     )
   })
 }
@@ -89,7 +91,8 @@ close_screen <- function(f, survey, call) {
   if (holds_differences(source, impossible$value, survey, step$rule)) {
     f$is_signed <- source$is_signed <- TRUE
     f$steps[[position]] <- list(
-      kind = "screen", rule = screen_rule(source, call), about = replace(step$about, "is_signed", TRUE)
+      kind = "screen", rule = screen_rule(source, call),
+      about = replace(step$about, "is_signed", TRUE)
     )
     return(with_screen_closed(f, call))
   }

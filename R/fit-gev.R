@@ -89,8 +89,8 @@ fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller
 
   is_dry <- isTRUE(sample$may_be_dry) && has_dry_blocks(sample$maxima)
   result <- map_rows(
-    list(samples = if (is_dry) wet_maxima(sample$maxima) else sample$maxima), fit_law, law_settings(gev_law, method, prior),
-    label = "Fitting cells", call = call
+    list(samples = if (is_dry) wet_maxima(sample$maxima) else sample$maxima), fit_law,
+    law_settings(gev_law, method, prior), label = "Fitting cells", call = call
   )
   rownames(result$parameters) <- rownames(sample$maxima)
   fit <- new_gev(

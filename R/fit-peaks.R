@@ -152,7 +152,9 @@ default_run <- function(series, thresholds, years, call) {
   if (!is.null(series$step)) {
     return(run)
   }
-  found <- with_core(cpp_find_peaks, series$plan, thresholds, series$clock, series$month, 0, call = call)
+  found <- with_core(
+    cpp_find_peaks, series$plan, thresholds, series$clock, series$month, 0, call = call
+  )
   count <- found$exceedances
   by_chance <- sum(count * (count - 1) / rowSums(found$present), na.rm = TRUE)
   is_clustered <- stats::ppois(sum(found$repeats) - 1, by_chance, lower.tail = FALSE) < 0.001

@@ -26,6 +26,29 @@ share_storms <- function(probabilities, years) {
   isTRUE(stats::pchisq(statistic, length(means) - 1, lower.tail = FALSE) < 1e-4)
 }
 
+# A term fits a part of the clusters' own spread, so it seems to cost less than it does. In
+# simulated networks of 20 to 60 years, this share lets noise in about as rarely as AIC should.
+small_sample_freedom <- function(fit) {
+  plain <- sum(fit$edf)
+  plain + (fit$freedom - plain) * if (fit$cluster_count > 0) 1 + 20 / fit$cluster_count else 1
+}
+
+# A table is screened as one record, though it may span climates. So the zeros that were doubted
+# stay if they gather where the fitted `location` is that of a desert.
+without_missing_zeros <- function(maxima, location) {
+  zeros <- maxima$doubted
+  if (length(zeros) == 0) {
+    return(maxima)
+  }
+  typical <- function(x) stats::median(x, na.rm = TRUE)
+  if (isTRUE(typical(location[zeros]) < min(0.7 * typical(location[-zeros]), 15))) {
+    maxima$screened <- join_findings(maxima$screened[maxima$screened$check != "dry year", ])
+  } else {
+    maxima$values[zeros] <- NA
+  }
+  maxima
+}
+
 # The chance of a block without rain, as a logistic curve in the fitted location of the others.
 fit_dry_share <- function(is_dry, location) {
   size <- mean(abs(location))

@@ -20,7 +20,8 @@
 #' too rough, and its intervals are far too narrow. With `cluster`, usually the year, the
 #' covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
 #' which the clusters inflate the variance of its coefficients. `AIC()` is then the composite
-#' likelihood criterion, whose count of parameters is inflated likewise.
+#' likelihood criterion, whose count of parameters is inflated likewise. That estimate runs low,
+#' so with \eqn{G} clusters its excess over the plain count is raised by the share \eqn{20 / G}.
 #'
 #' The maxima are [screened][screen_rain] first. One that lies so far below the rest that the sample
 #' has under a 1% chance of any such, counts as if it lay at that limit, so it cannot bend the
@@ -33,10 +34,10 @@
 #'   a field of maxima, which gives the columns of its [as.data.frame()][as.array.finerain_field],
 #'   with the maxima in `value`, and `year` as a number.
 #' @param link A string: `"identity"` or `"log"`, the link of the location.
-#' @param cluster The name of a column, a one-sided formula or a vector with a value a row, that says
-#'   which rows belong together; `FALSE` for independent rows; or `NULL`. Then a field of several
-#'   cells is clustered by year. A data frame gets the sandwich covariance over its column `year` or
-#'   `time`, if the residuals show that such rows share their storms.
+#' @param cluster The name of a column, a one-sided formula or a vector with a value a row, that
+#'   says which rows belong together; `FALSE` for independent rows; or `NULL`. Then a field of
+#'   several cells is clustered by year. A data frame gets the sandwich covariance over its column
+#'   `year` or `time`, if the residuals show that such rows share their storms.
 #' @param blocks_per_year A number: how many blocks, each with its maximum, make a year. A
 #'   field knows its own.
 #' @param method A string, `"mle"` or `"prior"`, as in [fit_gev()]. `NULL` takes the prior for under
@@ -68,62 +69,108 @@ fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks
   data <- gam_table(field %||% data, call)
   check_choice(link, c("identity", "log"))
   check_numbers(blocks_per_year, above = 0, single = TRUE)
-  if (is.null(cluster) && !is.null(field) && grid_size(field$grid) > 1 && length(unique(data$year)) >= 3) cluster <- "year"
-  years <- if (is.null(cluster)) year_labels(data)
-  if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
-  settings <- list(method = method, shape_prior = shape_prior, cluster = if (isFALSE(cluster)) FALSE)
-  cluster_name <- if (rlang::is_string(cluster)) cluster
-  cluster <- cluster_labels(cluster, data, call)
+  clusters <- gam_clusters(cluster, data, field, call)
   captured <- capture_variables(formulas, data, call)
-  formulas <- captured$formulas
-  data <- captured$data
+  maxima <- gam_maxima(captured$formulas$location, captured$data, field, call)
+  design <- gam_design(captured$formulas, captured$data, maxima, clusters$labels, link, call)
+  prior <- gam_prior(method, shape_prior, length(design$wet), call)
+  fit <- solve_design(design, maxima, clusters, link, prior, call)
+  location <- inverse_link(linear_predictors(fit, design$built), link)[design$group, 1]
+  maxima <- without_missing_zeros(maxima, location)
+  design$group[is.na(maxima$values)] <- NA
+  used <- !is.na(design$group)
+  if (any(maxima$is_dry[used])) fit$dry <- fit_dry_share(maxima$is_dry[used], location[used])
+  fit$prior <- prior
+  fit$screened <- maxima$screened
+  if (is.null(field)) report_findings(fit$screened)
 
-  y <- gam_response(formulas$location, data, call)
-  found <- if (is.null(field)) screen_numbers(matrix(y, 1), TRUE)
-  if (!is.null(found)) y <- as.vector(found$values)
-  is_dry <- y %in% 0 & has_dry_blocks(matrix(y, 1)) & (is.null(field) || is_rain(field))
+  with_data_name(new_stored("finerain_gam", c(fit, list(
+    formulas = without_environments(captured$formulas),
+    frames = without_environments(design$frames), covariates = design$covariates,
+    group = design$group,
+    settings = list(method = method, shape_prior = shape_prior, cluster = clusters$setting),
+    maxima = maxima$values, cluster = clusters$labels, cluster_name = clusters$name,
+    blocks_per_year = blocks_per_year
+  ))), data_name)
+}
+
+# The rows' cluster `labels`, the `name` of their column, and the `setting` that a refit needs. If
+# nothing is known, perhaps the `years` that may turn out to be clusters.
+gam_clusters <- function(cluster, data, field, call) {
+  has_sites <- !is.null(field) && grid_size(field$grid) > 1
+  if (is.null(cluster) && has_sites && length(unique(data$year)) >= 3) cluster <- "year"
+  if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
+  list(
+    labels = cluster_labels(cluster, data, call), name = if (rlang::is_string(cluster)) cluster,
+    setting = if (isFALSE(cluster)) FALSE, years = if (is.null(cluster)) year_labels(data)
+  )
+}
+
+# The `values` of the response, what was `screened`, and whether each `is_dry`. The zeros that
+# screening has `doubted` are still there, for the fit to judge.
+gam_maxima <- function(formula, data, field, call) {
+  y <- matrix(gam_response(formula, data, call), 1)
+  found <- if (is.null(field)) without_screening_messages(screen_numbers(y, TRUE))
+  values <- replace_at(y, which(y != 0 & is.na(found$values %||% y)))
+  may_be_dry <- has_dry_blocks(values) && (is.null(field) || is_rain(field))
+  list(
+    values = as.vector(values), screened = field$screened %||% found$screened,
+    is_dry = values %in% 0 & may_be_dry, doubted = which(y == 0 & is.na(found$values %||% y))
+  )
+}
+
+# Rows with the same covariates are a `group`, which has one row in the `frames`, the `covariates`
+# and the `built` predictors. The `wet` rows are complete, and have rain.
+gam_design <- function(formulas, data, maxima, cluster, link, call) {
   parsed <- each_predictor(parse_formula, formulas, call = call)
   frames <- each_predictor(function(x) covariate_frame(x$all, data), parsed, call = call)
   columns <- frame_columns(frames)
-  used <- which(finite_rows(c(columns, list(y), if (!is.null(cluster)) list(cluster)), nrow(data)))
-  wet <- used[!is_dry[used]]
-  check_gam_sample(y[wet], link, call)
+  needed <- c(columns, list(maxima$values), if (!is.null(cluster)) list(cluster))
+  used <- which(finite_rows(needed, nrow(data)))
+  wet <- used[!maxima$is_dry[used]]
+  check_gam_sample(maxima$values[wet], link, call)
   if (length(used) < nrow(data)) columns <- lapply(columns, `[`, used)
-  group <- replace(rep(NA_integer_, nrow(data)), used, cpp_number_distinct_rows(columns, length(used)) + 1L)
+  group <- rep(NA_integer_, nrow(data))
+  group[used] <- cpp_number_distinct_rows(columns, length(used)) + 1L
   leaders <- used[!duplicated(group[used])]
 
   frames <- lapply(frames, take_frame_rows, leaders)
   built <- each_predictor(build_predictor, parsed, frames, call = call)
   descriptions <- lapply(built, `[[`, "description")
   check_identified(descriptions, length(wet), call)
-  prior <- gam_prior(method, shape_prior, length(wet), call)
-  solve <- function(cluster, like = NULL) {
-    numbers <- number_clusters(cluster[wet], call)
-    response <- grouped_values(y[wet], group[wet], numbers, length(leaders))
-    solve_gam(descriptions, built, response, link, like, call, prior)
+  variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
+  list(
+    frames = frames, built = built, descriptions = descriptions, wet = wet, group = group,
+    group_count = length(leaders), covariates = take_frame_rows(data[variables], leaders)
+  )
+}
+
+solve_design <- function(design, maxima, clusters, link, prior, call) {
+  wet <- design$wet
+  y <- maxima$values[wet]
+  group <- design$group[wet]
+  solve <- function(labels, like = NULL) {
+    response <- grouped_values(y, group, number_clusters(labels[wet], call), design$group_count)
+    solve_gam(design$descriptions, design$built, response, link, like, call, prior)
   }
-  fit <- solve(cluster)
-  at <- inverse_link(linear_predictors(fit, built), link)
-  if (!is.null(years)) {
-    variates <- gev_law$probability(y[wet], at[group[wet], , drop = FALSE])
-    if (share_storms(exp(-exp(-variates)), years[wet])) {
-      inform_finerain("Rows of one year share their storms, so the errors allow for that.", "clusters")
-      fit <- solve(years, fit)
-      fit$shared_years <- years
+  fit <- solve(clusters$labels)
+  at <- inverse_link(linear_predictors(fit, design$built), link)
+  if (!is.null(clusters$years)) {
+    variates <- gev_law$probability(y, at[group, , drop = FALSE])
+    if (share_storms(exp(-exp(-variates)), clusters$years[wet])) {
+      inform_finerain(
+        "Rows of one year share their storms, so the errors allow for that.", "clusters"
+      )
+      fit <- solve(clusters$years, fit)
+      fit$shared_years <- clusters$years
     }
   }
-  if (length(wet) < length(used)) fit$dry <- fit_dry_share(is_dry[used], at[group[used], 1])
-  fit$prior <- prior
-  fit$screened <- field$screened %||% found$screened
+  fit$freedom <- small_sample_freedom(fit)
   warn_unconverged(fit)
-  if (fit$converged) warn_statuses(as_status(ifelse(abs(at[, 3]) > 0.5, "doubtful", "ok")), is.null(prior))
-
-  variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
-  with_data_name(new_stored("finerain_gam", c(fit, list(
-    formulas = without_environments(formulas), frames = without_environments(frames),
-    covariates = take_frame_rows(data[variables], leaders), group = group, settings = settings,
-    maxima = y, cluster = cluster, cluster_name = cluster_name, blocks_per_year = blocks_per_year
-  ))), data_name)
+  if (fit$converged) {
+    warn_statuses(as_status(ifelse(abs(at[, 3]) > 0.5, "doubtful", "ok")), is.null(prior))
+  }
+  fit
 }
 
 gam_table <- function(data, call = caller_env()) {

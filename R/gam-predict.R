@@ -123,7 +123,8 @@ as_cells.finerain_gam <- function(fit, newdata = NULL, ..., covariance = FALSE, 
   check_no_dots(..., call = call)
   at <- gam_parameters(fit, newdata, covariance, call = call)
   is_sound <- fit$converged & abs(at$coefficients[, 3]) <= 0.5
-  status <- ifelse(is.na(is_sound + at$coefficients[, 1]), "no_data", ifelse(is_sound, "ok", "doubtful"))
+  status <- ifelse(is_sound, "ok", "doubtful")
+  status[is.na(is_sound + at$coefficients[, 1])] <- "no_data"
   cells <- new_gev(
     at$coefficients, at$covariance, status,
     method = "additive", blocks_per_year = fit$blocks_per_year,

@@ -21,8 +21,8 @@ update.finerain_gam <- function(object, formula = NULL, ..., data = NULL) {
     settings$data <- find_data(object, "data", caller_env(), function(data) {
       if (is_field(data)) data <- without_screening_messages(as_maxima(data, is_pooled = TRUE))
       y <- gam_response(object$formulas$location, gam_table(data), NULL)
-      found <- without_screening_messages(screen_numbers(matrix(y, 1), !is_field(data)))
-      identical(as.vector(found$values), object$maxima)
+      codes <- if (!is_field(data) && is_screened()) lone_codes(y)
+      identical(replace(y, c(codes, which(y == 0 & is.na(object$maxima))), NA), object$maxima)
     })
   }
   settings[names(changes)] <- changes

@@ -156,14 +156,15 @@ mapping_from_proj <- function(proj) {
   c(list(grid_mapping_name = name), stats::setNames(found, known[names(found)]))
 }
 
-# The Swiss grids' projection, which CF knows as an oblique Mercator whose line runs east; else NULL.
+# The Swiss grids' projection, to CF an oblique Mercator whose line runs east; else NULL.
 oblique_mapping <- function(proj, metres) {
   terms <- split_proj(proj)
   if (identical(terms[["proj"]], "somerc")) {
     number <- function(name, default = 0) proj_number(terms, name, default)
     list(
       grid_mapping_name = "oblique_mercator", azimuth_of_central_line = 90,
-      latitude_of_projection_origin = number("lat_0"), longitude_of_projection_origin = number("lon_0"),
+      latitude_of_projection_origin = number("lat_0"),
+      longitude_of_projection_origin = number("lon_0"),
       scale_factor_at_projection_origin = number("k_0", 1), false_easting = number("x_0") / metres,
       false_northing = number("y_0") / metres
     )

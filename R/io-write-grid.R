@@ -112,10 +112,12 @@ cell_variables <- function(grid) {
     variables <- point_variables(grid, names, attributes)
   } else {
     dimensions <- stats::setNames(as.list(rev(grid$shape)), rev(names))
+    # GDAL takes an X axis that is not in metres for longitudes, and moves 500 km to 140.
+    axes <- if (!isTRUE(grid$crs$metres != 1)) c("X", "Y")
     variables <- do.call(c, lapply(1:2, function(i) {
       edges <- grid[[c("x_edges", "y_edges")[i]]]
       axis_variables(names[i], list(
-        values = grid[[c("x", "y")[i]]], attributes = c(attributes[[i]], axis = c("X", "Y")[i]),
+        values = grid[[c("x", "y")[i]]], attributes = c(attributes[[i]], axis = axes[i]),
         bounds = if (all(diff(edges) > 0)) rbind(edges[-length(edges)], edges[-1])
       ))
     }))
@@ -165,8 +167,8 @@ projected_attributes <- function(crs) {
     return(crs$mapping)
   }
   if (!has_sf()) {
-    is_wkt <- grepl("[", crs$definition, fixed = TRUE)
-    return(c(crs$mapping, stats::setNames(list(crs$definition), if (is_wkt) "crs_wkt" else "proj4")))
+    name <- if (grepl("[", crs$definition, fixed = TRUE)) "crs_wkt" else "proj4"
+    return(c(crs$mapping, stats::setNames(list(crs$definition), name)))
   }
   parsed <- parse_with_sf(crs$definition, NULL)
   mapping <- crs$mapping %||% oblique_mapping(parsed$proj4string, crs$metres)

@@ -45,20 +45,23 @@ input_paths <- function(values, code) {
   normalizePath(c(paths[file.exists(paths)], Sys.glob(paths)), "/", FALSE)
 }
 
-# So that the folder holds one job's results. Nothing is deleted, since a name does not show for sure
-# who wrote a file.
+# So that the folder holds one job's results. Nothing is deleted, since a name does not show for
+# sure who wrote a file.
 set_aside_stale <- function(paths, inputs, call) {
   output <- dirname(paths[1])
   pattern <- "^(return_levels_.*[.](nc|png)|report[.]html|sites[.]csv)$"
   stale <- file.path(output, setdiff(list.files(output, pattern), basename(paths)))
   stale <- Filter(function(path) {
-    is_list_of_sites <- is_csv_path(path) && !identical(readBin(path, "raw", 8), charToRaw("climate,"))
+    is_list_of_sites <- is_csv_path(path) &&
+      !identical(readBin(path, "raw", 8), charToRaw("climate,"))
     !is_list_of_sites && !normalizePath(path, "/", FALSE) %in% inputs
   }, stale)
   if (length(stale) > 0) {
     aside <- make_folder(unused_folder(file.path(output, ".finerain-replaced")), call)
     file.rename(stale, file.path(aside, basename(stale)))
-    inform_finerain("Moved {.file {basename(stale)}} of an earlier job to {.file {aside}}.", "stale")
+    inform_finerain(
+      "Moved {.file {basename(stale)}} of an earlier job to {.file {aside}}.", "stale"
+    )
   }
 }
 
@@ -83,7 +86,8 @@ write_job <- function(job, files, call) {
       FALSE, call
     )
     sheet <- level_sheet(job$levels, climate, title)
-    write_atomically(files$maps[[climate]], FALSE, function(path) save_sheet(sheet, path, call = call), call)
+    draw <- function(path) save_sheet(sheet, path, call = call)
+    write_atomically(files$maps[[climate]], FALSE, draw, call)
   }
   write_rds(job$model, files$model, FALSE, call)
   write_csv(job$screened, files$screened, FALSE, call)

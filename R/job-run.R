@@ -62,8 +62,8 @@
 #' @param restore Rows of an earlier job's `screened.csv` whose values are right after all: a data
 #'   frame, the path of a CSV file, or `NULL`.
 #' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
-#'   `changes` from the training climate; the tables of `sites` and of what was `screened`; with a report, the `validation` and
-#'   each climate's `gaps`; and the paths of the `files`.
+#'   `changes` from the training climate; the tables of `sites` and of what was `screened`; with a
+#'   report, the `validation` and each climate's `gaps`; and the paths of the `files`.
 #' @examples
 #' region <- example_fields()
 #' output <- tempfile()
@@ -100,7 +100,9 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     model = model, period = sort(unique(period)), conf_level = conf_level,
     restore = job_restored(restore, call)
   )
-  inputs <- without_screening_messages(open_job_inputs(fine, coarse, elevation, climates, options, call))
+  inputs <- without_screening_messages(
+    open_job_inputs(fine, coarse, elevation, climates, options, call)
+  )
   inputs$sites <- job_sites(sites, first_field(inputs$fine)$grid, call)
 
   warnings <- character()

@@ -22,8 +22,9 @@ dry_slopes <- function(variate, parameters) {
 
 # G to the power of the wet share is a GEV, and has the same upper tail.
 dry_as_gev <- function(parameters) {
-  peaks <- cbind(threshold = parameters[, 1], rate = 1 - parameters[, 4], parameters[, 2:3, drop = FALSE])
-  gev <- gpd_as_gev(peaks)
+  gev <- gpd_as_gev(cbind(
+    threshold = parameters[, 1], rate = 1 - parameters[, 4], parameters[, 2:3, drop = FALSE]
+  ))
   reorder <- function(slopes) cbind(slopes[, c(1, 3, 4), drop = FALSE], -slopes[, 2])
   list(parameters = gev$parameters, slopes = lapply(gev$slopes, reorder))
 }
@@ -35,12 +36,13 @@ dry_law <- function() {
       exceedance <- ifelse(value <= 0, 1, -expm1(-exp(-gev_law$probability(value, parameters))))
       -log(-log1p(-(1 - parameters[, 4]) * exceedance))
     },
-    as_gev = dry_as_gev, extras = list(dry = list(title = "share of blocks without rain", units = "1"))
+    as_gev = dry_as_gev,
+    extras = list(dry = list(title = "share of blocks without rain", units = "1"))
   ))
 }
 
-# Whether a row has both zeros and rain, and no value is below 0. A row of zeros alone is more likely
-# the sea, or a gauge that never worked.
+# Whether a row has both zeros and rain, and no value is below 0. A row of zeros alone is more
+# likely the sea, or a gauge that never worked.
 has_dry_blocks <- function(maxima) {
   records <- if (cpp_lowest(maxima) == 0) summarise_records(maxima)
   any(records$zeros > 0 & records$count > 0)
@@ -52,13 +54,15 @@ wet_maxima <- function(maxima) replace(maxima, which(maxima == 0), NA)
 with_dry_share <- function(fit, dry, variance) {
   old <- fit$covariance
   if (!is.null(old)) {
-    fit$covariance <- cbind(old[, 1:3, drop = FALSE], variance, old[, 4:5, drop = FALSE], 0, old[, 6], 0, 0)
-    dimnames(fit$covariance) <- NULL
+    fit$covariance <- unname(cbind(
+      old[, 1:3, drop = FALSE], variance, old[, 4:5, drop = FALSE], 0, old[, 6], 0, 0
+    ))
   }
   fit$coefficients <- cbind(fit$coefficients, dry = dry + 0 * fit$coefficients[, 1])
   fit
 }
 
 dry_share_of <- function(fit) {
-  if ("dry" %in% colnames(fit$coefficients)) fit$coefficients[, "dry"] else 0 * fit$coefficients[, 1]
+  at <- fit$coefficients
+  if ("dry" %in% colnames(at)) at[, "dry"] else 0 * at[, 1]
 }

@@ -13,9 +13,11 @@
 #'   \eqn{F^{-1}(p) \, x / G^{-1}(p)}. Each quantile then changes as the coarse one does. Give
 #'   `predict()` one whole period, such as 2071 to 2100, at a time.
 #'
-#' The empirical mapping stretches a change by its own slope. So the default is `"delta"` for a month
-#' or season of which `predict()` is given 80 steps or more, and `"empirical"` for a shorter spell,
-#' which is no climate. On the training data the two agree.
+#' The empirical mapping stretches a change by its own slope. So the default is `"delta"` for a
+#' month or season of which `predict()` is given 80 steps or more, and `"empirical"` for a shorter
+#' spell, which is no climate. On the training data the two agree, and keep the yearly maxima. On
+#' other years, after 30 years of training whose days do not pair, maxima by month run about 5%
+#' high, since each month's largest values are partly luck.
 #'
 #' Quantiles are of type 8 (see [stats::quantile()]), and linear in between.
 #'
@@ -101,7 +103,8 @@ fit_quantile_map <- function(fine, coarse, method = NULL, by = "month", quantile
       list(meaning = events[[1]]$meaning, averaged = events[[1]]$averaged)
     }), maps = maps
   ))
-  model$screened <- do.call(join_findings, lapply(unname(unlist(c(fine, coarse), FALSE)), `[[`, "screened"))
+  tables <- lapply(unname(unlist(c(fine, coarse), FALSE)), `[[`, "screened")
+  model$screened <- do.call(join_findings, tables)
   check_mapped_cells(model, call)
 }
 
@@ -168,7 +171,9 @@ predict.finerain_quantile_map <- function(object, coarse, members = 1, method = 
   warn_unseen_months(maps[[1]], inputs[[1]])
   warn_outside(maps, inputs, "Their correction is bounded, and is a guess.", call)
   simplify_variables(Map(function(map, f, variable, meaning) {
-    if (!identical(method, "empirical")) map <- with_change(map, f, "coarse", call, !is.null(method))
+    if (!identical(method, "empirical")) {
+      map <- with_change(map, f, "coarse", call, !is.null(method))
+    }
     f$meaning <- meaning$meaning
     f$averaged <- meaning$averaged
     repeat_members(as_variable(mapped_field(map, f, call), variable), members)

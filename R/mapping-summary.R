@@ -1,7 +1,10 @@
 #' @export
 summary.finerain_quantile_map <- function(object, ...) {
   heading <- c(
-    paste0("<quantile map> ", object$method %||% "delta for a climate, else empirical", ", by ", object$by),
+    paste0(
+      "<quantile map> ", object$method %||% "delta for a climate, else empirical",
+      ", by ", object$by
+    ),
     paste0("  ", toString(names(object$maps)), " on ", describe_grid(object$grid))
   )
   variables <- stack_tables(Map(function(map, variable) {

@@ -74,8 +74,8 @@ with_source <- function(map, fields, call) {
   map
 }
 
-# Where the source was all but dry in training, its drizzle would map to the target's storms. So rain
-# above the target's median needs a twentieth of that excess in the source.
+# Where the source was all but dry in training, its drizzle would map to the target's storms. So
+# rain above the target's median needs a twentieth of that excess in the source.
 with_bounded_gain <- function(map) {
   to <- matrix(map$to, map$nodes)
   middle <- ceiling(map$nodes * if (isTRUE(map$follows_tail)) 1 - sqrt(0.5) else 0.5)
@@ -83,7 +83,8 @@ with_bounded_gain <- function(map) {
   least <- (to[map$nodes, ] - to[middle, ]) / 20
   if (any(tops < least, na.rm = TRUE)) {
     floor <- as.vector(sweep(to, 2, to[middle, ])) / 20
-    map$from <- ifelse(rep(tops < least, each = map$nodes) %in% TRUE, pmax(map$from, floor), map$from)
+    was_dry <- rep(tops < least, each = map$nodes) %in% TRUE
+    map$from <- ifelse(was_dry, pmax(map$from, floor), map$from)
   }
   map
 }

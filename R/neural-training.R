@@ -56,8 +56,8 @@ open_checkpoint <- function(path, key, seed, call) {
     inform_finerain("Going on from {.file {path}}.", "resumed")
   }
   save <- function(stages) {
-    saved <- new_stored("finerain_checkpoint", list(key = key[1], seed = state$seed, stages = stages))
-    write_rds(saved, path, TRUE, call, compress = FALSE)
+    saved <- list(key = key[1], seed = state$seed, stages = stages)
+    write_rds(new_stored("finerain_checkpoint", saved), path, TRUE, call, compress = FALSE)
   }
   if (!file.exists(path)) save(list())
   c(state, save = save)

@@ -45,7 +45,9 @@ report_cautions <- function(job) {
   dropped <- sum(job$screened$count[job$screened$action == "left out"])
   c(
     if (dropped > 0) {
-      sprintf("Values of the inputs that screening left out: %s. Check them below.", format_count(dropped))
+      sprintf(
+        "Values of the inputs that screening left out: %s. Check them below.", format_count(dropped)
+      )
     },
     if (isTRUE(setup$coarse$meaning$averaged)) {
       "The coarse input is a mean of fine maxima, which runs higher than a coarse model's own."
@@ -157,10 +159,14 @@ report_diagnostics <- function(model, validation, gaps) {
 
 report_screening <- function(table) {
   if (nrow(table) == 0) {
-    return(html("p", if (is_screened()) "Screening found nothing doubtful." else "Screening was off."))
+    text <- if (is_screened()) "Screening found nothing doubtful." else "Screening was off."
+    return(html("p", text))
   }
   shown <- c("input", "cell", "name", "time", "value", "units", "check", "action", "count")
-  list(html("p", "screened.csv lists them all."), html_table(as.data.frame(table)[shown], most_rows = 50))
+  list(
+    html("p", "screened.csv lists them all."),
+    html_table(as.data.frame(table)[shown], most_rows = 50)
+  )
 }
 
 report_records <- function(model, validation, gaps) {

@@ -18,7 +18,9 @@ contradicted_maxima <- function(depths, sizes, seconds, is_faulty) {
       # Rain does not keep one rate for hours.
       is_steady <- times >= 4 & seconds[long] >= 8 * 3600 & abs(growth / times - 1) < 0.005 &
         sizes[, long] > 1.5
-      if (isTRUE(mean(is_steady, na.rm = TRUE) < 0.05)) mark(is_steady, short:length(seconds), "stuck")
+      if (isTRUE(mean(is_steady, na.rm = TRUE) < 0.05)) {
+        mark(is_steady, short:length(seconds), "stuck")
+      }
     }
   }
   replace(checks, is.na(depths), NA)

@@ -88,7 +88,8 @@ stuck_years <- function(records) {
     years <- which(records$values[cell, ] > 0)
     runs <- rle(records$values[cell, years])
     levels <- sort(unique(runs$values))
-    tie <- max(min(diff(levels)) / (3 * stats::IQR(runs$values)), mean(duplicated(runs$values)) / 10)
+    resolution <- min(diff(levels)) / stats::IQR(runs$values)
+    tie <- max(resolution / 3, mean(duplicated(runs$values)) / 10)
     is_stuck <- runs$lengths >= 4 & tie^(runs$lengths - 1) < 1e-6
     if (any(is_stuck)) suspects(cell, years[rep(is_stuck, runs$lengths)], "stuck")
   }))

@@ -34,7 +34,8 @@ neighbours_of <- function(places, cells, count = 8, within = Inf) {
   sides <- places$shape
   column <- outer((cells - 1) %% sides[1], c(-1, 1, 0, 0, -1, 1, -1, 1), `+`)
   row <- outer((cells - 1) %/% sides[1], c(0, 0, -1, 1, -1, -1, 1, 1), `+`)
-  ifelse(column < 0 | column >= sides[1] | row < 0 | row >= sides[2], NA, column + sides[1] * row + 1)
+  is_beyond <- column < 0 | column >= sides[1] | row < 0 | row >= sides[2]
+  ifelse(is_beyond, NA, column + sides[1] * row + 1)
 }
 
 # `x` has a value a cell.

@@ -36,7 +36,9 @@ odd_sites <- function(records) {
     years <- which(is.finite(size) & size >= 2.2)
     if (isTRUE(is_gross[i])) {
       # What is left may be of the right scale, unless it is too little to tell.
-      if (records$count[cells[i]] - length(years) < 3) years <- which(records$values[cells[i], ] > 0)
+      if (records$count[cells[i]] - length(years) < 3) {
+        years <- which(records$values[cells[i], ] > 0)
+      }
       suspects(cells[i], years, "scale")
     } else if (is_exposed[i] && length(years) >= 3 && stats::median(size[years]) >= 2.8) {
       suspects(cells[i], years, "scale")

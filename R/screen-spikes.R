@@ -36,7 +36,8 @@ pooled_tail <- function(records) {
 
 spikes <- function(records) {
   floor <- 0.05 * world_record(records$seconds)
-  cells <- which(records$highest > floor & (records$highest > 4 * records$median | records$count < 3))
+  has_lead <- records$highest > 4 * records$median | records$count < 3
+  cells <- which(records$highest > floor & has_lead)
   tail <- if (length(cells) > 0) pooled_tail(records)
   if (is.null(tail)) {
     return(NULL)
@@ -44,7 +45,8 @@ spikes <- function(records) {
   around <- row_medians(values_around(records$median, neighbours_of(records$places, cells)))
   own <- ifelse(records$count[cells] >= 3, records$median[cells], 1.5 * around)
   typical <- pmax(own, around, na.rm = TRUE)
-  found <- marked_suspects(records$values[cells, , drop = FALSE] > pmax(4 * typical, floor), cells, "")
+  is_high <- records$values[cells, , drop = FALSE] > pmax(4 * typical, floor)
+  found <- marked_suspects(is_high, cells, "spike")
   if (is.null(found)) {
     return(NULL)
   }
@@ -61,13 +63,13 @@ spikes <- function(records) {
   # gauge's other faults.
   is_denied <- isTRUE(tail$correlation > 0.5) & rowSums(!is.na(nearby)) >= 4 & highest < 2 &
     has_close_neighbours(records, found)
-  faults <- records$found$cell[records$found$check %in% c("spike", "scale") & records$found$is_dropped]
+  earlier <- records$found
+  faults <- earlier$cell[earlier$check %in% c("spike", "scale") & earlier$is_dropped]
   is_faulty <- found$cell %in% faults[duplicated(faults)]
   odds <- chance * ifelse(is_denied %in% TRUE, 0.02, 1) * ifelse(is_faulty, 0.002, 1)
   is_implausible <- odds < 1 / spike_rarity |
     tail$count < 300 & stands_alone(records, found$cell, value, size)
 
-  found$check <- "spike"
   found$is_dropped <- is_implausible & !is_confirmed
   found[found$is_dropped | chance < 1 / spike_rarity | tail$count < 300 & size >= 10, ]
 }

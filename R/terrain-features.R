@@ -19,7 +19,10 @@ as_layer <- function(field, fine_grid, arg, call, screen = screened) {
   }
   values <- layer_at(layer, fine_grid)
   if (all(is.na(values))) abort_no_overlap(arg, layer$grid, "`fine`", fine_grid, call)
-  if (is.null(fine_grid$shape)) layer else replace(layer, c("grid", "values"), list(fine_grid, values))
+  if (is.null(fine_grid$shape)) {
+    return(layer)
+  }
+  replace(layer, c("grid", "values"), list(fine_grid, values))
 }
 
 elevation_layer <- function(elevation, fine_grid, arg, call) {

@@ -4,8 +4,8 @@
 screen_rain.default <- function(x, ...) {
   call <- rlang::current_env()
   found <- without_screening_messages(if (is_plain_list(x)) {
-    parts <- split_durations(x)
-    do.call(join_findings, unname(lapply(screened_durations(parts, TRUE, call)$durations, screen_rain)))
+    parts <- screened_durations(split_durations(x), TRUE, call)
+    do.call(join_findings, unname(lapply(parts$durations, screen_rain)))
   } else if (is.character(x) || inherits(x, c("SpatRaster", "stars"))) {
     screen_rain(coerce_field(x))
   } else {
@@ -36,7 +36,10 @@ screened_series <- function(x, call) {
       finerain_error_blocks = function(error) NULL, finerain_error_time = function(error) NULL
     )
   }
-  if (is.null(maxima)) with_screen_closed(screened(x, call), call) else as_maxima(maxima, "x", call, TRUE)
+  if (is.null(maxima)) {
+    return(with_screen_closed(screened(x, call), call))
+  }
+  as_maxima(maxima, "x", call, TRUE)
 }
 
 #' @export
@@ -45,8 +48,8 @@ screen_rain.finerain_model <- function(x, ...) x$screened %||% no_findings
 #' @export
 screen_rain.finerain_downscaler <- function(x, ...) {
   setup <- x$setup
-  inputs <- c(list(fine = setup, coarse = setup$coarse, elevation = setup$terrain), setup$covariates)
-  findings_by_input(lapply(inputs, `[[`, "screened"))
+  inputs <- list(fine = setup, coarse = setup$coarse, elevation = setup$terrain)
+  findings_by_input(lapply(c(inputs, setup$covariates), `[[`, "screened"))
 }
 
 #' @export

@@ -148,7 +148,8 @@ drop1.finerain_gam <- function(object, scope = NULL, ...) {
     formulas$location <- rlang::new_formula(as.name(response), formulas$location[[2]], globalenv())
     cluster <- object[["cluster"]][used] %||% held_clusters(object)
     suppressMessages(rlang::exec(
-      "fit_gev_gam", formulas, data, object$link, cluster, !!!object$settings[c("method", "shape_prior")]
+      "fit_gev_gam", formulas, data, object$link, cluster,
+      !!!object$settings[c("method", "shape_prior")]
     ))
   })
 }

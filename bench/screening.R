@@ -16,7 +16,8 @@ with_values <- function(f, values) {
 values_of <- function(f) matrix(as.array(f), nrow(field_coords(f)))
 
 map_of <- function(fine, coarse, terrain) {
-  quietly(return_level(fit_gev_downscaler(fine, coarse, terrain, uncertainty = FALSE), 100)$estimate)
+  model <- quietly(fit_gev_downscaler(fine, coarse, terrain, uncertainty = FALSE))
+  quietly(return_level(model, 100)$estimate)
 }
 
 # The largest change, in percent, outside the `spoiled` cells; Inf if no map comes out.
@@ -30,11 +31,15 @@ cases <- function() {
     list(fine = shared$network_maxima(name, minutes), terrain = shared$network_terrain(name))
   }
   grid <- function(folder, fine, factor) {
-    list(fine = load_field(fine), terrain = shared$real_field(folder, "elevation.nc"), factor = factor)
+    terrain <- shared$real_field(folder, "elevation.nc")
+    list(fine = load_field(fine), terrain = terrain, factor = factor)
   }
-  names <- c("ireland", "tasmania", "trentino", "wupper", "canada", "norway_south", "southwest_england")
+  names <- c(
+    "ireland", "tasmania", "trentino", "wupper", "canada", "norway_south", "southwest_england"
+  )
   swiss <- shared$real_path("gauges", c("swiss_maxima.csv", "swiss_stations.csv"))
-  racmo <- quietly(block_maxima(shared$real_field("racmo", "pr_1983-2002.nc"), months = c(12, 1, 2)))
+  winters <- shared$real_field("racmo", "pr_1983-2002.nc")
+  racmo <- quietly(block_maxima(winters, months = c(12, 1, 2)))
   ecearth <- read_field(shared$real_path("ecearth", "maxima.nc"), duration = "1 day")
   c(lapply(stats::setNames(nm = names), network), list(
     swiss = list(
@@ -54,7 +59,9 @@ case_map <- function(case, fine = case$fine, terrain = case$terrain) {
 faults <- list(
   `-99` = function(x, cell, years) replace(x, cbind(cell, years[2]), -99),
   `9999` = function(x, cell, years) replace(x, cbind(cell, years[2]), 9999),
-  spike = function(x, cell, years) replace(x, cbind(cell, years[2]), 20 * stats::median(x[cell, years])),
+  spike = function(x, cell, years) {
+    replace(x, cbind(cell, years[2]), 20 * stats::median(x[cell, years]))
+  },
   zeros = function(x, cell, years) replace(x, cbind(cell, years[1:3]), 0),
   tenths = function(x, cell, years) replace(x, cbind(cell, years), 10 * x[cell, years]),
   inches = function(x, cell, years) replace(x, cbind(cell, years), x[cell, years] / 25.4),
@@ -122,7 +129,8 @@ series <- function() {
   tidy <- shared$network_maxima("wupper")
   faulty <- which(rowSums(!is.na(values_of(raw))) != rowSums(!is.na(values_of(tidy))))
   moves$`wupper, the raw table` <- c(
-    largest_move(wupper(raw), wupper(tidy), faulty), unscreened(largest_move(wupper(raw), wupper(tidy), faulty))
+    largest_move(wupper(raw), wupper(tidy), faulty),
+    unscreened(largest_move(wupper(raw), wupper(tidy), faulty))
   )
   shared$print_table(
     data.frame(fault = names(moves), screened = sapply(moves, `[`, 1), off = sapply(moves, `[`, 2)),
@@ -137,7 +145,8 @@ clean <- function() {
     counts <- table(dropped$check)
     moves <- 100 * abs(case_map(case) / unscreened(case_map(case)) - 1)
     data.frame(
-      maxima = sum(!is.na(as.array(case$fine))), `left out` = toString(paste(counts, names(counts))),
+      maxima = sum(!is.na(as.array(case$fine))),
+      `left out` = toString(paste(counts, names(counts))),
       median = stats::median(moves, na.rm = TRUE), largest = max(moves, na.rm = TRUE),
       check.names = FALSE
     )
@@ -163,15 +172,18 @@ alarms <- function(draws = 60) {
   }
   sources <- list(
     `ecearth, 30 years at a time` = function(draw) subset(ecearth, steps = 30 * (draw - 1) + 1:30),
-    `shape 0.2, independent gauges` = simulated(0.2, 0.01), `shape 0.2, shared storms` = simulated(0.2, 40),
-    `shape 0.35, independent gauges` = simulated(0.35, 0.01), `shape 0.35, shared storms` = simulated(0.35, 40)
+    `shape 0.2, independent gauges` = simulated(0.2, 0.01),
+    `shape 0.2, shared storms` = simulated(0.2, 40),
+    `shape 0.35, independent gauges` = simulated(0.35, 0.01),
+    `shape 0.35, shared storms` = simulated(0.35, 40)
   )
   rows <- lapply(sources, function(source) {
     totals <- rowSums(vapply(seq_len(draws), function(draw) {
       f <- source(draw)
       found <- screen_rain(f)
       lost <- sum(found$action == "left out")
-      shift <- if (lost > 0) mean(map_of(f, NULL, NULL) / unscreened(map_of(f, NULL, NULL)) - 1) else 0
+      shift <- 0
+      if (lost > 0) shift <- mean(map_of(f, NULL, NULL) / unscreened(map_of(f, NULL, NULL)) - 1)
       c(prod(dim(f)), lost, shift)
     }, numeric(3)))
     data.frame(

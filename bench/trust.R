@@ -25,7 +25,8 @@ independent_levels <- function(model, fine) {
   sites <- finerain:::recorded_features(model$setup, "scaled", NULL)
   formulas <- model$spec$formulas
   formulas$location <- stats::update(formulas$location, rain ~ .)
-  fit <- fit_gev_gam(formulas, data.frame(sites, rain = c(as.array(fine)), row.names = NULL), "log")
+  table <- data.frame(sites, rain = c(as.array(fine)), row.names = NULL)
+  fit <- fit_gev_gam(formulas, table, "log", cluster = FALSE)
   return_level(fit, 50, 0.9, newdata = sites)
 }
 

@@ -115,7 +115,9 @@ quantile_mapping <- function(by) {
       list(matrices = x, fields = fields)
     },
     ours = function(x) {
-      model <- fit_quantile_map(x$fields$fine, x$fields$past, by = by)
+      model <- fit_quantile_map(
+        x$fields$fine, x$fields$past, method = "empirical", by = by, quantiles = 101
+      )
       as.array(suppressWarnings(predict(model, x$fields$new)))
     },
     answer = function(mapped, x) as.vector(t(mapped)),

@@ -197,7 +197,9 @@ test_that("a storm between gaps counts at every duration, whether steps are miss
   rain <- replace(numeric(8760), c(992, 1000:1005), 10)
   time <- hours("2001-01-01", 8760)
   gaps <- c(995, 1010)
-  fields <- list(as_field(replace(rain, gaps, NA), time = time), as_field(rain[-gaps], time = time[-gaps]))
+  fields <- list(
+    as_field(replace(rain, gaps, NA), time = time), as_field(rain[-gaps], time = time[-gaps])
+  )
   for (f in fields) {
     maxima <- block_maxima(f, duration = c("6 hours", "13 hours", "14 hours", "1 day"))
     expect_equal(unname(vapply(maxima, field_vector, 1)), c(60, 60, 70, 70))

@@ -26,7 +26,8 @@ test_that("running totals are read as stored, refused as rain, and differenced o
 
 test_that("amounts per step are not mistaken for running totals", {
   withr::local_seed(2)
-  for (values in list(random_rain(3, 2, 96), array(1:576 / 8, c(3, 2, 96)), array(2, c(3, 2, 96)))) {
+  shape <- c(3, 2, 96)
+  for (values in list(random_rain(shape), array(1:576 / 8, shape), array(2, shape))) {
     f <- read_field(local_rain_file(values, hourly_axis(1:96)))
     expect_equal(sum(as.array(coarsen(f, time = 24))), sum(values))
   }

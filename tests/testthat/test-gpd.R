@@ -90,7 +90,8 @@ test_that("by default a storm counts once, and a sample of peaks counts whole", 
   for (x in list(spells, daily_field(spells, as.Date("2000-01-01") + seq_along(spells)))) {
     expect_equal(c(fit_gpd(x, 20)$peaks), storms[storms > 20])
   }
-  hourly <- as_field(c(rbind(storms, 0, 0, storms / 2, matrix(0, 44, 2000))), time = hours("2001-01-01", 96000))
+  bursts <- c(rbind(storms, 0, 0, storms / 2, matrix(0, 44, 2000)))
+  hourly <- as_field(bursts, time = hours("2001-01-01", 96000))
   expect_equal(fit_gpd(hourly, 10)$count, sum(storms > 10))
   expect_equal(fit_gpd(storms, 20)$count, sum(storms > 20))
   expect_equal(fit_gpd(sort(storms), 20, years = 30)$count, sum(storms > 20))
@@ -168,10 +169,11 @@ test_that("one bad cell does not stop the others, and bad input names its cause"
 })
 
 test_that("winters that are often missing still belong to the year, with a warning", {
+  withr::local_seed(1)
   dates <- days("1951-01-01", "2000-12-31")
   rain <- rexp(length(dates), 0.1)
   rain[dates < "1991-01-01" & !as.POSIXlt(dates)$mon %in% 4:9] <- NA
-  expect_warning(fit <- fit_gpd(as_field(rain, time = dates), 30), "Nov-Apr")
+  expect_warning(fit <- fit_gpd(as_field(rain, time = dates), 30, run = 0), "Nov-Apr")
   expect_equal(as.data.frame(fit)$rate, 365.25 * exp(-3), tolerance = 0.1)
   expect_output(print(fit_gpd(rexp(2000), 2)), "365.25 values a year")
 })

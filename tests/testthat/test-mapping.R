@@ -35,7 +35,8 @@ test_that("empirical mapping matches qmap, for rain and for temperature", {
 test_that("each cell and month has its own mapping, after bilinear interpolation", {
   skip_if_not_installed("qmap")
   region <- lapply(example_fields()[c("fine", "coarse")], subset, years = 1981:1988)
-  found <- as.array(predict(fit_quantile_map(region$fine, region$coarse, quantiles = 101), region$coarse))
+  model <- fit_quantile_map(region$fine, region$coarse, quantiles = 101)
+  found <- as.array(predict(model, region$coarse))
   smooth <- as.array(regrid(region$coarse, region$fine))[7, 15, ]
   march <- substr(field_times(region$fine), 6, 7) == "03"
   peer <- qmap::fitQmapQUANT(as.array(region$fine)[7, 15, march], smooth[march])
@@ -225,16 +226,25 @@ test_that("by default, mapping keeps yearly maxima and the coarse change, and is
   }
   yearly <- function(values) mean(apply(array(values, c(20, 365, 30)), c(1, 3), max))
   fine <- draw(0.15, 6, 0.4)
-  model <- fit_quantile_map(gauge_series(fine), gauge_series(draw(0.02, 3, 0.6)))
+  past <- draw(0.02, 3, 0.6)
+  model <- fit_quantile_map(gauge_series(fine), gauge_series(past))
+  expect_equal(yearly(mapped(model, past)), yearly(fine), tolerance = 0.03)
   other <- draw(0.02, 3, 0.6)
   now <- mapped(model, other)
-  expect_equal(yearly(now), yearly(fine), tolerance = 0.03)
+  # In other years, a maximum over months also picks out the luck of each month's table.
+  expect_equal(yearly(now), yearly(fine), tolerance = 0.07)
   later <- mapped(model, 1.2 * other)
-  expect_equal(c(mean(later) / mean(now), yearly(later) / yearly(now)), c(1.2, 1.2), tolerance = 0.01)
+  changes <- c(mean(later) / mean(now), yearly(later) / yearly(now))
+  expect_equal(changes, c(1.2, 1.2), tolerance = 0.01)
+  steeper <- other^1.1
+  expect_equal(
+    yearly(mapped(model, steeper)) / yearly(now), yearly(steeper) / yearly(other), tolerance = 0.01
+  )
 
   storms <- replace(wet_series(900, 0.1), 5, 104)
   for (drizzle in c(0, 0.04)) {
-    dry <- fit_quantile_map(gauge_series(storms), gauge_series(drizzle * (runif(900) < 0.05)), by = "year")
+    source <- gauge_series(drizzle * (runif(900) < 0.05))
+    dry <- fit_quantile_map(gauge_series(storms), source, by = "year")
     expect_lt(max(mapped(dry, c(0.05, numeric(29)))), 5)
     expect_lt(max(mapped(dry, c(0.05, numeric(899)))), 5)
   }

@@ -101,6 +101,14 @@ test_that("what is made says which release made it, and what is upgraded is in t
   expect_equal(tidy(old), tidy(new))
 })
 
+test_that("a downscaler of format 1 keeps its cells' statuses, and has screened nothing", {
+  old <- readRDS(fixtures[["downscaler"]])$arguments[[1]]
+  expect_identical(old$format, 1L)
+  expect_identical(reopen(old)$setup$statuses, old$setup$screened)
+  expect_identical(nrow(screen_rain(old)), 0L)
+  expect_identical(nrow(screen_rain(update(old, model = "coarse", uncertainty = FALSE))), 0L)
+})
+
 test_that("a network's weights go by the names of their layers, in any order", {
   model <- barely_trained(tiny_fit())
   weights <- model$networks$residual_weights

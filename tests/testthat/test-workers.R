@@ -58,6 +58,20 @@ test_that("maxima and fits are the same on two workers, however they are cut", {
   ))
 })
 
+test_that("workers screen as this process does, or not at all", {
+  rain <- subset(example_fields()$coarse, years = 1981:1987)
+  rain$source$values[c(500, 40000, 60001)] <- c(900, -9999, 2016)
+  spoiled <- read_field(written(rain, withr::local_tempdir(), "spoiled"))
+  maxima <- function(f = spoiled) quiet_maxima(f)
+  found <- screen_rain(spoiled)
+  expect_setequal(found$value, c(900, -9999, 2016))
+  expect_same_on_workers(list(
+    screened = maxima, averaged = function() maxima(quietly(coarsen(spoiled, 2))),
+    restored = function() maxima(restore_rain(spoiled, found[found$value == 900, ])),
+    off = function() unscreened(maxima())
+  ))
+})
+
 test_that("folds, searches and members are the same on two workers", {
   region <- small_region()
   maxima <- lapply(region[1:2], block_maxima)
