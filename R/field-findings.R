@@ -142,6 +142,7 @@ are_restored <- function(f, table, step) {
   if (is.null(wanted)) {
     return(FALSE)
   }
+  wanted <- with_exact_places(wanted, grid_coords(f$grid))
   key <- function(rows, when) {
     label <- ifelse(is.na(rows$name), rows$cell, rows$name)
     position <- sprintf("%.9g %.9g", as.double(rows$x), as.double(rows$y))
@@ -158,6 +159,20 @@ are_restored <- function(f, table, step) {
   everywhere <- steps[is.na(wanted$cell)]
   key(table, table$time) %in% key(wanted, wanted$time) | key(table, step) %in% key(wanted, steps) |
     step %in% everywhere[!is.na(everywhere)]
+}
+
+# A spreadsheet rounds coordinates. So a row is also known by its name, or by a cell that is about
+# where the row says.
+with_exact_places <- function(rows, coords) {
+  is_near <- function(axis) {
+    given <- as.double(rows[[axis]])
+    abs(coords[[axis]][as.double(rows$cell)] - given) <= 1e-4 * abs(given)
+  }
+  by_cell <- ifelse(is_near("x") & is_near("y"), rows$cell, NA)
+  cell <- fill_missing(match(rows$name, coords$name, incomparables = NA), by_cell)
+  known <- which(!is.na(cell))
+  for (axis in c("x", "y")) rows[[axis]][known] <- coords[[axis]][cell[known]]
+  rows
 }
 
 # `f` with these findings on record. Those that are new get a message.

@@ -22,7 +22,8 @@ update.finerain_gam <- function(object, formula = NULL, ..., data = NULL) {
       if (is_field(data)) data <- without_screening_messages(as_maxima(data, is_pooled = TRUE))
       y <- gam_response(object$formulas$location, gam_table(data), NULL)
       codes <- if (!is_field(data) && is_screened()) lone_codes(y)
-      identical(replace(y, c(codes, which(y == 0 & is.na(object$maxima))), NA), object$maxima)
+      zeros <- intersect(which(y == 0), which(is.na(object$maxima)))
+      identical(replace(y, c(codes, zeros), NA), object$maxima)
     })
   }
   settings[names(changes)] <- changes

@@ -138,12 +138,27 @@ job_restored <- function(rows, call) {
     names(table) <- tolower(names(table))
     check_findings(table, "restore", call)
     table <- with_numbers(table, c("cell", "x", "y"), NULL, NULL, call)
-    table <- check_findings(table, "restore", call)
-    table$name <- sub("^'([=+@-])", "\\1", table$name)
-    dated <- !is.na(table$time)
-    table$time[dated] <- year_first(table$time[dated], NULL, call)
-    table
+    rows <- check_findings(table, "restore", call)
+    rows$name <- sub("^'([=+@-])", "\\1", rows$name)
+    dated <- !is.na(rows$time)
+    rows$time[dated] <- year_first(rows$time[dated], NULL, call)
+    bad <- which(dated & !grepl("^[0-9]{4}([-/]|[0-9]{4}|$)", rows$time))
+    if (length(bad) > 0) {
+      advice <- "Write it as {.file screened.csv} does, such as {.val 2001-12-31T00:00:00}."
+      abort_cell(table, "time", bad[1], "is not a date with a four-digit year", advice, call)
+    }
+    rows
   })
+}
+
+warn_unrestored <- function(rows, screened) {
+  count <- sum(screened$action != "left out")
+  if (NROW(rows) > count && is_screened()) {
+    warn_finerain(c(
+      "{.arg restore} has {nrow(rows)} row{?s}, but only {count} {?was/were} found and put back.",
+      i = "Compare their places and times with those in {.file screened.csv}."
+    ), "restore")
+  }
 }
 
 # Terrain files often reach far past a network, where its gauges say nothing.

@@ -119,6 +119,7 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   job <- noting_warnings(fit_job(maxima, inputs, options, stages$run))
   job$screened <- job_findings(job)
   report_findings(job$screened)
+  noting_warnings(warn_unrestored(options$restore, job$screened))
   job$files <- unlist(files, use.names = FALSE)
   if (report) {
     cli::cli_inform("Validating the model, for the report.")

@@ -39,9 +39,9 @@ in a block is \code{NA} there.}
 water years. \code{NULL} is January, or the month that keeps \code{months} together.}
 
 \item{sliding_factor}{Numbers, or \code{NULL}. Maxima of fixed steps, such as calendar days, run lower
-than those of a window that slides freely. One number is the factor for a single step, for which
-1.13 is customary; a window of \eqn{n} steps gets \eqn{1/n} of that correction. Or give one
-for each duration. The maxima are then recorded as sliding.}
+than those of a window that slides freely. One number is the factor for a single step, for
+which 1.13 is customary; a window of \eqn{n} steps gets \eqn{1/n} of that correction. Or give
+one for each duration. The maxima are then recorded as sliding.}
 }
 \value{
 A field in memory, in mm if it is rain, which records what its maxima mean and when they

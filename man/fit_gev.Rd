@@ -54,7 +54,7 @@ Each cell is fitted alone, and its maxima are taken to be independent and alike 
 For a trend, or to pool cells, see \code{\link[=fit_gev_gam]{fit_gev_gam()}}.
 
 The maxima are \link[=screen_rain]{screened} first. Zeros that remain are blocks without rain in a dry
-climate. The GEV is then that of the other blocks, and the fit has a fourth parameter, their share
+climate. The GEV is then that of the other blocks, and \code{as.data.frame()} also gives their share,
 \code{dry}: \eqn{P(Y \le y) = p + (1 - p) F(y)}. Levels and periods allow for it. Scores and the
 parameters in a file are those of the GEV with the same upper tail, \eqn{F^{1 - p}}.
 }

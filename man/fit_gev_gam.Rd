@@ -24,10 +24,10 @@ with the maxima in \code{value}, and \code{year} as a number.}
 
 \item{link}{A string: \code{"identity"} or \code{"log"}, the link of the location.}
 
-\item{cluster}{The name of a column, a one-sided formula or a vector with a value a row, that says
-which rows belong together; \code{FALSE} for independent rows; or \code{NULL}. Then a field of several
-cells is clustered by year. A data frame gets the sandwich covariance over its column \code{year} or
-\code{time}, if the residuals show that such rows share their storms.}
+\item{cluster}{The name of a column, a one-sided formula or a vector with a value a row, that
+says which rows belong together; \code{FALSE} for independent rows; or \code{NULL}. Then a field of
+several cells is clustered by year. A data frame gets the sandwich covariance over its column
+\code{year} or \code{time}, if the residuals show that such rows share their storms.}
 
 \item{blocks_per_year}{A number: how many blocks, each with its maximum, make a year. A
 field knows its own.}
@@ -64,7 +64,8 @@ Neighbouring sites share storms, so their maxima are not independent. A fit that
 too rough, and its intervals are far too narrow. With \code{cluster}, usually the year, the
 covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
 which the clusters inflate the variance of its coefficients. \code{AIC()} is then the composite
-likelihood criterion, whose count of parameters is inflated likewise.
+likelihood criterion, whose count of parameters is inflated likewise. That estimate runs low,
+so with \eqn{G} clusters its excess over the plain count is raised by the share \eqn{20 / G}.
 
 The maxima are \link[=screen_rain]{screened} first. One that lies so far below the rest that the sample
 has under a 1\% chance of any such, counts as if it lay at that limit, so it cannot bend the

@@ -68,9 +68,11 @@ training, and \eqn{H} that of the field given to \code{predict()}:
 \code{predict()} one whole period, such as 2071 to 2100, at a time.
 }
 
-The empirical mapping stretches a change by its own slope. So the default is \code{"delta"} for a month
-or season of which \code{predict()} is given 80 steps or more, and \code{"empirical"} for a shorter spell,
-which is no climate. On the training data the two agree.
+The empirical mapping stretches a change by its own slope. So the default is \code{"delta"} for a
+month or season of which \code{predict()} is given 80 steps or more, and \code{"empirical"} for a shorter
+spell, which is no climate. On the training data the two agree, and keep the yearly maxima. On
+other years, after 30 years of training whose days do not pair, maxima by month run about 5\%
+high, since each month's largest values are partly luck.
 
 Quantiles are of type 8 (see \code{\link[stats:quantile]{stats::quantile()}}), and linear in between.
 }

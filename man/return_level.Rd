@@ -31,7 +31,7 @@ downscaler's prediction.}
 
 \item{method}{A string: \code{"delta"}, \code{"profile"} or \code{"bootstrap"}; or \code{NULL} for the fit's default.}
 
-\item{replicates}{A whole number: the samples of the bootstrap.}
+\item{replicates}{A whole number: the samples of the bootstrap or of a pivotal interval.}
 
 \item{recurrence}{A flag: let a period be the mean time between events above the level, as is
 usual for peaks over a threshold? That is about half a year less, and may be under 1.}
@@ -65,9 +65,11 @@ where the truth is not, so with short records its upper end is too low.
 \item \code{"bootstrap"}: bias-corrected percentiles of the levels refitted to samples from each fit.
 }
 
-The default for L-moments and for an additive model follows the level along the delta method's
-line through the parameters, and so leans upward. A downscaler has one method of its own, a jackknife
-over years; see \code{\link[=predict.finerain_downscaler]{predict.finerain_downscaler()}}.
+The default for L-moments is a pivotal interval: the middle levels of the laws that turn
+simulated samples into ones with the observed L-moments. It is the same every time, and holds the
+truth more often than the bootstrap. The default for an additive model follows the level along
+the delta method's line through the parameters, and so leans upward. A downscaler has one method
+of its own, a jackknife over years; see \code{\link[=predict.finerain_downscaler]{predict.finerain_downscaler()}}.
 }
 
 \section{Several durations}{

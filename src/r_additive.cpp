@@ -42,7 +42,8 @@ Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
   return Rcpp::List::create(_["converged"] = fit.converged, _["iterations"] = fit.iterations,
                             _["log_likelihood"] = fit.log_likelihood,
                             _["coefficients"] = fit.coefficients, _["covariance"] = fit.covariance,
-                            _["edf"] = fit.edf, _["smoothing"] = fit.smoothing, _["freedom"] = fit.freedom, _["floored"] = fit.floored);
+                            _["edf"] = fit.edf, _["smoothing"] = fit.smoothing,
+                            _["freedom"] = fit.freedom, _["floored"] = fit.floored);
 }
 
 // `columns` is a list of double vectors, each of length `count`.

@@ -195,9 +195,12 @@ Rcpp::List cpp_block_maxima(const Rcpp::List& plan, const Rcpp::List& blocks,
                             const std::vector<int>& widths, const Rcpp::List& context) {
   fr::Session session = as_session(context);
   const fr::StreamPtr stream = as_stream(session, plan);
-  const fr::Blocks layout{view_integers(blocks["block_of_step"]), view_doubles(blocks["start"]),
-                          view_doubles(blocks["end"]), view_doubles(blocks["least_coverage"]),
-                          blocks["separation"], blocks["bridges_gaps"]};
+  const fr::Blocks layout{view_integers(blocks["block_of_step"]),
+                          view_doubles(blocks["start"]),
+                          view_doubles(blocks["end"]),
+                          view_doubles(blocks["least_coverage"]),
+                          blocks["separation"],
+                          blocks["bridges_gaps"]};
   const std::size_t size =
       stream->shape().cells * layout.least_coverage.size * stream->shape().members;
   Rcpp::List results;

@@ -103,7 +103,7 @@ Rcpp::List cpp_fit_law(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMa
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::CharacterVector cpp_sample_statuses(const Rcpp::NumericMatrix& maxima,
-                                        const Rcpp::List& context) {
+                                          const Rcpp::List& context) {
   std::vector<fr::FitStatus> status(maxima.nrow());
   fr::screen_grid(as_context(context), as_table(maxima), status.data());
   return status_names(status);

@@ -69,8 +69,9 @@ std::size_t AdditiveLikelihood::count_below_floor() const {
   std::size_t count = 0;
   for (std::size_t group = 0; group < data_.groups(); ++group) {
     const double floor = floor_of(gev_of(group));
-    count += std::count_if(data_.values + data_.firsts[group], data_.values + data_.firsts[group + 1],
-                           [floor](double value) { return value < floor; });
+    count +=
+        std::count_if(data_.values + data_.firsts[group], data_.values + data_.firsts[group + 1],
+                      [floor](double value) { return value < floor; });
   }
   return count;
 }

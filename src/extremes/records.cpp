@@ -25,7 +25,11 @@ void summarise_records(const Context& context, const Table& values, const Output
     };
     const std::array summary = {static_cast<double>(sample.size()),
                                 static_cast<double>(count - sample.size()),
-                                at(0), at(0.1), at(0.5), at(1), repeats};
+                                at(0),
+                                at(0.1),
+                                at(0.5),
+                                at(1),
+                                repeats};
     for (std::size_t k = 0; k < summary.size(); ++k) out(row, k) = summary[k];
   });
 }

@@ -13,7 +13,11 @@ class RunningSum {
  public:
   // A value that is missing, or from before a restart, counts as `absent`.
   RunningSum(std::size_t cells, std::size_t width, double absent)
-      : width_(width), absent_(absent), head_(width > 1 ? cells : 0), sums_(head_), rows_(head_.size() * width) {
+      : width_(width),
+        absent_(absent),
+        head_(width > 1 ? cells : 0),
+        sums_(head_),
+        rows_(head_.size() * width) {
     restart(0);
   }
 
@@ -40,7 +44,8 @@ class RunningSum {
     const std::size_t cells = head_.size();
     if (position_ == 0) std::fill(head_.begin(), head_.end(), 0);
     double* row = &rows_[position_ * cells];
-    for (std::size_t i = 0; i < cells; ++i) head_[i] += row[i] = std::isnan(values[i]) ? absent_ : values[i];
+    for (std::size_t i = 0; i < cells; ++i)
+      head_[i] += row[i] = std::isnan(values[i]) ? absent_ : values[i];
     if (++position_ < width_) {
       for (std::size_t i = 0; i < cells; ++i) sums_[i] = head_[i] + row[cells + i];
       return sums_.data();

@@ -31,8 +31,8 @@ double quantile(const Sorted& at, std::size_t count, double probability) {
 }
 
 // The table of `sorted`, taken as `count` values of which the lowest `dry` are left out.
-void fill_table(const Sample& sorted, std::size_t count, std::size_t dry,
-                const TableLayout& layout, double* table) {
+void fill_table(const Sample& sorted, std::size_t count, std::size_t dry, const TableLayout& layout,
+                double* table) {
   const std::size_t nodes = layout.nodes;
   const auto value = [&](std::size_t rank) { return sorted[rank]; };
   const auto resampled = [&](std::size_t wet_rank) {

@@ -52,11 +52,12 @@ struct Curve {
     const double dry = sizes[1] / sizes[0];
     if (dry == 1 || (tied == 0 && dry > 0)) return 0;
     const auto nodes = static_cast<double>(last);
-    const double top = layout.probability_at(std::min(static_cast<double>(tied) + 0.5, nodes) / nodes);
+    const double top =
+        layout.probability_at(std::min(static_cast<double>(tied) + 0.5, nodes) / nodes);
     const double probability = lot * (dry + (1 - dry) * top);
     if (probability < dry) return 0;
-    const double position =
-        std::min(layout.position_of((probability - dry) / (1 - dry)) * nodes, static_cast<double>(tied));
+    const double position = std::min(layout.position_of((probability - dry) / (1 - dry)) * nodes,
+                                     static_cast<double>(tied));
     const std::size_t node = std::min(static_cast<std::size_t>(position), last - 1);
     return to[node] + (position - static_cast<double>(node)) * (to[node + 1] - to[node]);
   }

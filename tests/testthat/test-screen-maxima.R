@@ -101,12 +101,12 @@ test_that("a site that is unlike its neighbours is named, and kept", {
 
 test_that("a maximum that another duration contradicts is left out", {
   hour <- round(0.4 * clean, 1)
-  hour[15, 7] <- 62
+  hour[15, 7] <- 75
   day <- gauge_maxima(with_maxima(25, 15, 7))
   found <- left_out(list(`1 hour` = gauge_maxima(hour, "1 hour"), `1 day` = day))
   expect_equal(
     as.list(found[c("name", "value", "check", "duration")]),
-    list(name = "g15", value = 62, check = "durations", duration = "1 hour")
+    list(name = "g15", value = 75, check = "durations", duration = "1 hour")
   )
 })
 

@@ -131,6 +131,19 @@ test_that("a restored value is used in all that is made from it, and no other is
   expect_fault(restore_rain(f, data.frame(cell = 1)), "screen_rain")
 })
 
+test_that("a row restores its value after a spreadsheet has rounded its place", {
+  values <- with_value(900)
+  cells <- array(values, c(6, 6, ncol(values)))
+  grid <- as_field(cells, 8 + 1:6 / 70, 46 + 1:6 / 70, network_days, "mm")
+  for (f in list(grid, gauge_days(values))) {
+    row <- screen_rain(f)
+    row[c("x", "y")] <- round(row[c("x", "y")], 4)
+    expect_setequal(screen_rain(restore_rain(f, row))$action, "restored")
+    row[c("name", "x")] <- list("another", row$x + 0.01)
+    expect_identical(screen_rain(restore_rain(f, row))$action, "left out")
+  }
+})
+
 test_that("an option turns screening off", {
   f <- on_cells(replace(with_value(900), 7, 9999))
   withr::local_options(finerain.screen = FALSE)
