@@ -152,10 +152,11 @@ job_restored <- function(rows, call) {
 }
 
 warn_unrestored <- function(rows, screened) {
-  count <- sum(screened$action != "left out")
-  if (NROW(rows) > count && is_screened()) {
+  distinct <- function(table) NROW(unique(table[c("cell", "time", "member", "x", "y")]))
+  lost <- distinct(rows) - distinct(screened[screened$action != "left out", ])
+  if (lost > 0 && is_screened()) {
     warn_finerain(c(
-      "{.arg restore} has {nrow(rows)} row{?s}, but only {count} {?was/were} found and put back.",
+      "{lost} row{?s} of {.arg restore} {?matches/match} nothing that screening found.",
       i = "Compare their places and times with those in {.file screened.csv}."
     ), "restore")
   }

@@ -101,6 +101,14 @@ test_that("a checkpoint of another run, or another file, is refused and left who
   expect_error(tiny_fit(checkpoint = file.path(path, "none", "run.rds")), "does not exist")
 })
 
+test_that("a checkpoint outlives a change in rlang's hash", {
+  skip_without_mocks()
+  path <- withr::local_tempfile()
+  tiny_fit(checkpoint = path)
+  local_mocked_bindings(hash = function(x) "another hash", .package = "rlang")
+  expect_message(tiny_fit(checkpoint = path), "Going on")
+})
+
 test_that("a loss that is not finite stops the training, with good weights kept", {
   skip_without_libtorch()
   expect_warning(
