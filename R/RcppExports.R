@@ -157,6 +157,18 @@ cpp_fit_common_shape <- function(maxima, context) {
     .Call(`_finerain_cpp_fit_common_shape`, maxima, context)
 }
 
+cpp_row_l_moments <- function(samples, context) {
+    .Call(`_finerain_cpp_row_l_moments`, samples, context)
+}
+
+cpp_l_moment_influence <- function(samples, slopes, context) {
+    .Call(`_finerain_cpp_l_moment_influence`, samples, slopes, context)
+}
+
+cpp_gevs_from_l_moments <- function(moments, context) {
+    .Call(`_finerain_cpp_gevs_from_l_moments`, moments, context)
+}
+
 cpp_any_infinite <- function(x) {
     .Call(`_finerain_cpp_any_infinite`, x)
 }
@@ -171,6 +183,38 @@ cpp_gev_log_likelihood <- function(y, at, wide_vectors) {
 
 cpp_kernel_name <- function(wide_vectors) {
     .Call(`_finerain_cpp_kernel_name`, wide_vectors)
+}
+
+cpp_block_order <- function(positions) {
+    .Call(`_finerain_cpp_block_order`, positions)
+}
+
+cpp_earlier_neighbours <- function(positions, terms, count, context) {
+    .Call(`_finerain_cpp_earlier_neighbours`, positions, terms, count, context)
+}
+
+cpp_blend_knots <- function(knots, positions, count, context) {
+    .Call(`_finerain_cpp_blend_knots`, knots, positions, count, context)
+}
+
+cpp_block_bits <- function(values) {
+    .Call(`_finerain_cpp_block_bits`, values)
+}
+
+cpp_whitened_products <- function(sites, kernel, groups, size, context) {
+    .Call(`_finerain_cpp_whitened_products`, sites, kernel, groups, size, context)
+}
+
+cpp_draw_local_field <- function(sites, kernel, groups, normals, context) {
+    .Call(`_finerain_cpp_draw_local_field`, sites, kernel, groups, normals, context)
+}
+
+cpp_krige_field <- function(sites, kernel, weights, targets, count, context) {
+    .Call(`_finerain_cpp_krige_field`, sites, kernel, weights, targets, count, context)
+}
+
+cpp_pair_products <- function(values, from, to) {
+    .Call(`_finerain_cpp_pair_products`, values, from, to)
 }
 
 cpp_fit_law <- function(samples, given, settings, context) {
@@ -249,8 +293,8 @@ cpp_fit_rainfarm <- function(archive, seed, context) {
     .Call(`_finerain_cpp_fit_rainfarm`, archive, seed, context)
 }
 
-cpp_neighbourhood_means <- function(sources, values, targets, radius, taper, context) {
-    .Call(`_finerain_cpp_neighbourhood_means`, sources, values, targets, radius, taper, context)
+cpp_neighbourhood_means <- function(sources, values, targets, radius, taper, parts, context) {
+    .Call(`_finerain_cpp_neighbourhood_means`, sources, values, targets, radius, taper, parts, context)
 }
 
 cpp_kriging_weights <- function(model, noise_variances, sources, targets, nearest, context) {

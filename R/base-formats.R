@@ -66,8 +66,13 @@ gpd_format_2 <- function(fit) {
   fit
 }
 
-# `screened` held each cell's status, and now holds the values that were left out.
+# `screened` held each cell's status, and now holds the values that were left out. A "scaled" model
+# was an additive one, so it goes on as its formulas.
 downscaler_format_2 <- function(model) {
   names(model$setup)[names(model$setup) == "screened"] <- "statuses"
+  if (model$spec$name == "scaled") {
+    model$spec[c("name", "is_relative")] <- list("formulas", TRUE)
+    model$spec$chosen <- NULL
+  }
   model
 }

@@ -20,7 +20,8 @@
 #' their storms, so there is no likelihood of them all.
 #'
 #' `simulate()` draws every value independently, at the fitted parameters. Real cells share storms,
-#' so a draw is not a plausible map. A prediction gives one value a cell.
+#' so such a draw is not a plausible map: a [downscaler][simulate.finerain_downscaler] has its own
+#' method, which draws whole maps. A prediction gives one value a cell.
 #'
 #' `update()` uses the data that the model holds. A GPD holds only its peaks, and an additive model
 #' only the columns that it used. If more is needed, and the fit was given its data by a bare
@@ -44,8 +45,7 @@
 #' @param data A data frame or a field of maxima, or `NULL` for the same data.
 #' @param conf.int A flag: add the intervals `conf.low` and `conf.high`?
 #' @param conf.level A number between 0 and 1.
-#' @param ... For `update()`, named arguments of the fitting function. For `simulate()` of a
-#'   downscaler, those of its `predict()`.
+#' @param ... For `update()`, named arguments of the fitting function.
 #' @return See the table.
 #' @examples
 #' set.seed(1)

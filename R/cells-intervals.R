@@ -16,8 +16,10 @@ level_interval <- function(fit, variates, estimate, conf_level, method, replicat
     }
     return(list(lower = estimate - reach * errors, upper = estimate + reach * errors))
   }
-  third <- each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
-  ratio_interval(estimate, (errors / estimate)^2, third, fit$degrees_of_freedom, conf_level)
+  third <- if (is.null(fit$is_symmetric)) {
+    each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
+  }
+  ratio_interval(estimate, (errors / estimate)^2, third %||% 0, fit$degrees_of_freedom, conf_level)
 }
 
 # The delta method moves the parameters along the line on which the level changes fastest, and takes
@@ -61,7 +63,7 @@ wet_interval <- function(fit, variates, errors, ...) {
   ends
 }
 
-# A prediction's jackknife deviations, by sample of years, carried over to the log of one level.
+# A prediction's deviations, by sample of years, carried over to the log of one level.
 log_level_deviations <- function(fit, variate) {
   law <- law_of(fit)
   slopes <- law$slopes(variate, fit$coefficients) / unname(law$quantile(variate, fit$coefficients))

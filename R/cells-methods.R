@@ -98,15 +98,16 @@ simulate.finerain_fit <- function(object, nsim = 1, seed = NULL, ...) {
   draw_values(fit, nsim, seed)
 }
 
-# A value for each of the fit's own, or for each cell if it has none.
-draw_values <- function(fit, nsim, seed, call = caller_env()) {
+# A value for each of the fit's own, or for each cell if it has none. `draw` gives standard values.
+draw_values <- function(fit, nsim, seed, draw = NULL, call = caller_env()) {
   check_whole(nsim, min = 1, call = call)
   law <- law_of(fit)
   like <- as.vector(cell_sample(fit) %||% numeric(nrow(fit$coefficients)))
-  standard <- with_seed(seed, law$sample$draw(length(like) * nsim), call)
-  draws <- matrix(from_standard(standard, law, fit$coefficients) + 0 * like, ncol = nsim)
-  stats::setNames(as.data.frame(draws), paste0("sim_", seq_len(nsim)))
+  standard <- with_seed(seed, (draw %||% law$sample$draw)(length(like) * nsim), call)
+  as_draws(matrix(from_standard(standard, law, fit$coefficients) + 0 * like, ncol = nsim))
 }
+
+as_draws <- function(draws) stats::setNames(as.data.frame(draws), paste0("sim_", seq_len(ncol(draws))))
 
 #' @rdname model_methods
 #' @export

@@ -99,10 +99,11 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
 
 new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,
                            chosen = NULL, call = caller_env()) {
-  features <- recorded_features(setup, kind_of(model), call)
-  if (is.list(model)) model <- formulas_over(model, features, call)
-  spec <- downscaler_spec(model, features, setup$maxima, link, local_effect, chosen)
-  trained <- train_downscaler(setup, spec, uncertainty, call)
+  trained_downscaler(setup, downscaler_spec(model, setup, link, local_effect, chosen, call), uncertainty, call)
+}
+
+trained_downscaler <- function(setup, spec, uncertainty, call) {
+  trained <- kind_of(spec)$train(setup, spec, uncertainty, call)
   if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
   contents <- c(list(spec = without_environments(spec), setup = setup), trained)
   new_stored("finerain_downscaler", contents)
@@ -110,8 +111,9 @@ new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncer
 
 # The same kind of model on other data. Nothing that was estimated carries over.
 refit_downscaler <- function(spec, setup, call = caller_env(), uncertainty = FALSE) {
-  model <- spec_model(spec)
-  new_downscaler(setup, model, spec$link, spec$local_effect, uncertainty, spec$chosen, call)
+  anew <- downscaler_spec(spec_model(spec), setup, spec$link, spec$local_effect, spec$chosen, call)
+  anew$is_relative <- spec$is_relative
+  trained_downscaler(setup, anew, uncertainty, call)
 }
 
 check_downscaler <- function(model, call = caller_env()) {

@@ -6,39 +6,41 @@ default_downscaler <- "scaled"
 #   links         those that it takes, its own first
 #   local_effect  whether cells have an effect of their own, unless the user says otherwise
 #   needs_coarse
+#   is_relative   whether k times the coarse rain gives k times every level, whatever its features
+#   train         (setup, spec, uncertainty, call): its `state` and `replicates`
+#   predict       (model, sources, sites, uncertainty, call): see predict_downscaler()
+#   with_features (spec, features, available): its spec over these features alone
+#
+# All but the spatial model get their errors from a jackknife, and have these too:
+#
 #   reads         its features, if it has no terms to show them
-#   terms         (features, maxima, chosen): the terms of its location and of its scale
-#   is_relative   whether it reads no amount of rain but as an offset. Its splines are then held to
-#                 their range, and the noise in a coarse change is damped
-#   train         (task, left_out, full): its state
+#   terms         (features): the terms of its location and of its scale
+#   fit           (task, left_out, full): its state
 #   evaluator     (setup, spec, state, grid, call): see downscaler_evaluator()
 #   plain_fit     (task, state, features): the parameters that its lasting misfit is measured from
-#   with_features (spec, features, available): its spec over these features alone
 downscaler_kinds <- function() {
+  resampled <- function(...) list(train = train_resampled, predict = predict_resampled, ...)
   additive <- function(title, ...) {
-    utils::modifyList(list(
-      title = title, links = c("identity", "log"), train = train_additive,
+    utils::modifyList(resampled(
+      title = title, links = c("identity", "log"), fit = train_additive,
       evaluator = additive_evaluator, with_features = spline_spec
     ), list(...))
   }
   list(
-    scaled = additive(
-      "the scaled model",
-      links = "log", local_effect = TRUE, terms = scaled_terms, is_relative = TRUE,
+    scaled = list(
+      title = "the spatial model", links = "log", local_effect = TRUE, is_relative = TRUE,
+      train = train_map, predict = predict_map,
       with_features = function(spec, features, available) replace(spec, "chosen", list(features))
     ),
     vgam = additive("the published additive model", terms = vgam_terms),
-    vglm = additive(
-      "the published linear model",
-      terms = vglm_terms, with_features = term_spec
-    ),
-    delta = list(
-      title = "delta change", reads = "coarse_mean", train = train_delta,
+    vglm = additive("the published linear model", terms = vglm_terms, with_features = term_spec),
+    delta = resampled(
+      title = "delta change", reads = "coarse_mean", fit = train_delta,
       evaluator = delta_evaluator, plain_fit = delta_plain_fit
     ),
-    coarse = list(
+    coarse = resampled(
       title = "the coarse rain as it is", needs_coarse = TRUE, reads = coarse_parameters,
-      train = function(...) list(), evaluator = coarse_evaluator
+      fit = function(...) list(), evaluator = coarse_evaluator
     ),
     formulas = additive("the model of your formulas")
   )
@@ -52,20 +54,26 @@ kind_of <- function(model) {
   downscaler_kinds()[[if (is.character(model)) model else model[["name"]] %||% "formulas"]]
 }
 
-# `features` is a data frame for the cells that have a record. `chosen` names the features of the
-# splines, in place of the kind's own choice.
-downscaler_spec <- function(model, features, maxima, link = NULL, local_effect = NULL,
-                            chosen = NULL) {
+# `chosen` names the spatial model's features, in place of its own choice.
+downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, chosen = NULL, call) {
   kind <- kind_of(model)
   spec <- list(name = if (is.character(model)) model else "formulas")
-  if (!is.null(kind$links)) {
-    if (is.character(model)) model <- formulas_of(kind$terms(features, maxima, chosen))
-    spec$formulas <- model
-    spec$chosen <- chosen
-    spec$link <- link %||% if (isTRUE(local_effect)) "log" else kind$links[1]
+  if (is.list(model) || !is.null(kind$terms)) {
+    features <- recorded_features(setup, call)
+    spec$formulas <- if (is.list(model)) {
+      formulas_over(model, features, call)
+    } else {
+      formulas_of(kind$terms(features))
+    }
   }
+  spec$chosen <- chosen
+  if (!is.null(kind$links)) spec$link <- link %||% if (isTRUE(local_effect)) "log" else kind$links[1]
   c(spec, local_effect = local_effect %||% isTRUE(kind$local_effect))
 }
+
+# Additive models that were stored with coarse rain as an offset alone say so themselves. Their
+# splines are held to their range, and the noise in a coarse change is damped.
+is_relative <- function(spec) isTRUE(spec$is_relative %||% kind_of(spec)$is_relative)
 
 # What a user would give as `model`.
 spec_model <- function(spec) if (spec$name %in% named_downscalers()) spec$name else spec$formulas
@@ -83,3 +91,5 @@ downscaler_evaluator <- function(setup, spec, state, grid, call = caller_env()) 
   misfit <- sum(state$misfit$variance, state$misfit$bias^2)
   structure(evaluate, unexplained = attr(evaluate, "unexplained") %||% misfit)
 }
+
+is_map <- function(model) !is.null(model$state$fields)

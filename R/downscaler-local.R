@@ -44,21 +44,34 @@ coarse_influence <- function(task, rows) {
   replace(errors, is.na(errors), 0)
 }
 
-# A model without a local effect still errs by it. This gives that pattern's kriging model, and its
-# mean `bias`, for the intervals.
-lasting_misfit <- function(task, state) {
+# What the intervals need to know of errors that no number of years would mend. A model without a
+# local effect still errs by it: its `misfit` is that pattern's kriging model, with its mean `bias`.
+lasting_misfits <- function(task, state) {
   features <- kept_features(task, 0)
+  fitted <- downscaler_evaluator(task$setup, task$spec, state, task$setup$grid, task$call)(features)
+  usable <- function(at) intersect(recorded_cells(task$setup), which(is.finite(rowSums(at)) & at[, 1] > 0))
+  found <- list(spread_misfit = spread_misfit(task, fitted, usable(fitted)))
   plain_fit <- kind_of(task$spec)$plain_fit
-  fitted <- if (!is.null(plain_fit)) {
-    plain_fit(task, state, features)
-  } else {
-    downscaler_evaluator(task$setup, task$spec, state, task$setup$grid, task$call)(features)
+  if (!is.null(plain_fit)) fitted <- plain_fit(task, state, features)
+  rows <- usable(fitted)
+  if (!task$spec$local_effect && length(rows) > 1) {
+    local <- local_effects(task, task$setup$maxima[rows, ], fitted[rows, ], rows, 0, NULL)
+    found$misfit <- c(local$kriging, list(bias = mean(local$effects)))
   }
-  rows <- intersect(recorded_cells(task$setup), which(is.finite(rowSums(fitted)) & fitted[, 1] > 0))
-  if (length(rows) > 1) {
-    found <- local_effects(task, task$setup$maxima[rows, ], fitted[rows, ], rows, 0, NULL)
-    c(found$kriging, list(bias = mean(found$effects)))
-  }
+  found
+}
+
+# The mean square error of the log scale: how far the records' L-CVs lie from the model's, beyond
+# their noise.
+spread_misfit <- function(task, fitted, rows) {
+  rows <- rows[spread_sample(length(rows), 20000)]
+  positions <- task$positions[rows, , drop = FALSE]
+  records <- record_statistics(task$setup$maxima[rows, , drop = FALSE], positions, 0)
+  shape <- pmin(fitted[rows, 3], 0.9) + 1e-7
+  mean <- fitted[rows, 1] + fitted[rows, 2] * (gamma(1 - shape) - 1) / shape
+  cv <- fitted[rows, 2] * gamma(1 - shape) * from_gumbel(log(2), shape) / mean
+  excess <- (records$values[, 2] - log(cv))^2 - records$deviations[, 2]^2
+  max(mean(excess * (mean / fitted[rows, 1])^2, na.rm = TRUE), 0, na.rm = TRUE)
 }
 
 # The effective number of parameters in the local effects: the sum of the weights that the cells

@@ -45,18 +45,25 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
   check_no_dots(...)
   check_flag(uncertainty)
   check_flag(check_meaning)
-  if (is.data.frame(coarse)) {
-    abort_finerain(
-      c("{.arg coarse} must be a field of maxima.", i = "A data frame of sites goes in {.arg at}.")
-    )
-  }
-  sources <- summing_findings(climate_sources(object$setup, coarse, baseline, check_meaning, call))
-  sites <- prediction_sites(object, at, covariates, sources$after$grid, call)
-  prediction <- predict_downscaler(object, sources, sites, uncertainty, call)
+  inputs <- prediction_inputs(object, coarse, baseline, at, covariates, TRUE, check_meaning, call)
+  sources <- inputs$sources
+  prediction <- predict_downscaler(object, sources, inputs$sites, uncertainty, call)
   prediction$screened <- join_findings(sources$after$screened, sources$before$screened)
   warn_unreached(prediction, if (is.null(at)) object$setup$maxima)
   if (!is.null(coarse %||% at %||% covariates)) warn_extrapolated(prediction, object$spec)
   prediction
+}
+
+prediction_inputs <- function(model, coarse = NULL, baseline = NULL, at = NULL, covariates = NULL,
+                              uncertainty = TRUE, check_meaning = TRUE, call) {
+  if (is.data.frame(coarse)) {
+    abort_finerain(c(
+      "{.arg coarse} must be a field of maxima.",
+      i = "A data frame of sites goes in {.arg at}."
+    ), call = call)
+  }
+  sources <- summing_findings(climate_sources(model$setup, coarse, baseline, check_meaning, call))
+  list(sources = sources, sites = prediction_sites(model, at, covariates, sources$after$grid, call))
 }
 
 #' @export
@@ -75,14 +82,15 @@ predict_durations.finerain_downscaler <- function(part, whole, ...) {
   each_paired(whole, stats::predict, climate_arguments(...))
 }
 
+# A kind predicts the `parameters`, and gives the `features` that it read. With uncertainty it adds the
+# `deviations` of downscaler-uncertainty.R, their `degrees_of_freedom`, and perhaps what is `unexplained`.
 predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE,
                                call = caller_env()) {
   setup <- model$setup
   sites <- sites %||% setup[c("grid", "static")]
-  climate <- climate_features(sources, sites$grid, model$spec, call)
-  evaluate <- downscaler_evaluator(setup, model$spec, model$state, sites$grid, call)
-  features <- site_features(sites$static, climate$features())
-  parameters <- evaluate(features)
+  uncertainty <- uncertainty && !is.null(model$replicates)
+  found <- kind_of(model$spec)$predict(model, sources, sites, uncertainty, call)
+  parameters <- found$parameters
   parameters[!is.finite(rowSums(parameters)), ] <- NA
   sound <- !isFALSE(model$state$gam$converged) & abs(parameters[, 3]) <= 0.5 & parameters[, 1] > 0
   prediction <- new_gev(
@@ -91,12 +99,10 @@ predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE
     grid = sites$grid, units = setup$units, meaning = setup$meaning,
     period = range((sources$after %||% setup)$years)
   )
-  outside <- lapply(outside_training(model, features), `&`, !is.na(parameters[, 1]))
+  outside <- lapply(outside_training(model, found$features), `&`, !is.na(parameters[, 1]))
   prediction$extrapolated <- Reduce(`|`, outside, logical(nrow(parameters)))
   prediction$outside <- Filter(function(count) count > 0, vapply(outside, sum, 1L))
-  if (uncertainty && !is.null(model$replicates)) {
-    prediction <- add_uncertainty(prediction, model, climate, evaluate, sites$static)
-  }
+  if (uncertainty) prediction <- with_deviations(prediction, found)
   if (isTRUE(setup$has_dry_blocks)) {
     dry <- dry_shares(setup, sites$grid)
     prediction <- with_dry_share(prediction, dry$share, dry$variance)
@@ -175,11 +181,12 @@ prediction_sites <- function(model, at, covariates, coarse_grid, call) {
   }
   setup$covariates[names(covariates)] <- covariate_layers(covariates, grid, call)
   static <- static_features(setup, grid, own, coarse_grid %||% setup$coarse$grid)
-  absent <- setdiff(spec_features(model$spec, names(setup$static)), names(static))
+  read <- c(spec_features(model$spec, names(setup$static)), names(model$state$ranges))
+  absent <- setdiff(intersect(read, names(setup$static)), names(static))
   if (length(absent) > 0) {
     abort_finerain("The model needs {.var {absent}}, which {.arg at} does not give.", call = call)
   }
-  list(grid = grid, static = static)
+  list(grid = grid, static = static, terrain = own)
 }
 
 # Cells that never had a record, such as the sea, are expected to lie outside the other inputs too.

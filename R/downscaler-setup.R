@@ -96,11 +96,10 @@ covariate_layers <- function(covariates, fine_grid, call) {
   )
 }
 
-# The features of the cells that can train a model of this `kind`, or of any.
-recorded_features <- function(setup, kind = NULL, call) {
+# The features of the cells that can train a model.
+recorded_features <- function(setup, call) {
   coarse <- if (!is.null(setup$coarse)) {
-    wanted <- if (is.null(kind$reads) && !isTRUE(kind$is_relative)) nearest_features
-    source_features(link_source(setup$coarse, setup$grid, wanted, call = call))
+    source_features(link_source(setup$coarse, setup$grid, nearest_features, call = call))
   }
   features <- site_features(setup$static, coarse)
   features[cpp_row_counts(setup$maxima, TRUE) > 0 & stats::complete.cases(features), , drop = FALSE]

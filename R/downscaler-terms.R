@@ -11,36 +11,6 @@ formulas_of <- function(terms) {
   stats::setNames(formulas, gev_parameters)
 }
 
-# No term depends on the amount of rain, so k times the coarse rain gives k times every level.
-scaled_terms <- function(features, maxima, chosen) {
-  extra <- setdiff(names(features), built_in_features())
-  used <- chosen %||% c("dispersion", setdiff(terrain_features, "elevation_mean"), extra)
-  splines <- spline_terms(used, features, "cs", 6)
-  if (!"coarse_location" %in% names(features)) {
-    return(list(splines, splines))
-  }
-  anchor <- mean_anchor(features, maxima)
-  list(
-    c(sprintf("offset(%s)", anchor), splines),
-    c(sprintf("offset(%s + regional_dispersion)", anchor), splines)
-  )
-}
-
-# The log location, up to a constant, at which the fine mean maximum follows the coarse one. A mean
-# lies above the location by a share that grows with the dispersion, and fine rain is the more
-# dispersed. So if the location itself followed, a more variable climate would come out too wet.
-mean_anchor <- function(features, maxima) {
-  fine <- coarse_climate(maxima)
-  lift <- expm1(mean(fine[, "mean"] - fine[, "level"], na.rm = TRUE))
-  if (!isTRUE(lift > 0)) {
-    return("log(coarse_location)")
-  }
-  sprintf(
-    "log(coarse_location) + regional_lift - log1p(%.3g * exp(regional_dispersion))",
-    lift / exp(mean(features$regional_dispersion))
-  )
-}
-
 distinct_count <- function(x) {
   x <- x[spread_sample(length(x), 20000)]
   length(unique(round(x[is.finite(x)], 6)))
@@ -65,14 +35,14 @@ term_features <- function(spec) {
   unique(unlist(lapply(unlist(labels), function(label) all.vars(str2lang(label)))))
 }
 
-vgam_terms <- function(features, ...) {
+vgam_terms <- function(features) {
   list(
     spline_terms(c("loc1", "loc2", "shape1", "elevation", "elevation_mean"), features, "cr", 10),
     spline_terms(c("loc1", "scale1", "scale2"), features, "cr", 10)
   )
 }
 
-vglm_terms <- function(features, ...) {
+vglm_terms <- function(features) {
   list(
     varying(c("loc1", "loc2", "shape1", "shape2", "elevation", "elevation_mean"), features),
     varying(c("scale1", "scale2"), features)

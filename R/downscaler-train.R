@@ -19,7 +19,7 @@ site_features <- function(static, coarse) {
   if (is.null(coarse)) static else cbind(static, as.data.frame(coarse))
 }
 
-train_downscaler <- function(setup, spec, uncertainty = FALSE, call = caller_env()) {
+train_resampled <- function(setup, spec, uncertainty = FALSE, call = caller_env()) {
   setup <- without_dry_blocks(setup)
   link <- NULL
   if (!is.null(setup$coarse)) {
@@ -32,14 +32,14 @@ train_downscaler <- function(setup, spec, uncertainty = FALSE, call = caller_env
     coarse_folds = if (!is.null(link)) year_folds(setup$coarse$years, count, setup$years),
     call = call
   )
-  state <- kind_of(spec)$train(task, left_out = 0)
+  state <- kind_of(spec)$fit(task, left_out = 0)
   replicates <- if (uncertainty) {
     groups <- even_parts(count, max(task_count(count), 1))
     plain <- replace(task, c("spec", "call"), list(without_environments(spec), NULL))
     do.call(c, map_tasks(groups, train_replicates, plain, state, label = NULL, call = call))
   }
   state$weights <- NULL
-  if (uncertainty && !spec$local_effect) state$misfit <- lasting_misfit(task, state)
+  if (uncertainty) state <- c(state, lasting_misfits(task, state))
   if (!is.null(link)) state$amounts <- range(source_features(link)[, "coarse_mean"], na.rm = TRUE)
   list(state = state, replicates = replicates)
 }
@@ -48,7 +48,7 @@ train_replicates <- function(folds, task, state, call) {
   task$call <- call
   task$basis <- basis_maker(state, task$spec, call)
   map_with_progress(
-    folds, function(fold) kind_of(task$spec)$train(task, fold, state), "Resampling years"
+    folds, function(fold) kind_of(task$spec)$fit(task, fold, state), "Resampling years"
   )
 }
 

@@ -1,10 +1,46 @@
-# A prediction's uncertainty, by a jackknife over each independent sample of years.
+# A prediction's uncertainty.
 #
-# `deviations` has an entry for each sample: a list of three matrices, cells x folds, one for each
-# parameter, whose cross-products add up to that sample's share of the covariance. Two predictions
-# that rest on the same sample have its entry under the same name, fold for fold, which is what
-# lets change_factor() cancel the errors that they share.
-add_uncertainty <- function(prediction, model, climate, evaluate, static) {
+# `deviations` has an entry for each independent sample of years: a list of three matrices, one for
+# each parameter, whose cross-products along a row add up to that sample's share of the cell's
+# covariance. Two predictions that rest on the same sample have its entry under the same name, column
+# for column, which is what lets change_factor() cancel the errors that they share.
+with_deviations <- function(prediction, found) {
+  parameters <- prediction$coefficients
+  prediction$covariance <- each_covariance(3, function(i, j) {
+    release_memory(found$deviations[[1]][[1]], full = FALSE)
+    sampling <- Reduce(`+`, lapply(found$deviations, function(x) rowSums(x[[i]] * x[[j]])))
+    sampling + unexplained_covariance(found$unexplained, parameters, i, j)
+  })
+  prediction$status[prediction$status == "ok" & is.na(prediction$covariance[, 1])] <- "doubtful"
+  prediction[c("deviations", "degrees_of_freedom")] <- found[c("deviations", "degrees_of_freedom")]
+  # Only the folds of a jackknife show how errors are skewed.
+  prediction$is_symmetric <- if (is.null(found$unexplained)) TRUE
+  prediction
+}
+
+# The local effect multiplies the location and the scale alike.
+unexplained_covariance <- function(unexplained, parameters, i, j) {
+  if (j == 3 || is.null(unexplained)) {
+    return(0)
+  }
+  (unexplained$level + if (i == 2) unexplained$spread else 0) * parameters[, i] * parameters[, j]
+}
+
+predict_resampled <- function(model, sources, sites, uncertainty, call) {
+  climate <- climate_features(sources, sites$grid, model$spec, call)
+  evaluate <- downscaler_evaluator(model$setup, model$spec, model$state, sites$grid, call)
+  features <- site_features(sites$static, climate$features())
+  found <- list(parameters = evaluate(features), features = features)
+  if (uncertainty) {
+    found$deviations <- jackknife_deviations(model, climate, evaluate, sites$static)
+    found$degrees_of_freedom <- min(vapply(found$deviations, function(x) ncol(x[[1]]), 1L)) - 1
+    found$unexplained <- list(level = attr(evaluate, "unexplained"), spread = model$state$spread_misfit %||% 0)
+  }
+  found
+}
+
+# With a column for each fold of years.
+jackknife_deviations <- function(model, climate, evaluate, static) {
   setup <- model$setup
   count <- length(model$replicates)
   training_key <- climate$keys[["training"]]
@@ -23,19 +59,7 @@ add_uncertainty <- function(prediction, model, climate, evaluate, static) {
   }
   release_memory(setup$maxima)
   names(deviations)[1] <- paste0(sample_key(setup), training_key)
-
-  parameters <- prediction$coefficients
-  unexplained <- attr(evaluate, "unexplained")
-  prediction$covariance <- each_covariance(3, function(i, j) {
-    release_memory(setup$maxima, full = FALSE)
-    sampling <- Reduce(`+`, lapply(deviations, function(x) rowSums(x[[i]] * x[[j]])))
-    # The local effect multiplies the location and the scale alike.
-    sampling + if (j < 3) unexplained * parameters[, i] * parameters[, j] else 0
-  })
-  prediction$status[prediction$status == "ok" & is.na(prediction$covariance[, 1])] <- "doubtful"
-  prediction$deviations <- deviations
-  prediction$degrees_of_freedom <- min(vapply(deviations, function(x) ncol(x[[1]]), 1L)) - 1
-  prediction
+  deviations
 }
 
 # `estimate(fold)` gives cells x parameters without that fold.

@@ -47,6 +47,9 @@ gev_plot_types <- c("parameters", "levels", "qq", "pit")
 plot.finerain_downscaler <- function(x, type = NULL, ..., terms = NULL) {
   if (identical(type, "terms") || is.null(type) && !is.null(terms)) {
     check_no_dots(...)
+    if (is_map(x)) {
+      return(plot_effects(map_effects(x$state), terms))
+    }
     gam <- downscaler_gam(x)
     features <- recorded_features(x$setup, call = rlang::current_env())
     return(plot_terms(gam, features, terms))

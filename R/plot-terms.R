@@ -57,6 +57,18 @@ plot_terms <- function(fit, covariates, terms = NULL, call = caller_env()) {
     ggplot2::labs(x = "Covariate", y = "Effect on the linear predictor")
 }
 
+# The spatial model's terms have many columns each, so only their sizes are drawn.
+plot_effects <- function(effects, terms, call = caller_env()) {
+  if (nrow(effects) == 0) abort_finerain("The model has no terms to draw.", call = call)
+  for (term in terms) check_choice(term, unique(effects$term), "terms", call)
+  if (!is.null(terms)) effects <- effects[effects$term %in% terms, ]
+  effects$field <- factor(effects$field, unique(effects$field))
+  curve_plot(effects, .data$sd, .data$term) +
+    ggplot2::geom_col(fill = line_colour, width = 0.6) +
+    ggplot2::facet_wrap("field") +
+    ggplot2::labs(x = "Standard deviation of the term's effect over the cells", y = NULL)
+}
+
 term_effect <- function(fit, covariates, term, at, call) {
   description <- fit$predictors[[term$parameter]]
   smooth <- if (term$smooth > 0) description$smooths[[term$smooth]]

@@ -112,7 +112,11 @@ report_skill <- function(model, validation, gaps) {
       "with its %g%% interval."
     ), 100 * validation$conf_level)),
     lapply(names(validation$totals), function(by) {
-      list(html("h4", scheme_meanings[[by]]), html_table(format_scores(validation, by)))
+      list(
+        html("h4", scheme_meanings[[by]]), html_table(format_scores(validation, by)),
+        html("p", "How often held-out maxima passed the model's levels, by region and by height:"),
+        html_table(format_exceedance(validation, by))
+      )
     }),
     if (nrow(rival_outcomes(validation)) > 0) {
       sheet <- new_sheet(list(plot(validation)), aspect = 0.35, width = 9)

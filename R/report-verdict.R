@@ -3,7 +3,8 @@
 rival_names <- function(rivals) {
   titles <- c(
     vapply(downscaler_kinds(), `[[`, "", "title"),
-    terrain = "the terrain-only model", regional = "one GEV for the whole region"
+    terrain = "the terrain-only model", index_flood = "index flood",
+    regional = "one GEV for the whole region"
   )
   titles[rivals]
 }

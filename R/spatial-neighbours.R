@@ -1,8 +1,8 @@
 # Positions are matrices with a row of three coordinates, in km, for each cell: grid_positions().
 
-neighbourhood_means <- function(sources, values, targets, radius, taper = FALSE) {
+neighbourhood_means <- function(sources, values, targets, radius, taper = FALSE, parts = 8) {
   values <- as.matrix(values)
-  with_core(cpp_neighbourhood_means, sources, values, targets, radius, taper)
+  with_core(cpp_neighbourhood_means, sources, values, targets, radius, taper, parts)
 }
 
 # Targets x count row numbers of `sources`, nearest first; fewer columns if there are fewer sources.

@@ -64,13 +64,17 @@ downscaler_forecaster <- function(spec, own, setup = own) {
 
 default_spec <- list(name = default_downscaler)
 
-# The GEV parameters of every cell. Without a `spec`, all get one GEV.
+# The GEV parameters of every cell. A forecaster without a `spec` names its `method` instead.
 run_forecaster <- function(forecaster, setup, fold, call) {
   setup[names(forecaster$changes)] <- forecaster$changes
   setup <- without_fold(setup, fold)
   if (!is.null(forecaster$spec)) {
     return(gev_of(own_cells(refit_downscaler(forecaster$spec, setup, call))))
   }
+  switch(forecaster$method, regional = regional_gev(setup), index_flood = index_flood(setup, call))
+}
+
+regional_gev <- function(setup) {
   fit_gev_rows(matrix(setup$maxima, 1), "mle")[rep(1, nrow(setup$maxima)), , drop = FALSE]
 }
 
@@ -78,13 +82,14 @@ held_out_scores <- c("w2", "omega2", "crps", "pinball", "exceedance")
 pit_bins <- 20
 
 # For each forecaster: `cells`, the sum over each cell's held-out values of each score, their count
-# `n`, and the count of those that `fits` of their own give an omega2; `years`, the sum of the CRPS
-# in each year; and `pit`, the counts of a histogram.
+# `n`, the count of those that `fits` of their own give an omega2, and the level_sums(); `years`, the
+# sum of the CRPS in each year; and `pit`, the counts of a histogram.
 #
 # All are scored on the same values. The first must work; another that fails is left out.
-score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Validating") {
+score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Validating",
+                              period = 10) {
   years <- unique(setup$years)
-  sums <- c(held_out_scores, "n", "fits")
+  sums <- c(held_out_scores, "n", "fits", unlist(level_columns(period), use.names = FALSE))
   empty <- list(
     cells = matrix(0, nrow(setup$maxima), length(sums), dimnames = list(NULL, sums)),
     years = numeric(length(years)), pit = numeric(pit_bins)
@@ -100,7 +105,7 @@ score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Va
     year_of <- outer(years, setup$years[columns], `==`)
     for (name in if (length(cells) > 0) working) {
       parameters <- forecasts[[k]][[name]][shared, , drop = FALSE]
-      part <- score_fold(parameters, observed, prob, setup$meaning$blocks_per_year)
+      part <- score_fold(parameters, observed, prob, period, setup$meaning$blocks_per_year)
       totals[[name]]$cells[cells, ] <- totals[[name]]$cells[cells, ] + part$cells
       totals[[name]]$years <- totals[[name]]$years + drop(year_of %*% part$columns)
       totals[[name]]$pit <- totals[[name]]$pit + part$pit
@@ -149,7 +154,7 @@ working_forecasters <- function(forecasts) {
   }, names(forecasts[[1]]))
 }
 
-score_fold <- function(parameters, observed, prob, blocks_per_year) {
+score_fold <- function(parameters, observed, prob, period, blocks_per_year) {
   n <- rowSums(!is.na(observed))
   variates <- gev_law$probability(observed, parameters)
   crps <- each_column(seq_len(ncol(observed)), function(j) {
@@ -160,7 +165,7 @@ score_fold <- function(parameters, observed, prob, blocks_per_year) {
     n * with_core(cpp_gev_cvm, parameters, observed), n * omega2, rowSums(crps, na.rm = TRUE),
     n * rowMeans(pinball_losses(gev_levels(parameters, prob_to_variate(prob)), observed, prob)),
     rowSums(variates > period_to_variate(10, blocks_per_year), na.rm = TRUE),
-    n, n * !is.na(omega2)
+    n, n * !is.na(omega2), level_sums(parameters, observed, period, blocks_per_year)
   )
   list(
     cells = replace(cells, is.na(cells), 0), columns = colSums(crps, na.rm = TRUE),

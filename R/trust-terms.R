@@ -5,15 +5,15 @@
 #' blocks of cells, until none does.
 #'
 #' @details
-#' The AIC takes cells as independent, and they are not: it ranks terms, but a rise in it does not
-#' show that a term helps elsewhere. The search measures that. It stops when the best gain is under
-#' `min_gain`, or under its own standard error. The chosen model's held-out score is flattered a
-#' little by the choice.
+#' The AIC allows for storms that cells share, but not for lasting patterns that the model lacks. So it
+#' ranks terms, but a rise in it does not show that a term helps elsewhere. The search measures
+#' that. It stops when the best gain is under `min_gain`, or under its own standard error. The chosen
+#' model's held-out score is flattered a little by the choice.
 #'
-#' Both leave a downscaler's local effect out while they compare, since it would stand in for any
-#' missing term. The search gives each feature a spline in the location and in the scale. For the
-#' `"scaled"` model it keeps the offsets, and by default tries only features that do not depend on
-#' the amount of rain.
+#' Both leave out a downscaler's local effect, or its fields, while they compare, since those would
+#' stand in for any missing term. The search gives each feature a curve in the location and in the
+#' scale. The `"scaled"` model already weighs its terms by the data, so it seldom gains. For it, the
+#' search tries by default only features that do not depend on the amount of rain.
 #'
 #' @param object A fit from [fit_gev_gam()] or [fit_gev_downscaler()].
 #' @param scope Strings: the terms to drop, as `summary()` names them. The default is all that no
@@ -44,13 +44,13 @@
 select_terms <- function(model, features = NULL, folds = 5, min_gain = 5e-4, max_cells = 4000) {
   call <- rlang::current_env()
   model <- check_downscaler(model)
-  downscaler_gam(model)
+  if (!is_map(model)) downscaler_gam(model)
   kind <- kind_of(model$spec)
   check_whole(folds, min = 2)
   check_numbers(min_gain, single = TRUE)
   check_whole(max_cells, min = 20)
   available <- recorded_features(model$setup, call = call)
-  features <- search_features(features, available, kind, call)
+  features <- search_features(features, available, model$spec, call)
   setup <- model$setup
   cells <- recorded_cells(setup)
   setup$maxima[cells[-spread_sample(length(cells), max_cells)], ] <- NA
@@ -80,13 +80,13 @@ select_terms <- function(model, features = NULL, folds = 5, min_gain = 5e-4, max
   ))
 }
 
-search_features <- function(features, available, kind, call) {
+search_features <- function(features, available, spec, call) {
   offered <- varying(names(available), available)
   if (!is.null(features)) {
     return(check_choices(features, offered, call = call))
   }
   regional <- c("x", "y", "lon", "lat", "regional_dispersion", "regional_lift", "coarse_shape")
-  amounts <- if (isTRUE(kind$is_relative)) c(amount_features, nearest_features)
+  amounts <- if (is_relative(spec)) c(amount_features, nearest_features)
   features <- setdiff(offered, c(regional, amounts))
   if (length(features) == 0) abort_finerain("The model's inputs give no feature.", call = call)
   features
@@ -127,13 +127,16 @@ print.finerain_selection <- function(x, ...) {
 drop1.finerain_downscaler <- function(object, scope = NULL, ...) {
   check_no_dots(...)
   call <- rlang::current_env()
-  downscaler_gam(object)
+  if (!is_map(object)) downscaler_gam(object)
   setup <- object$setup
   # A smaller model must not gain the cells that lack a dropped feature.
   setup$maxima[is.na(stats::coef(object)[, 1]), ] <- NA
+  if (is_map(object)) {
+    return(drop_map_terms(object, setup, scope, call))
+  }
   drop_terms(object$spec$formulas, scope, call, function(formulas) {
     spec <- replace(object$spec, c("formulas", "local_effect"), list(formulas, FALSE))
-    train_downscaler(setup, spec, call = call)$state$gam
+    train_resampled(setup, spec, call = call)$state$gam
   })
 }
 
@@ -172,9 +175,23 @@ drop_terms <- function(formulas, scope, call, fit) {
     removal <- rlang::new_formula(NULL, call("-", quote(.), str2lang(label)))
     replace(formulas, parameter, list(stats::update(formulas[[parameter]], removal)))
   }, table$parameter, table$label)
-  fits <- map_with_progress(c(list(formulas), unname(variants)), function(variant) {
-    gam_log_likelihood(fit(variant))
-  }, "Dropping terms")
+  dropped_table(table, c(list(formulas), unname(variants)), function(x) gam_log_likelihood(fit(x)))
+}
+
+# A term leaves every field that reads it.
+drop_map_terms <- function(model, setup, scope, call) {
+  terms <- unique(as.character(map_effects(model$state)$term))
+  if (!is.null(scope)) terms <- check_choices(scope, terms, call = call)
+  spec <- replace(model$spec, "local_effect", FALSE)
+  table <- list(parameter = rep("all", length(terms)), term = terms)
+  dropped_table(table, c(list(NULL), terms), function(term) {
+    map_log_likelihood(trained_downscaler(setup, c(spec, dropped = term), FALSE, call))
+  })
+}
+
+# The first of the `variants` is the whole model.
+dropped_table <- function(table, variants, log_likelihood) {
+  fits <- map_with_progress(variants, log_likelihood, "Dropping terms")
   aic <- vapply(fits, stats::AIC, 1)
   structure(data.frame(
     parameter = c("", table$parameter), term = c("<none>", table$term),

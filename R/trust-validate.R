@@ -16,7 +16,8 @@
 #' @section Rivals:
 #' `"coarse"`, `"delta"`, `"vgam"`, `"vglm"` and `"scaled"` are the models of
 #' [fit_gev_downscaler()]. `"terrain"` is the scaled model without coarse rain, and `"regional"` is
-#' one GEV for all cells.
+#' one GEV for all cells. `"index_flood"` kriges the mean maximum, with a trend in height, and takes
+#' its growth curve from the L-moments of the nearest 500 years of record.
 #'
 #' @section Scores:
 #' All models are scored on the same values, and each value counts once.
@@ -33,15 +34,23 @@
 #' A fold of years has few values a cell, so its `w2` and `omega2` compare models but not schemes.
 #' `omega2` needs three.
 #'
+#' @section Levels:
+#' A good mean can hide a region where levels are too low. So `as.data.frame(levels = TRUE)` has, for
+#' each `period`, that level's `pinball` loss and the share of years that `exceeded` it, which should
+#' be 1 / `period`. It has them for all cells, for four regions and for three bands of height. Cells
+#' share their storms, so the shares scatter more than their count `n` suggests.
+#'
 #' @param model A model from [fit_gev_downscaler()].
 #' @param by Strings: any of `"space"`, `"years"` and `"both"`.
 #' @param folds A whole number.
-#' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"` and
-#'   `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"` and `"terrain"`.
+#' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"`,
+#'   `"index_flood"` and `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"` and `"terrain"`.
 #' @param prob Numbers between 0 and 1: the pinball loss is the mean over these probabilities.
 #' @param conf_level A number between 0 and 1.
+#' @param period Numbers above 1: the return periods whose levels are checked.
 #' @param x A result of `cross_validate()`.
 #' @param cells A flag: give a row for each cell too?
+#' @param levels A flag: give the table of levels instead?
 #' @param ... Not used.
 #' @return An object of class `finerain_validation`. `as.data.frame()` has a row for each scheme
 #'   (`by`) and `model`, the model itself first. [plot()][plot.finerain_validation] draws it.
@@ -54,9 +63,9 @@
 #' cross_validate(model, by = "years", folds = 3, rivals = c("coarse", "delta"))
 #' @export
 cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = NULL,
-                           prob = c(0.9, 0.98), conf_level = 0.9) {
+                           prob = c(0.9, 0.98), conf_level = 0.9, period = c(10, 50, 100)) {
   if (is_durations(model)) {
-    return(each_duration(model, cross_validate, by, folds, rivals, prob, conf_level))
+    return(each_duration(model, cross_validate, by, folds, rivals, prob, conf_level, period))
   }
   call <- rlang::current_env()
   model <- check_downscaler(model)
@@ -65,9 +74,18 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
   check_whole(folds, min = 2)
   check_numbers(prob, 0, 1)
   check_numbers(conf_level, 0, 1, single = TRUE)
+  period <- unique(check_numbers(period, above = 1))
   forecasters <- rival_forecasters(model, rivals, call)
   plans <- lapply(stats::setNames(nm = by), validation_folds, setup = setup, folds, call)
-  totals <- lapply(plans, score_forecasters, setup = setup, forecasters = forecasters, prob, call)
+  totals <- lapply(plans, function(plan) {
+    score_forecasters(setup, forecasters, plan, prob, call, period = period)
+  })
+  groups <- cell_groups(setup)
+  levels <- lapply(totals, function(scheme) {
+    stack_tables(lapply(scheme, function(total) {
+      level_table(total$cells, groups, period, setup$meaning$blocks_per_year)
+    }), "model")
+  })
   scores <- lapply(totals, function(scheme) {
     stack_tables(lapply(scheme, function(total) {
       cbind(
@@ -77,7 +95,8 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
     }), "model")
   })
   new_stored("finerain_validation", list(
-    scores = stack_tables(scores, "by"), totals = totals, has_coarse = !is.null(setup$coarse),
+    scores = stack_tables(scores, "by"), levels = stack_tables(levels, "by"), totals = totals,
+    has_coarse = !is.null(setup$coarse),
     model = names(forecasters)[1], folds = lengths(plans), prob = prob, conf_level = conf_level,
     grid = setup$grid, units = setup$units, meaning = setup$meaning
   ))
@@ -90,15 +109,17 @@ rival_forecasters <- function(model, rivals, call) {
   # Without coarse rain, the default model is the one of terrain alone.
   has_coarse <- !is.null(setup$coarse)
   can_run <- function(name) has_coarse || !isTRUE(kind_of(name)$needs_coarse)
-  offered <- c(Filter(can_run, named_downscalers()), if (has_coarse) "terrain", "regional")
+  by_hand <- c("index_flood", "regional")
+  offered <- c(Filter(can_run, named_downscalers()), if (has_coarse) "terrain", by_hand)
   plainest <- if (has_coarse) "terrain" else default_downscaler
-  usual <- c("coarse", "delta", "vgam", plainest, "regional")
+  usual <- c("coarse", "delta", "vgam", plainest, by_hand)
   rivals <- rivals %||% intersect(usual, offered)
   if (length(rivals) > 0) check_choices(rivals, offered, call = call)
   if (!is.null(model$spec$chosen)) name <- "selected"
   others <- lapply(stats::setNames(nm = setdiff(rivals, name)), function(rival) {
     switch(rival,
-      regional = list(),
+      index_flood = ,
+      regional = list(method = rival),
       terrain = downscaler_forecaster(default_spec, with_coarse(setup, NULL), setup),
       downscaler_forecaster(list(name = rival), setup)
     )
@@ -108,8 +129,11 @@ rival_forecasters <- function(model, rivals, call) {
 
 #' @rdname cross_validate
 #' @export
-as.data.frame.finerain_validation <- function(x, ..., cells = FALSE) {
+as.data.frame.finerain_validation <- function(x, ..., cells = FALSE, levels = FALSE) {
   warn_dots(..., expected = data_frame_arguments)
+  if (check_flag(levels)) {
+    return(x$levels %||% abort_finerain("This result has no levels. Run {.fn cross_validate} again."))
+  }
   if (!check_flag(cells)) {
     return(x$scores)
   }
@@ -150,6 +174,10 @@ print.finerain_validation <- function(x, ...) {
   for (scheme in names(x$totals)) {
     cat_lines("", sprintf("%s, in %d folds", scheme_labels[[scheme]], x$folds[[scheme]]))
     print(format_scores(x, scheme), row.names = FALSE)
+    if (!is.null(x$levels)) {
+      cat_lines("")
+      print(format_exceedance(x, scheme), row.names = FALSE)
+    }
   }
   cat_lines("", sprintf(
     "Gain: how much lower the model's CRPS is than the rival's, with its %g%% interval.",

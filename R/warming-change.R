@@ -132,7 +132,7 @@ ratio_errors <- function(after, before, after_variate, before_variate) {
   })
   list(
     variance = Reduce(`+`, lapply(deviations, function(x) rowSums(x^2))),
-    third = third_moment(deviations)
+    third = third_moment(deviations) * is.null(after$is_symmetric)
   )
 }
 

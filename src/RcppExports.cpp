@@ -484,6 +484,40 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_row_l_moments
+Rcpp::NumericMatrix cpp_row_l_moments(const Rcpp::NumericMatrix& samples, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_row_l_moments(SEXP samplesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_row_l_moments(samples, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_l_moment_influence
+Rcpp::NumericMatrix cpp_l_moment_influence(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& slopes, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_l_moment_influence(SEXP samplesSEXP, SEXP slopesSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type samples(samplesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type slopes(slopesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_l_moment_influence(samples, slopes, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_gevs_from_l_moments
+Rcpp::NumericMatrix cpp_gevs_from_l_moments(const Rcpp::NumericMatrix& moments, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_gevs_from_l_moments(SEXP momentsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type moments(momentsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_gevs_from_l_moments(moments, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_any_infinite
 bool cpp_any_infinite(const Rcpp::NumericVector& x);
 RcppExport SEXP _finerain_cpp_any_infinite(SEXP xSEXP) {
@@ -523,6 +557,107 @@ BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< bool >::type wide_vectors(wide_vectorsSEXP);
     rcpp_result_gen = Rcpp::wrap(cpp_kernel_name(wide_vectors));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_block_order
+Rcpp::IntegerVector cpp_block_order(const Rcpp::NumericMatrix& positions);
+RcppExport SEXP _finerain_cpp_block_order(SEXP positionsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type positions(positionsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_block_order(positions));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_earlier_neighbours
+Rcpp::IntegerMatrix cpp_earlier_neighbours(const Rcpp::NumericMatrix& positions, const Rcpp::IntegerVector& terms, int count, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_earlier_neighbours(SEXP positionsSEXP, SEXP termsSEXP, SEXP countSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type positions(positionsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type terms(termsSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_earlier_neighbours(positions, terms, count, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_blend_knots
+Rcpp::List cpp_blend_knots(const Rcpp::NumericMatrix& knots, const Rcpp::NumericMatrix& positions, int count, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_blend_knots(SEXP knotsSEXP, SEXP positionsSEXP, SEXP countSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type knots(knotsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type positions(positionsSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_blend_knots(knots, positions, count, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_block_bits
+Rcpp::IntegerMatrix cpp_block_bits(const Rcpp::NumericMatrix& values);
+RcppExport SEXP _finerain_cpp_block_bits(SEXP valuesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_block_bits(values));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_whitened_products
+Rcpp::List cpp_whitened_products(const Rcpp::List& sites, const Rcpp::List& kernel, const Rcpp::IntegerMatrix& groups, int size, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_whitened_products(SEXP sitesSEXP, SEXP kernelSEXP, SEXP groupsSEXP, SEXP sizeSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sites(sitesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type kernel(kernelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerMatrix& >::type groups(groupsSEXP);
+    Rcpp::traits::input_parameter< int >::type size(sizeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_whitened_products(sites, kernel, groups, size, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_draw_local_field
+Rcpp::NumericMatrix cpp_draw_local_field(const Rcpp::List& sites, const Rcpp::List& kernel, const Rcpp::IntegerMatrix& groups, const Rcpp::NumericMatrix& normals, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_draw_local_field(SEXP sitesSEXP, SEXP kernelSEXP, SEXP groupsSEXP, SEXP normalsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sites(sitesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type kernel(kernelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerMatrix& >::type groups(groupsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type normals(normalsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_draw_local_field(sites, kernel, groups, normals, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_krige_field
+Rcpp::List cpp_krige_field(const Rcpp::List& sites, const Rcpp::List& kernel, const Rcpp::List& weights, const Rcpp::List& targets, int count, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_krige_field(SEXP sitesSEXP, SEXP kernelSEXP, SEXP weightsSEXP, SEXP targetsSEXP, SEXP countSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type sites(sitesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type kernel(kernelSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type targets(targetsSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_krige_field(sites, kernel, weights, targets, count, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_pair_products
+Rcpp::NumericMatrix cpp_pair_products(const Rcpp::NumericMatrix& values, const Rcpp::IntegerVector& from, const Rcpp::IntegerVector& to);
+RcppExport SEXP _finerain_cpp_pair_products(SEXP valuesSEXP, SEXP fromSEXP, SEXP toSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type from(fromSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type to(toSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_pair_products(values, from, to));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -765,8 +900,8 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_neighbourhood_means
-Rcpp::NumericMatrix cpp_neighbourhood_means(const Rcpp::NumericMatrix& sources, const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& targets, double radius, bool taper, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_neighbourhood_means(SEXP sourcesSEXP, SEXP valuesSEXP, SEXP targetsSEXP, SEXP radiusSEXP, SEXP taperSEXP, SEXP contextSEXP) {
+Rcpp::NumericMatrix cpp_neighbourhood_means(const Rcpp::NumericMatrix& sources, const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& targets, double radius, bool taper, int parts, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_neighbourhood_means(SEXP sourcesSEXP, SEXP valuesSEXP, SEXP targetsSEXP, SEXP radiusSEXP, SEXP taperSEXP, SEXP partsSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type sources(sourcesSEXP);
@@ -774,8 +909,9 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type targets(targetsSEXP);
     Rcpp::traits::input_parameter< double >::type radius(radiusSEXP);
     Rcpp::traits::input_parameter< bool >::type taper(taperSEXP);
+    Rcpp::traits::input_parameter< int >::type parts(partsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_neighbourhood_means(sources, values, targets, radius, taper, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_neighbourhood_means(sources, values, targets, radius, taper, parts, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -880,10 +1016,21 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_parse_instants", (DL_FUNC) &_finerain_cpp_parse_instants, 2},
     {"_finerain_cpp_split_instants", (DL_FUNC) &_finerain_cpp_split_instants, 2},
     {"_finerain_cpp_fit_common_shape", (DL_FUNC) &_finerain_cpp_fit_common_shape, 2},
+    {"_finerain_cpp_row_l_moments", (DL_FUNC) &_finerain_cpp_row_l_moments, 2},
+    {"_finerain_cpp_l_moment_influence", (DL_FUNC) &_finerain_cpp_l_moment_influence, 3},
+    {"_finerain_cpp_gevs_from_l_moments", (DL_FUNC) &_finerain_cpp_gevs_from_l_moments, 2},
     {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
     {"_finerain_cpp_lowest", (DL_FUNC) &_finerain_cpp_lowest, 1},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
+    {"_finerain_cpp_block_order", (DL_FUNC) &_finerain_cpp_block_order, 1},
+    {"_finerain_cpp_earlier_neighbours", (DL_FUNC) &_finerain_cpp_earlier_neighbours, 4},
+    {"_finerain_cpp_blend_knots", (DL_FUNC) &_finerain_cpp_blend_knots, 4},
+    {"_finerain_cpp_block_bits", (DL_FUNC) &_finerain_cpp_block_bits, 1},
+    {"_finerain_cpp_whitened_products", (DL_FUNC) &_finerain_cpp_whitened_products, 5},
+    {"_finerain_cpp_draw_local_field", (DL_FUNC) &_finerain_cpp_draw_local_field, 5},
+    {"_finerain_cpp_krige_field", (DL_FUNC) &_finerain_cpp_krige_field, 6},
+    {"_finerain_cpp_pair_products", (DL_FUNC) &_finerain_cpp_pair_products, 3},
     {"_finerain_cpp_fit_law", (DL_FUNC) &_finerain_cpp_fit_law, 4},
     {"_finerain_cpp_sample_statuses", (DL_FUNC) &_finerain_cpp_sample_statuses, 2},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
@@ -903,7 +1050,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_sample_quantiles", (DL_FUNC) &_finerain_cpp_sample_quantiles, 3},
     {"_finerain_cpp_pinball_loss", (DL_FUNC) &_finerain_cpp_pinball_loss, 4},
     {"_finerain_cpp_fit_rainfarm", (DL_FUNC) &_finerain_cpp_fit_rainfarm, 3},
-    {"_finerain_cpp_neighbourhood_means", (DL_FUNC) &_finerain_cpp_neighbourhood_means, 6},
+    {"_finerain_cpp_neighbourhood_means", (DL_FUNC) &_finerain_cpp_neighbourhood_means, 7},
     {"_finerain_cpp_kriging_weights", (DL_FUNC) &_finerain_cpp_kriging_weights, 6},
     {"_finerain_cpp_local_effects", (DL_FUNC) &_finerain_cpp_local_effects, 5},
     {"_finerain_cpp_pair_sums", (DL_FUNC) &_finerain_cpp_pair_sums, 8},

@@ -18,6 +18,32 @@ Rcpp::NumericMatrix cpp_fit_common_shape(const Rcpp::NumericMatrix& maxima,
   return parameters;
 }
 
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_row_l_moments(const Rcpp::NumericMatrix& samples,
+                                      const Rcpp::List& context) {
+  Rcpp::NumericMatrix moments(samples.nrow(), 3);
+  finerain::row_l_moments(as_context(context), as_table(samples), as_output(moments));
+  return moments;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_l_moment_influence(const Rcpp::NumericMatrix& samples,
+                                           const Rcpp::NumericMatrix& slopes,
+                                           const Rcpp::List& context) {
+  Rcpp::NumericMatrix influence = missing_matrix(samples.nrow(), samples.ncol());
+  finerain::l_moment_influence(as_context(context), as_table(samples), as_table(slopes),
+                               as_output(influence));
+  return influence;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_gevs_from_l_moments(const Rcpp::NumericMatrix& moments,
+                                            const Rcpp::List& context) {
+  Rcpp::NumericMatrix parameters = missing_matrix(moments.nrow(), 3);
+  finerain::gevs_from_l_moments(as_context(context), as_table(moments), as_output(parameters));
+  return parameters;
+}
+
 // Unlike any(is.infinite(x)), it allocates nothing.
 // [[Rcpp::export(rng = false)]]
 bool cpp_any_infinite(const Rcpp::NumericVector& x) {

@@ -21,10 +21,10 @@ finerain::Correlation as_correlation(const Rcpp::List& correlation) {
 Rcpp::NumericMatrix cpp_neighbourhood_means(const Rcpp::NumericMatrix& sources,
                                             const Rcpp::NumericMatrix& values,
                                             const Rcpp::NumericMatrix& targets, double radius,
-                                            bool taper, const Rcpp::List& context) {
+                                            bool taper, int parts, const Rcpp::List& context) {
   Rcpp::NumericMatrix means(targets.nrow(), values.ncol());
   finerain::neighbourhood_means(as_context(context), as_table(sources), as_table(values),
-                                as_table(targets), radius, taper, as_output(means));
+                                as_table(targets), radius, taper, parts, as_output(means));
   return means;
 }
 

@@ -4,6 +4,7 @@
 #include <boost/math/constants/constants.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
+#include <numeric>
 
 #include "base/math_policy.h"
 #include "base/rows.h"
@@ -106,6 +107,50 @@ Square<3> l_moment_covariance(const std::vector<double>& sorted) {
     for (double& entry : products[k]) entry *= (n - 1) / n;
   }
   return products;
+}
+
+void row_l_moments(const Context& context, const Table& samples, const OutputTable& moments) {
+  for_each_sample(context, samples, [&](std::size_t row, std::vector<double>& sample) {
+    std::sort(sample.begin(), sample.end());
+    const Vector<3> found = sample.empty() ? Vector<3>{} : l_moments(sample);
+    for (std::size_t k = 0; k < 3; ++k) moments(row, k) = sample.size() > k ? found[k] : kMissing;
+  });
+}
+
+void l_moment_influence(const Context& context, const Table& samples, const Table& slopes,
+                        const OutputTable& influence) {
+  for_each_sample(context, samples, [&](std::size_t row, std::vector<double>& sorted) {
+    const std::size_t count = sorted.size();
+    if (count < 4) return;
+    std::sort(sorted.begin(), sorted.end());
+    std::vector<double> shares(count);
+    for (std::size_t rank = 1; rank < count; ++rank) {
+      const Vector<3> step = rank_share(sorted[rank] - sorted[rank - 1], rank - 1, count - 1);
+      shares[rank] = shares[rank - 1];
+      for (std::size_t k = 0; k < 3; ++k) shares[rank] += slopes(row, k) * step[k];
+    }
+    const double mean = std::accumulate(shares.begin(), shares.end(), 0.0) / static_cast<double>(count);
+    for (std::size_t column = 0; column < samples.columns; ++column) {
+      const double value = samples(row, column);
+      if (!std::isfinite(value)) continue;
+      const auto rank = std::lower_bound(sorted.begin(), sorted.end(), value) - sorted.begin();
+      influence(row, column) = shares[rank] - mean;
+    }
+  });
+}
+
+void gevs_from_l_moments(const Context& context, const Table& moments,
+                         const OutputTable& parameters) {
+  parallel_for(context, moments.rows, 4096, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t row = begin; row < end; ++row) {
+      const double shape = shape_from_l_skewness(moments(row, 2));
+      if (std::isnan(shape + moments(row, 0) + moments(row, 1))) continue;
+      const Gev gev = gev_from_l_moments(moments(row, 0), moments(row, 1), shape);
+      parameters(row, 0) = gev.location;
+      parameters(row, 1) = gev.scale;
+      parameters(row, 2) = gev.shape;
+    }
+  });
 }
 
 void fit_common_shape(const Context& context, const Table& maxima, const OutputTable& parameters) {

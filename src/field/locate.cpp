@@ -54,11 +54,14 @@ void PointIndex::search(std::size_t begin, std::size_t end, const Point& target,
   const std::size_t middle = (begin + end) / 2;
   const Point offset = minus(target, points_[order_[middle]]);
   const Neighbour here{dot(offset, offset), order_[middle]};
-  const auto farther = std::find_if(found.begin(), found.end(), [&](const Neighbour& other) {
-    return other.squared_distance > here.squared_distance;
-  });
-  found.insert(farther, here);
-  if (found.size() > count) found.pop_back();
+  if (found.size() < count || here.squared_distance < found.back().squared_distance) {
+    if (found.size() < count) found.push_back(here);
+    std::size_t at = found.size() - 1;
+    for (; at > 0 && found[at - 1].squared_distance > here.squared_distance; --at) {
+      found[at] = found[at - 1];
+    }
+    found[at] = here;
+  }
 
   const double gap = offset[axes_[middle]];
   std::pair near{begin, middle};
@@ -73,8 +76,8 @@ void PointIndex::search(std::size_t begin, std::size_t end, const Point& target,
 std::vector<PointIndex::Neighbour> PointIndex::nearest(const Point& target,
                                                        std::size_t count) const {
   std::vector<Neighbour> found;
-  found.reserve(count + 1);
-  search(0, order_.size(), target, count, found);
+  found.reserve(count);
+  if (count > 0) search(0, order_.size(), target, count, found);
   return found;
 }
 

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <cstddef>
+#include <vector>
 
 #include "base/table.h"
 #include "field/locate.h"
@@ -12,6 +13,12 @@ namespace finerain {
 
 inline Point position_at(const Table& positions, std::size_t row) {
   return {positions(row, 0), positions(row, 1), positions(row, 2)};
+}
+
+inline std::vector<Point> points_of(const Table& positions) {
+  std::vector<Point> points(positions.rows);
+  for (std::size_t row = 0; row < positions.rows; ++row) points[row] = position_at(positions, row);
+  return points;
 }
 
 inline bool is_finite(const Point& point) { return std::isfinite(point[0] + point[1] + point[2]); }

@@ -1,0 +1,71 @@
+# Predictions of the spatial model: today's map, times the change, with the errors of both.
+
+predict_map <- function(model, sources, sites, uncertainty, call) {
+  posterior <- map_posterior(model, sources, sites, call)
+  parameters <- posterior$parameters(posterior$means)
+  features <- sites$static
+  features$coarse_mean <- posterior$amounts
+  found <- list(parameters = parameters, features = features)
+  if (uncertainty) {
+    setup <- model$setup
+    keys <- vapply(Filter(length, sources), sample_key, "")
+    columns <- list(1:3, if (ncol(posterior$means) > 3) 4:5)
+    names(columns) <- c(
+      paste0(sample_key(setup), keys["training"]), paste(c("change", keys[-1]), collapse = "")
+    )
+    found$deviations <- lapply(Filter(length, columns), parameter_deviations, posterior, parameters)
+    years <- vapply(c(list(setup), Filter(length, sources)), function(x) length(unique(x$years)), 1L)
+    found$degrees_of_freedom <- min(years) - 1
+  }
+  found
+}
+
+# The `means` and `deviations` of the three statistics at the sites and, for another climate, of the
+# two changes; and a function that gives the `parameters` of such a matrix. Where the new coarse rain
+# reaches past the training one, it stands in for it, less the change.
+map_posterior <- function(model, sources, sites, call) {
+  setup <- model$setup
+  state <- model$state
+  coarse <- lapply(Filter(length, sources), coarse_statistics)
+  change <- if (!is.null(coarse$after)) coarse_change(coarse$before %||% coarse$training, coarse$after)
+  seen <- if (is.null(coarse$before) && isTRUE(change$is_wider)) change$before else coarse$training
+  own <- setup[c("grid", "static")]
+  places <- function() {
+    list(
+      own = map_places(setup, model$spec, own, coarse$training, state$scalings, call = call),
+      wanted = map_places(setup, model$spec, sites, seen, state$scalings, call = call)
+    )
+  }
+  is_own <- identical(sites, own) && identical(seen, coarse$training)
+  today <- if (is_own) state$today else do.call(krige_map, c(list(state), unname(places())))
+  posterior <- list(
+    means = today$means, deviations = sqrt(today$variances), places = places, change = change,
+    amounts = if (!is.null(seen)) coarse_amounts(seen, sites$grid)
+  )
+  posterior$means[, 3] <- held_skewness(posterior$means[, 3])
+  if (!is.null(change)) {
+    at <- change_at(change, sites$grid, call)
+    posterior$means <- cbind(posterior$means, at$means)
+    posterior$deviations <- cbind(posterior$deviations, at$deviations)
+    posterior$amounts <- posterior$amounts * exp(at$means[, 1])
+  }
+  posterior$parameters <- function(values, doubt = today$variances[, 1]) {
+    moments <- statistic_moments(values, state$records$skew_pull, doubt)
+    if (!is.null(change)) {
+      moments[, 1] <- moments[, 1] * exp(values[, 4] + at$lift * values[, 5])
+      moments[, 2] <- moments[, 2] * exp(values[, 5])
+    }
+    gev_from_moments(moments)
+  }
+  posterior
+}
+
+# As downscaler-uncertainty.R describes them, with a column for each of these sources of error.
+parameter_deviations <- function(columns, posterior, parameters) {
+  moves <- lapply(columns, function(k) {
+    values <- posterior$means
+    values[, k] <- values[, k] - 1e-5
+    (parameters - posterior$parameters(values)) * 1e5 * posterior$deviations[, k]
+  })
+  lapply(1:3, function(k) each_column(moves, function(move) move[, k]))
+}

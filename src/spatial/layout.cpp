@@ -1,0 +1,101 @@
+#include "spatial/layout.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "spatial/positions.h"
+
+namespace finerain {
+
+namespace {
+
+struct NumberedPoint {
+  Point point;
+  std::size_t row;
+};
+
+void split_blocks(NumberedPoint* begin, NumberedPoint* end) {
+  if (end - begin < 2) return;
+  Point low = begin->point;
+  Point high = low;
+  for (const NumberedPoint* at = begin; at != end; ++at) {
+    for (std::size_t k = 0; k < 3; ++k) {
+      low[k] = std::min(low[k], at->point[k]);
+      high[k] = std::max(high[k], at->point[k]);
+    }
+  }
+  std::size_t axis = 0;
+  for (std::size_t k = 1; k < 3; ++k) {
+    if (high[k] - low[k] > high[axis] - low[axis]) axis = k;
+  }
+  NumberedPoint* const middle = begin + (end - begin) / 2;
+  std::nth_element(begin, middle, end, [axis](const NumberedPoint& a, const NumberedPoint& b) {
+    if (a.point[axis] != b.point[axis]) return a.point[axis] < b.point[axis];
+    return a.point != b.point ? a.point < b.point : a.row < b.row;
+  });
+  split_blocks(begin, middle);
+  split_blocks(middle, end);
+}
+
+}  // namespace
+
+std::vector<std::size_t> block_order(const Table& positions) {
+  std::vector<NumberedPoint> points(positions.rows);
+  for (std::size_t row = 0; row < positions.rows; ++row) {
+    points[row] = {position_at(positions, row), row};
+  }
+  split_blocks(points.data(), points.data() + points.size());
+  std::vector<std::size_t> order(points.size());
+  for (std::size_t k = 0; k < points.size(); ++k) order[k] = points[k].row;
+  return order;
+}
+
+void earlier_neighbours(const Context& context, const Table& positions, const int* terms,
+                        const TableOf<int>& groups) {
+  const std::size_t count = groups.rows - 1;
+  const std::vector<Point> points = points_of(positions);
+  // One tree serves the terms up to four times as far on as the first.
+  for (std::size_t first = 0; first < groups.columns;) {
+    const double limit = 4.0 * terms[first];
+    const std::size_t stop = std::upper_bound(terms + first, terms + groups.columns, limit) - terms;
+    const PointIndex index({points.begin(), points.begin() + terms[stop - 1]});
+    parallel_for(context, stop - first, 1024, [&](std::size_t begin, std::size_t end) {
+      for (std::size_t term = first + begin; term < first + end; ++term) {
+        const auto own = static_cast<std::size_t>(terms[term] - 1);
+        const std::size_t wanted = (count + 3) * 4 * terms[stop - 1] / (3 * (own + 1));
+        std::size_t found = 0;
+        for (const auto& near : index.nearest(points[own], wanted)) {
+          if (near.index < own && found < count) {
+            groups(found++, term) = static_cast<int>(near.index) + 1;
+          }
+        }
+        groups(count, term) = terms[term];
+      }
+    });
+    first = stop;
+  }
+}
+
+void blend_knots(const Context& context, const Table& knots, const Table& positions,
+                 const TableOf<int>& nearest, const OutputTable& weights, double* away) {
+  const PointIndex index(points_of(knots));
+  const std::size_t count = nearest.columns;
+  parallel_for(context, positions.rows, 4096, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t row = begin; row < end; ++row) {
+      const Point point = position_at(positions, row);
+      const auto found = index.nearest(is_finite(point) ? point : index.point(0), count + 1);
+      const double edge = (found.size() > count ? 1 : 2) * found.back().squared_distance + 1e-9;
+      double total = 0;
+      for (std::size_t k = 0; k < count; ++k) {
+        nearest(row, k) = static_cast<int>(found[k].index) + 1;
+        const double inside = 1 - found[k].squared_distance / edge;
+        total += weights(row, k) = inside * inside * inside;
+      }
+      for (std::size_t k = 0; k < count; ++k) weights(row, k) /= total;
+      away[row] = std::sqrt(found[0].squared_distance);
+    }
+  });
+}
+
+}  // namespace finerain
