@@ -11,10 +11,11 @@ cross_validate(
   folds = 5,
   rivals = NULL,
   prob = c(0.9, 0.98),
-  conf_level = 0.9
+  conf_level = 0.9,
+  period = c(10, 50, 100)
 )
 
-\method{as.data.frame}{finerain_validation}(x, ..., cells = FALSE)
+\method{as.data.frame}{finerain_validation}(x, ..., cells = FALSE, levels = FALSE)
 }
 \arguments{
 \item{model}{A model from \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.}
@@ -23,18 +24,22 @@ cross_validate(
 
 \item{folds}{A whole number.}
 
-\item{rivals}{Strings, or \code{NULL} for \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"terrain"} and
-\code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"} and \code{"terrain"}.}
+\item{rivals}{Strings, or \code{NULL} for \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"terrain"},
+\code{"index_flood"} and \code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"} and \code{"terrain"}.}
 
 \item{prob}{Numbers between 0 and 1: the pinball loss is the mean over these probabilities.}
 
 \item{conf_level}{A number between 0 and 1.}
+
+\item{period}{Numbers above 1: the return periods whose levels are checked.}
 
 \item{x}{A result of \code{cross_validate()}.}
 
 \item{...}{Not used.}
 
 \item{cells}{A flag: give a row for each cell too?}
+
+\item{levels}{A flag: give the table of levels instead?}
 }
 \value{
 An object of class \code{finerain_validation}. \code{as.data.frame()} has a row for each scheme
@@ -62,7 +67,8 @@ It has neither advantage, and scores fewer values.
 
 \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"vglm"} and \code{"scaled"} are the models of
 \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}. \code{"terrain"} is the scaled model without coarse rain, and \code{"regional"} is
-one GEV for all cells.
+one GEV for all cells. \code{"index_flood"} kriges the mean maximum, with a trend in height, and takes
+its growth curve from the L-moments of the nearest 500 years of record.
 }
 
 \section{Scores}{
@@ -80,6 +86,14 @@ All models are scored on the same values, and each value counts once.\tabular{ll
 
 A fold of years has few values a cell, so its \code{w2} and \code{omega2} compare models but not schemes.
 \code{omega2} needs three.
+}
+
+\section{Levels}{
+
+A good mean can hide a region where levels are too low. So \code{as.data.frame(levels = TRUE)} has, for
+each \code{period}, that level's \code{pinball} loss and the share of years that \code{exceeded} it, which should
+be 1 / \code{period}. It has them for all cells, for four regions and for three bands of height. Cells
+share their storms, so the shares scatter more than their count \code{n} suggests.
 }
 
 \examples{

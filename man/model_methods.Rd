@@ -36,8 +36,7 @@
 \code{"standard"} ones are Gumbel, or for peaks exponential. \code{"response"} gives each value less the
 fitted median.}
 
-\item{...}{For \code{update()}, named arguments of the fitting function. For \code{simulate()} of a
-downscaler, those of its \code{predict()}.}
+\item{...}{For \code{update()}, named arguments of the fitting function.}
 
 \item{nsim}{A whole number: how many draws.}
 
@@ -82,7 +81,8 @@ For several \link{durations} each gives a list, or one table with a \code{durati
 their storms, so there is no likelihood of them all.
 
 \code{simulate()} draws every value independently, at the fitted parameters. Real cells share storms,
-so a draw is not a plausible map. A prediction gives one value a cell.
+so such a draw is not a plausible map: a \link[=simulate.finerain_downscaler]{downscaler} has its own
+method, which draws whole maps. A prediction gives one value a cell.
 
 \code{update()} uses the data that the model holds. A GPD holds only its peaks, and an additive model
 only the columns that it used. If more is needed, and the fit was given its data by a bare

@@ -52,15 +52,15 @@ with its \code{crps}, its \code{gain}, that gain's \code{std_error}, and whether
 blocks of cells, until none does.
 }
 \details{
-The AIC takes cells as independent, and they are not: it ranks terms, but a rise in it does not
-show that a term helps elsewhere. The search measures that. It stops when the best gain is under
-\code{min_gain}, or under its own standard error. The chosen model's held-out score is flattered a
-little by the choice.
+The AIC allows for storms that cells share, but not for lasting patterns that the model lacks. So it
+ranks terms, but a rise in it does not show that a term helps elsewhere. The search measures
+that. It stops when the best gain is under \code{min_gain}, or under its own standard error. The chosen
+model's held-out score is flattered a little by the choice.
 
-Both leave a downscaler's local effect out while they compare, since it would stand in for any
-missing term. The search gives each feature a spline in the location and in the scale. For the
-\code{"scaled"} model it keeps the offsets, and by default tries only features that do not depend on
-the amount of rain.
+Both leave out a downscaler's local effect, or its fields, while they compare, since those would
+stand in for any missing term. The search gives each feature a curve in the location and in the
+scale. The \code{"scaled"} model already weighs its terms by the data, so it seldom gains. For it, the
+search tries by default only features that do not depend on the amount of rain.
 }
 \examples{
 region <- example_fields()

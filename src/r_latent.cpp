@@ -29,11 +29,12 @@ finerain::Places as_places(const Rcpp::List& places) {
 
 finerain::LatentField as_latent_field(const Rcpp::List& sites, const Rcpp::List& kernel) {
   const auto number = [&](const char* name) { return Rcpp::as<double>(kernel[name]); };
-  return {as_places(sites),
-          {entry_table<REALSXP>(sites, "deviations").data, entry_table<INTSXP>(sites, "blocks"),
-           Rcpp::as<std::vector<double>>(sites["correlations"]), Rcpp::as<double>(sites["farthest"])},
-          {number("variance"), number("range"), number("rise"), number("smoothness"),
-           number("nugget"), number("reach")}};
+  return {
+      as_places(sites),
+      {entry_table<REALSXP>(sites, "deviations").data, entry_table<INTSXP>(sites, "blocks"),
+       Rcpp::as<std::vector<double>>(sites["correlations"]), Rcpp::as<double>(sites["farthest"])},
+      {number("variance"), number("range"), number("rise"), number("smoothness"), number("nugget"),
+       number("reach")}};
 }
 
 }  // namespace

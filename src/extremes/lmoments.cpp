@@ -129,7 +129,8 @@ void l_moment_influence(const Context& context, const Table& samples, const Tabl
       shares[rank] = shares[rank - 1];
       for (std::size_t k = 0; k < 3; ++k) shares[rank] += slopes(row, k) * step[k];
     }
-    const double mean = std::accumulate(shares.begin(), shares.end(), 0.0) / static_cast<double>(count);
+    const double mean =
+        std::accumulate(shares.begin(), shares.end(), 0.0) / static_cast<double>(count);
     for (std::size_t column = 0; column < samples.columns; ++column) {
       const double value = samples(row, column);
       if (!std::isfinite(value)) continue;

@@ -314,8 +314,8 @@ void krige_field(const Context& context, const LatentField& field, const Table& 
         const std::size_t column = row.used[j];
         const std::size_t dense = std::min(j, row.covariates());
         const double* const line = &weights.covariance(0, column);
-        double sum = row[column] * line[column] / 2 +
-                     row.first(dense).dot(Eigen::VectorXd::Map(line, static_cast<Eigen::Index>(dense)));
+        double sum = row[column] * line[column] / 2 + row.first(dense).dot(Eigen::VectorXd::Map(
+                                                          line, static_cast<Eigen::Index>(dense)));
         for (std::size_t i = dense; i < j; ++i) sum += row[row.used[i]] * line[row.used[i]];
         variance += 2 * row[column] * sum;
       }

@@ -12,6 +12,7 @@ namespace finerain {
 // Sources closer together than the radius over `parts` are merged first, so the cost does not grow
 // with their density.
 void neighbourhood_means(const Context& context, const Table& sources, const Table& values,
-                         const Table& targets, double radius, bool taper, int parts, const OutputTable& means);
+                         const Table& targets, double radius, bool taper, int parts,
+                         const OutputTable& means);
 
 }  // namespace finerain
