@@ -217,6 +217,14 @@ cpp_pair_products <- function(values, from, to) {
     .Call(`_finerain_cpp_pair_products`, values, from, to)
 }
 
+cpp_cholesky <- function(matrix) {
+    .Call(`_finerain_cpp_cholesky`, matrix)
+}
+
+cpp_root_inverse <- function(root, size) {
+    .Call(`_finerain_cpp_root_inverse`, root, size)
+}
+
 cpp_fit_law <- function(samples, given, settings, context) {
     .Call(`_finerain_cpp_fit_law`, samples, given, settings, context)
 }

@@ -36,6 +36,7 @@ train_additive <- function(task, left_out, full = NULL) {
     gam$converged <- gam$converged && refit$converged
   }
   if (is.null(full)) {
+    gam$freedom <- small_sample_freedom(gam)
     return(c(state, list(gam = gam)))
   }
   list(coefficients = gam$coefficients, effects = state$effects)

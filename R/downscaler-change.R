@@ -40,7 +40,9 @@ change_fields <- function(changes, before, after, known) {
   influences <- lapply(list(before, after), function(x) {
     lapply(statistic_influence(x$maxima[known[pairs$rows], , drop = FALSE], 0), by_year, x$years, years)
   })
-  places <- function(at) list(positions = at, heights = numeric(nrow(at)), covariates = matrix(1, 1, nrow(at)))
+  # The second covariate is a mean whose variance is learned. It damps a change in dispersion that is
+  # within the noise, and lets a clear one pass.
+  places <- function(at) list(positions = at, heights = numeric(nrow(at)), covariates = matrix(c(1, 4), 2, nrow(at)))
   fields <- lapply(1:2, function(k) {
     a <- influences[[1]][[k]]
     b <- influences[[2]][[k]]
@@ -55,15 +57,20 @@ change_fields <- function(changes, before, after, known) {
       return(list(means = sites$values, variances = 0 * sites$values))
     }
     prior <- if (k == 1) {
-      list(centre = mean(sites$values), doubt = 10, spread = max(stats::sd(sites$values), 0.02, na.rm = TRUE))
+      list(centre = mean(sites$values), doubt = 10, spread = max(stats::sd(sites$values), 0.02, na.rm = TRUE), group = NA)
     } else {
-      list(centre = 0, doubt = 0.1, spread = 0.05)
+      list(centre = 0, doubt = 0.001, spread = 0.05, group = "mean")
     }
     latent <- list(fit = fit_latent(sites, layout, prior), sites = sites, places = places(everywhere))
     c(do.call(krige_latent, latent), list(latent = latent))
   })
   columns <- function(name) each_column(fields, function(field) field[[name]])
-  list(means = columns("means"), variances = columns("variances"), latents = lapply(fields, `[[`, "latent"))
+  earlier <- influences[[1]]$level
+  list(
+    means = columns("means"), variances = columns("variances"), latents = lapply(fields, `[[`, "latent"),
+    # The variance of the error in the earlier climate's mean level.
+    luck = sum(colMeans(earlier)^2) / mean(rowSums(earlier^2)) * mean(before$deviations[known, 1]^2)
+  )
 }
 
 # As map_error_draws(), for the two changes.

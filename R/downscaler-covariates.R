@@ -96,8 +96,12 @@ map_design <- function(terms, scalings, rows) {
     for (j in seq_along(scaling$columns)) {
       ends <- scaling$ends[, j]
       margin <- 0.05 * (ends[4] - ends[3])
-      held <- pmin(pmax(terms[[name]][rows, scaling$columns[j]], ends[3] - margin), ends[4] + margin)
-      design[at <- at + 1, ] <- standard <- (held - ends[1]) / ends[2]
+      given <- terms[[name]][rows, scaling$columns[j]]
+      held <- pmin(pmax(given, ends[3] - margin), ends[4] + margin)
+      standard <- (held - ends[1]) / ends[2]
+      # A trend across one region says nothing of another.
+      if (name == "position") standard <- standard * exp(-((given - held) / (3 * ends[2]))^2)
+      design[at <- at + 1, ] <- standard
       for (centre in if (scaling$bends) bump_centres) design[at <- at + 1, ] <- exp(-(standard - centre)^2 / 2)
     }
   }

@@ -61,7 +61,7 @@ lasting_misfits <- function(task, state) {
   found
 }
 
-# The mean square error of the log scale: how far the records' L-CVs lie from the model's, beyond
+# The mean square relative error of the scale: how far the records' L-CVs lie from the model's, beyond
 # their noise.
 spread_misfit <- function(task, fitted, rows) {
   rows <- rows[spread_sample(length(rows), 20000)]
@@ -70,8 +70,10 @@ spread_misfit <- function(task, fitted, rows) {
   shape <- pmin(fitted[rows, 3], 0.9) + 1e-7
   mean <- fitted[rows, 1] + fitted[rows, 2] * (gamma(1 - shape) - 1) / shape
   cv <- fitted[rows, 2] * gamma(1 - shape) * from_gumbel(log(2), shape) / mean
-  excess <- (records$values[, 2] - log(cv))^2 - records$deviations[, 2]^2
-  max(mean(excess * (mean / fitted[rows, 1])^2, na.rm = TRUE), 0, na.rm = TRUE)
+  gaps <- records$values[, 2] - log(cv)
+  bias <- mean(gaps, na.rm = TRUE)
+  scatter <- max(mean((gaps - bias)^2 - records$deviations[, 2]^2, na.rm = TRUE), 0)
+  max((scatter + expm1(bias)^2) * mean((mean / fitted[rows, 1])^2), 0, na.rm = TRUE)
 }
 
 # The effective number of parameters in the local effects: the sum of the weights that the cells

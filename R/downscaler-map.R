@@ -2,8 +2,8 @@
 # downscaler-moments.R. docs/extremes.md has the method.
 #
 # Its state holds the `rows` of the cells that train, with their statistics as `records`, the `blocks`
-# that they have, and the correlations of their `errors`; the `scalings` of the covariates; the
-# `fields`; and the map at the fine cells, `today`.
+# that they have, and the correlations of their `errors`; the `scalings` of the covariates; the storms
+# `shared` with coarse rain; the `fields`; and the map at the fine cells, `today`.
 
 train_map <- function(setup, spec, uncertainty, call) {
   setup <- without_dry_blocks(setup)
@@ -18,9 +18,9 @@ train_map <- function(setup, spec, uncertainty, call) {
   influence <- statistic_influence(setup$maxima[paired, , drop = FALSE], state$records$skew_pull)
   state$errors <- lapply(influence, error_correlations, pairs = pairs)
   terms <- as.character(names(state$scalings))
-  shared <- if ("coarse level" %in% terms) shared_noise(coarse, setup, paired, influence$level)
+  state$shared <- if (!is.null(coarse)) shared_noise(coarse, setup, paired, influence$level)
   layout_of <- last_of(latent_layout)
-  state$fields <- lapply(field_plans(terms, shared), function(field) {
+  state$fields <- lapply(field_plans(terms, state$shared), function(field) {
     release_memory(setup$maxima)
     sites <- field_sites(field, state, places)
     prior <- field_prior(field, sites$values, state$scalings)
@@ -79,7 +79,8 @@ usable_records <- function(maxima, rows, places, call) {
 }
 
 # Coarse rain that holds the fine records' own storms repeats their luck, and a regression would take
-# that for climate. Gives the variance of that luck in the level, or NULL if they share few storms.
+# that for climate. Gives the `correlation` of their errors in the level, and the variance of that
+# `luck`; or NULL if they share few storms.
 shared_noise <- function(coarse, setup, rows, influence) {
   known <- which(!is.na(coarse$values[, 1]))
   sites <- grid_positions(setup$grid, coarse$grid)[rows, , drop = FALSE]
@@ -89,7 +90,9 @@ shared_noise <- function(coarse, setup, rows, influence) {
   other <- statistic_influence(coarse$maxima[cells, , drop = FALSE], 0)$level
   other <- by_year(other, coarse$years, years)
   correlation <- sum(own * other) / sqrt(sum(own^2) * sum(other^2))
-  if (isTRUE(correlation > 0.3)) correlation^2 * mean(coarse$deviations[cells, 1]^2)
+  if (isTRUE(correlation > 0.3)) {
+    list(correlation = correlation, luck = correlation^2 * mean(coarse$deviations[cells, 1]^2))
+  }
 }
 
 # Sums of the columns of `x`, which belong to the `own` years, for each of `years`.
@@ -105,7 +108,7 @@ field_plans <- function(terms, shared) {
   if (is.null(shared)) {
     return(lapply(1:3, function(k) plan(k, unique(c("level", statistic_names[k])))))
   }
-  list(plan(1), plan(2), plan(3), plan(1, "level", shared))
+  c(lapply(1:3, plan), if ("coarse level" %in% terms) list(plan(1, "level", shared$luck)))
 }
 
 field_sites <- function(field, state, places) {

@@ -14,6 +14,8 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
       paste0(sample_key(setup), keys["training"]), paste(c("change", keys[-1]), collapse = "")
     )
     found$deviations <- lapply(Filter(length, columns), parameter_deviations, posterior, parameters)
+    luck <- if (is.null(sources$before)) model$state$shared$correlation * posterior$change$luck
+    if (length(luck) > 0) found$deviations <- with_shared_luck(found$deviations, posterior, luck)
     years <- vapply(c(list(setup), Filter(length, sources)), function(x) length(unique(x$years)), 1L)
     found$degrees_of_freedom <- min(years) - 1
   }
@@ -68,4 +70,16 @@ parameter_deviations <- function(columns, posterior, parameters) {
     (parameters - posterior$parameters(values)) * 1e5 * posterior$deviations[, k]
   })
   lapply(1:3, function(k) each_column(moves, function(move) move[, k]))
+}
+
+# Lucky training years raise today's map, and lower the change from them by as much. So a part of
+# the change's error moves into the column of today's level, against it. `luck` is their covariance.
+with_shared_luck <- function(deviations, posterior, luck) {
+  correlation <- pmin(luck / pmax(posterior$deviations[, 1] * posterior$deviations[, 4], 1e-12), 0.7)
+  for (k in 1:2) {
+    change <- deviations[[2]][[k]][, 1]
+    deviations[[1]][[k]][, 1] <- deviations[[1]][[k]][, 1] - correlation * change
+    deviations[[2]][[k]][, 1] <- sqrt(1 - correlation^2) * change
+  }
+  deviations
 }

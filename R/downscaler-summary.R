@@ -61,13 +61,12 @@ map_log_likelihood <- function(model) {
   at <- own_cells(model)$coefficients[rows, , drop = FALSE]
   variates <- pmax(gev_law$probability(without_dry_blocks(model$setup)$maxima[rows, , drop = FALSE], at), -2.5)
   densities <- -log(at[, 2]) - (1 + at[, 3]) * pmin(variates, 20) - exp(-variates)
-  variances <- state$today$variances[rows, , drop = FALSE]
-  for (field in if (!model$spec$local_effect) state$fields[1:3]) {
-    variances[, field$statistic] <- variances[, field$statistic] - field$fit$kernel$nugget
-  }
+  # Without fields, what is a cell's own counts as noise.
+  own <- vapply(state$fields[1:3], function(field) field$fit$kernel$nugget * !field$fit$has_fields, 1)
+  own <- rep(own, each = length(rows))
+  weights <- (state$today$variances[rows, , drop = FALSE] - own) / (state$records$deviations^2 + own)
   structure(
-    sum(densities, na.rm = TRUE),
-    df = sum(pmin(pmax(variances / state$records$deviations^2, 0), 1)[!is.na(state$records$values)]),
+    sum(densities, na.rm = TRUE), df = sum(pmin(weights, 1)[!is.na(state$records$values)]),
     nobs = sum(!is.na(densities)), class = "logLik"
   )
 }

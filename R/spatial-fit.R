@@ -68,8 +68,8 @@ weight_posterior <- function(layout, prior) {
   group <- match(prior$group, unique(prior$group))
   apart <- as.matrix(stats::dist(layout$at))
   knot_prior <- last_of(function(range) {
-    root <- chol(wide_correlation(apart, range) + diag(1e-4, nrow(apart)))
-    list(precision = chol2inv(root), log_determinant = 2 * sum(log(diag(root))))
+    root <- cpp_cholesky(wide_correlation(apart, range) + diag(1e-4, nrow(apart)))
+    list(precision = cpp_root_inverse(root, nrow(root)), log_determinant = 2 * sum(log(diag(root))))
   })
   knots <- 1 + length(group) + seq_len(nrow(apart))
   last <- max(knots) + 1
@@ -81,7 +81,7 @@ weight_posterior <- function(layout, prior) {
     total <- products$gram
     total[others] <- total[others] + 1 / variances
     total[knots, knots] <- total[knots, knots] + knot_prior(range)$precision / variance
-    root <- chol(total)
+    root <- cpp_cholesky(total)
     deviance <- products$log_determinant + root[last, last]^2 + 2 * sum(log(diag(root)[-last])) +
       sum(log(variances)) + knot_prior(range)$log_determinant + length(knots) * log(variance)
     loss <- deviance / 2 + sum(exp(p[-2]) - p[-2]) + p[2]^2 / 2
@@ -105,7 +105,7 @@ averaged_posterior <- function(start, posterior) {
     part <- posterior(best + widths * normals[k, ])
     size <- nrow(part$root) - 1
     part$means <- backsolve(part$root, part$root[, size + 1], size)
-    c(part, list(covariance = chol2inv(part$root, size), chance = sum(normals[k, ]^2) / 2 - part$loss))
+    c(part, list(covariance = cpp_root_inverse(part$root, size), chance = sum(normals[k, ]^2) / 2 - part$loss))
   })
   chances <- vapply(parts, `[[`, 1, "chance")
   chances <- exp(chances - max(chances))

@@ -64,7 +64,8 @@ latent_error_draws <- function(fit, sites, places, count) {
   local <- local_draws(replace(both, "deviations", list(0 * both$heights)), fit$kernel, count)
   errors <- local_draws(sites, replace(fit$kernel, c("variance", "nugget"), 0), count)
   sites$values <- fit$centre + local[own, , drop = FALSE] + errors
-  fit$weights$means <- crossprod(chol(fit$weights$covariance), normals(nrow(fit$weights$means)))
+  size <- nrow(fit$weights$means)
+  fit$weights$means <- crossprod(cpp_cholesky(fit$weights$covariance + diag(1e-14, size)), normals(size))
   found <- krige_latent(fit, sites, places)
   truth <- if (is_same) local else local[-own, , drop = FALSE]
   # Without fields, what is apart is the nugget, which the truth has.

@@ -661,6 +661,27 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_cholesky
+Rcpp::NumericMatrix cpp_cholesky(const Rcpp::NumericMatrix& matrix);
+RcppExport SEXP _finerain_cpp_cholesky(SEXP matrixSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type matrix(matrixSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cholesky(matrix));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_root_inverse
+Rcpp::NumericMatrix cpp_root_inverse(const Rcpp::NumericMatrix& root, int size);
+RcppExport SEXP _finerain_cpp_root_inverse(SEXP rootSEXP, SEXP sizeSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type root(rootSEXP);
+    Rcpp::traits::input_parameter< int >::type size(sizeSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_root_inverse(root, size));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_fit_law
 Rcpp::List cpp_fit_law(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMatrix& given, const Rcpp::List& settings, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_fit_law(SEXP samplesSEXP, SEXP givenSEXP, SEXP settingsSEXP, SEXP contextSEXP) {
@@ -1031,6 +1052,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_draw_local_field", (DL_FUNC) &_finerain_cpp_draw_local_field, 5},
     {"_finerain_cpp_krige_field", (DL_FUNC) &_finerain_cpp_krige_field, 6},
     {"_finerain_cpp_pair_products", (DL_FUNC) &_finerain_cpp_pair_products, 3},
+    {"_finerain_cpp_cholesky", (DL_FUNC) &_finerain_cpp_cholesky, 1},
+    {"_finerain_cpp_root_inverse", (DL_FUNC) &_finerain_cpp_root_inverse, 2},
     {"_finerain_cpp_fit_law", (DL_FUNC) &_finerain_cpp_fit_law, 4},
     {"_finerain_cpp_sample_statuses", (DL_FUNC) &_finerain_cpp_sample_statuses, 2},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},

@@ -5,6 +5,7 @@
 
 #include "r_context.h"
 #include "r_table.h"
+#include "spatial/dense.h"
 #include "spatial/latent.h"
 #include "spatial/layout.h"
 
@@ -139,4 +140,18 @@ Rcpp::NumericMatrix cpp_pair_products(const Rcpp::NumericMatrix& values,
   }
   Rcpp::colnames(sums) = Rcpp::CharacterVector{"count", "product", "first", "second"};
   return sums;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_cholesky(const Rcpp::NumericMatrix& matrix) {
+  Rcpp::NumericMatrix root(matrix.nrow(), matrix.nrow());
+  finerain::cholesky_root(as_table(matrix), as_output(root));
+  return root;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_root_inverse(const Rcpp::NumericMatrix& root, int size) {
+  Rcpp::NumericMatrix inverse(size, size);
+  finerain::inverse_from_root(as_table(root), as_output(inverse));
+  return inverse;
 }

@@ -93,8 +93,9 @@ stored_uses <- list(
     output <- unpack_files(x$files)
     paths <- file.path(output, grep("[.]rds$", names(x$files), value = TRUE))
     stages <- lapply(paths, function(path) stage_numbers(readRDS(path)$value))
-    job <- do.call(downscale_extremes, c(x$arguments, output = output, report = FALSE))
-    list(stages, job$levels, job$changes)
+    # The job goes on from them, but works out its results afresh.
+    do.call(downscale_extremes, c(x$arguments, output = output, report = FALSE))
+    list(stages)
   }
 )
 

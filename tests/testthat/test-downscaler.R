@@ -68,7 +68,11 @@ test_that("the local effect finds a lasting pattern, and invents none", {
   spread <- function(pattern_sd) {
     region <- new_region(pattern_sd)
     climate <- region$climate(1971:2000)
-    summary(quick_downscaler(climate$fine, climate$coarse, region$elevation))$local_effect$sd
+    model <- quick_downscaler(
+      climate$fine, climate$coarse, region$elevation, list(~ elevation + x, ~ elevation + x, ~1),
+      local_effect = TRUE
+    )
+    summary(model)$local_effect$sd
   }
   expect_lt(abs(spread(0.15) - 0.15), 0.025)
   expect_lt(spread(0), 0.03)
@@ -197,14 +201,18 @@ test_that("a model trained on means of maxima refuses maxima of means", {
   )
 })
 
-test_that("the default meets its targets on ukcp18", {
+test_that("on ukcp18 the default predicts other years of a later climate as well as vgam does", {
   read <- function(name) read_field(real_file("ukcp18", paste0(name, ".nc")))
   past <- read("rx1hr_1981-2000")
-  future <- read("rx1hr_2061-2080")
-  for (target in list(c(6, 0.148), c(12, 0.165))) {
-    model <- quick_downscaler(past, coarsen(past, target[1]), read("elevation"))
-    fit <- quietly(predict(model, coarsen(future, target[1])))
-    expect_lt(mean(score_cvm(fit, future)), target[2])
+  future <- lapply(1:2, function(first) {
+    subset(read("rx1hr_2061-2080"), years = seq(2060 + first, 2080, 2))
+  })
+  for (factor in c(6, 12)) {
+    scores <- sapply(c("scaled", "vgam"), function(name) {
+      model <- quick_downscaler(past, coarsen(past, factor), read("elevation"), name)
+      mean(score_cvm(quietly(predict(model, coarsen(future[[1]], factor))), future[[2]]))
+    })
+    expect_lt(scores[["scaled"]], scores[["vgam"]])
   }
 })
 

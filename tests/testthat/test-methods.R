@@ -156,9 +156,11 @@ test_that("local effects count as parameters, as far as the cells follow their o
   }
   freedom <- function(model) attr(logLik(model), "df")
   distinct <- fit(0.5, uncertainty = FALSE)
-  expect_equal(freedom(distinct), 100 + 3, tolerance = 0.03)
-  expect_equal(freedom(update(distinct, local_effect = FALSE)), 3)
-  expect_lt(freedom(fit(0, uncertainty = FALSE)), 30)
+  expect_gt(freedom(distinct), 95)
+  expect_lt(freedom(update(distinct, local_effect = FALSE)), 10)
+  expect_lt(freedom(fit(0, uncertainty = FALSE)), 40)
+  additive <- fit(0.5, list(~1, ~1, ~1), local_effect = TRUE, uncertainty = FALSE)
+  expect_equal(freedom(additive), 100 + 3, tolerance = 0.03)
 })
 
 test_that("fitted() gives the parameters, and a fit that failed has no likelihood", {

@@ -26,7 +26,12 @@ test_that("a term is drawn as the change that it makes in the prediction", {
   fit <- fit_gev_gam(y ~ s(a), data)
   curve <- plot(fit)$data
   expect_equal(diff(curve$estimate), diff(predict(fit, data.frame(a = curve$x))$location))
-  expect_true("log location: s(relief)" %in% plot(shared_case()$model, "terms")$data$panel)
+  model <- shared_case()$model
+  published <- update(model, model = "vgam", uncertainty = FALSE)
+  expect_true("location: s(elevation)" %in% plot(published, "terms")$data$panel)
+  sizes <- plot(model, "terms")$data
+  expect_identical(sizes$term[which.max(sizes$sd)], "elevation")
+  expect_identical(unique(plot(model, terms = "terrain")$data$term), "terrain")
 })
 
 test_that("QQ and PIT plots put a true fit on the line and flat, and a wrong one not", {

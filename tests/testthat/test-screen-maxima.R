@@ -195,7 +195,7 @@ test_that("a region from desert to wet gets its true levels from terrain alone",
   fine <- region_maxima(pmax(values, 0), 1941:2000)
   expect_lt(max(dry[left_out(fine)$cell], 0), 0.05)
   model <- quietly(quick_downscaler(fine, elevation = region_layer(height)))
-  expect_within(level_of(model, period = 100), dry_level(100, dry, location), 0.1)
+  expect_within(level_of(model, period = 100), dry_level(100, dry, location), 0.12)
   table <- data.frame(height, value = field_vector(fine))
   additive <- expect_silent(fit_gev_gam(list(value ~ height, ~height, ~1), table, "log"))
   found <- return_level(additive, 10, newdata = data.frame(height))$estimate

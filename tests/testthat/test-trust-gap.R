@@ -85,11 +85,11 @@ test_that("bad input to the gap names its cause", {
   expect_fault(robustness_gap(case$model, hourly, new$coarse), "duration")
 })
 
-test_that("the default's gap on ukcp18 is under 1.5% from the median to 0.98", {
+test_that("the default's cross-fitted gap on ukcp18 is under 1% from the median to 0.98", {
   read <- function(name) read_field(real_file("ukcp18", paste0(name, ".nc")))
   past <- read("rx1hr_1981-2000")
   future <- read("rx1hr_2061-2080")
   model <- quick_downscaler(past, coarsen(past, 12), read("elevation"))
-  gap <- quietly(robustness_gap(model, future, coarsen(future, 12), 50:98 / 100))
-  expect_lt(max(as.data.frame(gap)$relative), 0.015)
+  gap <- quietly(robustness_gap(model, future, coarsen(future, 12), 50:98 / 100, cross_fit = TRUE))
+  expect_lt(max(as.data.frame(gap)$relative), 0.01)
 })

@@ -39,18 +39,54 @@ test_that("every value is scored once, and a lasting pattern is known only where
   case <- shared_case()
   result <- cross_validate(case$model, folds = 3)
   table <- as.data.frame(result)
-  models <- c("scaled", "coarse", "delta", "vgam", "terrain", "regional")
+  models <- c("scaled", "coarse", "delta", "vgam", "terrain", "index_flood", "regional")
   expect_identical(table$model, rep(models, 2))
   expect_true(all(table$n == 256 * 30))
   score <- function(by, model) table[table$by == by & table$model == model, ]
   expect_gt(score("years", "vgam")$gain_lower, 0)
   expect_gt(score("years", "vgam")$gain, 2 * score("space", "vgam")$gain)
   expect_gt(score("space", "regional")$gain_lower, 0)
-  expect_equal(score("years", "delta")$gain, 1 - table$crps[7] / table$crps[9])
+  expect_equal(score("years", "delta")$gain, 1 - table$crps[8] / table$crps[10])
   expect_output(print(result), "Held-out years")
   expect_equal(drawn(plot(result), 2)$y, 100 * table$gain[table$model != "scaled"])
   expect_equal(mean(drawn(plot(result, "pit"))$y), 1)
   expect_equal(nlevels(drawn(plot(result, "map"))$PANEL), 2)
+})
+
+test_that("the table of levels shows where a model is too low, and adds up", {
+  case <- shared_case()
+  result <- cross_validate(case$model, "years", 2, "regional", prob = 0.9, period = c(10, 50))
+  levels <- as.data.frame(result, levels = TRUE)
+  decade <- levels[levels$period == 10, ]
+  expect_equal(
+    decade[decade$group == "all", c("pinball", "exceeded")],
+    as.data.frame(result)[c("pinball", "exceedance")], ignore_attr = TRUE
+  )
+  for (part in split(decade, decade[c("model", "grouping")])) {
+    expect_equal(sum(part$n), 256 * 30)
+    expect_equal(weighted.mean(part$exceeded, part$n), decade$exceeded[decade$model == part$model[1]][1])
+  }
+  rates <- function(model, grouping) {
+    with(decade[decade$model == model & decade$grouping == grouping, ], setNames(exceeded, group))
+  }
+  expect_gt(rates("regional", "height")[[3]], 1.5 * rates("regional", "height")[[1]])
+  expect_identical(names(which.max(rates("regional", "region"))), "north-east")
+  expect_lt(max(abs(rates("scaled", "height") - 0.1)), 0.03)
+  expect_output(print(result), "north-west")
+})
+
+test_that("index flood takes the mean from the site, and the growth curve from its neighbours", {
+  skip_if_not_installed("lmomRFA")
+  withr::local_seed(1)
+  wetness <- exp(rnorm(12, 0, 0.5))
+  maxima <- wetness * matrix(gev_sample(12 * 40), 12)
+  gauges <- as_field(maxima, runif(12, 0, 100), runif(12, 0, 100), 1961:2000, crs = "km")
+  found <- index_flood(unscreened(quick_downscaler(gauges, model = "delta"))$setup, NULL)
+  means <- found[, 1] + found[, 2] * (gamma(1 - found[, 3]) - 1) / found[, 3]
+  expect_equal(means, rowMeans(maxima), tolerance = 0.03)
+  pooled <- lmomRFA::regavlmom(lmomRFA::regsamlmu(t(maxima)))
+  growth <- lmom::quagev(0.99, lmom::pelgev(pooled))
+  expect_equal(drop(gev_levels(found, prob_to_variate(0.99))) / means, rep(growth, 12), tolerance = 1e-4)
 })
 
 test_that("formulas with polynomials and rare factor levels validate on a masked grid", {
@@ -62,7 +98,7 @@ test_that("formulas with polynomials and rare factor levels validate on a masked
     list(zone = zone)
   )
   table <- as.data.frame(quietly(cross_validate(model, "space", 2)))
-  expect_identical(table$model, c("formulas", "delta", "vgam", "scaled", "regional"))
+  expect_identical(table$model, c("formulas", "delta", "vgam", "scaled", "index_flood", "regional"))
   expect_equal(table$n[1], (256 - 20 - 1) * 30)
 })
 
@@ -111,7 +147,9 @@ test_that("the forward search finds a true feature among decoys, and stops", {
   search <- select_terms(model, folds = 3)
   expect_identical(search$features, "b")
   expect_identical(as.data.frame(search)$step, c(1L, 1L, 1L, 2L, 2L))
-  expect_identical(unique(summary(search$model)$smooths$term), "s(b)")
+  expect_identical(unique(summary(search$model)$terms$term), "b")
+  dropped <- drop1(model)
+  expect_identical(dropped$term[which.max(dropped$rise)], "b")
   expect_output(print(search), "Chosen: b")
   expect_equal(nlevels(drawn(plot(search), 2)$PANEL), 2)
   expect_fault(select_terms(model, "d"), "features")

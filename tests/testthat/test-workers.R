@@ -84,7 +84,7 @@ test_that("folds, searches and members are the same on two workers", {
   ))
   target <- data.frame(date = days$date, rain = days$a + abs(days$b))
   expect_same_on_workers(list(
-    replicates = function() fit()$replicates,
+    replicates = function() update(model, model = "vglm")$replicates,
     folds = function() cross_validate(model, "years", 2, c("terrain", "regional"))$scores,
     gap = function() {
       as.data.frame(robustness_gap(model, maxima$fine, maxima$coarse, cross_fit = TRUE))
