@@ -66,19 +66,28 @@ test_that("a method that does not suit the fit is refused", {
 test_that("a downscaler's intervals hold the truth where storms are shared, in both climates", {
   skip_on_cran()
   withr::local_seed(6)
-  holds <- function(table, truth) mean(table$lower < truth & truth < table$upper)
+  holds <- function(table, truth) {
+    c(
+      held = mean(table$lower < truth & truth < table$upper),
+      squares = mean(log(table$estimate / truth)^2),
+      stated = mean((log(table$upper / table$lower) / (2 * qt(0.95, 19)))^2)
+    )
+  }
   rates <- replicate(12, {
     region <- new_region(reach = 40)
     past <- region$climate(1981:2000)
     model <- fit_gev_downscaler(past$fine, past$coarse, region$elevation)
     future <- quietly(predict(model, region$climate(2081:2100, 1.2)$coarse))
-    c(
+    cbind(
       holds(return_level(model, 50, 0.9), region$level(50)),
       holds(return_level(future, 50, 0.9), region$level(50, 1.2)),
       holds(change_factor(future, model, 50, 0.9), 1.2)
     )
   })
-  expect_true(all(rowMeans(rates) > 0.8 & rowMeans(rates) < 0.99))
+  means <- apply(rates, 1:2, mean)
+  expect_gt(min(means["held", ]), 0.85)
+  # The change here is even, which the model cannot know, so its intervals may be the wider.
+  expect_true(all(sqrt(means["stated", ] / means["squares", ]) < c(1.3, 2, 2)))
 })
 
 test_that("a prediction warns of features outside the training range, and says where", {
