@@ -45,18 +45,21 @@ curved_interval <- function(fit, variates, estimate, reach) {
 
 # For a dry climate: the interval of the matching level among the wet blocks. The error in their
 # share adds little to that of a high level, and is left out.
-wet_interval <- function(fit, variates, errors, ...) {
+wet_interval <- function(fit, variates, errors, conf_level, ...) {
   dry <- fit$coefficients[, "dry"]
+  # Where the level is 0, it is the share that decides.
+  wetter <- fit$coefficients
+  wetter[, "dry"] <- stats::qbeta((1 - conf_level) / 2, dry * fit$count, (1 - dry) * fit$count + 1)
+  ends <- list(lower = 0 * errors, upper = law_levels(law_of(fit), wetter, variates))
   fit$coefficients <- wet_parameters(fit$coefficients)
   fit$maxima <- wet_maxima(fit$maxima)
-  ends <- list(lower = NA * errors, upper = NA * errors)
   for (share in unique(dry[!is.na(dry)])) {
     rows <- which(dry == share)
     wet <- wet_variate(variates, rep(share, length(variates)))
     columns <- which(is.finite(wet))
     if (length(columns) == 0) next
     found <- refitted_interval(
-      fit_of_rows(fit, rows), wet[columns], errors[rows, columns, drop = FALSE], ...
+      fit_of_rows(fit, rows), wet[columns], errors[rows, columns, drop = FALSE], conf_level, ...
     )
     for (end in names(ends)) ends[[end]][rows, columns] <- pmax(found[[end]], 0)
   }

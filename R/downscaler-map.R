@@ -1,5 +1,5 @@
 # Today's map in the spatial model: a latent field for each of the statistics of
-# downscaler-moments.R. docs/extremes.md has the method.
+# downscaler-moments.R. docs/maps.md has the method.
 #
 # Its state holds the `rows` of the cells that train, with their statistics as `records`, the `blocks`
 # that they have, and the correlations of their `errors`; the `scalings` of the covariates; the storms

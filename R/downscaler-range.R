@@ -20,7 +20,7 @@ warn_extrapolated <- function(prediction, spec) {
   warn_finerain(c(
     "Features leave their training range in {share} cells: {counts}.",
     i = "Where: {describe_cells(prediction$grid, cells)}.",
-    i = if (is_held) "The model holds each spline at the end of its range.",
+    i = if (is_held) "The model holds each curve at the end of its range.",
     i = "{.code as.data.frame()} of the result marks those cells as {.field extrapolated}."
   ), "extrapolation")
 }

@@ -1,4 +1,8 @@
-# A downscaler's inputs, checked and held as plain data. downscaler-train.R describes a `setup`.
+# A downscaler's inputs, checked and held as plain data.
+#
+# A `setup` holds the fine `maxima`, `years` and `grid`, the `coarse` source, the layers, and the
+# `static` features of the fine cells. Cross-validation hands in the same with cells or years
+# blanked. A model's `state` is what training adds.
 
 downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
   inputs <- list(fine = fine, coarse = coarse, elevation = elevation, covariates = covariates)

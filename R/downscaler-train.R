@@ -1,8 +1,4 @@
-# Training, on data that fit_gev_downscaler() has checked.
-#
-# A `setup` holds the inputs: the fine `maxima`, `years` and `grid`, the `coarse` source, the
-# layers, and the `static` features of the fine cells. Cross-validation hands in the same with
-# cells or years blanked. A `state` is what training adds.
+# Training the downscalers that get their errors from a jackknife.
 
 # The years fall into folds, and each replicate of the jackknife leaves one fold out. Years that
 # two sources share fall into the same fold, since they may hold the same storms.

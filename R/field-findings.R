@@ -64,6 +64,14 @@ restore_rain <- function(x, values = NULL) {
   }
   x <- check_field(x)
   if (!is.null(values)) values <- check_findings(values, "values", call)
+  gone <- x$screened[x$screened$action == "left out", ]
+  key <- function(table) paste(table$cell, table$time)
+  if (any(key(values) %in% key(gone))) {
+    abort_finerain(c(
+      "Some of {.arg values} were left out when {.arg x} was made, so it no longer holds them.",
+      i = "Restore them in the field that it was made from, and make it again."
+    ))
+  }
   x$restored <- if (is.null(values) || isTRUE(x$restored)) TRUE else rbind(x$restored, values)
   x
 }

@@ -58,7 +58,7 @@ with_dry_share <- function(fit, dry, variance) {
       old[, 1:3, drop = FALSE], variance, old[, 4:5, drop = FALSE], 0, old[, 6], 0, 0
     ))
   }
-  fit$coefficients <- cbind(fit$coefficients, dry = dry + 0 * fit$coefficients[, 1])
+  fit$coefficients <- cbind(fit$coefficients, dry = unname(dry + 0 * fit$coefficients[, 1]))
   fit
 }
 

@@ -12,8 +12,8 @@
 #' their sampling error and their disagreement, and does not narrow as models are added.
 #'
 #' @param future,present Fits or predictions on the same cells, as [return_level()] takes them; a
-#'   downscaler stands for its training climate. Or lists of them, paired by name if both have
-#'   names; one `present` serves all of `future`.
+#'   downscaler stands for its training climate. Or lists of them, paired by name, or in order if
+#'   neither has names; one `present` serves all of `future`.
 #' @inheritParams return_level
 #' @param check_meaning A flag: refuse fits to maxima of different durations, seasons or blocks?
 #' @return A data frame as from [return_level()]. With lists it also has the lowest and highest

@@ -64,7 +64,9 @@ compare <- function(folder, training, test) {
     )
   }
   table <- rbind(
-    row("CDFDM", fit_quantile_map(winters(fine, training), winters(coarse, training))),
+    row("CDFDM", fit_quantile_map(
+      winters(fine, training), winters(coarse, training), "empirical", quantiles = 101
+    )),
     rows("with pressure", train(folder, training)),
     rows("without pressure", train(folder, training, inputs[1:2]))
   )

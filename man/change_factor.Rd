@@ -14,8 +14,8 @@ change_factor(
 }
 \arguments{
 \item{future, present}{Fits or predictions on the same cells, as \code{\link[=return_level]{return_level()}} takes them; a
-downscaler stands for its training climate. Or lists of them, paired by name if both have
-names; one \code{present} serves all of \code{future}.}
+downscaler stands for its training climate. Or lists of them, paired by name, or in order if
+neither has names; one \code{present} serves all of \code{future}.}
 
 \item{period}{Numbers above 1: return periods in years.}
 

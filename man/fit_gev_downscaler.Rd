@@ -29,16 +29,17 @@ a mean of maxima is higher than the maximum of means.}
 \item{model}{A string that names a model, or a list of three formulas.}
 
 \item{covariates}{A named list of fields with one value a cell, as further features.
-\code{"scaled"} adds a spline of each.}
+\code{"scaled"} adds a curve of each, as far as it helps.}
 
 \item{link}{\code{NULL} for the model's own, or a string: \code{"identity"} or \code{"log"}, the link of the
 location. Formulas default to \code{"identity"}.}
 
-\item{local_effect}{\code{NULL} for the model's own, or a flag: give each cell an effect \eqn{u}? It
-needs the log link. Only \code{"scaled"} has one by default.}
+\item{local_effect}{\code{NULL} for the model's own, or a flag: let each cell's own record, and its
+neighbours', move it from the regression? It needs the log link. Only \code{"scaled"} does so by
+default, through its fields. The others get one kriged factor on the location and the scale.}
 
-\item{uncertainty}{A flag: refit with years left out in turn, so that predictions have standard
-errors and intervals? It takes most of the time.}
+\item{uncertainty}{A flag: should predictions have standard errors and intervals? All models but
+\code{"scaled"} then refit with years left out in turn, which takes most of their time.}
 
 \item{check_meaning}{A flag: refuse coarse maxima of another duration, season or block than the
 fine ones?}
@@ -57,15 +58,7 @@ to another climate, another grid or named sites.
 \section{Models}{
 
 \itemize{
-\item \code{"scaled"}: with \eqn{\bar v} the regional mean of the coarse log(scale / location), and
-\eqn{c} the coarse location at the cell, adjusted so that the fine mean maximum follows the
-coarse one when \eqn{\bar v} changes,
-\deqn{\log \mu = \log c + f(x) + u, \qquad \log \sigma = \log c + \bar v + g(x) + u,}
-and one shape. The splines \eqn{f} and \eqn{g} read only features that do not depend on the
-amount of rain, held to their training range, so \eqn{k} times the coarse rain gives \eqn{k}
-times every return level. The local effect \eqn{u} is the part of a cell's own record that
-year-to-year noise does not explain. A cell without a record borrows it from its neighbours,
-and gets 0 far from any.
+\item \code{"scaled"}: the spatial model, described below.
 \item \code{"vgam"} and \code{"vglm"}: the additive and linear models after Largeau et al. (arXiv
 2507.09166), on the GEV parameters of the two nearest coarse cells and the terrain.
 \item \code{"delta"}: each cell's own fit by L-moments with a common shape, times the coarse change in
@@ -78,8 +71,25 @@ the mean maximum. A site without five maxima takes the nearest cell that has the
 Without \code{coarse}, the terms that need it are dropped, and the model uses terrain alone.
 }
 
+\section{The spatial model}{
+
+Each record gives three statistics from its L-moments: a level, a dispersion and a skewness. Each
+statistic is a regression plus Gaussian fields, seen through sampling errors that are correlated
+where records share storms. The regression reads the position, the height, the terrain at three
+scales, the \code{covariates} and the coarse rain. The data decide how much each term and field counts,
+so what does not vary stays nearly constant, and a useless input costs next to nothing.
+
+Where the level of a place is in doubt, as it is far from a gauge, its GEV is widened by as much,
+so that a level is exceeded as often as its period says.
+
+Change is a separate factor, from the coarse source's two climates alone. So \eqn{k} times the
+coarse rain gives \eqn{k} times every return level. \code{summary()} gives the size of each term and
+field, and \link[=simulate.finerain_downscaler]{simulate()} draws whole maps.
+}
+
 \section{Features}{
 
+These are what formulas, the published models and \code{\link[=select_terms]{select_terms()}} can read.
 Coarse cells are fitted by L-moments. Features keep their own units; bases are fixed in the
 training climate, so a fit is the same as on features standardised there. A regional mean has
 weights that fall to 0 at 600 km, or at 5 coarse cells if that is further.\tabular{ll}{
@@ -111,5 +121,6 @@ head(return_level(future, 50, conf_level = 0.9))
 }
 \references{
 Largeau et al., Investigating the robustness of extreme precipitation
-super-resolution across climates (arXiv 2507.09166).
+super-resolution across climates (arXiv 2507.09166). For smoothing the sites' own estimates,
+Hrafnkelsson et al. (2021), Max-and-Smooth, Bayesian Analysis 16.
 }

@@ -177,6 +177,9 @@ test_that("years without rain in a dry climate are a mass at zero", {
   expect_equal(levels$estimate, expected, tolerance = 1e-3)
   expect_equal(return_period(fit, levels$estimate[-1])$estimate, c(2, 100))
   expect_true(with(levels[-1, ], all(lower < estimate & estimate < upper)))
+  expect_equal(c(levels$lower[1], levels$upper[1]), c(0, 0))
+  expect_gt(return_level(fit, 1.42, 0.9)$upper, 0)
+  expect_null(levels$name)
   expect_equal(as.data.frame(fit)$dry, 0.3)
   expect_equal(mean(unlist(simulate(fit, seed = 1)) == 0), 0.3, tolerance = 0.1)
 

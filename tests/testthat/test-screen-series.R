@@ -170,3 +170,11 @@ test_that("the plot of the findings shows each at its place", {
   expect_equal(c(bare$x, bare$y), c(7, 1))
   expect_identical(nrow(drawn(plot(found[0, ]))), 0L)
 })
+
+test_that("a value is restored in its series, and not in maxima that have lost it", {
+  rain <- subset(example_fields()$coarse, years = 1981:1987)
+  rain$source$values[500] <- 2016
+  maxima <- quietly(block_maxima(rain))
+  expect_fault(restore_rain(maxima, screen_rain(maxima)), "made from")
+  expect_equal(max(as.array(quietly(block_maxima(restore_rain(rain, screen_rain(maxima)))))), 2016)
+})
