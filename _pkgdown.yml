@@ -22,8 +22,8 @@ reference:
        plot.finerain_gev, model_methods]
   - title: Downscale extremes
     contents:
-      [fit_gev_downscaler, predict.finerain_downscaler, return_level, change_factor, durations,
-       idf_table]
+      [fit_gev_downscaler, predict.finerain_downscaler, simulate.finerain_downscaler,
+       return_level, change_factor, durations, idf_table]
   - title: Learn how far to trust a map
     contents:
       [cross_validate, robustness_gap, correlation_threshold, select_terms, scores,

@@ -89,7 +89,7 @@ cell_table <- function(fit) {
 fit_of_rows <- function(fit, rows) {
   take <- function(x) if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
   fit$cells <- cell_table(fit)[rows, , drop = FALSE]
-  by_row <- c("coefficients", "covariance", "status", law_of(fit)$sample$name)
+  by_row <- c("coefficients", "covariance", "centre", "status", law_of(fit)$sample$name)
   for (name in intersect(by_row, names(Filter(length, fit)))) fit[[name]] <- take(fit[[name]])
   if (!is.null(fit$deviations)) fit$deviations <- lapply(fit$deviations, lapply, take)
   fit

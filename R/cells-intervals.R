@@ -16,10 +16,19 @@ level_interval <- function(fit, variates, estimate, conf_level, method, replicat
     }
     return(list(lower = estimate - reach * errors, upper = estimate + reach * errors))
   }
-  third <- if (is.null(fit$is_symmetric)) {
-    each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
+  variance <- (errors / estimate)^2
+  if (is.null(fit$centre)) {
+    third <- each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
+    return(ratio_interval(estimate, variance, third, fit$degrees_of_freedom, conf_level))
   }
-  ratio_interval(estimate, (errors / estimate)^2, third %||% 0, fit$degrees_of_freedom, conf_level)
+  ends <- ratio_interval(central_levels(fit, variates), variance, 0, fit$degrees_of_freedom, conf_level)
+  list(lower = pmin(ends$lower, estimate), upper = pmax(ends$upper, estimate))
+}
+
+central_levels <- function(fit, variates) {
+  at <- fit$coefficients
+  if (!is.null(fit$centre)) at[, 1:3] <- fit$centre
+  law_levels(law_of(fit), at, variates)
 }
 
 # The delta method moves the parameters along the line on which the level changes fastest, and takes

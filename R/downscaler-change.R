@@ -42,7 +42,7 @@ change_fields <- function(changes, before, after, known) {
   })
   # The second covariate is a mean whose variance is learned. It damps a change in dispersion that is
   # within the noise, and lets a clear one pass.
-  places <- function(at) list(positions = at, heights = numeric(nrow(at)), covariates = matrix(c(1, 4), 2, nrow(at)))
+  places <- function(at) list(positions = at, heights = numeric(nrow(at)), covariates = matrix(1, 2, nrow(at)))
   fields <- lapply(1:2, function(k) {
     a <- influences[[1]][[k]]
     b <- influences[[2]][[k]]
@@ -59,7 +59,7 @@ change_fields <- function(changes, before, after, known) {
     prior <- if (k == 1) {
       list(centre = mean(sites$values), doubt = 10, spread = max(stats::sd(sites$values), 0.02, na.rm = TRUE), group = NA)
     } else {
-      list(centre = 0, doubt = 0.001, spread = 0.05, group = "mean")
+      list(centre = 0, doubt = 0.001, spread = 0.05, group = "mean", sizes = 0.1)
     }
     latent <- list(fit = fit_latent(sites, layout, prior), sites = sites, places = places(everywhere))
     c(do.call(krige_latent, latent), list(latent = latent))

@@ -4,11 +4,13 @@
 # `coarse` is a result of coarse_statistics(), or NULL.
 map_terms <- function(setup, spec, sites, coarse, call) {
   static <- sites$static
+  # No covariate of the user's can have a space in its name.
   terms <- if (is.null(spec$chosen)) {
     list(
-      position = grid_positions(sites$grid, setup$grid),
-      elevation = if (!is.null(setup$static$elevation)) cbind(pmax(static$elevation, 0)),
-      terrain = if (!is.null(setup$terrain)) terrain_scales(setup$terrain, sites$grid, sites$terrain)
+      `x and y` = grid_positions(sites$grid, setup$grid), elevation = site_heights(setup, sites),
+      `nearby terrain` = if (!is.null(setup$terrain)) {
+        terrain_scales(setup$terrain, sites$grid, sites$terrain)
+      }
     )
   }
   if (any(spec$chosen %in% coarse_features)) {
@@ -20,22 +22,46 @@ map_terms <- function(setup, spec, sites, coarse, call) {
   Filter(length, terms[setdiff(names(terms), spec$dropped)])
 }
 
+# As a column, or NULL if the model knows no heights. A gauge that lacks one, where there is no
+# terrain, takes its nearest neighbour's rather than lose its record.
+site_heights <- function(setup, sites) {
+  known <- which(!is.na(setup$static$elevation))
+  heights <- sites$static$elevation
+  if (is.null(setup$terrain) && anyNA(heights) && identical(sites$grid, setup$grid) && length(known) > 0) {
+    positions <- grid_positions(setup$grid)
+    heights <- fill_missing(heights, heights[known[find_nearest(positions[known, , drop = FALSE], positions, 1)]])
+  }
+  if (length(known) > 0) cbind(pmax(heights, 0))
+}
+
 # A coarse source's statistics, with its `grid`, and its `maxima` and `years` as they were used.
-coarse_statistics <- function(source) {
-  source <- without_unusable_cells(source)
-  c(record_statistics(source$maxima, grid_positions(source$grid), 0), source[c("maxima", "years", "grid")])
+coarse_statistics <- function(source, arg, call) {
+  usable <- without_unusable_cells(source)
+  statistics <- record_statistics(usable$maxima, grid_positions(source$grid), 0)
+  if (is.null(statistics)) {
+    abort_finerain(
+      "{.arg {arg}} has no usable cell: {describe_statuses(sample_statuses(source$maxima))}.",
+      call = call
+    )
+  }
+  c(statistics, usable[c("maxima", "years", "grid")])
 }
 
 # Each statistic is split by its scale in space, since noise fills the finest and a model's own
-# errors may fill any. Each part earns its own weight.
+# errors may fill any. Each part earns its own weight. The level also comes whole, as the `amount_term`.
 coarse_terms <- function(coarse, grid, call) {
   near <- around_cells(coarse$grid, coarse$values, 2.2)
   far <- around_cells(coarse$grid, coarse$values, 5)
   parts <- cbind(coarse$values - near, near - far, far) + 0 * coarse$values[, 1]
   parts <- smooth_onto(coarse$grid, replace(parts, is.na(parts) & !is.na(parts[, 1]), 0), grid, call = call)
   terms <- lapply(1:3, function(k) parts[, k + c(0, 3, 6), drop = FALSE])
-  stats::setNames(terms, paste("coarse", statistic_names))
+  terms <- c(terms, list(cbind(parts[, 4] + parts[, 7])))
+  stats::setNames(terms, c(paste("coarse", statistic_names), amount_term))
 }
+
+# It stays in its own units and is never held, since fine rain is expected to follow it one to one.
+# That is all that a few gauges, or gauges in one corner, have to go on.
+amount_term <- "coarse amount"
 
 around_cells <- function(grid, values, cells, targets = grid_positions(grid)) {
   radius <- max(cells * grid_spacing(grid), 1, na.rm = TRUE)
@@ -73,8 +99,12 @@ term_scalings <- function(terms, rows) {
     list(columns = varies, ends = ends[, varies, drop = FALSE], bends = ncol(x) == 1)
   })
   # A direction in which the sites hardly spread must not count as much as the others.
-  if (length(scalings$position$columns) > 0) {
-    scalings$position$ends[2, ] <- sqrt(mean(scalings$position$ends[2, ]^2))
+  if (length(scalings$`x and y`$columns) > 0) {
+    scalings$`x and y`$ends[2, ] <- sqrt(mean(scalings$`x and y`$ends[2, ]^2))
+  }
+  if (amount_term %in% names(terms)) {
+    ends <- cbind(c(mean(terms[[amount_term]][rows]), 1, -Inf, Inf))
+    scalings[[amount_term]] <- list(columns = 1, ends = ends, bends = FALSE)
   }
   Filter(function(scaling) length(scaling$columns) > 0, scalings)
 }
@@ -100,7 +130,7 @@ map_design <- function(terms, scalings, rows) {
       held <- pmin(pmax(given, ends[3] - margin), ends[4] + margin)
       standard <- (held - ends[1]) / ends[2]
       # A trend across one region says nothing of another.
-      if (name == "position") standard <- standard * exp(-((given - held) / (3 * ends[2]))^2)
+      if (name == "x and y") standard <- standard * exp(-((given - held) / (3 * ends[2]))^2)
       design[at <- at + 1, ] <- standard
       for (centre in if (scaling$bends) bump_centres) design[at <- at + 1, ] <- exp(-(standard - centre)^2 / 2)
     }

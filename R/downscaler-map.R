@@ -7,7 +7,7 @@
 
 train_map <- function(setup, spec, uncertainty, call) {
   setup <- without_dry_blocks(setup)
-  coarse <- if (!is.null(setup$coarse)) coarse_statistics(setup$coarse)
+  coarse <- if (!is.null(setup$coarse)) coarse_statistics(setup$coarse, "coarse", call)
   recorded <- recorded_cells(setup)
   places <- map_places(setup, spec, setup[c("grid", "static")], coarse, recorded = recorded, call = call)
   state <- usable_records(setup$maxima, intersect(recorded, places$cells), places, call)
@@ -29,7 +29,9 @@ train_map <- function(setup, spec, uncertainty, call) {
   })
   rm(layout_of)
   state$today <- krige_map(state, places, places)
-  state$ranges <- lapply(setup$static[ranged_features(setup, spec)], function(x) range(x[state$rows]))
+  read <- intersect(terms, names(setup$static))
+  state$ranges <- lapply(setup$static[read], function(x) range(x[state$rows], na.rm = TRUE))
+  state$ranges[[record_distance]] <- c(0, max(diameter(sources) / 2, 25))
   if (!is.null(coarse)) state$amounts <- range(coarse_amounts(coarse, setup$grid)[state$rows], na.rm = TRUE)
   # The posterior needs no refits.
   list(state = state, replicates = if (uncertainty) list())
@@ -64,10 +66,8 @@ places_of <- function(places, cells) {
   )
 }
 
-ranged_features <- function(setup, spec) {
-  usual <- c(setdiff(terrain_features, "elevation_mean"), names(setup$covariates))
-  intersect(spec$chosen %||% usual, names(setup$static))
-}
+# Far from every record, a map is only the region's average.
+record_distance <- "km to a record"
 
 usable_records <- function(maxima, rows, places, call) {
   if (length(rows) < nrow(maxima)) maxima <- maxima[rows, , drop = FALSE]
@@ -106,9 +106,10 @@ field_plans <- function(terms, shared) {
     list(statistic = statistic, terms = c(plain, intersect(paste("coarse", coarse), terms)), luck = luck)
   }
   if (is.null(shared)) {
-    return(lapply(1:3, function(k) plan(k, unique(c("level", statistic_names[k])))))
+    return(list(plan(1, c("level", "amount")), plan(2, c("level", "dispersion")), plan(3, c("level", "skewness"))))
   }
-  c(lapply(1:3, plan), if ("coarse level" %in% terms) list(plan(1, "level", shared$luck)))
+  away <- plan(1, c("level", "amount"), shared$luck)
+  c(lapply(1:3, plan), if (length(away$terms) > length(plain)) list(away))
 }
 
 field_sites <- function(field, state, places) {
@@ -125,12 +126,16 @@ field_prior <- function(field, values, scalings) {
   terms <- design_terms(scalings)
   group <- replace(sub(".* bends$", "bends", terms), !sub(" bends$", "", terms) %in% field$terms, NA)
   prior <- switch(field$statistic,
-    list(centre = mean(values), doubt = 10, spread = max(stats::sd(values), 0.05, na.rm = TRUE)),
+    list(centre = mean(values), doubt = 10, spread = level_spread(values)),
     list(centre = mean(values), doubt = 10, spread = 0.1),
     list(centre = 0.235, doubt = 0.05, spread = 0.035)
   )
-  c(prior, list(group = group))
+  is_amount <- group %in% amount_term
+  c(prior, list(group = group, weights = 1 * is_amount, sizes = ifelse(is_amount, 0.5, prior$spread / 2)))
 }
+
+# That of the records' levels, with three more that differ by 20%: a few may agree by chance.
+level_spread <- function(values) sqrt((sum((values - mean(values))^2) + 3 * 0.2^2) / (length(values) + 2))
 
 # How much each term moves the field: its standard deviation over the sites.
 term_effects <- function(field, covariates, scalings) {

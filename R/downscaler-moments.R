@@ -36,7 +36,9 @@ held_skewness <- function(skewness) pmin(pmax(skewness, -0.08), 0.52)
 
 # The mean, the L-CV and the L-skewness. A place whose level is in `doubt`, the variance of its log,
 # has maxima that are less predictable by as much, so that a level is passed as often as it says.
+# Doubt beyond about 17% is mostly the prior's guess, and is left to the interval.
 statistic_moments <- function(statistics, skew_pull, doubt = 0) {
+  doubt <- 0.03 * tanh(doubt / 0.03)
   cv <- pmin(exp(statistics[, 2] + skew_pull * statistics[, 3]), 0.9)
   cbind(
     exp(statistics[, 1] + doubt / 2) / (1 - level_pull * cv), sqrt(cv^2 + doubt * (1 / pi + cv^2)),

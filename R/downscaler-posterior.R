@@ -5,9 +5,14 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
   parameters <- posterior$parameters(posterior$means)
   features <- sites$static
   features$coarse_mean <- posterior$amounts
+  setup <- model$setup
+  if (!identical(sites$grid, setup$grid)) {
+    records <- grid_positions(setup$grid)[model$state$rows, , drop = FALSE]
+    features[[record_distance]] <- nearest_points(records, grid_positions(sites$grid, setup$grid), 1)$distance[, 1]
+  }
   found <- list(parameters = parameters, features = features)
   if (uncertainty) {
-    setup <- model$setup
+    found$centre <- posterior$parameters(posterior$means, doubt = 0)
     keys <- vapply(Filter(length, sources), sample_key, "")
     columns <- list(1:3, if (ncol(posterior$means) > 3) 4:5)
     names(columns) <- c(
@@ -28,18 +33,29 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
 map_posterior <- function(model, sources, sites, call) {
   setup <- model$setup
   state <- model$state
-  coarse <- lapply(Filter(length, sources), coarse_statistics)
+  roles <- c(training = "coarse", after = "coarse", before = "baseline")
+  sources <- Filter(length, sources)
+  coarse <- Map(coarse_statistics, sources, roles[names(sources)], list(call))
   change <- if (!is.null(coarse$after)) coarse_change(coarse$before %||% coarse$training, coarse$after)
-  seen <- if (is.null(coarse$before) && isTRUE(change$is_wider)) change$before else coarse$training
+  is_wider <- is.null(coarse$before) && isTRUE(change$is_wider)
+  seen <- if (is_wider) change$before else coarse$training
   own <- setup[c("grid", "static")]
-  places <- function() {
+  places <- function(rain = seen) {
     list(
       own = map_places(setup, model$spec, own, coarse$training, state$scalings, call = call),
-      wanted = map_places(setup, model$spec, sites, seen, state$scalings, call = call)
+      wanted = map_places(setup, model$spec, sites, rain, state$scalings, call = call)
     )
   }
-  is_own <- identical(sites, own) && identical(seen, coarse$training)
-  today <- if (is_own) state$today else do.call(krige_map, c(list(state), unname(places())))
+  kriged <- function(rain) do.call(krige_map, c(list(state), unname(places(rain))))
+  today <- if (identical(sites, own)) {
+    state$today
+  } else {
+    tryCatch(kriged(coarse$training), finerain_error_overlap = function(error) if (!is_wider) stop(error))
+  }
+  if (is_wider && (is.null(today) || anyNA(today$means))) {
+    beyond <- kriged(seen)
+    today <- if (is.null(today)) beyond else Map(fill_missing, today, beyond)
+  }
   posterior <- list(
     means = today$means, deviations = sqrt(today$variances), places = places, change = change,
     amounts = if (!is.null(seen)) coarse_amounts(seen, sites$grid)

@@ -87,7 +87,8 @@ predict_durations.finerain_downscaler <- function(part, whole, ...) {
 }
 
 # A kind predicts the `parameters`, and gives the `features` that it read. With uncertainty it adds the
-# `deviations` of downscaler-uncertainty.R, their `degrees_of_freedom`, and perhaps what is `unexplained`.
+# `deviations` of downscaler-uncertainty.R, their `degrees_of_freedom`, and either what is `unexplained`
+# or the `centre` of a posterior.
 predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE,
                                call = caller_env()) {
   setup <- model$setup

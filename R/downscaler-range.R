@@ -5,7 +5,7 @@ outside_training <- function(model, features) {
   ranges <- lapply(model$state$ranges, with_margin)
   # Rain that is only scaled has no spline to leave, but is still a guess far from what was seen.
   ranges$coarse_mean <- ranges$coarse_mean %||% (model$state$amounts * c(1 / 1.5, 1.5))
-  ranges <- Filter(length, ranges)
+  ranges <- Filter(length, ranges[intersect(names(ranges), names(features))])
   Map(function(name, range) is_outside(features[[name]], range), names(ranges), ranges)
 }
 

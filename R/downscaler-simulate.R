@@ -45,7 +45,7 @@ simulate.finerain_downscaler <- function(object, nsim = 1, seed = NULL, ..., per
     }
     shared + sqrt(pmax(variance - rowSums(deviations^2), 0)) * normals(length(level))
   })
-  as_draws(level * exp(replace(errors, which(rep_len(level, length(errors)) == 0), 0)))
+  as_draws(drop(central_levels(fit, variate)) * exp(replace(errors, which(rep_len(level, length(errors)) == 0), 0)))
 }
 
 # Standard draws for each column of a prediction's deviations, as sites x draws.

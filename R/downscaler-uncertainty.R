@@ -13,8 +13,8 @@ with_deviations <- function(prediction, found) {
   })
   prediction$status[prediction$status == "ok" & is.na(prediction$covariance[, 1])] <- "doubtful"
   prediction[c("deviations", "degrees_of_freedom")] <- found[c("deviations", "degrees_of_freedom")]
-  # Only the folds of a jackknife show how errors are skewed.
-  prediction$is_symmetric <- if (is.null(found$unexplained)) TRUE
+  # A posterior is symmetric about the place's own GEV, before that is widened for doubt.
+  prediction$centre <- found$centre
   prediction
 }
 

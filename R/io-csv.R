@@ -39,7 +39,16 @@ read_text_lines <- function(path, call) {
   if (size > max_csv_bytes || file.access(path, 4) != 0) {
     abort_finerain("The file is not readable, or is past the limit of 2 GB.", "file", call)
   }
-  bytes <- readBin(path, "raw", size)
+  # This reads plain and compressed files alike.
+  connection <- withr::local_connection(gzfile(path, "rb"))
+  pieces <- list(raw())
+  while (length(piece <- readBin(connection, "raw", max(size, 1e6))) > 0) {
+    pieces <- c(pieces, list(piece))
+    if (sum(as.double(lengths(pieces))) > max_csv_bytes) {
+      abort_finerain("Unpacked, the file is past the limit of 2 GB.", "file", call)
+    }
+  }
+  bytes <- if (length(pieces) == 2) pieces[[2]] else unlist(pieces)
   mark <- paste(utils::head(bytes, 2), collapse = "")
   if (mark %in% c("fffe", "feff")) {
     text <- iconv(list(bytes), "UTF-16", "UTF-8")

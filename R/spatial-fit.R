@@ -6,16 +6,20 @@
 
 # `prior` gives the `spread` that the field may be expected to have, the `centre` of its mean and
 # the `doubt` in that, and the `group` of each further covariate, or NA to leave it out. A group's
-# weights share a variance.
+# weights share a variance. It may give the `weights` that are expected, if not 0, and the `sizes` of
+# their groups' departures from those, if not half the spread.
 #
 # Without `has_fields`, all that the covariates leave is taken as each site's own.
 fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
   sites[c("knots", "blend")] <- layout[c("knots", "blend")]
+  expected <- c(0, prior$weights %||% numeric(length(prior$group)))
   sites$values <- round(sites$values - prior$centre, 10)
+  for (k in which(expected != 0)) sites$values <- sites$values - expected[k] * sites$covariates[k, ]
   prior$field_spread <- prior$spread * if (has_fields) 1 else 1e-4
   size <- nrow(sites$covariates) + nrow(layout$at)
   kernel_at <- function(p) local_kernel(p, layout, prior)
   used <- setdiff(seq_len(size), 1 + which(is.na(prior$group)))
+  prior$sizes <- rep_len(prior$sizes %||% (prior$spread / 2), length(prior$group))[!is.na(prior$group)]
   prior$group <- prior$group[!is.na(prior$group)]
   products_at <- function(p, groups) {
     products <- with_core(cpp_whitened_products, sites, kernel_at(p), groups, size)
@@ -45,6 +49,7 @@ fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
   wide <- averaged_posterior(found[first], function(p) posterior(products, p))
   weights <- list(means = matrix(0, size), covariance = matrix(0, size, size))
   weights$means[used] <- wide$means
+  weights$means[seq_along(expected)] <- weights$means[seq_along(expected)] + expected
   weights$covariance[used, used] <- wide$covariance
   list(
     kernel = kernel_at(local), knots = layout$at, centre = prior$centre, has_fields = has_fields,
@@ -77,7 +82,7 @@ weight_posterior <- function(layout, prior) {
   function(products, p) {
     variance <- (0.7 * prior$field_spread * exp(p[1]))^2
     range <- layout$width / 4 * exp(p[2])
-    variances <- c(prior$doubt^2, ((0.5 * prior$spread * exp(p[-(1:2)]))^2 / tabulate(group))[group], 1)
+    variances <- c(prior$doubt^2, prior$sizes^2 * (exp(2 * p[-(1:2)]) / tabulate(group))[group], 1)
     total <- products$gram
     total[others] <- total[others] + 1 / variances
     total[knots, knots] <- total[knots, knots] + knot_prior(range)$precision / variance

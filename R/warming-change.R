@@ -3,7 +3,7 @@
 #' The return level of `future` over that of `present`, cell by cell: 1.2 is 20% more rain.
 #'
 #' @details
-#' Two predictions of one downscaler share the errors of its training and of its local effects.
+#' Two predictions of one downscaler share the errors of today's map.
 #' These cancel in the ratio, so its interval is narrower than those of the levels suggest. Other
 #' fits are taken to be independent of each other, and use the delta method on the log ratio.
 #'
@@ -132,7 +132,7 @@ ratio_errors <- function(after, before, after_variate, before_variate) {
   })
   list(
     variance = Reduce(`+`, lapply(deviations, function(x) rowSums(x^2))),
-    third = third_moment(deviations) * is.null(after$is_symmetric)
+    third = third_moment(deviations) * is.null(after$centre)
   )
 }
 

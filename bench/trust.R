@@ -20,13 +20,11 @@ cells <- function() {
   shared$print_table(table, "Single cells: share of 90% intervals that hold the 50-year level")
 }
 
-# The model's own terms, with every maximum taken as independent.
+# An additive model of the terrain, with every maximum taken as independent.
 independent_levels <- function(model, fine) {
-  sites <- finerain:::recorded_features(model$setup, "scaled", NULL)
-  formulas <- model$spec$formulas
-  formulas$location <- stats::update(formulas$location, rain ~ .)
-  table <- data.frame(sites, rain = c(as.array(fine)), row.names = NULL)
-  fit <- fit_gev_gam(formulas, table, "log", cluster = FALSE)
+  sites <- model$setup$static
+  data <- data.frame(sites, rain = c(as.array(fine)), row.names = NULL)
+  fit <- fit_gev_gam(list(rain ~ s(elevation) + x, ~ s(elevation) + x, ~1), data, "log", cluster = FALSE)
   return_level(fit, 50, 0.9, newdata = sites)
 }
 

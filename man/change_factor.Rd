@@ -32,7 +32,7 @@ the direction of the estimate. The status is the worst of the fits'.
 The return level of \code{future} over that of \code{present}, cell by cell: 1.2 is 20\% more rain.
 }
 \details{
-Two predictions of one downscaler share the errors of its training and of its local effects.
+Two predictions of one downscaler share the errors of today's map.
 These cancel in the ratio, so its interval is narrower than those of the levels suggest. Other
 fits are taken to be independent of each other, and use the delta method on the log ratio.
 

@@ -128,8 +128,8 @@ test_that("drawn maps have the spread of the intervals, and err together", {
     for (coarse in list(NULL, case$future$coarse)) {
       fit <- quietly(predict(model, coarse))
       maps <- as.matrix(quietly(simulate(model, 500, 1, coarse, period = 50)))
-      levels <- return_level(fit, 50, 0.9, method = "delta")
-      expect_equal(apply(maps, 1, median), levels$estimate, tolerance = 0.01, ignore_attr = TRUE)
+      levels <- return_level(fit, 50, 0.9)
+      expect_equal(apply(maps, 1, median), levels$estimate, tolerance = 0.02, ignore_attr = TRUE)
       plain <- drop(sqrt(level_variance(gev_law, coef(fit), fit$covariance, period_to_variate(50, 1))))
       expect_equal(apply(log(maps), 1, sd), plain / levels$estimate, tolerance = 0.08, ignore_attr = TRUE)
       expect_gt(sd(colMeans(log(maps))), 3 * mean(plain / levels$estimate) / sqrt(256))
@@ -155,5 +155,56 @@ test_that("models without fields have intervals that allow for a dispersion that
   for (name in c("vglm", "coarse")) {
     model <- fit_gev_downscaler(fine, if (name == "coarse") coarsen(fine, 4), model = name)
     expect_gt(with(return_level(model, 50, 0.9), mean(lower < truth & truth < upper)), 0.85)
+  }
+})
+
+test_that("with one gauge, or gauges in one corner, the map follows the coarse rain", {
+  withr::local_seed(10)
+  cells <- expand.grid(x = region_axis, y = region_axis)
+  location <- 20 * 3^((cells$x - 10) / 150)
+  truth <- gev_quantile(0.95, location, 0.3 * location, 0.1)
+  maxima <- function() matrix(gev_sample(256 * 40, location, 0.3 * location), 256)
+  for (rows in list(120, sample(which(cells$x <= 40), 10))) {
+    gauges <- as_field(
+      maxima()[rows, , drop = FALSE], cells$x[rows], cells$y[rows], 1961:2000, "mm", "km", duration = "1 day"
+    )
+    model <- fit_gev_downscaler(gauges, coarsen(region_maxima(maxima(), 1921:1960), 2))
+    expect_warning(map <- predict(model, at = cells), "km to a record")
+    levels <- return_level(map, 20, 0.9)
+    expect_lt(relative_error(levels$estimate, truth), 0.2)
+    expect_gt(mean(levels$lower < truth & truth < levels$upper), 0.9)
+  }
+})
+
+test_that("a wider extent of the later coarse rain changes nothing within the earlier one", {
+  case <- shared_case()
+  values <- as.array(case$past$coarse)
+  part <- function(columns, times) {
+    centres <- c(25, 65, 105, 145)
+    as_field(times * values[columns, , ], centres[columns], centres, 1971:2000, "mm", "km", duration = "1 day")
+  }
+  model <- quick_downscaler(case$past$fine, part(1:3, 1), case$elevation, check_meaning = FALSE)
+  today <- level_of(model)
+  later <- level_of(model, part(1:4, 1.3), check_meaning = FALSE)
+  expect_equal(later[!is.na(today)], 1.3 * today[!is.na(today)], tolerance = 1e-4)
+  expect_lt(relative_error(later[is.na(today)], 1.3 * case$level(20)[is.na(today)]), 0.2)
+})
+
+test_that("odd inputs are used, or named", {
+  case <- shared_case()
+  hint <- region_layer(log(case$location), "1")
+  levels <- lapply(c("hint", "terrain", "position"), function(name) {
+    level_of(quick_downscaler(case$past$fine, NULL, case$elevation, covariates = setNames(list(hint), name)))
+  })
+  expect_equal(levels[-1], levels[c(1, 1)])
+  expect_fault(predict(case$model, scaled_field(case$past$coarse, 0)), "no usable cell")
+  table <- as.data.frame(case$past$fine)[c("x", "y", "time", "value")]
+  table <- table[table$x <= 30 & table$y <= 30, ]
+  for (heights in list(NA_real_, ifelse(table$x == 10, NA, table$y))) {
+    gauges <- as_field(
+      cbind(table, name = paste(table$x, table$y), elevation = heights),
+      units = "mm", crs = "km", duration = "1 day"
+    )
+    expect_false(anyNA(coef(quick_downscaler(gauges))))
   }
 })

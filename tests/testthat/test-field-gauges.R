@@ -206,3 +206,12 @@ test_that("a wide table of temperatures keeps its frosts, and gauges are picked 
   expect_fault(read_gauges(wide, stations, units = "tenths of mm"), "not an amount of rain")
   expect_fault(subset(frost, sites = "C8"), "C8")
 })
+
+test_that("a compressed table reads as the plain one does", {
+  lines <- c("date,a,b", paste0(as.Date("2001-01-01") + 0:9, ",", 1:10, ",", 10:1))
+  paths <- file.path(withr::local_tempdir(), c("rain.csv", "rain.csv.gz"))
+  writeLines(lines, paths[1])
+  writeLines(lines, packed <- gzfile(paths[2]))
+  close(packed)
+  expect_identical(as.array(quietly(read_gauges(paths[2]))), as.array(quietly(read_gauges(paths[1]))))
+})

@@ -31,7 +31,7 @@ test_that("a term is drawn as the change that it makes in the prediction", {
   expect_true("location: s(elevation)" %in% plot(published, "terms")$data$panel)
   sizes <- plot(model, "terms")$data
   expect_identical(sizes$term[which.max(sizes$sd)], "elevation")
-  expect_identical(unique(plot(model, terms = "terrain")$data$term), "terrain")
+  expect_identical(unique(plot(model, terms = "nearby terrain")$data$term), "nearby terrain")
 })
 
 test_that("QQ and PIT plots put a true fit on the line and flat, and a wrong one not", {
