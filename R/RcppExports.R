@@ -177,6 +177,10 @@ cpp_lowest <- function(x) {
     .Call(`_finerain_cpp_lowest`, x)
 }
 
+cpp_places_beyond <- function(x, low, high) {
+    .Call(`_finerain_cpp_places_beyond`, x, low, high)
+}
+
 cpp_gev_log_likelihood <- function(y, at, wide_vectors) {
     .Call(`_finerain_cpp_gev_log_likelihood`, y, at, wide_vectors)
 }

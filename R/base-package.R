@@ -5,7 +5,7 @@
 #' * `finerain.tasks`: a whole number, the most parts that work is cut into for [workers].
 #' * `finerain.memory`: a number, the megabytes that reading a lazy field may use; 128 by default.
 #' * `finerain.wide_vectors`: a flag. `FALSE` keeps to the portable kernels on a processor that
-#'   has AVX2. Results agree to rounding.
+#'   has AVX2 or AVX-512. Results agree to rounding.
 #'
 #' @section Errors:
 #' Every error is a condition of class `finerain_error`, and every warning one of class

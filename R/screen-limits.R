@@ -27,11 +27,7 @@ is_fill_code <- function(x) signif(x, 6) %in% fill_codes | abs(x) > largest_numb
 
 # Which of some numbers, of unknown units, are codes that stand far from all the others.
 lone_codes <- function(x) {
-  ends <- suppressWarnings(range(x, na.rm = TRUE))
-  if (ends[1] > -9 && ends[2] < 99.9) {
-    return(integer())
-  }
-  outer <- which(x <= -9 | x >= 99.9)
+  outer <- cpp_places_beyond(x, -9, 99.9)
   codes <- outer[is_fill_code(x[outer]) & is.finite(x[outer])]
   if (length(codes) == 0 || length(codes) == sum(!is.na(x))) {
     return(integer())

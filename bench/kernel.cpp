@@ -1,7 +1,7 @@
 // Times the GEV kernel beside its logarithms and exponentials alone. The package's own sources are
 // compiled in, since it exports neither.
 
-// [[Rcpp::depends(BH)]]
+// [[Rcpp::depends(BH, RcppEigen)]]
 #include <Rcpp.h>
 
 #include <algorithm>

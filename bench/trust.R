@@ -127,7 +127,7 @@ report <- function() {
   })
   past <- shared$ukcp18_climate("1981-2000", 6)
   model <- fit_gev_downscaler(past$fine, past$coarse, files[2], "vgam", uncertainty = FALSE)
-  sites <- finerain:::recorded_features(model$setup, "vgam", NULL)
+  sites <- finerain:::recorded_features(model$setup, NULL)
   data <- data.frame(sites, rain = c(as.array(past$fine)), row.names = NULL)
   formulas <- unname(model$spec$formulas)
   formulas[[1]] <- stats::update(formulas[[1]], rain ~ .)

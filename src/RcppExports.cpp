@@ -538,6 +538,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_places_beyond
+std::vector<double> cpp_places_beyond(const Rcpp::NumericVector& x, double low, double high);
+RcppExport SEXP _finerain_cpp_places_beyond(SEXP xSEXP, SEXP lowSEXP, SEXP highSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< double >::type low(lowSEXP);
+    Rcpp::traits::input_parameter< double >::type high(highSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_places_beyond(x, low, high));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gev_log_likelihood
 Rcpp::List cpp_gev_log_likelihood(const Rcpp::NumericVector& y, const Rcpp::NumericVector& at, bool wide_vectors);
 RcppExport SEXP _finerain_cpp_gev_log_likelihood(SEXP ySEXP, SEXP atSEXP, SEXP wide_vectorsSEXP) {
@@ -1042,6 +1054,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_gevs_from_l_moments", (DL_FUNC) &_finerain_cpp_gevs_from_l_moments, 2},
     {"_finerain_cpp_any_infinite", (DL_FUNC) &_finerain_cpp_any_infinite, 1},
     {"_finerain_cpp_lowest", (DL_FUNC) &_finerain_cpp_lowest, 1},
+    {"_finerain_cpp_places_beyond", (DL_FUNC) &_finerain_cpp_places_beyond, 3},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
     {"_finerain_cpp_block_order", (DL_FUNC) &_finerain_cpp_block_order, 1},

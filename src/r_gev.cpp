@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 #include <string>
+#include <vector>
 
 #include "extremes/gev.h"
 #include "extremes/lmoments.h"
@@ -56,6 +57,17 @@ double cpp_lowest(const Rcpp::NumericVector& x) {
   double lowest = finerain::kInfinity;
   for (const double value : x) lowest = std::min(lowest, value);
   return lowest;
+}
+
+// which(x <= low | x >= high), without its copies of x.
+// [[Rcpp::export(rng = false)]]
+std::vector<double> cpp_places_beyond(const Rcpp::NumericVector& x, double low, double high) {
+  std::vector<double> places;
+  const double* const values = x.begin();
+  for (R_xlen_t k = 0, count = x.size(); k < count; ++k) {
+    if (values[k] <= low || values[k] >= high) places.push_back(static_cast<double>(k + 1));
+  }
+  return places;
 }
 
 // The log-likelihood with its derivatives in (location, log scale, shape).

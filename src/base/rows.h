@@ -19,6 +19,11 @@ void for_each_sample(const Context& context, const Table& table, const Body& bod
   parallel_for(context, table.rows, grain, [&](std::size_t begin, std::size_t end) {
     std::vector<double> sample;
     for (std::size_t row = begin; row < end; ++row) {
+      // A row's values lie in more streams than a processor follows by itself.
+      for (std::size_t column = row % 8; column < table.columns && row + 24 < table.rows;
+           column += 8) {
+        __builtin_prefetch(&table(row + 24, column));
+      }
       gather_row(table, row, sample);
       body(row, sample);
     }

@@ -1,5 +1,6 @@
 #include "extremes/cell_fit.h"
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 
@@ -20,28 +21,11 @@ struct Standardised {
 };
 
 Standardised standardise(std::vector<double>& sample) {
-  const auto n = static_cast<double>(sample.size());
-  double sum = 0;
-  double lowest = sample[0];
-  double highest = sample[0];
-  for (const double value : sample) {
-    sum += value;
-    lowest = std::min(lowest, value);
-    highest = std::max(highest, value);
-  }
-  const double mean = sum / n;
-  double squares = 0;
-  double cubes = 0;
-  for (const double value : sample) {
-    const double square = (value - mean) * (value - mean);
-    squares += square;
-    cubes += square * (value - mean);
-  }
-  const double deviation = std::sqrt(squares / n);
-  const double factor = 1 / deviation;
-  for (double& value : sample) value = (value - mean) * factor;
-  return {mean, deviation, cubes / n * factor * factor * factor, (lowest - mean) * factor,
-          (highest - mean) * factor};
+  auto values = Eigen::ArrayXd::Map(sample.data(), static_cast<Eigen::Index>(sample.size()));
+  const double mean = values.mean();
+  const double deviation = std::sqrt((values - mean).square().mean());
+  values = (values - mean) * (1 / deviation);
+  return {mean, deviation, values.cube().mean(), values.minCoeff(), values.maxCoeff()};
 }
 
 // `gev` as a start for Newton's method, widened if the sample comes near an end of its support.
@@ -160,12 +144,9 @@ void add_shape_prior(const ShapePrior& prior, double shape, Expansion<3>& expans
 FitStatus screen_sample(const std::vector<double>& sample) {
   if (sample.empty()) return FitStatus::kNoData;
   if (sample.size() < kFewestMaxima) return FitStatus::kTooFew;
-  double lowest = sample[0];
-  double highest = sample[0];
-  for (const double value : sample) {
-    lowest = std::min(lowest, value);
-    highest = std::max(highest, value);
-  }
+  const auto values = Eigen::ArrayXd::Map(sample.data(), static_cast<Eigen::Index>(sample.size()));
+  const double lowest = values.minCoeff();
+  const double highest = values.maxCoeff();
   if (highest - lowest <= 1e-12 * std::abs(highest)) return FitStatus::kConstant;
   // A pile of equal lowest values, such as dry years, lets the likelihood grow without bound as
   // the scale shrinks to 0.

@@ -46,6 +46,7 @@ struct Kernels {
 extern const Kernels kPortableKernels;
 #ifdef FINERAIN_HAS_AVX2
 extern const Kernels kAvx2Kernels;
+extern const Kernels kAvx512Kernels;
 #endif
 
 // The widest kernels that this processor runs, or the portable ones.

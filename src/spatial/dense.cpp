@@ -18,7 +18,8 @@ auto as_square(const TableOf<Value>& table) {
 
 void cholesky_root(const Table& matrix, const OutputTable& root) {
   const Eigen::LLT<Eigen::MatrixXd> factor(as_square(matrix));
-  if (factor.info() != Eigen::Success) throw Error("A covariance of the spatial model is singular.");
+  if (factor.info() != Eigen::Success)
+    throw Error("A covariance of the spatial model is singular.");
   as_square(root) = factor.matrixU();
 }
 
@@ -30,7 +31,8 @@ void inverse_from_root(const Table& root, const OutputTable& inverse) {
   for (Eigen::Index row = 0; row < size; ++row) {
     half(row, row) = 1 / factor(row, row);
     for (Eigen::Index j = row + 1; j < size; ++j) {
-      const double known = factor.col(j).segment(row, j - row).dot(half.col(row).segment(row, j - row));
+      const double known =
+          factor.col(j).segment(row, j - row).dot(half.col(row).segment(row, j - row));
       half(j, row) = -known / factor(j, j);
     }
   }
