@@ -21,7 +21,9 @@ level_interval <- function(fit, variates, estimate, conf_level, method, replicat
     third <- each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
     return(ratio_interval(estimate, variance, third, fit$degrees_of_freedom, conf_level))
   }
-  ends <- ratio_interval(central_levels(fit, variates), variance, 0, fit$degrees_of_freedom, conf_level)
+  ends <- ratio_interval(
+    central_levels(fit, variates), variance, 0, fit$degrees_of_freedom, conf_level
+  )
   list(lower = pmin(ends$lower, estimate), upper = pmax(ends$upper, estimate))
 }
 

@@ -107,7 +107,9 @@ draw_values <- function(fit, nsim, seed, draw = NULL, call = caller_env()) {
   as_draws(matrix(from_standard(standard, law, fit$coefficients) + 0 * like, ncol = nsim))
 }
 
-as_draws <- function(draws) stats::setNames(as.data.frame(draws), paste0("sim_", seq_len(ncol(draws))))
+as_draws <- function(draws) {
+  stats::setNames(as.data.frame(draws), paste0("sim_", seq_len(ncol(draws))))
+}
 
 #' @rdname model_methods
 #' @export

@@ -1,6 +1,6 @@
 # The change between two climates of a coarse source, as the spatial model takes it: a smooth field
-# in the log of the level, and one in the log of the dispersion. Each varies as far as sampling noise
-# does not explain. The level's mean change always passes whole.
+# in the log of the level, and one in the log of the dispersion. Each varies as far as sampling
+# noise does not explain. The level's mean change always passes whole.
 
 # `before` and `after` are results of coarse_statistics(). Gives the `means` and `variances` on the
 # cells of `after`, and `before` on those cells too.
@@ -25,8 +25,12 @@ on_cells_of <- function(coarse, grid) {
   coarse$mean_level <- mean(coarse$values[, 1], na.rm = TRUE)
   if (!same_grid(coarse$grid, grid)) {
     near <- nearest_points(grid_positions(coarse$grid), grid_positions(grid, coarse$grid), 1)
-    cells <- replace(near$index, near$distance > max(0.1 * grid_spacing(grid), 0.01, na.rm = TRUE), NA)
-    for (name in c("values", "deviations", "maxima")) coarse[[name]] <- coarse[[name]][cells, , drop = FALSE]
+    cells <- replace(
+      near$index, near$distance > max(0.1 * grid_spacing(grid), 0.01, na.rm = TRUE), NA
+    )
+    for (name in c("values", "deviations", "maxima")) {
+      coarse[[name]] <- coarse[[name]][cells, , drop = FALSE]
+    }
   }
   replace(coarse, "grid", list(grid))
 }
@@ -38,11 +42,15 @@ change_fields <- function(changes, before, after, known) {
   pairs <- sample_pairs(positions)
   years <- union(before$years, after$years)
   influences <- lapply(list(before, after), function(x) {
-    lapply(statistic_influence(x$maxima[known[pairs$rows], , drop = FALSE], 0), by_year, x$years, years)
+    lapply(
+      statistic_influence(x$maxima[known[pairs$rows], , drop = FALSE], 0), by_year, x$years, years
+    )
   })
-  # The second covariate is a mean whose variance is learned. It damps a change in dispersion that is
-  # within the noise, and lets a clear one pass.
-  places <- function(at) list(positions = at, heights = numeric(nrow(at)), covariates = matrix(1, 2, nrow(at)))
+  # The second covariate is a mean whose variance is learned. It damps a change in dispersion that
+  # is within the noise, and lets a clear one pass.
+  places <- function(at) {
+    list(positions = at, heights = numeric(nrow(at)), covariates = matrix(1, 2, nrow(at)))
+  }
   fields <- lapply(1:2, function(k) {
     a <- influences[[1]][[k]]
     b <- influences[[2]][[k]]
@@ -57,17 +65,23 @@ change_fields <- function(changes, before, after, known) {
       return(list(means = sites$values, variances = 0 * sites$values))
     }
     prior <- if (k == 1) {
-      list(centre = mean(sites$values), doubt = 10, spread = max(stats::sd(sites$values), 0.02, na.rm = TRUE), group = NA)
+      list(
+        centre = mean(sites$values), doubt = 10,
+        spread = max(stats::sd(sites$values), 0.02, na.rm = TRUE), group = NA
+      )
     } else {
       list(centre = 0, doubt = 0.001, spread = 0.05, group = "mean", sizes = 0.1)
     }
-    latent <- list(fit = fit_latent(sites, layout, prior), sites = sites, places = places(everywhere))
+    latent <- list(
+      fit = fit_latent(sites, layout, prior), sites = sites, places = places(everywhere)
+    )
     c(do.call(krige_latent, latent), list(latent = latent))
   })
   columns <- function(name) each_column(fields, function(field) field[[name]])
   earlier <- influences[[1]]$level
   list(
-    means = columns("means"), variances = columns("variances"), latents = lapply(fields, `[[`, "latent"),
+    means = columns("means"), variances = columns("variances"),
+    latents = lapply(fields, `[[`, "latent"),
     # The variance of the error in the earlier climate's mean level.
     luck = sum(colMeans(earlier)^2) / mean(rowSums(earlier^2)) * mean(before$deviations[known, 1]^2)
   )

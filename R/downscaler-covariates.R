@@ -1,7 +1,36 @@
 # The covariates of the spatial model. They come in terms, each a matrix with a row a site.
 
-# Those of `sites`, a list of their `grid`, their `static` features and perhaps their own `terrain`.
-# `coarse` is a result of coarse_statistics(), or NULL.
+# The places, as spatial-latent.R has them, of those `cells` among the `count` of `sites` that have
+# every term. Without `scalings`, they are taken from the `recorded` cells.
+map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = NULL, call) {
+  positions <- grid_positions(sites$grid, setup$grid)
+  terms <- map_terms(setup, spec, sites, coarse, call)
+  cells <- which(has_every_term(c(terms, list(positions)), nrow(positions)))
+  if (is.null(scalings) && !any(recorded %in% cells)) {
+    abort_finerain("No fine cell has maxima, coarse data and terrain together.", "overlap", call)
+  }
+  scalings <- scalings %||% term_scalings(terms, intersect(recorded, cells))
+  release_memory(setup$maxima)
+  list(
+    positions = positions[cells, , drop = FALSE], covariates = map_design(terms, scalings, cells),
+    heights = as.double(terms$elevation[cells] %||% (0 * cells)), cells = cells,
+    count = nrow(positions), scalings = scalings
+  )
+}
+
+places_of <- function(places, cells) {
+  if (length(cells) == length(places$cells)) {
+    return(places[c("positions", "heights", "covariates")])
+  }
+  at <- match(cells, places$cells)
+  list(
+    positions = places$positions[at, , drop = FALSE], heights = places$heights[at],
+    covariates = places$covariates[, at, drop = FALSE]
+  )
+}
+
+# The terms of `sites`, a list of their `grid`, their `static` features and perhaps their own
+# `terrain`. `coarse` is a result of coarse_statistics(), or NULL.
 map_terms <- function(setup, spec, sites, coarse, call) {
   static <- sites$static
   # No covariate of the user's can have a space in its name.
@@ -18,7 +47,9 @@ map_terms <- function(setup, spec, sites, coarse, call) {
     static <- site_features(static, source_features(link))
   }
   terms <- c(terms, lapply(static[spec$chosen %||% names(setup$covariates)], cbind))
-  if (!is.null(coarse) && is.null(spec$chosen)) terms <- c(terms, coarse_terms(coarse, sites$grid, call))
+  if (!is.null(coarse) && is.null(spec$chosen)) {
+    terms <- c(terms, coarse_terms(coarse, sites$grid, call))
+  }
   Filter(length, terms[setdiff(names(terms), spec$dropped)])
 }
 
@@ -27,60 +58,14 @@ map_terms <- function(setup, spec, sites, coarse, call) {
 site_heights <- function(setup, sites) {
   known <- which(!is.na(setup$static$elevation))
   heights <- sites$static$elevation
-  if (is.null(setup$terrain) && anyNA(heights) && identical(sites$grid, setup$grid) && length(known) > 0) {
+  is_own <- is.null(setup$terrain) && identical(sites$grid, setup$grid)
+  if (is_own && anyNA(heights) && length(known) > 0) {
     positions <- grid_positions(setup$grid)
-    heights <- fill_missing(heights, heights[known[find_nearest(positions[known, , drop = FALSE], positions, 1)]])
-  }
-  if (length(known) > 0) cbind(pmax(heights, 0))
-}
-
-# A coarse source's statistics, with its `grid`, and its `maxima` and `years` as they were used.
-coarse_statistics <- function(source, arg, call) {
-  usable <- without_unusable_cells(source)
-  statistics <- record_statistics(usable$maxima, grid_positions(source$grid), 0)
-  if (is.null(statistics)) {
-    abort_finerain(
-      "{.arg {arg}} has no usable cell: {describe_statuses(sample_statuses(source$maxima))}.",
-      call = call
+    heights <- fill_missing(
+      heights, heights[known[find_nearest(positions[known, , drop = FALSE], positions, 1)]]
     )
   }
-  c(statistics, usable[c("maxima", "years", "grid")])
-}
-
-# Each statistic is split by its scale in space, since noise fills the finest and a model's own
-# errors may fill any. Each part earns its own weight. The level also comes whole, as the `amount_term`.
-coarse_terms <- function(coarse, grid, call) {
-  near <- around_cells(coarse$grid, coarse$values, 2.2)
-  far <- around_cells(coarse$grid, coarse$values, 5)
-  parts <- cbind(coarse$values - near, near - far, far) + 0 * coarse$values[, 1]
-  parts <- smooth_onto(coarse$grid, replace(parts, is.na(parts) & !is.na(parts[, 1]), 0), grid, call = call)
-  terms <- lapply(1:3, function(k) parts[, k + c(0, 3, 6), drop = FALSE])
-  terms <- c(terms, list(cbind(parts[, 4] + parts[, 7])))
-  stats::setNames(terms, c(paste("coarse", statistic_names), amount_term))
-}
-
-# It stays in its own units and is never held, since fine rain is expected to follow it one to one.
-# That is all that a few gauges, or gauges in one corner, have to go on.
-amount_term <- "coarse amount"
-
-around_cells <- function(grid, values, cells, targets = grid_positions(grid)) {
-  radius <- max(cells * grid_spacing(grid), 1, na.rm = TRUE)
-  neighbourhood_means(grid_positions(grid), values, targets, radius, taper = TRUE)
-}
-
-# Coarse values at the sites of `grid`, with no edge or kink where cells meet; NA outside the cells
-# that have the first column. Sharpening beforehand undoes most of the blur.
-smooth_onto <- function(coarse_grid, values, grid, sharpen = TRUE, arg = "coarse", call) {
-  weights <- regrid_weights(coarse_grid, grid, "bilinear")
-  covered <- !is.na(drop(apply_weights(weights, values[, 1])))
-  if (!any(covered)) abort_no_overlap(arg, coarse_grid, "the fine cells", grid, call)
-  values[, sharpen] <- (2 * values - around_cells(coarse_grid, values, 1.8))[, sharpen]
-  smooth <- around_cells(coarse_grid, values, 1.8, grid_positions(grid, coarse_grid))
-  # Scattered points can leave wider gaps.
-  gaps <- which(covered & is.na(smooth[, 1]))
-  if (length(gaps) > 0) smooth[gaps, ] <- apply_weights(weights, values)[gaps, ]
-  smooth[!covered, ] <- NA
-  smooth
+  if (length(known) > 0) cbind(pmax(heights, 0))
 }
 
 has_every_term <- function(terms, count) {
@@ -114,7 +99,10 @@ bump_centres <- c(-1.2, 0, 1.2, 2.4)
 # The term of each row of the design after the first.
 design_terms <- function(scalings) {
   as.character(unlist(Map(function(scaling, name) {
-    c(rep(name, length(scaling$columns)), if (scaling$bends) rep(paste(name, "bends"), length(bump_centres)))
+    c(
+      rep(name, length(scaling$columns)),
+      if (scaling$bends) rep(paste(name, "bends"), length(bump_centres))
+    )
   }, scalings, names(scalings))))
 }
 
@@ -132,7 +120,9 @@ map_design <- function(terms, scalings, rows) {
       # A trend across one region says nothing of another.
       if (name == "x and y") standard <- standard * exp(-((given - held) / (3 * ends[2]))^2)
       design[at <- at + 1, ] <- standard
-      for (centre in if (scaling$bends) bump_centres) design[at <- at + 1, ] <- exp(-(standard - centre)^2 / 2)
+      for (centre in if (scaling$bends) bump_centres) design[at <- at + 1, ] <- exp(
+        -(standard - centre)^2 / 2
+      )
     }
   }
   design

@@ -20,8 +20,8 @@
 #' Each record gives three statistics from its L-moments: a level, a dispersion and a skewness. Each
 #' statistic is a regression plus Gaussian fields, seen through sampling errors that are correlated
 #' where records share storms. The regression reads the position, the height, the terrain at three
-#' scales, the `covariates` and the coarse rain. The data decide how much each term and field counts,
-#' so what does not vary stays nearly constant, and a useless input costs next to nothing.
+#' scales, the `covariates` and the coarse rain. The data decide how much each term and field
+#' counts, so what does not vary stays nearly constant, and a useless input costs next to nothing.
 #'
 #' Where the level of a place is in doubt, as it is far from a gauge, its GEV is widened by as much,
 #' so that a level is exceeded as often as its period says.
@@ -108,7 +108,9 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
 
 new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,
                            chosen = NULL, call = caller_env()) {
-  trained_downscaler(setup, downscaler_spec(model, setup, link, local_effect, chosen, call), uncertainty, call)
+  trained_downscaler(
+    setup, downscaler_spec(model, setup, link, local_effect, chosen, call), uncertainty, call
+  )
 }
 
 trained_downscaler <- function(setup, spec, uncertainty, call) {

@@ -67,7 +67,11 @@ downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, chos
     }
   }
   spec$chosen <- chosen
-  if (!is.null(kind$links)) spec$link <- link %||% if (isTRUE(local_effect)) "log" else kind$links[1]
+  if (!is.null(kind$links)) {
+    spec$link <- link %||% if (isTRUE(local_effect)) "log"
+  } else {
+    kind$links[1]
+  }
   c(spec, local_effect = local_effect %||% isTRUE(kind$local_effect))
 }
 

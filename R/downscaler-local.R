@@ -49,7 +49,9 @@ coarse_influence <- function(task, rows) {
 lasting_misfits <- function(task, state) {
   features <- kept_features(task, 0)
   fitted <- downscaler_evaluator(task$setup, task$spec, state, task$setup$grid, task$call)(features)
-  usable <- function(at) intersect(recorded_cells(task$setup), which(is.finite(rowSums(at)) & at[, 1] > 0))
+  usable <- function(at) {
+    intersect(recorded_cells(task$setup), which(is.finite(rowSums(at)) & at[, 1] > 0))
+  }
   found <- list(spread_misfit = spread_misfit(task, fitted, usable(fitted)))
   plain_fit <- kind_of(task$spec)$plain_fit
   if (!is.null(plain_fit)) fitted <- plain_fit(task, state, features)
@@ -61,8 +63,8 @@ lasting_misfits <- function(task, state) {
   found
 }
 
-# The mean square relative error of the scale: how far the records' L-CVs lie from the model's, beyond
-# their noise.
+# The mean square relative error of the scale: how far the records' L-CVs lie from the model's,
+# beyond their noise.
 spread_misfit <- function(task, fitted, rows) {
   rows <- rows[spread_sample(length(rows), 20000)]
   positions <- task$positions[rows, , drop = FALSE]

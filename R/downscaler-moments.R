@@ -16,7 +16,8 @@ moment_statistics <- function(moments, count, skew_pull) {
   skewness <- moments[, 3] / spread
   level <- moments[, 1] - level_pull * fill_missing(moments[, 2], 0 * count)
   values <- cbind(
-    level = log(pmax(level, 0)), dispersion = log(spread / moments[, 1]) - skew_pull * skewness, skewness
+    level = log(pmax(level, 0)), dispersion = log(spread / moments[, 1]) - skew_pull * skewness,
+    skewness
   )
   replace(values, !is.finite(values), NA)
 }
@@ -65,18 +66,23 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
   cv <- exp(raw[known, 2])
   pooled <- function(x) sum(count[known] * x) / sum(count[known])
   skewness <- min(max(pooled(raw[known, 3] * (1 + 1 / count[known])), 0.05), 0.4)
-  sampling <- simulated_statistics(min(pooled(cv), 0.6), skewness, range(count[count > 0]), skew_pull)
+  sampling <- simulated_statistics(
+    min(pooled(cv), 0.6), skewness, range(count[count > 0]), skew_pull
+  )
   by_count <- function(table) {
     each_column(1:3, function(k) {
       at <- which(!is.na(table[, k]))
-      stats::approx(c(0, sampling$sizes[at]), table[at[c(1, seq_along(at))], k], count, rule = 2)$y / count
+      known <- table[c(at[1], at), k]
+      stats::approx(c(0, sampling$sizes[at]), known, count, rule = 2)$y / count
     })
   }
   bias <- by_count(sampling$bias)
   deviations <- sqrt(by_count(sampling$variance))
   # The level is the less sure where maxima vary more.
   around <- spread_sample(length(known), 5000)
-  near <- find_nearest(positions[known[around], , drop = FALSE], positions[known[around], , drop = FALSE], 12)
+  near <- find_nearest(
+    positions[known[around], , drop = FALSE], positions[known[around], , drop = FALSE], 12
+  )
   total <- function(x) rowSums(array(x[around][near], dim(near)))
   local <- (total(count[known] * cv) + 30 * pooled(cv)) / (total(count[known]) + 30)
   local <- pmin(local, 0.6)[find_nearest(positions[known[around], , drop = FALSE], positions, 1)]
@@ -92,14 +98,18 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
 # For some record `sizes`, the `bias` and the `variance` of the statistics, times the size.
 simulated_statistics <- function(cv, skewness, counts, skew_pull) {
   ladder <- c(1:6, 8, 11, 15, 20, 30, 50, 100)
-  sizes <- ladder[seq(findInterval(counts[1], ladder), min(findInterval(counts[2] - 1, ladder) + 1, 13))]
+  ends <- findInterval(counts - 0:1, ladder) + 0:1
+  sizes <- ladder[seq(ends[1], min(ends[2], length(ladder)))]
   gev <- gev_from_moments(cbind(1, cv, skewness))
   variates <- -log(with_seed(1, stats::rexp(2000 * max(sizes))))
   draws <- matrix(pmax(gev_law$quantile(variates, gev), 0.01), 2000)
-  moments <- lapply(sizes, function(n) with_core(cpp_row_l_moments, draws[, seq_len(n), drop = FALSE]))
+  moments <- lapply(
+    sizes, function(n) with_core(cpp_row_l_moments, draws[, seq_len(n), drop = FALSE])
+  )
   if (is.null(skew_pull)) {
     longest <- moment_statistics(moments[[length(sizes)]], rep(max(sizes), 2000), 0)
-    skew_pull <- stats::cov(longest[, 2], longest[, 3], "complete.obs") / stats::var(longest[, 3], na.rm = TRUE)
+    covariance <- stats::cov(longest[, 2:3], use = "complete.obs")
+    skew_pull <- covariance[1, 2] / covariance[2, 2]
   }
   tables <- Map(function(moments, n) {
     values <- moment_statistics(moments, rep(n, 2000), skew_pull)

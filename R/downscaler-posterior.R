@@ -8,7 +8,8 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
   setup <- model$setup
   if (!identical(sites$grid, setup$grid)) {
     records <- grid_positions(setup$grid)[model$state$rows, , drop = FALSE]
-    features[[record_distance]] <- nearest_points(records, grid_positions(sites$grid, setup$grid), 1)$distance[, 1]
+    nearest <- nearest_points(records, grid_positions(sites$grid, setup$grid), 1)
+    features[[record_distance]] <- nearest$distance[, 1]
   }
   found <- list(parameters = parameters, features = features)
   if (uncertainty) {
@@ -21,22 +22,26 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
     found$deviations <- lapply(Filter(length, columns), parameter_deviations, posterior, parameters)
     luck <- if (is.null(sources$before)) model$state$shared$correlation * posterior$change$luck
     if (length(luck) > 0) found$deviations <- with_shared_luck(found$deviations, posterior, luck)
-    years <- vapply(c(list(setup), Filter(length, sources)), function(x) length(unique(x$years)), 1L)
+    years <- vapply(
+      c(list(setup), Filter(length, sources)), function(x) length(unique(x$years)), 1L
+    )
     found$degrees_of_freedom <- min(years) - 1
   }
   found
 }
 
 # The `means` and `deviations` of the three statistics at the sites and, for another climate, of the
-# two changes; and a function that gives the `parameters` of such a matrix. Where the new coarse rain
-# reaches past the training one, it stands in for it, less the change.
+# two changes; and a function that gives the `parameters` of such a matrix. Where the new coarse
+# rain reaches past the training one, it stands in for it, less the change.
 map_posterior <- function(model, sources, sites, call) {
   setup <- model$setup
   state <- model$state
   roles <- c(training = "coarse", after = "coarse", before = "baseline")
   sources <- Filter(length, sources)
   coarse <- Map(coarse_statistics, sources, roles[names(sources)], list(call))
-  change <- if (!is.null(coarse$after)) coarse_change(coarse$before %||% coarse$training, coarse$after)
+  change <- if (!is.null(coarse$after)) {
+    coarse_change(coarse$before %||% coarse$training, coarse$after)
+  }
   is_wider <- is.null(coarse$before) && isTRUE(change$is_wider)
   seen <- if (is_wider) change$before else coarse$training
   own <- setup[c("grid", "static")]
@@ -50,7 +55,9 @@ map_posterior <- function(model, sources, sites, call) {
   today <- if (identical(sites, own)) {
     state$today
   } else {
-    tryCatch(kriged(coarse$training), finerain_error_overlap = function(error) if (!is_wider) stop(error))
+    tryCatch(
+      kriged(coarse$training), finerain_error_overlap = function(error) if (!is_wider) stop(error)
+    )
   }
   if (is_wider && (is.null(today) || anyNA(today$means))) {
     beyond <- kriged(seen)
@@ -91,7 +98,9 @@ parameter_deviations <- function(columns, posterior, parameters) {
 # Lucky training years raise today's map, and lower the change from them by as much. So a part of
 # the change's error moves into the column of today's level, against it. `luck` is their covariance.
 with_shared_luck <- function(deviations, posterior, luck) {
-  correlation <- pmin(luck / pmax(posterior$deviations[, 1] * posterior$deviations[, 4], 1e-12), 0.7)
+  correlation <- pmin(
+    luck / pmax(posterior$deviations[, 1] * posterior$deviations[, 4], 1e-12), 0.7
+  )
   for (k in 1:2) {
     change <- deviations[[2]][[k]][, 1]
     deviations[[1]][[k]][, 1] <- deviations[[1]][[k]][, 1] - correlation * change

@@ -7,7 +7,8 @@
 #'
 #' @details
 #' The default model's maxima share storms as the records do, through a Gaussian copula. That
-#' understates how widely the very greatest storms reach. The other models draw maxima independently.
+#' understates how widely the very greatest storms reach. The other models draw maxima
+#' independently.
 #'
 #' @param object A model from [fit_gev_downscaler()].
 #' @param nsim A whole number: how many draws.
@@ -45,7 +46,11 @@ simulate.finerain_downscaler <- function(object, nsim = 1, seed = NULL, ..., per
     }
     shared + sqrt(pmax(variance - rowSums(deviations^2), 0)) * normals(length(level))
   })
-  as_draws(drop(central_levels(fit, variate)) * exp(replace(errors, which(rep_len(level, length(errors)) == 0), 0)))
+  as_draws(
+    drop(central_levels(fit, variate)) * exp(
+      replace(errors, which(rep_len(level, length(errors)) == 0), 0)
+    )
+  )
 }
 
 # Standard draws for each column of a prediction's deviations, as sites x draws.
@@ -68,8 +73,8 @@ storm_drawer <- function(model, grid) {
   positions <- grid_positions(grid, model$setup$grid)
   placed <- which(is.finite(rowSums(positions)))
   sites <- c(model$state$errors$level, list(
-    positions = positions[placed, , drop = FALSE], heights = 0 * placed, deviations = 1 + 0 * placed,
-    blocks = matrix(0L, 0, 0)
+    positions = positions[placed, , drop = FALSE], heights = 0 * placed,
+    deviations = 1 + 0 * placed, blocks = matrix(0L, 0, 0)
   ))
   kernel <- replace(model$state$fields[[1]]$fit$kernel, c("variance", "nugget"), 0)
   function(count) {

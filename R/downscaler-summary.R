@@ -33,7 +33,9 @@ field_label <- function(field) {
 map_effects <- function(state) {
   do.call(rbind, lapply(state$fields, function(field) {
     terms <- as.character(field$terms)
-    data.frame(field = rep(field_label(field), length(terms)), term = terms, sd = unname(field$effects))
+    data.frame(
+      field = rep(field_label(field), length(terms)), term = terms, sd = unname(field$effects)
+    )
   }))
 }
 
@@ -42,7 +44,8 @@ field_table <- function(state) {
     fit <- field$fit
     data.frame(
       field = field_label(field), wide_sd = sqrt(fit$wide$variance), wide_km = fit$wide$range,
-      local_sd = sqrt(fit$kernel$variance), local_km = fit$kernel$range, own_sd = sqrt(fit$kernel$nugget),
+      local_sd = sqrt(fit$kernel$variance), local_km = fit$kernel$range,
+      own_sd = sqrt(fit$kernel$nugget),
       noise_sd = stats::median(state$records$deviations[, field$statistic], na.rm = TRUE)
     )
   }))
@@ -53,18 +56,24 @@ logLik.finerain_downscaler <- function(object, ...) {
   if (is_map(object)) map_log_likelihood(object) else gam_log_likelihood(downscaler_gam(object))
 }
 
-# A record's statistic weighs in its own cell's map by the ratio of their variances, and those weights
-# add up to the degrees of freedom. As in the additive models, the lowest values meet a floor.
+# A record's statistic weighs in its own cell's map by the ratio of their variances, and those
+# weights add up to the degrees of freedom. As in the additive models, the lowest values meet a
+# floor.
 map_log_likelihood <- function(model) {
   state <- model$state
   rows <- state$rows
   at <- own_cells(model)$coefficients[rows, , drop = FALSE]
-  variates <- pmax(gev_law$probability(without_dry_blocks(model$setup)$maxima[rows, , drop = FALSE], at), -2.5)
+  variates <- pmax(
+    gev_law$probability(without_dry_blocks(model$setup)$maxima[rows, , drop = FALSE], at), -2.5
+  )
   densities <- -log(at[, 2]) - (1 + at[, 3]) * pmin(variates, 20) - exp(-variates)
   # Without fields, what is a cell's own counts as noise.
-  own <- vapply(state$fields[1:3], function(field) field$fit$kernel$nugget * !field$fit$has_fields, 1)
+  own <- vapply(
+    state$fields[1:3], function(field) field$fit$kernel$nugget * !field$fit$has_fields, 1
+  )
   own <- rep(own, each = length(rows))
-  weights <- (state$today$variances[rows, , drop = FALSE] - own) / (state$records$deviations^2 + own)
+  variances <- state$today$variances[rows, , drop = FALSE]
+  weights <- (variances - own) / (state$records$deviations^2 + own)
   structure(
     sum(densities, na.rm = TRUE), df = sum(pmin(weights, 1)[!is.na(state$records$values)]),
     nobs = sum(!is.na(densities)), class = "logLik"

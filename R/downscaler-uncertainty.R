@@ -2,8 +2,8 @@
 #
 # `deviations` has an entry for each independent sample of years: a list of three matrices, one for
 # each parameter, whose cross-products along a row add up to that sample's share of the cell's
-# covariance. Two predictions that rest on the same sample have its entry under the same name, column
-# for column, which is what lets change_factor() cancel the errors that they share.
+# covariance. Two predictions that rest on the same sample have its entry under the same name,
+# column for column, which is what lets change_factor() cancel the errors that they share.
 with_deviations <- function(prediction, found) {
   parameters <- prediction$coefficients
   prediction$covariance <- each_covariance(3, function(i, j) {
@@ -34,7 +34,9 @@ predict_resampled <- function(model, sources, sites, uncertainty, call) {
   if (uncertainty) {
     found$deviations <- jackknife_deviations(model, climate, evaluate, sites$static)
     found$degrees_of_freedom <- min(vapply(found$deviations, function(x) ncol(x[[1]]), 1L)) - 1
-    found$unexplained <- list(level = attr(evaluate, "unexplained"), spread = model$state$spread_misfit %||% 0)
+    found$unexplained <- list(
+      level = attr(evaluate, "unexplained"), spread = model$state$spread_misfit %||% 0
+    )
   }
   found
 }

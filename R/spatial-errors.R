@@ -12,7 +12,8 @@ sample_pairs <- function(positions, anchors = 400, neighbours = 25) {
   from <- from[is_pair]
   to <- to[is_pair]
   list(
-    rows = rows, from = match(from, rows), to = match(to, rows), farthest = max(diameter(positions), 1),
+    rows = rows, from = match(from, rows), to = match(to, rows),
+    farthest = max(diameter(positions), 1),
     distance = sqrt(rowSums((positions[from, , drop = FALSE] - positions[to, , drop = FALSE])^2))
   )
 }
@@ -44,4 +45,6 @@ error_correlations <- function(pairs, influence) {
 }
 
 # Which blocks each row has, as the core takes them. If all have all, it need not look.
-block_bits <- function(maxima) if (anyNA(maxima)) cpp_block_bits(maxima) else matrix(0L, 0, nrow(maxima))
+block_bits <- function(maxima) {
+  if (anyNA(maxima)) cpp_block_bits(maxima) else matrix(0L, 0, nrow(maxima))
+}

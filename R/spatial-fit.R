@@ -6,8 +6,8 @@
 
 # `prior` gives the `spread` that the field may be expected to have, the `centre` of its mean and
 # the `doubt` in that, and the `group` of each further covariate, or NA to leave it out. A group's
-# weights share a variance. It may give the `weights` that are expected, if not 0, and the `sizes` of
-# their groups' departures from those, if not half the spread.
+# weights share a variance. It may give the `weights` that are expected, if not 0, and the `sizes`
+# of their groups' departures from those, if not half the spread.
 #
 # Without `has_fields`, all that the covariates leave is taken as each site's own.
 fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
@@ -19,7 +19,8 @@ fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
   size <- nrow(sites$covariates) + nrow(layout$at)
   kernel_at <- function(p) local_kernel(p, layout, prior)
   used <- setdiff(seq_len(size), 1 + which(is.na(prior$group)))
-  prior$sizes <- rep_len(prior$sizes %||% (prior$spread / 2), length(prior$group))[!is.na(prior$group)]
+  sizes <- prior$sizes %||% rep(prior$spread / 2, length(prior$group))
+  prior$sizes <- sizes[!is.na(prior$group)]
   prior$group <- prior$group[!is.na(prior$group)]
   products_at <- function(p, groups) {
     products <- with_core(cpp_whitened_products, sites, kernel_at(p), groups, size)
@@ -27,15 +28,34 @@ fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
   }
   posterior <- weight_posterior(layout, prior)
   searched <- last_of(function(p) products_at(p, layout$few))
-  loss <- function(wide, local) {
-    posterior(searched(local), wide)$loss + sum(exp(local[1:2]) - local[1:2]) + sum(local[3:5]^2) / 4.5
-  }
-  first <- seq_len(2 + length(unique(prior$group)))
   # Only a field that stands clear of its noise can tell its rise and its smoothness.
   is_clear <- isTRUE(stats::sd(sites$values) > 1.3 * sqrt(mean(sites$deviations^2)))
+  found <- search_kernel(2 + length(unique(prior$group)), is_clear, function(wide, local) {
+    posterior(searched(local), wide)$loss
+  })
+  products <- products_at(found$local, layout$all)
+  wide <- averaged_posterior(found$wide, function(p) posterior(products, p))
+  weights <- list(means = matrix(0, size), covariance = matrix(0, size, size))
+  weights$means[used] <- wide$means
+  weights$means[seq_along(expected)] <- weights$means[seq_along(expected)] + expected
+  weights$covariance[used, used] <- wide$covariance
+  list(
+    kernel = kernel_at(found$local), knots = layout$at, centre = prior$centre, weights = weights,
+    wide = list(variance = wide$variance, range = wide$range, reach = max(layout$away)),
+    has_fields = has_fields
+  )
+}
+
+# The `local` parameters, for local_kernel(), and the `count` that are `wide`, for
+# weight_posterior(), whose loss `loss_of` gives.
+search_kernel <- function(count, is_clear, loss_of) {
+  loss <- function(wide, local) {
+    loss_of(wide, local) + sum(exp(local[1:2]) - local[1:2]) + sum(local[3:5]^2) / (2 * 1.5^2)
+  }
+  first <- seq_len(count)
   local_of <- function(p) c(p[-first], 0, 0)[1:5]
   found <- minimum(
-    numeric(length(first) + if (is_clear) 5 else 3), function(p) loss(p[first], local_of(p)),
+    numeric(count + if (is_clear) 5 else 3), function(p) loss(p[first], local_of(p)),
     c(1, if (is_clear) 0.7, 0.5)
   )
   local <- local_of(found)
@@ -44,25 +64,16 @@ fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
   losses <- vapply(moves, function(move) loss(found[first], local + c(move, move, 0, 0, 0)), 1)
   chances <- exp(min(losses) - losses) * c(2, 1.5, 1, 1, 1.5)
   local[1:2] <- local[1:2] + log(sum(chances * exp(2 * moves)) / sum(chances)) / 2
-
-  products <- products_at(local, layout$all)
-  wide <- averaged_posterior(found[first], function(p) posterior(products, p))
-  weights <- list(means = matrix(0, size), covariance = matrix(0, size, size))
-  weights$means[used] <- wide$means
-  weights$means[seq_along(expected)] <- weights$means[seq_along(expected)] + expected
-  weights$covariance[used, used] <- wide$covariance
-  list(
-    kernel = kernel_at(local), knots = layout$at, centre = prior$centre, has_fields = has_fields,
-    wide = list(variance = wide$variance, range = wide$range, reach = max(layout$away)),
-    weights = weights
-  )
+  list(wide = found[first], local = local)
 }
 
 local_kernel <- function(p, layout, prior) {
   list(
-    variance = (0.5 * prior$field_spread * exp(p[1]))^2, nugget = (0.2 * prior$spread * exp(p[2]))^2,
+    variance = (0.5 * prior$field_spread * exp(p[1]))^2,
+    nugget = (0.2 * prior$spread * exp(p[2]))^2,
     range = layout$width / sqrt(2 * nrow(layout$at)) * exp(p[3]), rise = 1500 * exp(p[4]),
-    smoothness = stats::plogis(p[5]), reach = min(0.5, 0.1 * layout$width / sqrt(length(layout$away)))
+    smoothness = stats::plogis(p[5]),
+    reach = min(0.5, 0.1 * layout$width / sqrt(length(layout$away)))
   )
 }
 
@@ -101,7 +112,8 @@ averaged_posterior <- function(start, posterior) {
   best <- minimum(start, loss, c(0.6, 0.3))
   least <- loss(best)
   widths <- vapply(seq_along(best), function(k) {
-    rise <- loss(replace(best, k, best[k] + 0.5)) + loss(replace(best, k, best[k] - 0.5)) - 2 * least
+    loss_at <- function(move) loss(replace(best, k, best[k] + move))
+    rise <- loss_at(0.5) + loss_at(-0.5) - 2 * least
     0.5 / sqrt(max(rise, 0.25))
   }, 1)
   normals <- with_seed(1, matrix(stats::rnorm(12 * length(best)), 12, byrow = TRUE))
@@ -110,7 +122,8 @@ averaged_posterior <- function(start, posterior) {
     part <- posterior(best + widths * normals[k, ])
     size <- nrow(part$root) - 1
     part$means <- backsolve(part$root, part$root[, size + 1], size)
-    c(part, list(covariance = cpp_root_inverse(part$root, size), chance = sum(normals[k, ]^2) / 2 - part$loss))
+    part$covariance <- cpp_root_inverse(part$root, size)
+    c(part, chance = sum(normals[k, ]^2) / 2 - part$loss)
   })
   chances <- vapply(parts, `[[`, 1, "chance")
   chances <- exp(chances - max(chances))

@@ -1,8 +1,8 @@
 # A latent Gaussian field, as in src/spatial/latent.h: its layout, and kriging and drawing it.
 #
-# `places` are a list of `positions`, `heights` and `covariates`, which have a column a place that starts with 1. `sites`
-# are places that also have `values`, the `deviations` of their errors, their records' `blocks`, and
-# the result of error_correlations().
+# `places` are a list of `positions`, `heights` and `covariates`, which have a column a place that
+# starts with 1. `sites` are places that also have `values`, the `deviations` of their errors, their
+# records' `blocks`, and the result of error_correlations().
 
 # What depends on the positions alone: where the knots are `at`, how the sites blend them, and the
 # groups of the likelihood, both `all` of them and the `few` that the search for a kernel uses.
@@ -17,8 +17,11 @@ latent_layout <- function(positions) {
   terms <- c(seq_len(first), first + spread_sample(count - first, 7000))
   all <- vecchia_groups(positions, blocked, terms, if (count < 2000) 25 else 15)
   first <- min(count, 250)
-  few <- all[c(1:10, nrow(all)), c(seq_len(first), first + spread_sample(ncol(all) - first, 550)), drop = FALSE]
-  c(knot_blend(knots, positions), list(at = knots, all = all, few = few, width = max(diameter(positions), 1)))
+  terms <- c(seq_len(first), first + spread_sample(ncol(all) - first, 550))
+  c(knot_blend(knots, positions), list(
+    at = knots, all = all, few = all[c(1:10, nrow(all)), terms, drop = FALSE],
+    width = max(diameter(positions), 1)
+  ))
 }
 
 knot_blend <- function(knots, positions) with_core(cpp_blend_knots, knots, positions, 7)
@@ -34,14 +37,19 @@ vecchia_groups <- function(positions, blocked, terms, neighbours) {
 
 # The `means` of the field at some places, their `variances`, and the part of those that is
 # `apart` from all that the sites and the kernel know.
-krige_latent <- function(fit, sites, places, blend_of = function(x) knot_blend(x$knots, x$positions)) {
+krige_latent <- function(fit, sites, places,
+                         blend_of = function(x) knot_blend(x$knots, x$positions)) {
   sites$values <- sites$values - fit$centre
   blend <- blend_of(list(knots = fit$knots, positions = sites$positions))
   sites[c("knots", "blend")] <- blend[c("knots", "blend")]
-  if (!identical(places$positions, sites$positions)) blend <- knot_blend(fit$knots, places$positions)
+  if (!identical(places$positions, sites$positions)) {
+    blend <- knot_blend(fit$knots, places$positions)
+  }
   # Beyond the sites, the wide field is forgotten over its range.
   kept <- wide_correlation(pmax(blend$away - fit$wide$reach, 0), fit$wide$range)
-  places[c("knots", "blend")] <- list(blend$knots, if (all(kept == 1)) blend$blend else blend$blend * kept)
+  places[c("knots", "blend")] <- list(
+    blend$knots, if (all(kept == 1)) blend$blend else blend$blend * kept
+  )
   count <- length(sites$deviations)
   neighbours <- if (!fit$has_fields) 1 else c(32, 21, 13, 9)[1 + sum(count >= c(2e3, 1e4, 1e5))]
   kernel <- if (fit$has_fields) fit$kernel else replace(fit$kernel, "nugget", 0)
@@ -65,7 +73,9 @@ latent_error_draws <- function(fit, sites, places, count) {
   errors <- local_draws(sites, replace(fit$kernel, c("variance", "nugget"), 0), count)
   sites$values <- fit$centre + local[own, , drop = FALSE] + errors
   size <- nrow(fit$weights$means)
-  fit$weights$means <- crossprod(cpp_cholesky(fit$weights$covariance + diag(1e-14, size)), normals(size))
+  fit$weights$means <- crossprod(
+    cpp_cholesky(fit$weights$covariance + diag(1e-14, size)), normals(size)
+  )
   found <- krige_latent(fit, sites, places)
   truth <- if (is_same) local else local[-own, , drop = FALSE]
   # Without fields, what is apart is the nugget, which the truth has.

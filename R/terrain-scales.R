@@ -2,8 +2,8 @@
 
 terrain_radii <- function(terrain) max(1.5 * grid_spacing(terrain$grid), 8) * c(1, 2.5, 6)
 
-# For each radius in km: the mean height, its slopes, its roughness, and the share of sea. `own` is a
-# terrain layer on `grid`, for the sites that `terrain` does not reach.
+# For each radius in km: the mean height, its slopes, its roughness, and the share of sea. `own` is
+# a terrain layer on `grid`, for the sites that `terrain` does not reach.
 terrain_scales <- function(terrain, grid, own = NULL, radii = terrain_radii(terrain)) {
   land <- list(grid = terrain$grid, values = pmax(terrain$values, 0))
   values <- cbind(land$values, do.call(cbind, terrain_slopes(land)), land$values^2)
@@ -18,7 +18,8 @@ terrain_scales <- function(terrain, grid, own = NULL, radii = terrain_radii(terr
   }
   outside <- is.na(layer_at(terrain, grid) + scales[, 1])
   if (any(outside)) {
-    scales[outside, ] <- if (is.null(own)) NA else terrain_scales(own, grid, radii = radii)[outside, ]
+    others <- if (!is.null(own)) terrain_scales(own, grid, radii = radii)[outside, ]
+    scales[outside, ] <- others %||% NA
   }
   scales
 }

@@ -82,8 +82,8 @@ held_out_scores <- c("w2", "omega2", "crps", "pinball", "exceedance")
 pit_bins <- 20
 
 # For each forecaster: `cells`, the sum over each cell's held-out values of each score, their count
-# `n`, the count of those that `fits` of their own give an omega2, and the level_sums(); `years`, the
-# sum of the CRPS in each year; and `pit`, the counts of a histogram.
+# `n`, the count of those that `fits` of their own give an omega2, and the level_sums(); `years`,
+# the sum of the CRPS in each year; and `pit`, the counts of a histogram.
 #
 # All are scored on the same values. The first must work; another that fails is left out.
 score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Validating",

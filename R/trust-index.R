@@ -1,5 +1,5 @@
-# Index flood, the hydrologist's usual map (Hosking and Wallis 1997), as a rival. The log of the mean
-# maximum is kriged, with a trend in height. Its growth curve pools the L-moment ratios of the
+# Index flood, the hydrologist's usual map (Hosking and Wallis 1997), as a rival. The log of the
+# mean maximum is kriged, with a trend in height. Its growth curve pools the L-moment ratios of the
 # nearest records.
 
 pooled_years <- 500
@@ -28,7 +28,9 @@ index_flood <- function(setup, call) {
     values = index, deviations = 2 * mean(ratios[, 1]) / sqrt(count), blocks = matrix(0L, 0, 0),
     correlations = c(0, 0), farthest = 1
   ))
-  prior <- list(centre = mean(index), doubt = 10, spread = max(stats::sd(index), 0.05), group = "height")
+  prior <- list(
+    centre = mean(index), doubt = 10, spread = max(stats::sd(index), 0.05), group = "height"
+  )
   fit <- fit_latent(sites, latent_layout(sites$positions), prior)
   index <- exp(krige_latent(fit, sites, places(cells))$means)
 

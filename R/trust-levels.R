@@ -24,7 +24,8 @@ cell_groups <- function(setup) {
   is_east <- axes[[1]] > ifelse(is_north, middle(is_north), middle(!is_north))
   corners <- c("north-west", "north-east", "south-west", "south-east")
   groups <- list(
-    all = factor(rep("all", nrow(coords))), region = factor(corners[3 - 2 * is_north + is_east], corners)
+    all = factor(rep("all", nrow(coords))),
+    region = factor(corners[3 - 2 * is_north + is_east], corners)
   )
   heights <- setup$static$elevation
   cuts <- unique(round(stats::quantile(heights[cells], 1:2 / 3, na.rm = TRUE, names = FALSE)))
@@ -45,7 +46,8 @@ level_table <- function(sums, groups, period, blocks_per_year) {
     mean_of <- function(names) as.vector(t(totals[, names, drop = FALSE] / totals[, "n"]))
     data.frame(
       group = rep(rownames(totals), each = length(period)), period = rep(period, nrow(totals)),
-      pinball = mean_of(columns$pinball), exceeded = 1 - (1 - mean_of(columns$exceeded))^blocks_per_year,
+      pinball = mean_of(columns$pinball),
+      exceeded = 1 - (1 - mean_of(columns$exceeded))^blocks_per_year,
       n = rep(unname(totals[, "n"]), each = length(period))
     )
   }), "grouping")
@@ -56,8 +58,12 @@ format_exceedance <- function(x, scheme) {
   own <- x$levels[x$levels$by == scheme & x$levels$model == x$model, ]
   if (!is.null(own)) {
     period <- unique(own$period)
-    shares <- matrix(format_percent(c(1 / period, own$exceeded)), ncol = length(period), byrow = TRUE)
+    shares <- matrix(
+      format_percent(c(1 / period, own$exceeded)), ncol = length(period), byrow = TRUE
+    )
     colnames(shares) <- paste0("over ", as_label(period), "-year")
-    data.frame(cells = c("(if right)", own$group[own$period == period[1]]), shares, check.names = FALSE)
+    data.frame(
+      cells = c("(if right)", own$group[own$period == period[1]]), shares, check.names = FALSE
+    )
   }
 }

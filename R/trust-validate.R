@@ -35,16 +35,17 @@
 #' `omega2` needs three.
 #'
 #' @section Levels:
-#' A good mean can hide a region where levels are too low. So `as.data.frame(levels = TRUE)` has, for
-#' each `period`, that level's `pinball` loss and the share of years that `exceeded` it, which should
-#' be 1 / `period`. It has them for all cells, for four regions and for three bands of height. Cells
-#' share their storms, so the shares scatter more than their count `n` suggests.
+#' A good mean can hide a region where levels are too low. So `as.data.frame(levels = TRUE)` has,
+#' for each `period`, that level's `pinball` loss and the share of years that `exceeded` it, which
+#' should be 1 / `period`. It has them for all cells, for four regions and for three bands of
+#' height. Cells share their storms, so the shares scatter more than their count `n` suggests.
 #'
 #' @param model A model from [fit_gev_downscaler()].
 #' @param by Strings: any of `"space"`, `"years"` and `"both"`.
 #' @param folds A whole number.
 #' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"`,
-#'   `"index_flood"` and `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"` and `"terrain"`.
+#'   `"index_flood"` and `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"`
+#'   and `"terrain"`.
 #' @param prob Numbers between 0 and 1: the pinball loss is the mean over these probabilities.
 #' @param conf_level A number between 0 and 1.
 #' @param period Numbers above 1: the return periods whose levels are checked.
@@ -132,7 +133,9 @@ rival_forecasters <- function(model, rivals, call) {
 as.data.frame.finerain_validation <- function(x, ..., cells = FALSE, levels = FALSE) {
   warn_dots(..., expected = data_frame_arguments)
   if (check_flag(levels)) {
-    return(x$levels %||% abort_finerain("This result has no levels. Run {.fn cross_validate} again."))
+    return(
+      x$levels %||% abort_finerain("This result has no levels. Run {.fn cross_validate} again.")
+    )
   }
   if (!check_flag(cells)) {
     return(x$scores)

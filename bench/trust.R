@@ -24,7 +24,9 @@ cells <- function() {
 independent_levels <- function(model, fine) {
   sites <- model$setup$static
   data <- data.frame(sites, rain = c(as.array(fine)), row.names = NULL)
-  fit <- fit_gev_gam(list(rain ~ s(elevation) + x, ~ s(elevation) + x, ~1), data, "log", cluster = FALSE)
+  fit <- fit_gev_gam(
+    list(rain ~ s(elevation) + x, ~ s(elevation) + x, ~1), data, "log", cluster = FALSE
+  )
   return_level(fit, 50, 0.9, newdata = sites)
 }
 

@@ -6,7 +6,10 @@ test_that("the statistics of short records have no bias, and errors of the size 
     records <- record_statistics(maxima, cbind(runif(6000), runif(6000), 0))
     moments <- statistic_moments(t(colMeans(records$values)), records$skew_pull)
     expect_lt(max(abs(gev_from_moments(moments) - truth) / c(30, 10, 1)), 0.02)
-    expect_equal(apply(records$values, 2, sd), colMeans(records$deviations), tolerance = 0.07, ignore_attr = TRUE)
+    expect_equal(
+      apply(records$values, 2, sd), colMeans(records$deviations), tolerance = 0.07,
+      ignore_attr = TRUE
+    )
     expect_lt(max(abs(cor(records$values) - diag(3))), 0.3)
   }
 })
@@ -15,7 +18,9 @@ test_that("each year's influence is that of leaving it out", {
   withr::local_seed(2)
   values <- replace(gev_sample(12), 5, NA)
   moments <- function(x) with_core(cpp_row_l_moments, t(x))
-  without <- sapply(1:12, function(year) sum(moments(values[-year]) * c(1, -2, 3)) + 0 * values[year])
+  without <- sapply(
+    1:12, function(year) sum(moments(values[-year]) * c(1, -2, 3)) + 0 * values[year]
+  )
   found <- with_core(cpp_l_moment_influence, t(values), t(c(1, -2, 3)))
   expect_equal(drop(found), mean(without, na.rm = TRUE) - without)
 })
@@ -23,8 +28,12 @@ test_that("each year's influence is that of leaving it out", {
 test_that("gradients in dispersion and shape are followed to both ends, within their intervals", {
   withr::local_seed(3)
   east <- rep(0:15 / 15, 16)
-  level <- function(p) 30 + 30 * (0.3 + 0.25 * east) * ((-log(p))^-(0.01 + 0.24 * east) - 1) / (0.01 + 0.24 * east)
-  found <- return_level(fit_gev_downscaler(region_maxima(level(runif(256 * 60)), 1941:2000)), 100, 0.9)
+  level <- function(p) {
+    30 + 30 * (0.3 + 0.25 * east) * ((-log(p))^-(0.01 + 0.24 * east) - 1) / (0.01 + 0.24 * east)
+  }
+  found <- return_level(
+    fit_gev_downscaler(region_maxima(level(runif(256 * 60)), 1941:2000)), 100, 0.9
+  )
   for (end in list(east < 0.15, east > 0.85)) {
     expect_lt(abs(mean((found$estimate / level(0.99))[end]) - 1), 0.07)
     expect_gt(mean((found$lower < level(0.99) & level(0.99) < found$upper)[end]), 0.8)
@@ -36,7 +45,10 @@ test_that("one storm's footprint is not taken for climate", {
   storms <- t(chol(exp(-as.matrix(dist(expand.grid(region_axis, region_axis))) / 60)))
   spreads <- replicate(4, {
     values <- gev_quantile(pnorm(storms %*% matrix(rnorm(256 * 20), 256)), 30, 9, 0.1)
-    c(sd(log(level_of(quick_downscaler(region_maxima(values, 1981:2000))))), sd(log(rowMeans(values))))
+    c(
+      sd(log(level_of(quick_downscaler(region_maxima(values, 1981:2000))))),
+      sd(log(rowMeans(values)))
+    )
   })
   expect_lt(mean(spreads[1, ]), 0.7 * mean(spreads[2, ]))
 })
@@ -45,7 +57,9 @@ test_that("coarse rain that is useless, or repeats the fine storms, costs nothin
   withr::local_seed(5)
   case <- shared_case()
   error <- function(coarse) {
-    relative_error(level_of(quick_downscaler(case$past$fine, coarse, case$elevation)), case$level(20))
+    relative_error(
+      level_of(quick_downscaler(case$past$fine, coarse, case$elevation)), case$level(20)
+    )
   }
   wetness <- exp(rnorm(256, 0, 0.5))
   useless <- coarsen(region_maxima(wetness * gev_sample(256 * 30), 1971:2000), 4)
@@ -60,7 +74,9 @@ test_that("coarse rain that knows a pattern fills in between gauges, and leaves 
   location <- 30 * exp(0.35 * sin(cells$x / 22) * cos(cells$y / 27))
   maxima <- function() matrix(gev_sample(256 * 40, location, 0.3 * location), 256)
   gauged <- sample(256, 14)
-  gauges <- as_field(maxima()[gauged, ], cells$x[gauged], cells$y[gauged], 1961:2000, crs = "km", duration = "1 day")
+  gauges <- as_field(
+    maxima()[gauged, ], cells$x[gauged], cells$y[gauged], 1961:2000, crs = "km", duration = "1 day"
+  )
   coarse <- coarsen(region_maxima(maxima(), 1961:2000), 2)
   models <- lapply(list(NULL, coarse), function(x) fit_gev_downscaler(gauges, x))
   errors <- sapply(models, function(model) {
@@ -130,8 +146,12 @@ test_that("drawn maps have the spread of the intervals, and err together", {
       maps <- as.matrix(quietly(simulate(model, 500, 1, coarse, period = 50)))
       levels <- return_level(fit, 50, 0.9)
       expect_equal(apply(maps, 1, median), levels$estimate, tolerance = 0.02, ignore_attr = TRUE)
-      plain <- drop(sqrt(level_variance(gev_law, coef(fit), fit$covariance, period_to_variate(50, 1))))
-      expect_equal(apply(log(maps), 1, sd), plain / levels$estimate, tolerance = 0.08, ignore_attr = TRUE)
+      plain <- drop(
+        sqrt(level_variance(gev_law, coef(fit), fit$covariance, period_to_variate(50, 1)))
+      )
+      expect_equal(
+        apply(log(maps), 1, sd), plain / levels$estimate, tolerance = 0.08, ignore_attr = TRUE
+      )
       expect_gt(sd(colMeans(log(maps))), 3 * mean(plain / levels$estimate) / sqrt(256))
     }
   }
@@ -166,7 +186,8 @@ test_that("with one gauge, or gauges in one corner, the map follows the coarse r
   maxima <- function() matrix(gev_sample(256 * 40, location, 0.3 * location), 256)
   for (rows in list(120, sample(which(cells$x <= 40), 10))) {
     gauges <- as_field(
-      maxima()[rows, , drop = FALSE], cells$x[rows], cells$y[rows], 1961:2000, "mm", "km", duration = "1 day"
+      maxima()[rows, , drop = FALSE], cells$x[rows], cells$y[rows], 1961:2000, "mm", "km",
+      duration = "1 day"
     )
     model <- fit_gev_downscaler(gauges, coarsen(region_maxima(maxima(), 1921:1960), 2))
     expect_warning(map <- predict(model, at = cells), "km to a record")
@@ -181,7 +202,10 @@ test_that("a wider extent of the later coarse rain changes nothing within the ea
   values <- as.array(case$past$coarse)
   part <- function(columns, times) {
     centres <- c(25, 65, 105, 145)
-    as_field(times * values[columns, , ], centres[columns], centres, 1971:2000, "mm", "km", duration = "1 day")
+    as_field(
+      times * values[columns, , ], centres[columns], centres, 1971:2000, "mm", "km",
+      duration = "1 day"
+    )
   }
   model <- quick_downscaler(case$past$fine, part(1:3, 1), case$elevation, check_meaning = FALSE)
   today <- level_of(model)
@@ -194,7 +218,11 @@ test_that("odd inputs are used, or named", {
   case <- shared_case()
   hint <- region_layer(log(case$location), "1")
   levels <- lapply(c("hint", "terrain", "position"), function(name) {
-    level_of(quick_downscaler(case$past$fine, NULL, case$elevation, covariates = setNames(list(hint), name)))
+    level_of(
+      quick_downscaler(
+        case$past$fine, NULL, case$elevation, covariates = setNames(list(hint), name)
+      )
+    )
   })
   expect_equal(levels[-1], levels[c(1, 1)])
   expect_fault(predict(case$model, scaled_field(case$past$coarse, 0)), "no usable cell")

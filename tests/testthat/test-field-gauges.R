@@ -213,5 +213,7 @@ test_that("a compressed table reads as the plain one does", {
   writeLines(lines, paths[1])
   writeLines(lines, packed <- gzfile(paths[2]))
   close(packed)
-  expect_identical(as.array(quietly(read_gauges(paths[2]))), as.array(quietly(read_gauges(paths[1]))))
+  expect_identical(
+    as.array(quietly(read_gauges(paths[2]))), as.array(quietly(read_gauges(paths[1])))
+  )
 })

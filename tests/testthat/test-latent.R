@@ -13,7 +13,9 @@ dense_case <- function(count = 20) {
     correlations = 0.8 * exp(-200 * seq(0, 1, length.out = 2049)^2 / 30), farthest = 200
   ))
   targets <- places(6)
-  kernel <- list(variance = 0.6, range = 25, rise = 700, smoothness = 0.4, nugget = 0.1, reach = 0.01)
+  kernel <- list(
+    variance = 0.6, range = 25, rise = 700, smoothness = 0.4, nugget = 0.1, reach = 0.01
+  )
   positions <- rbind(sites$positions, targets$positions)
   apart <- as.matrix(dist(positions))
   t <- sqrt((apart / 25)^2 + (as.matrix(dist(c(sites$heights, targets$heights))) / 700)^2)
@@ -40,7 +42,9 @@ dense_fit <- function(case) {
   list(
     kernel = case$kernel, knots = case$knots, centre = 0, has_fields = TRUE,
     wide = list(variance = 1, range = 50, reach = Inf),
-    weights = list(means = covariance %*% crossprod(weighted, case$sites$values), covariance = covariance)
+    weights = list(
+      means = covariance %*% crossprod(weighted, case$sites$values), covariance = covariance
+    )
   )
 }
 
@@ -103,7 +107,9 @@ test_that("a fit finds the variance of a field, and the weight of a covariate am
   expect_equal(fit$kernel$variance + fit$kernel$nugget, 0.25, tolerance = 0.25)
   expect_lt(max(abs(fit$weights$means[2:4] - c(0.3, 0, 0))), 0.04)
   found <- krige_latent(fit, sites, sites)
-  expect_equal(mean((found$means - field - 0.3 * covariates[2, ])^2 / found$variances), 1, tolerance = 0.2)
+  expect_equal(
+    mean((found$means - field - 0.3 * covariates[2, ])^2 / found$variances), 1, tolerance = 0.2
+  )
 })
 
 test_that("the correlation of errors is found from the years, gaps and all", {

@@ -64,7 +64,9 @@ test_that("the table of levels shows where a model is too low, and adds up", {
   )
   for (part in split(decade, decade[c("model", "grouping")])) {
     expect_equal(sum(part$n), 256 * 30)
-    expect_equal(weighted.mean(part$exceeded, part$n), decade$exceeded[decade$model == part$model[1]][1])
+    expect_equal(
+      weighted.mean(part$exceeded, part$n), decade$exceeded[decade$model == part$model[1]][1]
+    )
   }
   rates <- function(model, grouping) {
     with(decade[decade$model == model & decade$grouping == grouping, ], setNames(exceeded, group))
@@ -86,7 +88,9 @@ test_that("index flood takes the mean from the site, and the growth curve from i
   expect_equal(means, rowMeans(maxima), tolerance = 0.03)
   pooled <- lmomRFA::regavlmom(lmomRFA::regsamlmu(t(maxima)))
   growth <- lmom::quagev(0.99, lmom::pelgev(pooled))
-  expect_equal(drop(gev_levels(found, prob_to_variate(0.99))) / means, rep(growth, 12), tolerance = 1e-4)
+  expect_equal(
+    drop(gev_levels(found, prob_to_variate(0.99))) / means, rep(growth, 12), tolerance = 1e-4
+  )
 })
 
 test_that("formulas with polynomials and rare factor levels validate on a masked grid", {

@@ -1,0 +1,83 @@
+# The spatial model's latent fields: what each reads, what is expected of it, and their map.
+
+# Which `terms` each field reads. Where storms are `shared`, the coarse dispersion and skewness are
+# mostly that luck, so only a fourth field reads coarse rain: the level away from records.
+field_plans <- function(terms, shared) {
+  plain <- terms[!startsWith(terms, "coarse ")]
+  plan <- function(statistic, coarse = NULL, luck = 0) {
+    list(
+      statistic = statistic, terms = c(plain, intersect(paste("coarse", coarse), terms)),
+      luck = luck
+    )
+  }
+  if (is.null(shared)) {
+    return(lapply(1:3, function(k) plan(k, c("level", c("amount", "dispersion", "skewness")[k]))))
+  }
+  away <- plan(1, c("level", "amount"), shared$luck)
+  c(lapply(1:3, plan), if (length(away$terms) > length(plain)) list(away))
+}
+
+field_sites <- function(field, state, places) {
+  k <- field$statistic
+  known <- which(!is.na(state$records$values[, k]))
+  c(places_of(places, state$rows[known]), state$errors[[k]], list(
+    values = state$records$values[known, k], deviations = state$records$deviations[known, k],
+    blocks = state$blocks[, known, drop = FALSE]
+  ))
+}
+
+# Over the world's rain the shape is about 0.1, an L-skewness of 0.235, and it varies little.
+field_prior <- function(field, values, scalings) {
+  terms <- design_terms(scalings)
+  group <- sub(".* bends$", "bends", terms)
+  group[!sub(" bends$", "", terms) %in% field$terms] <- NA
+  prior <- switch(field$statistic,
+    list(centre = mean(values), doubt = 10, spread = level_spread(values)),
+    list(centre = mean(values), doubt = 10, spread = 0.1),
+    list(centre = 0.235, doubt = 0.05, spread = 0.035)
+  )
+  is_amount <- group %in% amount_term
+  sizes <- ifelse(is_amount, 0.5, prior$spread / 2)
+  c(prior, list(group = group, weights = 1 * is_amount, sizes = sizes))
+}
+
+# That of the records' levels, with three more that differ by 20%: a few may agree by chance.
+level_spread <- function(values) {
+  sqrt((sum((values - mean(values))^2) + 3 * 0.2^2) / (length(values) + 2))
+}
+
+# How much each term moves the field: its standard deviation over the sites.
+term_effects <- function(field, covariates, scalings) {
+  term <- c("", sub(" bends$", "", design_terms(scalings)))
+  covariates <- t(covariates[, spread_sample(ncol(covariates), 20000), drop = FALSE])
+  vapply(field$terms, function(name) {
+    own <- which(term == name)
+    stats::sd(covariates[, own, drop = FALSE] %*% field$fit$weights$means[own])
+  }, 1)
+}
+
+# The `means` and `variances` of the three statistics at the `targets`. A fourth field takes over
+# the level, smoothly, where it is the surer in spite of its luck.
+krige_map <- function(state, places, targets) {
+  blend_of <- last_of(function(x) knot_blend(x$knots, x$positions))
+  krige <- function(field, cells) {
+    release_memory(places$covariates)
+    krige_latent(field$fit, field_sites(field, state, places), places_of(targets, cells), blend_of)
+  }
+  means <- variances <- matrix(NA_real_, targets$count, 3)
+  for (k in 1:3) {
+    found <- krige(state$fields[[k]], targets$cells)
+    means[targets$cells, k] <- found$means
+    variances[targets$cells, k] <- found$variances
+  }
+  for (field in state$fields[-(1:3)]) {
+    rows <- which(variances[, 1] > field$luck * exp(-0.5))
+    if (length(rows) == 0) next
+    found <- krige(field, rows)
+    other <- found$variances + field$luck
+    share <- pmin(pmax(log(variances[rows, 1] / other) + 0.5, 0), 1)
+    means[rows, 1] <- (1 - share) * means[rows, 1] + share * found$means
+    variances[rows, 1] <- (1 - share) * variances[rows, 1] + share * other
+  }
+  list(means = means, variances = variances)
+}
