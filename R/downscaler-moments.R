@@ -72,20 +72,14 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
   by_count <- function(table) {
     each_column(1:3, function(k) {
       at <- which(!is.na(table[, k]))
-      known <- table[c(at[1], at), k]
-      stats::approx(c(0, sampling$sizes[at]), known, count, rule = 2)$y / count
+      stats::approx(c(0, sampling$sizes[at]), table[c(at[1], at), k], count, rule = 2)$y / count
     })
   }
   bias <- by_count(sampling$bias)
   deviations <- sqrt(by_count(sampling$variance))
   # The level is the less sure where maxima vary more.
-  around <- spread_sample(length(known), 5000)
-  near <- find_nearest(
-    positions[known[around], , drop = FALSE], positions[known[around], , drop = FALSE], 12
-  )
-  total <- function(x) rowSums(array(x[around][near], dim(near)))
-  local <- (total(count[known] * cv) + 30 * pooled(cv)) / (total(count[known]) + 30)
-  local <- pmin(local, 0.6)[find_nearest(positions[known[around], , drop = FALSE], positions, 1)]
+  local <- local_means(cv, count[known], positions[known, , drop = FALSE], positions)
+  local <- pmin(local, 0.6)
   widening <- local / (1 - level_pull * local) / (sampling$cv / (1 - level_pull * sampling$cv))
   bias[, 1] <- bias[, 1] * widening^2
   deviations[, 1] <- deviations[, 1] * widening
@@ -93,6 +87,16 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
     values = moment_statistics(moments, count, sampling$skew_pull) - bias, deviations = deviations,
     skew_pull = sampling$skew_pull
   )
+}
+
+# The mean of `values` over the dozen records around each target, and 30 years of the overall mean.
+local_means <- function(values, count, sources, targets) {
+  overall <- sum(count * values) / sum(count)
+  few <- spread_sample(length(values), 5000)
+  sources <- sources[few, , drop = FALSE]
+  near <- find_nearest(sources, sources, 12)
+  total <- function(x) rowSums(array(x[few][near], dim(near)))
+  ((total(count * values) + 30 * overall) / (total(count) + 30))[find_nearest(sources, targets, 1)]
 }
 
 # For some record `sizes`, the `bias` and the `variance` of the statistics, times the size.

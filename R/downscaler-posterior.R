@@ -1,7 +1,10 @@
 # Predictions of the spatial model: today's map, times the change, with the errors of both.
 
 predict_map <- function(model, sources, sites, uncertainty, call) {
+  tidy <- function() release_memory(model$setup$maxima)
+  tidy()
   posterior <- map_posterior(model, sources, sites, call)
+  tidy()
   parameters <- posterior$parameters(posterior$means)
   features <- sites$static
   features$coarse_mean <- posterior$amounts
@@ -19,7 +22,11 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
     names(columns) <- c(
       paste0(sample_key(setup), keys["training"]), paste(c("change", keys[-1]), collapse = "")
     )
-    found$deviations <- lapply(Filter(length, columns), parameter_deviations, posterior, parameters)
+    found$deviations <- lapply(Filter(length, columns), function(columns) {
+      tidy()
+      parameter_deviations(columns, posterior, parameters)
+    })
+    tidy()
     luck <- if (is.null(sources$before)) model$state$shared$correlation * posterior$change$luck
     if (length(luck) > 0) found$deviations <- with_shared_luck(found$deviations, posterior, luck)
     years <- vapply(
