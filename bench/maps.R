@@ -66,8 +66,8 @@ ecearth <- function(draws = 10) {
   cells <- field_coords(maxima)
   truth <- apply(matrix(as.array(maxima), nrow(cells)), 1, stats::quantile, 0.99)
   quarters <- split(seq_along(truth), paste0(
-    ifelse(cells$lat > stats::median(cells$lat), "N", "S"),
-    ifelse(cells$lon > stats::median(cells$lon), "E", "W")
+    ifelse(cells$y > stats::median(cells$y), "N", "S"),
+    ifelse(cells$x > stats::median(cells$x), "E", "W")
   ))
   summed <- function(levels, truth) {
     c(
@@ -200,7 +200,7 @@ scaled_tail_crps <- function(maxima, gev) {
 norway <- function() {
   rows <- shared$network_table("norway_south", "maxima.csv")
   stations <- shared$network_table("norway_south", "stations.csv")
-  at_gauges <- function(values) as_field(cbind(values), stations$lon, stations$lat, units = "1")
+  at_gauges <- function(values) as_field(values, stations$lon, stations$lat, units = "1")
   covariates <- list(
     mean_rain = at_gauges(stations$mean_annual_mm), sea = at_gauges(stations$dist_sea_km)
   )
