@@ -34,10 +34,11 @@ field_prior <- function(field, values, scalings) {
   prior <- switch(field$statistic,
     list(centre = mean(values), doubt = 10, spread = level_spread(values)),
     list(centre = mean(values), doubt = 10, spread = 0.1),
-    list(centre = 0.235, doubt = 0.05, spread = 0.035)
+    list(centre = 0.235, doubt = 0.04, spread = 0.035)
   )
   is_amount <- group %in% amount_term
-  sizes <- ifelse(is_amount, 0.5, prior$spread / 2)
+  # A field may well be one gradient across the region.
+  sizes <- ifelse(is_amount, 0.5, prior$spread * ifelse(group %in% "x and y", 1.2, 0.5))
   c(prior, list(group = group, weights = 1 * is_amount, sizes = sizes))
 }
 

@@ -25,7 +25,8 @@ cross_validate(
 \item{folds}{A whole number.}
 
 \item{rivals}{Strings, or \code{NULL} for \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"terrain"},
-\code{"index_flood"} and \code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"} and \code{"terrain"}.}
+\code{"index_flood"} and \code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"}
+and \code{"terrain"}.}
 
 \item{prob}{Numbers between 0 and 1: the pinball loss is the mean over these probabilities.}
 
@@ -90,10 +91,10 @@ A fold of years has few values a cell, so its \code{w2} and \code{omega2} compar
 
 \section{Levels}{
 
-A good mean can hide a region where levels are too low. So \code{as.data.frame(levels = TRUE)} has, for
-each \code{period}, that level's \code{pinball} loss and the share of years that \code{exceeded} it, which should
-be 1 / \code{period}. It has them for all cells, for four regions and for three bands of height. Cells
-share their storms, so the shares scatter more than their count \code{n} suggests.
+A good mean can hide a region where levels are too low. So \code{as.data.frame(levels = TRUE)} has,
+for each \code{period}, that level's \code{pinball} loss and the share of years that \code{exceeded} it, which
+should be 1 / \code{period}. It has them for all cells, for four regions and for three bands of
+height. Cells share their storms, so the shares scatter more than their count \code{n} suggests.
 }
 
 \examples{

@@ -17,7 +17,7 @@ Only the results of LibTorch's networks depend on it.
 \item \code{finerain.tasks}: a whole number, the most parts that work is cut into for \link{workers}.
 \item \code{finerain.memory}: a number, the megabytes that reading a lazy field may use; 128 by default.
 \item \code{finerain.wide_vectors}: a flag. \code{FALSE} keeps to the portable kernels on a processor that
-has AVX2. Results agree to rounding.
+has AVX2 or AVX-512. Results agree to rounding.
 }
 }
 

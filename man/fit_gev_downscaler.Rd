@@ -76,8 +76,8 @@ Without \code{coarse}, the terms that need it are dropped, and the model uses te
 Each record gives three statistics from its L-moments: a level, a dispersion and a skewness. Each
 statistic is a regression plus Gaussian fields, seen through sampling errors that are correlated
 where records share storms. The regression reads the position, the height, the terrain at three
-scales, the \code{covariates} and the coarse rain. The data decide how much each term and field counts,
-so what does not vary stays nearly constant, and a useless input costs next to nothing.
+scales, the \code{covariates} and the coarse rain. The data decide how much each term and field
+counts, so what does not vary stays nearly constant, and a useless input costs next to nothing.
 
 Where the level of a place is in doubt, as it is far from a gauge, its GEV is widened by as much,
 so that a level is exceeded as often as its period says.

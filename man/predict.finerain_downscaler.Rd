@@ -52,13 +52,13 @@ The default model multiplies today's map by the coarse source's change in the me
 in the dispersion. Each is smoothed as far as sampling noise explains its pattern. Intervals come
 from the posterior of the map and of the change.
 
-The other models use a jackknife over years, in up to 20 folds: the model is refitted without each
-fold of the training years, and the features are rebuilt without each fold of every coarse source.
-To that is added the lasting misfit in level and in spread. Their intervals are lengthened on the
-side to which a few stormy years skew the estimate.
+The other models use a jackknife over years, in up to 20 folds: the model is refitted without
+each fold of the training years, and the features are rebuilt without each fold of every coarse
+source. To that is added the lasting misfit in level and in spread. Their intervals are
+lengthened on the side to which a few stormy years skew the estimate.
 
-An interval is Student's t on the log level. It does not cover error in the coarse model, a change
-in how fine rain relates to coarse, or the fault of a curve that extrapolates.
+An interval is Student's t on the log level. It does not cover error in the coarse model, a
+change in how fine rain relates to coarse, or the fault of a curve that extrapolates.
 
 A warning names the features that leave their training range by more than 5\% of its width, and
 says where; so it does for coarse rain that is 1.5 times the wettest in training, or two thirds

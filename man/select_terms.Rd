@@ -52,10 +52,10 @@ with its \code{crps}, its \code{gain}, that gain's \code{std_error}, and whether
 blocks of cells, until none does.
 }
 \details{
-The AIC allows for storms that cells share, but not for lasting patterns that the model lacks. So it
-ranks terms, but a rise in it does not show that a term helps elsewhere. The search measures
-that. It stops when the best gain is under \code{min_gain}, or under its own standard error. The chosen
-model's held-out score is flattered a little by the choice.
+The AIC allows for storms that cells share, but not for lasting patterns that the model lacks. So
+it ranks terms, but a rise in it does not show that a term helps elsewhere. The search measures
+that. It stops when the best gain is under \code{min_gain}, or under its own standard error. The
+chosen model's held-out score is flattered a little by the choice.
 
 Both leave out a downscaler's local effect, or its fields, while they compare, since those would
 stand in for any missing term. The search gives each feature a curve in the location and in the

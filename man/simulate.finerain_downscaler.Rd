@@ -29,7 +29,8 @@ parameters.
 }
 \details{
 The default model's maxima share storms as the records do, through a Gaussian copula. That
-understates how widely the very greatest storms reach. The other models draw maxima independently.
+understates how widely the very greatest storms reach. The other models draw maxima
+independently.
 }
 \examples{
 region <- example_fields()
