@@ -81,7 +81,7 @@ basis_maker <- function(state, spec, call) {
   last <- vector("list", 3)
   function(features, rows = seq_len(nrow(features))) {
     features <- list2DF(lapply(features, `[`, rows), length(rows))
-    for (name in if (is_relative(spec)) names(state$ranges)) {
+    for (name in if (scales_with_rain(spec)) names(state$ranges)) {
       range <- state$ranges[[name]]
       features[[name]] <- pmin(pmax(features[[name]], range[1]), range[2])
     }

@@ -50,7 +50,7 @@ sample_key <- function(source) paste0(fingerprint(source$maxima), fingerprint(so
 # Gives a function of the blocks kept from each source, whose result shifts the new coarse climate.
 change_damping <- function(sources, link, spec) {
   role <- if (is.null(sources$before)) "training" else "before"
-  is_damped <- !is.null(link) && is_relative(spec)
+  is_damped <- !is.null(link) && scales_with_rain(spec)
   if (!is_damped || !same_grid(link$source$grid, sources[[role]]$grid)) {
     return(function(keep) 0)
   }

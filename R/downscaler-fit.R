@@ -95,7 +95,8 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
   model <- check_downscaler_model(model, link, local_effect, is.null(coarse), call)
   fit_one <- function(fine, coarse) {
     setup <- downscaler_setup(fine, coarse, elevation, covariates, check_meaning, call)
-    new_downscaler(setup, model, link, local_effect, uncertainty, call = call)
+    spec <- downscaler_spec(model, setup, link, local_effect, call)
+    trained_downscaler(setup, spec, uncertainty, call)
   }
   if (!is_plain_list(fine)) {
     return(fit_one(fine, coarse))
@@ -104,13 +105,6 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
     parts <- screened_durations(split_durations(fine), TRUE, call)
     each_duration(parts, fit_one, paired = list(coarse = coarse))
   })
-}
-
-new_downscaler <- function(setup, model, link = NULL, local_effect = NULL, uncertainty = FALSE,
-                           chosen = NULL, call = caller_env()) {
-  trained_downscaler(
-    setup, downscaler_spec(model, setup, link, local_effect, chosen, call), uncertainty, call
-  )
 }
 
 trained_downscaler <- function(setup, spec, uncertainty, call) {
@@ -122,9 +116,8 @@ trained_downscaler <- function(setup, spec, uncertainty, call) {
 
 # The same kind of model on other data. Nothing that was estimated carries over.
 refit_downscaler <- function(spec, setup, call = caller_env(), uncertainty = FALSE) {
-  anew <- downscaler_spec(spec_model(spec), setup, spec$link, spec$local_effect, spec$chosen, call)
-  anew$is_relative <- spec$is_relative
-  trained_downscaler(setup, anew, uncertainty, call)
+  anew <- downscaler_spec(spec_model(spec), setup, spec$link, spec$local_effect, call)
+  trained_downscaler(setup, c(anew, own_choices(spec)), uncertainty, call)
 }
 
 check_downscaler <- function(model, call = caller_env()) {

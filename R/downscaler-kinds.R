@@ -54,8 +54,7 @@ kind_of <- function(model) {
   downscaler_kinds()[[if (is.character(model)) model else model[["name"]] %||% "formulas"]]
 }
 
-# `chosen` names the spatial model's features, in place of its own choice.
-downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, chosen = NULL, call) {
+downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, call) {
   kind <- kind_of(model)
   spec <- list(name = if (is.character(model)) model else "formulas")
   if (is.list(model) || !is.null(kind$terms)) {
@@ -66,7 +65,6 @@ downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, chos
       formulas_of(kind$terms(features))
     }
   }
-  spec$chosen <- chosen
   if (!is.null(kind$links)) {
     spec$link <- link %||% if (isTRUE(local_effect)) "log"
   } else {
@@ -75,9 +73,12 @@ downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, chos
   c(spec, local_effect = local_effect %||% isTRUE(kind$local_effect))
 }
 
+# What a refit keeps of a spec. `chosen` names the spatial model's features, in place of its terms.
+own_choices <- function(spec) spec[intersect(c("chosen", "is_relative"), names(spec))]
+
 # Additive models that were stored with coarse rain as an offset alone say so themselves. Their
 # splines are held to their range, and the noise in a coarse change is damped.
-is_relative <- function(spec) isTRUE(spec$is_relative %||% kind_of(spec)$is_relative)
+scales_with_rain <- function(spec) isTRUE(spec$is_relative %||% kind_of(spec)$is_relative)
 
 # What a user would give as `model`.
 spec_model <- function(spec) if (spec$name %in% named_downscalers()) spec$name else spec$formulas

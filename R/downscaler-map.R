@@ -54,8 +54,8 @@ usable_records <- function(maxima, rows, places, call) {
 }
 
 # Coarse rain that holds the fine records' own storms repeats their luck, and a regression would
-# take that for climate. Gives the `correlation` of their errors in the level, and the variance of
-# that `luck`; or NULL if they share few storms.
+# take that for climate. Gives the `share` of its error in the level that the fine cells have too,
+# and the variance of that `luck`; or NULL if they share few storms.
 shared_noise <- function(coarse, setup, rows, influence) {
   sites <- grid_positions(setup$grid, coarse$grid)[rows, , drop = FALSE]
   cells <- nearest_coarse_cells(coarse, sites)
@@ -63,9 +63,12 @@ shared_noise <- function(coarse, setup, rows, influence) {
   own <- by_year(influence, setup$years, years)
   other <- statistic_influence(coarse$maxima[cells, , drop = FALSE], 0)$level
   other <- by_year(other, coarse$years, years)
-  correlation <- sum(own * other) / sqrt(sum(own^2) * sum(other^2))
-  if (isTRUE(correlation > 0.3)) {
-    list(correlation = correlation, luck = correlation^2 * mean(coarse$deviations[cells, 1]^2))
+  products <- colSums(own * other)
+  share <- min(sum(products) / sum(other^2), 1)
+  # Small storms keep the correlation with a large cell low, but it shows year after year.
+  least <- min(0.3 * sqrt(sum(own^2) * sum(other^2)), 2.3 * sqrt(sum(products^2)))
+  if (isTRUE(sum(products) > least && share > 0.3)) {
+    list(share = share, luck = share^2 * mean(coarse$deviations[cells, 1]^2))
   }
 }
 

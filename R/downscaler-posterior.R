@@ -27,7 +27,7 @@ predict_map <- function(model, sources, sites, uncertainty, call) {
       parameter_deviations(columns, posterior, parameters)
     })
     tidy()
-    luck <- if (is.null(sources$before)) model$state$shared$correlation * posterior$change$luck
+    luck <- if (is.null(sources$before)) model$state$shared$share * posterior$change$luck
     if (length(luck) > 0) found$deviations <- with_shared_luck(found$deviations, posterior, luck)
     years <- vapply(
       c(list(setup), Filter(length, sources)), function(x) length(unique(x$years)), 1L

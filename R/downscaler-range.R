@@ -15,7 +15,7 @@ warn_extrapolated <- function(prediction, spec) {
     return(invisible())
   }
   counts <- sprintf("%s (%s)", names(prediction$outside), format_count(prediction$outside))
-  is_held <- is_relative(spec)
+  is_held <- scales_with_rain(spec)
   share <- paste(format_count(length(cells)), "of", format_count(length(prediction$extrapolated)))
   warn_finerain(c(
     "Features leave their training range in {share} cells: {counts}.",

@@ -5,7 +5,8 @@ update.finerain_downscaler <- function(object, ...) {
   changes <- named_changes(list(...), names(formals(fit_gev_downscaler)))
   spec <- object$spec
   # Another model comes with its own link and local effect.
-  settings <- if (!"model" %in% names(changes)) {
+  is_same_model <- !"model" %in% names(changes)
+  settings <- if (is_same_model) {
     list(model = spec_model(spec), link = spec$link, local_effect = spec$local_effect)
   }
   if (is.null(spec$link)) settings$local_effect <- NULL
@@ -21,10 +22,9 @@ update.finerain_downscaler <- function(object, ...) {
   model <- check_downscaler_model(
     model, settings$link, settings$local_effect, is.null(setup$coarse), call
   )
-  chosen <- if (!"model" %in% names(changes)) spec$chosen
-  new_downscaler(
-    setup, model, settings$link, settings$local_effect, settings$uncertainty, chosen, call
-  )
+  anew <- downscaler_spec(model, setup, settings$link, settings$local_effect, call)
+  if (is_same_model) anew <- c(anew, own_choices(spec))
+  trained_downscaler(setup, anew, settings$uncertainty, call)
 }
 
 # On a grid, a model keeps its terrain and covariates for its own cells only.

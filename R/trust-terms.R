@@ -86,7 +86,7 @@ search_features <- function(features, available, spec, call) {
     return(check_choices(features, offered, call = call))
   }
   regional <- c("x", "y", "lon", "lat", "regional_dispersion", "regional_lift", "coarse_shape")
-  amounts <- if (is_relative(spec)) c(amount_features, nearest_features)
+  amounts <- if (scales_with_rain(spec)) c(amount_features, nearest_features)
   features <- setdiff(offered, c(regional, amounts))
   if (length(features) == 0) abort_finerain("The model's inputs give no feature.", call = call)
   features

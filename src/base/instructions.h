@@ -8,15 +8,12 @@
 #ifdef __clang__
 #define FINERAIN_BEGIN_AVX2 \
   _Pragma("clang attribute push(__attribute__((target(\"avx2,fma\"))), apply_to = function)")
-#define FINERAIN_BEGIN_AVX512                                                               \
-  _Pragma(                                                                                  \
-      "clang attribute push(__attribute__((target(\"avx512f,avx512dq,fma\"))), apply_to = " \
-      "function)")
+#define FINERAIN_BEGIN_AVX512 \
+  _Pragma("clang attribute push(__attribute__((target(\"avx512dq,fma\"))), apply_to = function)")
 #define FINERAIN_END_WIDE _Pragma("clang attribute pop")
 #else
 #define FINERAIN_BEGIN_AVX2 _Pragma("GCC push_options") _Pragma("GCC target(\"avx2,fma\")")
-#define FINERAIN_BEGIN_AVX512 \
-  _Pragma("GCC push_options") _Pragma("GCC target(\"avx512f,avx512dq,fma\")")
+#define FINERAIN_BEGIN_AVX512 _Pragma("GCC push_options") _Pragma("GCC target(\"avx512dq,fma\")")
 #define FINERAIN_END_WIDE _Pragma("GCC pop_options")
 #endif
 
