@@ -66,9 +66,7 @@ downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, call
     }
   }
   if (!is.null(kind$links)) {
-    spec$link <- link %||% if (isTRUE(local_effect)) "log"
-  } else {
-    kind$links[1]
+    spec$link <- link %||% if (isTRUE(local_effect)) "log" else kind$links[1]
   }
   c(spec, local_effect = local_effect %||% isTRUE(kind$local_effect))
 }

@@ -204,5 +204,6 @@ crps_gain <- function(own, rival, setup, folds) {
 
 gain_columns <- function(gain, conf_level) {
   reach <- stats::qt((1 + conf_level) / 2, gain$freedom) * gain$error
-  data.frame(gain = gain$gain, gain_lower = gain$gain - reach, gain_upper = gain$gain + reach)
+  # Models that differ by rounding alone must tie.
+  round(as.data.frame(t(gain$gain + c(gain = 0, gain_lower = -reach, gain_upper = reach))), 10)
 }
