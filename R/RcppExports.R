@@ -189,10 +189,6 @@ cpp_kernel_name <- function(wide_vectors) {
     .Call(`_finerain_cpp_kernel_name`, wide_vectors)
 }
 
-cpp_block_order <- function(positions) {
-    .Call(`_finerain_cpp_block_order`, positions)
-}
-
 cpp_earlier_neighbours <- function(positions, terms, count, context) {
     .Call(`_finerain_cpp_earlier_neighbours`, positions, terms, count, context)
 }

@@ -92,7 +92,7 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
 # The mean of `values` over the dozen records around each target, and 30 years of the overall mean.
 local_means <- function(values, count, sources, targets) {
   overall <- sum(count * values) / sum(count)
-  few <- spread_sample(length(values), 5000)
+  few <- lowest_lots(position_lots(sources), 5000)
   sources <- sources[few, , drop = FALSE]
   near <- find_nearest(sources, sources, 12)
   total <- function(x) rowSums(array(x[few][near], dim(near)))

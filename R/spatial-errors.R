@@ -2,9 +2,9 @@
 
 # Pairs of sites at all distances: some sites with their nearest, and with each other.
 sample_pairs <- function(positions, anchors = 400, neighbours = 25) {
-  from <- spread_sample(nrow(positions), anchors)
+  from <- utils::head(order(position_lots(positions)), anchors)
   near <- find_nearest(positions, positions[from, , drop = FALSE], neighbours)
-  turns <- outer(seq_along(from), spread_sample(length(from), neighbours), `+`)
+  turns <- outer(seq_along(from), seq_len(min(length(from), neighbours)) - 1, `+`)
   to <- c(near, from[turns %% length(from) + 1])
   from <- rep_len(from, length(to))
   rows <- unique(c(from, to))

@@ -8,27 +8,38 @@
 # groups of the likelihood, both `all` of them and the `few` that the search for a kernel uses.
 latent_layout <- function(positions) {
   count <- nrow(positions)
-  blocked <- cpp_block_order(positions)
-  blocks <- 2^min(floor(log2(max(count / 2, 1))), 5 + (count >= 300) + (count >= 2000))
-  block <- ceiling(seq_len(count) * blocks / count)
-  knots <- unname(rowsum(positions[blocked, , drop = FALSE], block) / tabulate(block))
+  ranked <- order(position_lots(positions))
+  wanted <- min(ceiling(count / 2), 32 * 2^sum(count >= c(300, 2000)))
+  knots <- spread_knots(positions[utils::head(ranked, 5000), , drop = FALSE], wanted)
+  lots <- position_lots(positions, 2)[ranked]
   # The first terms tell of wide scales, and the later ones of fine scales.
-  first <- min(count, 3000)
-  terms <- c(seq_len(first), first + spread_sample(count - first, 7000))
-  all <- vecchia_groups(positions, blocked, terms, if (count < 2000) 25 else 15)
-  first <- min(count, 250)
-  terms <- c(seq_len(first), first + spread_sample(ncol(all) - first, 550))
+  some <- function(terms, first, later) {
+    rest <- terms[-seq_len(first)]
+    c(utils::head(terms, first), rest[lowest_lots(lots[rest], later)])
+  }
+  terms <- some(seq_len(count), 3000, 7000)
+  all <- vecchia_groups(positions, ranked, terms, if (count < 2000) 25 else 15)
+  terms <- match(some(terms, 250, 550), terms)
   c(knot_blend(knots, positions), list(
     at = knots, all = all, few = all[c(1:10, nrow(all)), terms, drop = FALSE],
     width = max(diameter(positions), 1)
   ))
 }
 
+# The centres of up to `count` compact groups of the positions, by k-means from the first ones.
+spread_knots <- function(positions, count) {
+  knots <- positions[seq_len(count), , drop = FALSE]
+  for (round in 1:10) {
+    sums <- rowsum(cbind(1, positions), drop(find_nearest(knots, positions, 1)))
+    knots <- unname(sums[, -1, drop = FALSE] / sums[, 1])
+  }
+  knots
+}
+
 knot_blend <- function(knots, positions) with_core(cpp_blend_knots, knots, positions, 7)
 
-# Sites are taken in an order in which any number of the first are evenly spread.
-vecchia_groups <- function(positions, blocked, terms, neighbours) {
-  ranked <- blocked[order((seq_along(blocked) * (sqrt(5) - 1) / 2) %% 1)]
+# Each of `terms`, a place in the order `ranked`, with its nearest earlier sites.
+vecchia_groups <- function(positions, ranked, terms, neighbours) {
   groups <- with_core(
     cpp_earlier_neighbours, positions[ranked, , drop = FALSE], as.integer(terms), neighbours
   )
@@ -86,7 +97,8 @@ latent_error_draws <- function(fit, sites, places, count) {
 # Sites x `count` draws of the local field plus the errors.
 local_draws <- function(sites, kernel, count) {
   rows <- nrow(sites$positions)
-  groups <- vecchia_groups(sites$positions, cpp_block_order(sites$positions), seq_len(rows), 25)
+  ranked <- order(position_lots(sites$positions))
+  groups <- vecchia_groups(sites$positions, ranked, seq_len(rows), 25)
   sites[c("covariates", "blend", "knots")] <- list(0, 0, 0L)
   with_core(cpp_draw_local_field, sites, kernel, groups, matrix(stats::rnorm(rows * count), rows))
 }

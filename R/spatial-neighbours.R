@@ -25,3 +25,12 @@ spatial_blocks <- function(positions, count) {
     spatial_blocks(positions[-first, , drop = FALSE], count - first_count)
   as.integer(blocks)
 }
+
+# A number from 0 to 1 for each position, as if at random. Samples that are drawn by these hardly
+# change when a site comes or goes, and neither does a fit that rests on them.
+position_lots <- function(positions, draw = 1) {
+  metres <- round(1000 * positions)
+  (1e4 * sin(draw * (12.9898 * metres[, 1] + 78.233 * metres[, 2] + 37.719 * metres[, 3]))) %% 1
+}
+
+lowest_lots <- function(lots, count) sort(utils::head(order(lots), count))

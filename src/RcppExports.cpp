@@ -572,16 +572,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cpp_block_order
-Rcpp::IntegerVector cpp_block_order(const Rcpp::NumericMatrix& positions);
-RcppExport SEXP _finerain_cpp_block_order(SEXP positionsSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type positions(positionsSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_block_order(positions));
-    return rcpp_result_gen;
-END_RCPP
-}
 // cpp_earlier_neighbours
 Rcpp::IntegerMatrix cpp_earlier_neighbours(const Rcpp::NumericMatrix& positions, const Rcpp::IntegerVector& terms, int count, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_earlier_neighbours(SEXP positionsSEXP, SEXP termsSEXP, SEXP countSEXP, SEXP contextSEXP) {
@@ -1057,7 +1047,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_places_beyond", (DL_FUNC) &_finerain_cpp_places_beyond, 3},
     {"_finerain_cpp_gev_log_likelihood", (DL_FUNC) &_finerain_cpp_gev_log_likelihood, 3},
     {"_finerain_cpp_kernel_name", (DL_FUNC) &_finerain_cpp_kernel_name, 1},
-    {"_finerain_cpp_block_order", (DL_FUNC) &_finerain_cpp_block_order, 1},
     {"_finerain_cpp_earlier_neighbours", (DL_FUNC) &_finerain_cpp_earlier_neighbours, 4},
     {"_finerain_cpp_blend_knots", (DL_FUNC) &_finerain_cpp_blend_knots, 4},
     {"_finerain_cpp_block_bits", (DL_FUNC) &_finerain_cpp_block_bits, 1},

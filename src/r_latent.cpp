@@ -41,15 +41,6 @@ finerain::LatentField as_latent_field(const Rcpp::List& sites, const Rcpp::List&
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::IntegerVector cpp_block_order(const Rcpp::NumericMatrix& positions) {
-  const std::vector<std::size_t> order = finerain::block_order(as_table(positions));
-  Rcpp::IntegerVector rows(positions.nrow());
-  std::transform(order.begin(), order.end(), rows.begin(),
-                 [](std::size_t row) { return static_cast<int>(row) + 1; });
-  return rows;
-}
-
-// [[Rcpp::export(rng = false)]]
 Rcpp::IntegerMatrix cpp_earlier_neighbours(const Rcpp::NumericMatrix& positions,
                                            const Rcpp::IntegerVector& terms, int count,
                                            const Rcpp::List& context) {

@@ -2,54 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <vector>
 
 #include "spatial/positions.h"
 
 namespace finerain {
-
-namespace {
-
-struct NumberedPoint {
-  Point point;
-  std::size_t row;
-};
-
-void split_blocks(NumberedPoint* begin, NumberedPoint* end) {
-  if (end - begin < 2) return;
-  Point low = begin->point;
-  Point high = low;
-  for (const NumberedPoint* at = begin; at != end; ++at) {
-    for (std::size_t k = 0; k < 3; ++k) {
-      low[k] = std::min(low[k], at->point[k]);
-      high[k] = std::max(high[k], at->point[k]);
-    }
-  }
-  std::size_t axis = 0;
-  for (std::size_t k = 1; k < 3; ++k) {
-    if (high[k] - low[k] > high[axis] - low[axis]) axis = k;
-  }
-  NumberedPoint* const middle = begin + (end - begin) / 2;
-  std::nth_element(begin, middle, end, [axis](const NumberedPoint& a, const NumberedPoint& b) {
-    if (a.point[axis] != b.point[axis]) return a.point[axis] < b.point[axis];
-    return a.point != b.point ? a.point < b.point : a.row < b.row;
-  });
-  split_blocks(begin, middle);
-  split_blocks(middle, end);
-}
-
-}  // namespace
-
-std::vector<std::size_t> block_order(const Table& positions) {
-  std::vector<NumberedPoint> points(positions.rows);
-  for (std::size_t row = 0; row < positions.rows; ++row) {
-    points[row] = {position_at(positions, row), row};
-  }
-  split_blocks(points.data(), points.data() + points.size());
-  std::vector<std::size_t> order(points.size());
-  for (std::size_t k = 0; k < points.size(); ++k) order[k] = points[k].row;
-  return order;
-}
 
 void earlier_neighbours(const Context& context, const Table& positions, const int* terms,
                         const TableOf<int>& groups) {

@@ -1,17 +1,11 @@
 #pragma once
 
-// How the sites of a latent field are ordered, grouped and tied to its knots.
-
-#include <vector>
+// How the sites of a latent field are grouped, and tied to its knots.
 
 #include "base/parallel.h"
 #include "base/table.h"
 
 namespace finerain {
-
-// The rows in an order in which each run of a half, a quarter and so on is a compact block. It
-// depends on the positions alone, not on the order of the rows.
-std::vector<std::size_t> block_order(const Table& positions);
 
 // A column of `groups` for each of `terms`: the nearest rows before it, padded with 0, and then the
 // row itself. Rows count from 1, and `terms` rise.

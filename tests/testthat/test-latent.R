@@ -63,7 +63,7 @@ test_that("with all neighbours the likelihood is the exact one, and with few it 
   columns <- cbind(case$design[case$own, ], case$sites$values)
   products <- function(neighbours) {
     positions <- case$sites$positions
-    groups <- vecchia_groups(positions, cpp_block_order(positions), 1:60, neighbours)
+    groups <- vecchia_groups(positions, 1:60, 1:60, neighbours)
     with_core(cpp_whitened_products, case$sites, case$kernel, groups, 5)
   }
   exact <- list(gram = crossprod(columns, solve(total, columns)), log_determinant = log(det(total)))
