@@ -58,7 +58,8 @@ term_effects <- function(field, covariates, scalings) {
 }
 
 # The `means` and `variances` of the three statistics at the `targets`. A fourth field takes over
-# the level, smoothly, where it is the surer in spite of its luck.
+# the level, smoothly, where it is the surer in spite of its luck. It also takes most of it in the
+# gaps between records: the first field has much the same luck there, and cannot see into them.
 krige_map <- function(state, places, targets) {
   blend_of <- last_of(function(x) knot_blend(x$knots, x$positions))
   krige <- function(field, cells) {
@@ -72,11 +73,17 @@ krige_map <- function(state, places, targets) {
     variances[targets$cells, k] <- found$variances
   }
   for (field in state$fields[-(1:3)]) {
-    rows <- which(variances[, 1] > field$luck * exp(-0.5))
+    sources <- places_of(places, state$rows)$positions
+    away <- numeric(targets$count)
+    if (!identical(sources, targets$positions)) {
+      away[targets$cells] <- nearest_points(sources, targets$positions, 1)$distance
+    }
+    gap <- -expm1(-(pmax(away - state$shared$spacing, 0) / state$shared$reach)^2)
+    rows <- which(gap > 0 | variances[, 1] > field$luck * exp(-0.5))
     if (length(rows) == 0) next
     found <- krige(field, rows)
     other <- found$variances + field$luck
-    share <- pmin(pmax(log(variances[rows, 1] / other) + 0.5, 0), 1)
+    share <- pmin(pmax(log(variances[rows, 1] / other) + 0.5, 0.75 * gap[rows]), 1)
     means[rows, 1] <- (1 - share) * means[rows, 1] + share * found$means
     variances[rows, 1] <- (1 - share) * variances[rows, 1] + share * other
   }

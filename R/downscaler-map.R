@@ -55,7 +55,8 @@ usable_records <- function(maxima, rows, places, call) {
 
 # Coarse rain that holds the fine records' own storms repeats their luck, and a regression would
 # take that for climate. Gives the `share` of its error in the level that the fine cells have too,
-# and the variance of that `luck`; or NULL if they share few storms.
+# and the variance of that `luck`; or NULL if they share few storms. A gap between records begins
+# one `spacing` from the nearest, and opens over a `reach`.
 shared_noise <- function(coarse, setup, rows, influence) {
   sites <- grid_positions(setup$grid, coarse$grid)[rows, , drop = FALSE]
   cells <- nearest_coarse_cells(coarse, sites)
@@ -68,7 +69,11 @@ shared_noise <- function(coarse, setup, rows, influence) {
   # Small storms keep the correlation with a large cell low, but it shows year after year.
   least <- min(0.3 * sqrt(sum(own^2) * sum(other^2)), 2.3 * sqrt(sum(products^2)))
   if (isTRUE(sum(products) > least && share > 0.3)) {
-    list(share = share, luck = share^2 * mean(coarse$deviations[cells, 1]^2))
+    reach <- max(grid_spacing(coarse$grid) / 4, 1, na.rm = TRUE)
+    list(
+      share = share, luck = share^2 * mean(coarse$deviations[cells, 1]^2), reach = reach,
+      spacing = min(grid_spacing(setup$grid), 4 * reach, na.rm = TRUE)
+    )
   }
 }
 
