@@ -51,7 +51,8 @@ class Pairs {
   const Eigen::ArrayXd& error_correlations(const SiteErrors& errors) {
     const auto last = static_cast<double>(errors.correlations.size() - 1);
     distances_ = (distances_ * (1 / (errors.farthest * errors.farthest))).sqrt().sqrt() * last;
-    for (double& at : distances_) {
+    for (Eigen::Index pair = 0; pair < distances_.size(); ++pair) {
+      double& at = distances_[pair];
       const auto below = static_cast<int>(std::min(at, last - 1));
       const double* ends = &errors.correlations[below];
       at = ends[0] + std::min(at - below, 1.0) * (ends[1] - ends[0]);
