@@ -6,7 +6,7 @@
 pivot_interval <- function(fit, variates, conf_level, replicates) {
   estimate <- law_levels(gev_law, fit$coefficients, variates)
   counts <- rowSums(!is.na(fit$maxima))
-  l <- sorted_lmoments(sorted_rows(fit$maxima), counts, 3)
+  l <- with_core(cpp_row_l_moments, fit$maxima)
   skews <- l[, 3] / l[, 2]
   # Records of like lengths share a simulation, and the root of their ratio makes up the rest.
   sizes <- round(5 * sqrt(2)^pmin(round(2 * log2(counts / 5)), 10))

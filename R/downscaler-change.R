@@ -5,6 +5,7 @@
 # `before` and `after` are results of coarse_statistics(). Gives the `means` and `variances` on the
 # cells of `after`, and `before` on those cells too.
 coarse_change <- function(before, after) {
+  level_before <- mean(before$values[, 1], na.rm = TRUE)
   before <- on_cells_of(before, after$grid)
   changes <- after$values[, 1:2, drop = FALSE] - before$values[, 1:2, drop = FALSE]
   known <- which(!is.na(rowSums(changes)))
@@ -12,7 +13,7 @@ coarse_change <- function(before, after) {
     change_fields(changes, before, after, known)
   } else {
     # Of another region, all that is known is how much wetter it is.
-    wetter <- mean(after$values[, 1], na.rm = TRUE) - before$mean_level
+    wetter <- mean(after$values[, 1], na.rm = TRUE) - level_before
     list(means = cbind(rep(wetter, nrow(changes)), 0), variances = array(0, dim(changes)))
   }
   unseen <- is.na(before$values[, 1])
@@ -22,7 +23,6 @@ coarse_change <- function(before, after) {
 }
 
 on_cells_of <- function(coarse, grid) {
-  coarse$mean_level <- mean(coarse$values[, 1], na.rm = TRUE)
   if (!same_grid(coarse$grid, grid)) {
     near <- nearest_points(grid_positions(coarse$grid), grid_positions(grid, coarse$grid), 1)
     cells <- replace(
@@ -99,8 +99,8 @@ change_error_draws <- function(change, grid, count, call) {
   })
 }
 
-# The same at the sites of `grid`. The fine mean maximum follows
-# the coarse one, which at a given level is higher by the `lift` times the change in dispersion.
+# A result of coarse_change() at the sites of `grid`. The fine mean maximum follows the coarse one,
+# which at a given level is higher by the `lift` times the change in dispersion.
 change_at <- function(change, grid, call) {
   values <- cbind(change$means, sqrt(change$variances) + 0 * change$means)
   at <- smooth_onto(change$before$grid, values, grid, sharpen = 1:2, call = call)

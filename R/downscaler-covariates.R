@@ -18,6 +18,8 @@ map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = N
   )
 }
 
+positions_of <- function(places, cells) places$positions[match(cells, places$cells), , drop = FALSE]
+
 places_of <- function(places, cells) {
   if (length(cells) == length(places$cells)) {
     return(places[c("positions", "heights", "covariates")])
@@ -120,9 +122,9 @@ map_design <- function(terms, scalings, rows) {
       # A trend across one region says nothing of another.
       if (name == "x and y") standard <- standard * exp(-((given - held) / (3 * ends[2]))^2)
       design[at <- at + 1, ] <- standard
-      for (centre in if (scaling$bends) bump_centres) design[at <- at + 1, ] <- exp(
-        -(standard - centre)^2 / 2
-      )
+      for (centre in if (scaling$bends) bump_centres) {
+        design[at <- at + 1, ] <- exp(-(standard - centre)^2 / 2)
+      }
     }
   }
   design

@@ -73,7 +73,7 @@ krige_map <- function(state, places, targets) {
     variances[targets$cells, k] <- found$variances
   }
   for (field in state$fields[-(1:3)]) {
-    sources <- places_of(places, state$rows)$positions
+    sources <- positions_of(places, state$rows)
     away <- numeric(targets$count)
     if (!identical(sources, targets$positions)) {
       away[targets$cells] <- nearest_points(sources, targets$positions, 1)$distance

@@ -12,9 +12,10 @@ train_map <- function(setup, spec, uncertainty, call) {
   places <- map_places(
     setup, spec, setup[c("grid", "static")], coarse, recorded = recorded, call = call
   )
-  state <- usable_records(setup$maxima, intersect(recorded, places$cells), places, call)
+  rows <- intersect(recorded, places$cells)
+  sources <- positions_of(places, rows)
+  state <- usable_records(setup$maxima, rows, sources, call)
   state$scalings <- places$scalings
-  sources <- places_of(places, state$rows)$positions
   pairs <- sample_pairs(sources)
   paired <- state$rows[pairs$rows]
   influence <- statistic_influence(setup$maxima[paired, , drop = FALSE], state$records$skew_pull)
@@ -44,9 +45,9 @@ train_map <- function(setup, spec, uncertainty, call) {
 # Far from every record, a map is only the region's average.
 record_distance <- "km to a record"
 
-usable_records <- function(maxima, rows, places, call) {
+usable_records <- function(maxima, rows, positions, call) {
   if (length(rows) < nrow(maxima)) maxima <- maxima[rows, , drop = FALSE]
-  records <- record_statistics(maxima, places_of(places, rows)$positions)
+  records <- record_statistics(maxima, positions)
   if (is.null(records)) {
     abort_finerain("No fine cell has {fewest_for_spread} maxima that differ.", "too_few", call)
   }

@@ -27,7 +27,7 @@ simulate.finerain_downscaler <- function(object, nsim = 1, seed = NULL, ..., per
   call <- rlang::current_env()
   check_whole(nsim, min = 1)
   if (!is.null(period)) check_numbers(period, above = 1, single = TRUE)
-  fit <- if (...length() == 0) own_cells(object, TRUE) else stats::predict(object, ...)
+  fit <- if (...length() == 0) own_cells(object, !is.null(period)) else stats::predict(object, ...)
   if (is.null(period)) {
     return(draw_values(fit, nsim, seed, if (is_map(object)) storm_drawer(object, fit$grid)))
   }
@@ -46,11 +46,8 @@ simulate.finerain_downscaler <- function(object, nsim = 1, seed = NULL, ..., per
     }
     shared + sqrt(pmax(variance - rowSums(deviations^2), 0)) * normals(length(level))
   })
-  as_draws(
-    drop(central_levels(fit, variate)) * exp(
-      replace(errors, which(rep_len(level, length(errors)) == 0), 0)
-    )
-  )
+  errors[which(level == 0), ] <- 0
+  as_draws(drop(central_levels(fit, variate)) * exp(errors))
 }
 
 # Standard draws for each column of a prediction's deviations, as sites x draws.

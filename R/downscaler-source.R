@@ -40,10 +40,10 @@ around_cells <- function(grid, values, cells, targets = grid_positions(grid)) {
 
 # Coarse values at the sites of `grid`, with no edge or kink where cells meet; NA outside the cells
 # that have the first column. Sharpening beforehand undoes most of the blur.
-smooth_onto <- function(coarse_grid, values, grid, sharpen = TRUE, arg = "coarse", call) {
+smooth_onto <- function(coarse_grid, values, grid, sharpen = TRUE, call) {
   weights <- regrid_weights(coarse_grid, grid, "bilinear")
   covered <- !is.na(drop(apply_weights(weights, values[, 1])))
-  if (!any(covered)) abort_no_overlap(arg, coarse_grid, "the fine cells", grid, call)
+  if (!any(covered)) abort_no_overlap("coarse", coarse_grid, "the fine cells", grid, call)
   values[, sharpen] <- (2 * values - around_cells(coarse_grid, values, 1.8))[, sharpen]
   smooth <- around_cells(coarse_grid, values, 1.8, grid_positions(grid, coarse_grid))
   # Scattered points can leave wider gaps.
