@@ -29,7 +29,12 @@ is_fill_code <- function(x) signif(x, 6) %in% fill_codes | abs(x) > largest_numb
 lone_codes <- function(x) {
   outer <- cpp_places_beyond(x, -9, 99.9)
   codes <- outer[is_fill_code(x[outer]) & is.finite(x[outer])]
-  if (length(codes) == 0 || length(codes) == sum(!is.na(x))) {
+  # Among many values a few look like codes by chance. If others lie on both sides of them, none is
+  # lone, and the copies below are saved.
+  others <- x[setdiff(outer, codes)]
+  are_amid <- length(codes) == 0 ||
+    any(others > max(x[codes])) && min(x[codes]) > 0 && cpp_lowest(x) < min(x[codes])
+  if (are_amid || length(codes) == sum(!is.na(x))) {
     return(integer())
   }
   ends <- range(x[-codes], na.rm = TRUE)
