@@ -11,11 +11,13 @@ dependencies:
   - pkg-config
   - libnetcdf
   - libtorch=2.10=cpu*
+  - libgdal-grib
   - libgdal-netcdf
   - r-base64enc
   - r-bh
   - r-cli
   - r-codetools
+  - r-data.table
   - r-evd
   - r-generics
   - r-ggplot2
@@ -25,11 +27,13 @@ dependencies:
   - r-ncdf4
   - r-rcpp=1.1
   - r-rcppeigen
+  - r-readxl
   - r-rlang
   - r-sf
   - r-stars
   - r-terra
   - r-testthat
   - r-units
+  - r-utf8
   - r-vgam
   - r-withr

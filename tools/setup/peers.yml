@@ -14,3 +14,4 @@ dependencies:
   - r-neuralnet
   - r-rcpparmadillo
   - r-rmarkdown
+  - r-writexl
