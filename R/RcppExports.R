@@ -61,6 +61,14 @@ cpp_find_storms <- function(days, values, heavy, separation) {
     .Call(`_finerain_cpp_find_storms`, days, values, heavy, separation)
 }
 
+cpp_grib_index <- function(path, context) {
+    .Call(`_finerain_cpp_grib_index`, path, context)
+}
+
+cpp_parse_json <- function(text) {
+    .Call(`_finerain_cpp_parse_json`, text)
+}
+
 cpp_nearest_points <- function(points, targets, count, context) {
     .Call(`_finerain_cpp_nearest_points`, points, targets, count, context)
 }

@@ -63,9 +63,18 @@ check_limit <- function(count, limit, what, call) {
 }
 
 need_package <- function(package, purpose, call) {
+  if (package == "terra" && !isNamespaceLoaded(package)) on.exit(undo_terra_network())
   if (!requireNamespace(package, quietly = TRUE)) {
     abort_finerain(
       c("The {package} package is needed {purpose}.", i = "Install it from CRAN."), "package", call
     )
+  }
+}
+
+# Some versions of terra turn PROJ's network on as they load, whatever the user has set.
+undo_terra_network <- function() {
+  is_wanted <- toupper(Sys.getenv("PROJ_NETWORK")) %in% c("ON", "YES", "TRUE")
+  if (!is_wanted && isNamespaceLoaded("terra") && "projNetwork" %in% getNamespaceExports("terra")) {
+    suppressMessages(getExportedValue("terra", "projNetwork")(FALSE))
   }
 }

@@ -13,7 +13,7 @@ check_local <- function(path, arg, call) {
 }
 
 # Absolute paths of existing files.
-find_files <- function(path, arg, call) {
+find_files <- function(path, arg, call, folders = FALSE) {
   if (!is.character(path) || length(path) == 0 || anyNA(path)) {
     abort_argument(path, "one or more paths", arg, call)
   }
@@ -27,11 +27,10 @@ find_files <- function(path, arg, call) {
       }
       abort_finerain(problem, "file", call)
     }
-    if (any(dir.exists(matches))) {
-      abort_finerain(c(
-        "{.file {matches[dir.exists(matches)][1]}} is a folder, not a file.",
-        i = "For the NetCDF files in a folder, end the path with {.code /*.nc}."
-      ), "file", call)
+    if (!folders && any(dir.exists(matches))) {
+      abort_finerain(
+        "{.file {matches[dir.exists(matches)][1]}} is a folder, not a file.", "file", call
+      )
     }
     matches
   })

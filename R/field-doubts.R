@@ -9,6 +9,10 @@ doubts <- list(
     fix = "Read it with {.code units = \"{f$units}/day\"}, or {.code units = \"{f$units}\"} if
            the values are totals after all."
   ),
+  step_maxima = list(
+    what = "the maxima within each step, of a duration that the file does not give",
+    fix = "Read it with that duration, as in {.code duration = \"1 hour\"}."
+  ),
   hourly_samples = list(
     what = "ECMWF accumulations, which may cover one hour and not the whole step",
     fix = "Read it with {.code units = \"{f$units}/hour\"} for samples of hourly data, or

@@ -51,9 +51,11 @@ weighted_cells <- function(f, weights, grid) {
   add_step(f, "combine_cells", weights = weights)
 }
 
+# A Zarr store changes with the folders of its arrays.
 file_state <- function(path) {
-  info <- file.info(path, extra_cols = FALSE)
-  list(size = info$size, modified = as.double(info$mtime))
+  inside <- if (dir.exists(path)) list.files(path, all.files = TRUE, full.names = TRUE, no.. = TRUE)
+  info <- file.info(inside %||% path, extra_cols = FALSE)
+  list(size = sum(info$size[!info$isdir]), modified = max(as.double(info$mtime), -Inf))
 }
 
 # What the core needs to read a field, once its files are known to be as they were.

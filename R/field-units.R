@@ -58,7 +58,7 @@ unit_conversion <- function(f, units, call) {
   from <- water_unit(working_units(f))
   to <- water_unit(units)
   if (!is_rain(f) || is.null(to)) {
-    conversion <- plain_conversion(f$units, units)
+    conversion <- plain_conversion(f$units, units) %||% geopotential_conversion(f, units)
     if (!is.null(conversion) && is_difference(f)) conversion$offset <- 0
     return(conversion)
   }
@@ -67,6 +67,13 @@ unit_conversion <- function(f, units, call) {
     factors <- factors * amount_span(f, from$per, call) / amount_span(f, to$per, call)
   }
   list(factors = factors, offset = 0)
+}
+
+# Energy for each kilogram has other meanings too, as CAPE has.
+geopotential_conversion <- function(f, units) {
+  is_height <- is.null(f$time) || grepl("geopot|orog|^(z|fis|phis)( |$)", field_words(f))
+  factor <- plain_conversion(f$units, "m2 s-2")$factors / 9.80665 / length_in_metres(units)
+  if (is_height && length(factor) == 1) list(factors = factor, offset = 0)
 }
 
 rescale_field <- function(f, factors, offset = 0, lowest = -Inf) {
@@ -82,7 +89,8 @@ rescale_field <- function(f, factors, offset = 0, lowest = -Inf) {
 #' Rain converts between depths (`"mm"`, `"m"`, `"inches"`, `"kg m-2"`) and rates (`"mm/day"`,
 #' `"mm h-1"`, `"kg m-2 s-1"`, `"mm/month"`). A depth is the amount in one time step, by that
 #' step's own length, or for maxima the amount over their duration. Temperatures convert between
-#' `"K"`, `"degC"` and `"degF"`, and other lengths and speeds among themselves.
+#' `"K"`, `"degC"` and `"degF"`, a geopotential to a height, and other quantities, such as
+#' pressures, among their own units.
 #'
 #' @param f A field.
 #' @param units A string: the units wanted.

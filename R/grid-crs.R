@@ -85,6 +85,13 @@ crs_from_mapping <- function(attributes, metres, call) {
   parameters <- grep("^_", names(attributes), invert = TRUE, value = TRUE)
   numbers <- sapply(parameters, numbers_attribute, attributes = attributes, simplify = FALSE)
   mapping <- if (nzchar(name)) c(list(grid_mapping_name = name), Filter(length, numbers))
+  # A mapping's longitudes count from its own prime meridian.
+  meridian <- mapping[["longitude_of_prime_meridian"]][1] %||% 0
+  if (meridian != 0) {
+    moved <- intersect(c(cf_synonyms$lon_0, "grid_north_pole_longitude"), names(mapping))
+    mapping[moved] <- lapply(mapping[moved], `+`, meridian)
+    mapping$longitude_of_prime_meridian <- NULL
+  }
   if (name == "latitude_longitude") {
     return(new_crs("lonlat"))
   }

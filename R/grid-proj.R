@@ -144,7 +144,7 @@ rotated_mapping_from_proj <- function(proj) {
 mapping_from_proj <- function(proj) {
   terms <- expand_utm(split_proj(proj), south = grepl("+south", proj, fixed = TRUE))
   name <- names(which(vapply(cf_projections, `[[`, "", 1) == terms[["proj"]] %||% ""))
-  if (length(name) == 0) {
+  if (length(name) == 0 || !is.null(terms[["pm"]])) {
     return(NULL)
   }
   name <- name[if (length(name) > 1 && abs(proj_number(terms, "lat_0", 0)) < 90) 2 else 1]
@@ -188,6 +188,14 @@ expand_utm <- function(terms, south) {
   ))
 }
 
+# With its network on, PROJ fetches grids of datum shifts. The user's setting comes back afterwards.
+local_offline_proj <- function(frame = parent.frame()) {
+  if (isTRUE(suppressWarnings(sf::sf_proj_network()))) {
+    sf::sf_proj_network(FALSE)
+    withr::defer(sf::sf_proj_network(TRUE), frame)
+  }
+}
+
 # Projected coordinates to longitude and latitude, or back with `inverse`.
 project_with_sf <- function(crs, x, y, inverse, call) {
   definition <- crs_definition(crs)
@@ -198,6 +206,7 @@ project_with_sf <- function(crs, x, y, inverse, call) {
     ), "grid", call)
   }
   need_package("sf", "to convert between projections", call)
+  local_offline_proj()
   own <- parse_with_sf(definition, call)
   lonlat <- sf::st_crs("OGC:CRS84")
   scale <- crs$metres / proj_metres(own$proj4string)

@@ -13,7 +13,7 @@
 #'   * a terra `SpatRaster` or a `stars` object, which bring their coordinates, projection, times
 #'     and units.
 #' @param x,y Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
-#'   Matrices of longitudes and latitudes give a curvilinear grid. A grid without them has cells of
+#'   Matrices of each cell's coordinates give a curvilinear grid. A grid without them has cells of
 #'   1 km.
 #' @param time A `Date` or `POSIXct` vector, text such as `"2001-02-30T12:00"`, or whole numbers,
 #'   which are years. `NULL` for no time axis. Date-times are kept in UTC, but if all are midnight
@@ -199,6 +199,11 @@ array_grid <- function(shape, x, y, crs, call) {
     )
   }
   cells <- if (is.matrix(x)) {
+    if (isTRUE(crs$type %in% c("projected", "rotated"))) {
+      lonlat <- cell_lonlat(new_points(c(x), c(y), crs), call)
+      x[] <- lonlat$x
+      y[] <- lonlat$y
+    }
     arrange_lonlat_arrays(x, y, call)
   } else {
     arrange_grid(x, y, crs %||% guess_crs(x, y), call = call)
@@ -211,17 +216,14 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
     return(reopen(x, call))
   }
   if (is.character(x)) {
-    paths <- find_files(x, arg, call)
-    if (is_tiff(paths)) {
-      return(read_geotiff(paths, call))
-    }
-    if (is_csv_path(paths[1]) && !is_netcdf(paths[1])) {
+    paths <- find_grid_files(x, arg, call)
+    if (is_csv_path(paths[1]) && is.na(grid_format(paths[1]))) {
       abort_finerain(c(
-        "{.arg {arg}} names a table, not a NetCDF or GeoTIFF file.",
+        "{.arg {arg}} names a table, not a NetCDF, GRIB or GeoTIFF file.",
         i = "Read it with {.fn read_gauges}, and pass the result."
       ), "file", call)
     }
-    return(read_netcdf(paths, variable, call = call))
+    return(read_grids(paths, variable, list(), call))
   }
   if (is.numeric(x) && length(x) > 1 || is.data.frame(x)) {
     abort_finerain(c(
@@ -231,14 +233,8 @@ coerce_field <- function(x, arg = caller_arg(x), call = caller_env(), variable =
   }
   if (!inherits(x, c("SpatRaster", "stars"))) {
     abort_argument(
-      x, "a field, the path of a NetCDF or GeoTIFF file, a SpatRaster or a stars object", arg, call
+      x, "a field, a path that read_field() takes, a SpatRaster or a stars object", arg, call
     )
   }
   as_field(x)
 }
-
-is_tiff <- function(path) {
-  starts_with_bytes(path, c("49492a00", "4d4d002a", "49492b00", "4d4d002b"))
-}
-
-is_netcdf <- function(path) starts_with_bytes(path, c("434446", "89484446"))

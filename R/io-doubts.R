@@ -1,10 +1,12 @@
-# Files whose values are not the rain of each time step, though their units say so. They are read
-# as stored, and carry a `doubt` that stops every use which would be wrong.
+# Files whose values are not the rain of each time step, though their units say so. Where a file
+# tells what they are, that is used. Otherwise they are read as stored, and carry a `doubt` that
+# stops every use which would be wrong.
 
 is_ecmwf_accumulation <- function(part) {
   step_type <- text_attribute(part$attributes, "GRIB_stepType")
   if (nzchar(step_type)) {
-    return(step_type %in% c("accum", "avg", "avgad", "avgua"))
+    centre <- text_attribute(part$global, "GRIB_centre")
+    return(step_type %in% c("accum", "avg", "avgad", "avgua") && centre %in% c("", "ecmf"))
   }
   depths <- c("tp", "cp", "lsp", "sf")
   rates <- c("mtpr", "mcpr", "mlspr", "avg_tprate")
@@ -12,123 +14,63 @@ is_ecmwf_accumulation <- function(part) {
     part$variable %in% rates
 }
 
-# A name in `doubts`, or NULL.
-find_doubt <- function(f, part, units_given, per_step, call) {
+# `given` has the `units`, `stamp` and `accumulated` that the user gave.
+as_rain_per_step <- function(f, parts, given, call) {
+  part <- parts[[1]]
+  if (startsWith(text_attribute(part$global, "source"), "finerain")) {
+    doubt <- intersect(text_attribute(part$attributes, "finerain_doubt"), names(doubts))
+    is_settled <- if (identical(doubt, "running_total")) given$accumulated else given$units
+    f$doubt <- if (length(doubt) > 0 && is.null(is_settled)) doubt
+    return(f)
+  }
   if (!is_rain(f) || water_unit(working_units(f))$per != "step" || !is.null(f$meaning)) {
-    return(NULL)
+    return(f)
   }
-  ours <- startsWith(text_attribute(part$global, "source"), "finerain")
-  found <- if (ours) {
-    intersect(text_attribute(part$attributes, "finerain_doubt"), names(doubts))
-  } else {
-    c(
-      if (!per_step && holds_running_totals(f, part, call)) "running_total",
-      doubt_of_period(f, part)
-    )
+  if (is.null(given$accumulated)) {
+    # The stamp of a total closes its interval.
+    closed <- f
+    if (f$time$basis != "bounds" && is.null(given$stamp) && !has_long_steps(f$time)) {
+      closed$time <- time_from_stamps(f$time$stamp, f$time$calendar, "end")
+    }
+    if (field_steps(f) > 1 && is_known_total(closed, part, call)) {
+      return(difference_totals(closed, parts, if (!is_wrf_total(f)) 0, call))
+    }
+    if (field_steps(f) == 1 && is_wrf_total(f) || holds_running_totals(closed, part, call)) {
+      return(replace(closed, "doubt", "running_total"))
+    }
   }
-  if (per_step) found <- setdiff(found, "running_total")
-  if (units_given) found <- intersect(found, "running_total")
-  if (length(found) > 0) found[1]
+  if (is.null(given$units)) with_true_period(f, part, given) else f
 }
 
-doubt_of_period <- function(f, part) {
-  methods <- text_attribute(part$attributes, "cell_methods")
+# A depth may be that of an hour or a day, whatever the step.
+with_true_period <- function(f, part, given) {
   step <- stats::median(step_seconds(f$time))
-  ecmwf <- is_ecmwf_accumulation(part) && !grepl("time: *(sum|max)", methods)
-  means <- grepl("time: *mean[^:]*( area: mean)?$", methods) ||
-    grepl("mean of daily", field_words(f))
-  if (step >= 28 * day_seconds && (ecmwf || means)) {
-    return("daily_means")
+  reduction <- time_reduction(part$attributes, part$global)
+  is_mean <- identical(reduction$method, "mean") || grepl("mean of daily", field_words(f))
+  is_ecmwf <- is_ecmwf_accumulation(part) && !isTRUE(reduction$method %in% c("sum", "maximum"))
+  period <- if (is_mean) c(reduction$within[reduction$within < day_seconds], reduction$interval)
+  period <- Find(Negate(is.na), period)
+  if (step >= 28 * day_seconds && is.null(period)) {
+    f$doubt <- if (is_ecmwf || is_mean) "daily_means"
+    return(f)
   }
-  if (ecmwf && step > 3600 && (step < day_seconds || means)) "hourly_samples"
-}
-
-# Running totals ---------------------------------------------------------------------------------
-
-# ERA5-Land's look like ERA5's amounts in every attribute, so the values decide: a total rises far
-# more often than it falls, and rain does not. Where too few change, WRF's are known by name.
-holds_running_totals <- function(f, part, call) {
-  wrf <- grepl("^(rainn?c|rainsh)(_| |$)|accumulated total (grid scale|cumulus)", field_words(f))
-  if (field_steps(f) < 8 || has_long_steps(f$time)) {
-    return(wrf)
+  is_land <- is_era5_land(f, part)
+  if (is_ecmwf && is_mean && !is_land) period <- period %||% 3600
+  if (isTRUE(period < step && period <= day_seconds)) {
+    f$units <- paste0(f$units, "/", sub("^1 ", "", format_duration(period)))
+    return(f)
   }
-  hinted <- wrf || is_ecmwf_accumulation(part) || grepl("accum|cumulat|running", field_words(f))
-  for (attempt in seq_len(sample_attempts)) {
-    changes <- sample_changes(f, attempt, 48, packing_precision(part), call)
-    rises <- sum(changes$rises)
-    falls <- sum(changes$falls)
-    if (rises + falls >= 8) {
-      return(rises >= 4 * falls && (hinted || changes$rests))
-    }
+  if (!is_ecmwf || step <= 3600) {
+    return(f)
   }
-  wrf
-}
-
-sample_attempts <- 8
-
-# Looks at `length` steps of a few cells, at another place and time on each attempt. Gives the
-# steps' `index`, whether any cell `rises` or `falls` into each, and whether one `rests` above zero.
-sample_changes <- function(f, attempt, length, precision, call) {
-  stretch <- function(count, size, share) {
-    seq_len(min(count, size)) + as.integer(floor(share * max(count - size, 0)))
+  is_midnight <- all(f$time$stamp %% day_seconds == 0)
+  is_as_sent <- grepl("cfgrib|grib_to_netcdf", text_attribute(part$global, "history"))
+  is_sample <- f$time$basis != "bounds" && (is_as_sent || !is_midnight)
+  if (is_land && is_sample && is_midnight && !is_mean) {
+    # At midnight ERA5-Land's total is that of the day before.
+    f$time <- time_from_stamps(f$time$stamp, f$time$calendar, given$stamp %||% "end")
+  } else if (step < day_seconds || is_mean || is_sample) {
+    f$doubt <- "hourly_samples"
   }
-  # Multiples of the golden ratio spread the places evenly, starting in the middle.
-  cells <- stretch(grid_size(f$grid), 1024, (0.5 + (attempt - 1) * 0.618) %% 1)
-  index <- stretch(field_steps(f), length, (attempt - 1) / (sample_attempts - 1))
-  if (!is.null(f$members)) f <- keep_members(f, 1, call)
-  sample <- select_cells(select_steps(f, index), cells, new_points(cells, cells, f$grid$crs))
-  values <- matrix(field_values(sample, call), length(cells))
-  now <- values[, -1, drop = FALSE]
-  change <- now - values[, -ncol(values), drop = FALSE]
-  noise <- 1.5 * precision + 1e-6 * abs(now)
-  list(
-    index = index[-1], rises = colSums(change > noise, na.rm = TRUE) > 0,
-    falls = colSums(change < -noise, na.rm = TRUE) > 0,
-    rests = any(change == 0 & now > noise, na.rm = TRUE)
-  )
-}
-
-# The times of day at which totals start again. A reset can hide behind a wet first step, so a
-# schedule is needed as well as the rule that a fall is a restart.
-find_resets <- function(f, part, precision, call) {
-  falls <- sample_falls(f, precision, call)
-  clocks <- unique(falls %% day_seconds)
-  if (is_ecmwf_accumulation(part) && identical(clocks, 0)) {
-    return(0)
-  }
-  for (cycle in c(24, 12, 6, 3) * 3600) {
-    regular <- length(unique(clocks %% cycle)) == 1 && length(falls) >= 2
-    # Restarts of a long run fall at midnight too, but weeks apart.
-    if (regular && min(diff(falls)) <= cycle && cycle > common_step(f$time)) {
-      return(seq(clocks[1] %% cycle, day_seconds - 1, by = cycle))
-    }
-  }
-  numeric()
-}
-
-# The starts of the sampled steps into which a total falls.
-sample_falls <- function(f, precision, call) {
-  steps <- lapply(seq_len(sample_attempts), function(attempt) {
-    changes <- sample_changes(f, attempt, 100, precision, call)
-    changes$index[changes$falls]
-  })
-  f$time$start[sort(unique(unlist(steps)))]
-}
-
-difference_totals <- function(f, parts, reset, call) {
-  if (field_steps(f) < 2) {
-    abort_finerain("Differences of running totals need two time steps or more.", "time", call)
-  }
-  precision <- max(vapply(parts, packing_precision, 0))
-  reset <- reset %||% find_resets(f, parts[[1]], precision, call)
-  time <- f$time
-  follows <- c(FALSE, time$start[-1] == time$end[-field_steps(f)])
-  baselines <- ifelse(follows, "previous step", "unknown")
-  baselines[(time$start %% day_seconds) %in% reset] <- "zero"
-  f$attributes$long_name <- paste("differences of", f$attributes[["long_name"]] %||% f$name)
-  settle(add_step(
-    f, "difference",
-    baselines = baselines, tolerance = 1.5 * precision,
-    bucket = number_attribute(parts[[1]]$global, "BUCKET_MM", 0)
-  ))
+  f
 }

@@ -9,13 +9,6 @@ meaning_attributes <- function(meaning) {
   Filter(function(value) length(value) > 0 && !anyNA(value), attributes)
 }
 
-# CDO leaves `cell_methods` as it found them, but puts its latest operator first in the history.
-cdo_took_maxima <- function(history) {
-  operator <- "(?<= |-)(y?(year|seas|mon|day)|tim|timsel)(max|min|sum|mean|avg|std|pctl)(?= |,)"
-  latest <- regmatches(history, regexpr(operator, history, perl = TRUE))
-  any(latest %in% paste0(c("year", "seas", "mon", "tim", "timsel"), "max"))
-}
-
 # What a file's attributes say of its values being maxima, or NULL. CMIP's global `frequency` may
 # still be that of the series.
 meaning_from_attributes <- function(attributes, global) {
@@ -28,18 +21,16 @@ meaning_from_attributes <- function(attributes, global) {
       season_order(which(1:12 %in% attributes[["finerain_months"]]))
     ))
   }
-  methods <- text_attribute(attributes, "cell_methods")
-  last <- sub(".*time: *", "", methods)
-  stated <- grepl("time:", methods, fixed = TRUE) && startsWith(last, "max")
-  if (!stated && !cdo_took_maxima(text_attribute(global, "history"))) {
+  reduction <- time_reduction(attributes, global)
+  if (!identical(reduction$method, "maximum")) {
     return(NULL)
   }
-  interval <- if (stated && grepl("interval:", last)) {
-    sub(".*interval: *([0-9.]+ *[A-Za-z]+).*", "\\1", last)
-  }
   hourly <- if (grepl("(^| )hourly", tolower(text_attribute(attributes, "long_name")))) "1 hour"
-  frequency <- text_attribute(global, "frequency")
-  seconds <- vapply(c(interval, hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
+  # CDO's daymax writes its own frequency.
+  is_own <- grepl("daymax", text_attribute(global, "history"), fixed = TRUE)
+  frequency <- setdiff(text_attribute(global, "frequency"), if (is_own) "day")
+  named <- vapply(c(hourly, frequency), duration_seconds, 0, USE.NAMES = FALSE)
+  seconds <- c(reduction$within, reduction$interval, named)
   new_meaning(c(seconds[which(seconds < 28 * day_seconds)], NA_real_)[1])
 }
 

@@ -21,6 +21,7 @@ read_cells <- function(file, variable, coordinates, time_dimension, crs, call) {
     dimensions <- unlocated_dimension(variable, time_dimension, call)
   } else {
     crs <- axes_crs(file, variable, axes, !is.null(arrays), crs, call)
+    if (crs$type == "lonlat") axes[[1]] <- from_greenwich(axes[[1]], file, variable)
   }
   if (length(dimensions) < 2) {
     beside <- if (identical(crs$type, "projected")) find(lonlat, length(dimensions))
@@ -32,6 +33,16 @@ read_cells <- function(file, variable, coordinates, time_dimension, crs, call) {
     arrays$lon, arrays$lat, call
   )
   c(cells, list(x = dimensions[1], y = dimensions[2]))
+}
+
+from_greenwich <- function(axis, file, variable) {
+  mapping <- linked_variable(file, variable, "grid_mapping")$attributes
+  if (text_attribute(mapping, "grid_mapping_name") == "latitude_longitude") {
+    meridian <- number_attribute(mapping, "longitude_of_prime_meridian", 0)
+    axis$values <- axis$values + meridian
+    if (!is.null(axis$bounds)) axis$bounds <- axis$bounds + meridian
+  }
+  axis
 }
 
 # Two variables of these `kinds` with `rank` dimensions beside time, or NULL. Each gains the

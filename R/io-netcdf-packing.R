@@ -15,8 +15,11 @@ as_single <- function(x) readBin(writeBin(x, raw(), size = 4), "double", length(
 variable_packing <- function(variable) {
   attributes <- variable$attributes
   type <- variable$type
-  unsigned <- type %in% names(integer_bits) &&
-    tolower(text_attribute(attributes, "_Unsigned")) == "true"
+  marked <- tolower(text_attribute(attributes, "_Unsigned"))
+  # Before there was such a mark, a range of shorts up to 255 made a byte unsigned.
+  highest <- c(attributes[["valid_range"]][2], attributes[["valid_max"]])
+  unsigned <- type %in% names(integer_bits) && marked == "true" ||
+    type == "byte" && marked == "" && is.integer(highest) && any(highest %in% 128:255)
   as_stored <- function(x) {
     if (unsigned) x <- ifelse(x < 0, x + 2^integer_bits[[type]], x)
     as.double(if (type == "float") as_single(x) else x)

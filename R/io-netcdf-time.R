@@ -15,11 +15,12 @@ find_time <- function(coordinates, variable, call) {
     c(
       any(along %in% variable$dimensions),
       text_attribute(one$attributes, "standard_name") == "time",
-      time_form(one) == "offsets", length(along) == 1
+      time_form(one) == "offsets", !is_reference_time(one) && !is_start_time(one),
+      identical(along, short_name(one)), length(along) == 1
     )
   }
   if (length(times) > 0) {
-    return(times[[which.max(vapply(times, function(one) sum(merits(one) * 2^(3:0)), 0))]])
+    return(times[[which.max(vapply(times, function(one) sum(merits(one) * 2^(5:0)), 0))]])
   }
   long <- variable$dimensions[variable$shape > 1]
   lost <- grep("^(t|times?|valid_time|date)$", long, ignore.case = TRUE, value = TRUE)
@@ -32,26 +33,69 @@ find_time <- function(coordinates, variable, call) {
   NULL
 }
 
-# The lead times of a forecast file that has no valid times, only the `time` of each run; or NULL.
-find_lead <- function(coordinates, time) {
-  words <- function(one) {
-    tolower(paste(short_name(one), text_attribute(one$attributes, c("standard_name", "long_name"))))
-  }
-  if (is.null(time) || !grepl("init|ref(erence)?[_ ]?time", words(time))) {
-    return(NULL)
-  }
-  Find(function(one) {
-    holds_numbers(one) && length(one$shape) == 1 && !one$dimensions %in% time$dimensions &&
-      grepl("forecast|lead|step", words(one)) &&
-      isTRUE(duration_seconds(variable_units(one)) <= day_seconds)
-  }, coordinates)
+coordinate_words <- function(one) {
+  names <- vapply(c("standard_name", "long_name"), text_attribute, "", attributes = one$attributes)
+  tolower(paste(short_name(one), toString(names)))
 }
 
-# As read_stamps(), for every lead of every run. A forecast's value covers the time up to its lead.
-read_valid_times <- function(file, time, lead, call) {
-  runs <- read_stamps(file, time, call)
-  leads <- round(variable_values(file, lead, call) * duration_seconds(variable_units(lead)))
-  list(calendar = runs$calendar, stamp = as.vector(outer(leads, runs$stamp, `+`)), closes = TRUE)
+is_reference_time <- function(time) {
+  !is.null(time) && text_attribute(time$attributes, "standard_name") != "time" &&
+    grepl("(^|[^a-z])init|ref(erence)?[_ ]?time", coordinate_words(time))
+}
+
+is_start_time <- function(time) {
+  grepl("^((start|begin)[_ ]?time|time_(start|begin))|start of accum", coordinate_words(time))
+}
+
+# The lead times of a forecast file, or NULL.
+find_period <- function(coordinates, time) {
+  if (!is.null(time)) {
+    Find(function(one) {
+      !is_text(one) && length(one$shape) <= 1 && !grepl("_(bnds|bounds)$", one$name) &&
+        grepl("forecast|lead|step|^time", coordinate_words(one)) &&
+        isTRUE(duration_seconds(variable_units(one)) <= day_seconds)
+    }, coordinates)
+  }
+}
+
+# As read_stamps(), with what a forecast's `period` or a variable of start times adds.
+read_times <- function(file, time, period, coordinates, call) {
+  times <- read_stamps(file, time, call)
+  if (!is.null(period)) times <- with_period(times, file, time, period, call)
+  start <- Find(function(one) {
+    one$name != time$name && identical(time_form(one), "offsets") && is_start_time(one) &&
+      identical(one$dimensions, time$dimensions)
+  }, coordinates)
+  if (is.null(times$start) && !is.null(start)) {
+    start <- read_stamps(file, start, call)$stamp
+    if (isTRUE(all(start < times$stamp))) times[c("start", "end")] <- list(start, times$stamp)
+  }
+  times
+}
+
+# A forecast's value is valid at its run plus its lead. It covers the bounds of that lead, or else
+# the time up to it.
+with_period <- function(times, file, time, period, call) {
+  seconds <- function(from) {
+    round(variable_values(file, from, call) * duration_seconds(variable_units(period)))
+  }
+  leads <- seconds(period)
+  if (is_reference_time(time)) {
+    each <- if (all(period$dimensions %in% time$dimensions)) 1 else length(leads)
+    stamp <- rep(times$stamp, each = each) + leads
+    times <- list(calendar = times$calendar, stamp = stamp, closes = any(leads != 0))
+  }
+  bounds <- linked_variable(file, period, "bounds")
+  fits <- !is.null(bounds) && prod(bounds$shape) == 2 * length(leads) &&
+    length(times$stamp) %% length(leads) == 0
+  if (is.null(times$start) && fits) {
+    ends <- matrix(seconds(bounds), 2)
+    if (isTRUE(all(ends[1, ] < ends[2, ]))) {
+      times$start <- times$stamp + (ends[1, ] - leads)
+      times$end <- times$stamp + (ends[2, ] - leads)
+    }
+  }
+  times
 }
 
 # How a variable gives times: as "offsets" from an origin, as "years", or as "dates" in text or in

@@ -1,5 +1,6 @@
 # An open NetCDF file is a list of its `path`, a `handle`, its global `attributes`, and its
-# `variables` by full name, each with `name`, `type`, `dimensions`, `shape` and `attributes`.
+# `variables` by full name, each with `name`, `type`, `dimensions`, `shape` and `attributes`. A
+# Zarr store has a function to `read` values in place of the handle.
 
 # Runs `use(file)` and closes the file.
 with_netcdf <- function(path, use, call) {
@@ -50,9 +51,11 @@ linked_variable <- function(file, from, attribute) {
 # All of a small variable, unpacked. With `first_of`, only the first slice along that dimension.
 variable_values <- function(file, variable, call, first_of = NULL) {
   count <- replace(variable$shape, variable$dimensions %in% first_of, 1)
-  values <- with_core(
-    function(context) cpp_nc_values(file$handle, variable$name, count), call = call
-  )
+  values <- if (is.null(file$handle)) {
+    file$read(variable, count)
+  } else {
+    with_core(function(context) cpp_nc_values(file$handle, variable$name, count), call = call)
+  }
   if (is.character(values)) {
     return(values)
   }

@@ -5,14 +5,15 @@
 as_field.SpatRaster <- function(data, time = NULL, units = NULL, crs = NULL, name = NULL, ...) {
   if (!terra::hasValues(data)) abort_finerain("{.arg data} is a raster with no values.")
   layers <- terra::nlyr(data)
-  time <- time %||% raster_times(data)
-  own_units <- unique(terra::units(data))
-  wkt <- terra::crs(data)
-  # sf may be absent, and terra's PROJ string is enough to tell what kind of system this is.
-  own_crs <- if (nzchar(wkt)) {
-    proj <- terra::crs(data, proj = TRUE)
-    if (grepl("^[+]proj=(longlat|ob_tran)", proj)) proj else wkt
+  own <- if (is.null(time)) source_times(data)
+  if (!is.null(own) && is.null(list(...)[["calendar"]])) {
+    return(as_field(data, own, units, crs, name, calendar = attr(own, "calendar"), ...))
   }
+  time <- time %||% own %||% raster_times(data)
+  if (is.null(time) && layers > 1 && !anyNA(terra::time(data))) {
+    abort_undated(terra::time(data), rlang::current_env())
+  }
+  own_units <- unique(terra::units(data))
   shape <- c(ncol(data), nrow(data), if (is.null(time) && layers > 1) 1, layers)
   values <- array(terra::values(data, mat = FALSE), shape)
   members <- if (length(shape) == 4) names(data)
@@ -27,12 +28,13 @@ as_field.SpatRaster <- function(data, time = NULL, units = NULL, crs = NULL, nam
   f <- as_field(
     values,
     x = terra::xFromCol(data, seq_len(ncol(data))), y = terra::yFromRow(data, seq_len(nrow(data))),
-    time = time, crs = crs %||% own_crs,
+    time = time, crs = crs %||% raster_crs(data),
     units = units %||% if (length(own_units) == 1 && nzchar(own_units)) own_units,
     name = name %||% if (layers == 1) names(data) else Find(nzchar, terra::varnames(data)),
     members = members, ...
   )
-  with_cell_size(f, terra::res(data))
+  f$grid <- with_cell_size(f$grid, terra::res(data))
+  f
 }
 
 # If every time has several layers, their numbers as times x members.
@@ -45,22 +47,54 @@ layers_by_member <- function(time, layers) {
 }
 
 # A single row or column does not show its own width.
-with_cell_size <- function(f, size) {
-  if (f$grid$shape[1] == 1) f$grid$x_edges <- f$grid$x + c(-0.5, 0.5) * size[1]
-  if (f$grid$shape[2] == 1) f$grid$y_edges <- f$grid$y + c(-0.5, 0.5) * size[2]
-  f
+with_cell_size <- function(grid, size) {
+  if (grid$shape[1] == 1) grid$x_edges <- grid$x + c(-0.5, 0.5) * size[1]
+  if (grid$shape[2] == 1) grid$y_edges <- grid$y + c(-0.5, 0.5) * size[2]
+  grid
 }
 
+# NULL if the layers have no times, or only numbers such as months with no year.
 raster_times <- function(raster) {
   time <- terra::time(raster)
   if (anyNA(time)) {
     # Our own layer names, for dates that R's classes lack.
     return(if (all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}(T[0-9:]+)?$", names(raster)))) names(raster))
   }
-  if (identical(terra::timeInfo(raster)$step, "yearmonths")) {
+  step <- terra::timeInfo(raster)$step
+  if (identical(step, "yearmonths")) {
     return(month_text(time))
   }
-  time
+  if (is.object(time) || identical(step, "years") || is_years(time) && min(time) > 1000) time
+}
+
+abort_undated <- function(numbers, call) {
+  abort_finerain(c(
+    "The times of {.arg data} are numbers from {min(numbers)} to {max(numbers)}, not dates.",
+    i = "Give the dates in {.arg time}."
+  ), "time", call)
+}
+
+# terra forces other calendars into R's, and may leave months as numbers. For layers that still have
+# the times that it gave them from one NetCDF file, these are the file's own, as text; else NULL.
+source_times <- function(raster) {
+  source <- unique(terra::sources(raster))
+  path <- sub("^NETCDF:\"(.*)\":[^:]*$", "\\1", source)
+  if (length(path) > 1 || !isTRUE(utils::file_test("-f", path)) || !is_netcdf(path)) {
+    return(NULL)
+  }
+  name <- terra::varnames(raster)[1]
+  times <- tryCatch(
+    part_reader("NetCDF")(path, name, NULL, NULL, NULL)$times, finerain_error = function(error) NULL
+  )
+  is_gregorian <- all(times$calendar %in% c("standard", "proleptic_gregorian"))
+  if (is.null(times) || is_gregorian && !is.null(raster_times(raster))) {
+    return(NULL)
+  }
+  bands <- terra::sources(raster, bands = TRUE)$bands
+  first <- terra::time(suppressWarnings(terra::rast(path, name, drivers = "netCDF")))
+  if (length(first) == length(times$stamp) && identical(c(first[bands]), c(terra::time(raster)))) {
+    structure(format_instants(times$stamp[bands], times$calendar), calendar = times$calendar)
+  }
 }
 
 #' Convert a field to terra or stars
@@ -151,16 +185,6 @@ grid_to_raster <- function(grid, values, call = caller_env()) {
   terra::values(raster) <- values[from_top, , drop = FALSE]
   if (!is.null(colnames(values))) names(raster) <- colnames(values)
   raster
-}
-
-read_geotiff <- function(path, call) {
-  need_package("terra", "to read GeoTIFF", call)
-  fail <- function(problem) {
-    abort_finerain(
-      "{.file {path}} cannot be read as GeoTIFF: {conditionMessage(problem)}", "file", call
-    )
-  }
-  tryCatch(suppressWarnings(as_field(terra::rast(path, drivers = "GTiff"))), simpleError = fail)
 }
 
 write_geotiff <- function(raster, path, overwrite, call = caller_env()) {

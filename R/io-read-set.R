@@ -1,11 +1,14 @@
 # Joins the files of a set into one field.
 
-read_parts <- function(paths, variable, units, crs, call) {
+read_parts <- function(paths, format, variable, units, crs, call) {
+  read <- part_reader(format)
   with_core(function(context) {
+    files <- list2env(list(paths = paths))
     parts <- vector("list", length(paths))
     for (i in seq_along(paths)) {
       if (i > 1) context$tick((i - 1) / length(paths))
-      part <- with_netcdf(paths[i], function(file) read_part(file, variable, crs, call), call)
+      files$number <- i
+      part <- read(paths[i], variable, crs, files, call)
       part$units <- units %||% if (nzchar(part$units)) part$units else NA_character_
       parts[[i]] <- if (i == 1) part else conform_part(part, parts[[1]], call)
       variable <- part$variable
@@ -49,6 +52,7 @@ conform_part <- function(part, first, call) {
   if (!identical(part$units, first$units)) {
     conversion <- part_conversion(part$units, first$units) %||%
       differ("units", first$units, part$units)
+    if (!is.null(part$precision)) part$precision <- part$precision * conversion$factors
     part$packing$scale <- part$packing$scale * conversion$factors
     part$packing$offset <- part$packing$offset * conversion$factors + conversion$offset
   }
@@ -93,9 +97,9 @@ join_lazily <- function(parts, position, accumulated, call) {
   # the other has values. A file without that dimension gives the same values for both.
   merged <- Find(function(part) part$merges, parts)
   members <- (merged %||% first)$members
-  stored <- lapply(
-    parts, `[`, c("path", "state", "variable", "roles", "shape", "columns", "rows", "packing")
-  )
+  kept <- c("path", "state", "variable", "roles", "shape", "columns", "rows", "packing")
+  kept <- c(kept, intersect(c("format", "chunks", "messages", "zero"), names(first)))
+  stored <- lapply(parts, `[`, kept)
   take <- function(steps) {
     source <- list(
       shape = c(grid_size(first$grid), nrow(steps), max(length(members), 1)), parts = stored,
@@ -109,6 +113,9 @@ join_lazily <- function(parts, position, accumulated, call) {
   if (is.null(first$times)) {
     return(take(steps))
   }
+  # A forecast's first total covers no time.
+  is_empty <- steps$start == steps$end
+  if (identical(first$format, "GRIB") && !all(is_empty)) steps <- steps[!is_empty, ]
   repeated <- duplicated(steps$stamp)
   check_repeats(
     steps[repeated, ], steps[match(steps$stamp[repeated], steps$stamp), ], take, parts, call
@@ -116,6 +123,7 @@ join_lazily <- function(parts, position, accumulated, call) {
   steps <- steps[!repeated, ]
   f <- take(steps)
   f$time <- set_time(steps, first, position, accumulated)
+  if (has_shared_starts(steps) && is.null(position)) f$since <- steps$start
   f
 }
 
@@ -168,12 +176,20 @@ abort_repeat <- function(stamp, parts, call) {
 # The step between packed values; 0 for real numbers.
 packing_precision <- function(part) {
   scale <- abs(part$packing$scale %||% 1)
-  if (part$type %in% c("float", "double") || scale == 1) 0 else scale
+  part$precision %||% if (part$type %in% c("float", "double") || scale == 1) 0 else scale
+}
+
+# The bounds of a running total reach back to its last reset.
+has_shared_starts <- function(steps) {
+  anyDuplicated(steps$start) > 0 && !is.unsorted(steps$start) &&
+    !is.unsorted(steps$end, strictly = TRUE)
 }
 
 set_time <- function(steps, first, position, accumulated) {
   calendar <- first$times$calendar
-  # The bounds of a running total reach back to its last reset, so they overlap.
+  if (has_shared_starts(steps) && is.null(position)) {
+    return(time_between_totals(steps$stamp, steps$start, steps$end, calendar))
+  }
   has_bounds <- !is.null(steps$start) && !is.unsorted(steps$start, strictly = TRUE)
   if (has_bounds && is.null(position)) {
     return(time_from_bounds(steps$stamp, steps$start, steps$end, calendar))

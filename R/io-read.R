@@ -55,50 +55,60 @@ read_field <- function(path, variable = NULL, units = NULL, stamp = NULL, accumu
     reset <- parse_clock(reset)
   }
   if (!is.null(crs)) crs <- as_crs(crs)
-  paths <- find_files(path, "path", call)
-  if (is_tiff(paths)) {
-    abort_finerain(c(
-      "{.file {paths}} is a GeoTIFF, not a NetCDF file.",
-      i = "Read it with {.code as_field(terra::rast(path))}."
-    ), "file")
-  }
-  f <- read_netcdf(paths, variable, units, stamp, accumulated, reset, crs, call)
+  given <- list(units = units, stamp = stamp, accumulated = accumulated, reset = reset, crs = crs)
+  f <- read_grids(find_grid_files(path, "path", call), variable, given, call)
+  if (!is.null(duration) && identical(f$doubt, "step_maxima")) f$doubt <- NULL
   declare_maxima(f, duration, months, window)
 }
 
-read_netcdf <- function(paths, variable, units = NULL, stamp = NULL, accumulated = NULL,
-                        reset = NULL, crs = NULL, call = caller_env()) {
-  parts <- read_parts(paths, variable, units, crs, call)
+# `given` has those arguments of read_field() that the user gave.
+read_grids <- function(paths, variable, given, call) {
+  format <- set_format(paths, call)
+  whole <- if (format == "GeoTIFF" && length(paths) == 1) {
+    read_whole_tiff(paths, given$units, given$crs, call)
+  }
+  if (!is.null(whole)) {
+    return(whole)
+  }
+  parts <- read_parts(paths, format, variable, given$units, given$crs, call)
   first <- parts[[1]]
-  f <- join_parts(parts, stamp, isTRUE(accumulated), call)
+  f <- join_parts(parts, given$stamp, isTRUE(given$accumulated), call)
   if (is.null(f$time)) {
     return(f)
   }
+  since <- f$since
+  f$since <- NULL
   f <- with_file_meaning(f, first)
   f$origin <- origin_from_attributes(first$attributes, first$global)
   dated <- !is.null(first$dates) && length(unique(lapply(parts, `[[`, "dates"))) == 1
   if (dated && !is.null(f$meaning)) {
-    f$dates <- join_parts(read_parts(paths, first$dates, "s", crs, call), stamp, FALSE, call)
+    dates <- read_parts(paths, format, first$dates, "s", given$crs, call)
+    f$dates <- join_parts(dates, given$stamp, FALSE, call)
   }
-  if (isTRUE(accumulated)) {
-    return(difference_totals(f, parts, reset, call))
+  is_plain_rain <- is_rain(f) && is.null(f$meaning %||% f$doubt %||% given$reset)
+  if (!is.null(since) && is_plain_rain && !isFALSE(given$accumulated)) {
+    return(difference_since(f, since, parts, call))
   }
-  f$doubt <- find_doubt(
-    f, first, units_given = !is.null(units), per_step = isFALSE(accumulated), call
-  )
-  if (identical(f$doubt, "running_total") && f$time$basis == "start" && is.null(stamp)) {
-    f$time <- time_from_stamps(f$time$stamp, f$time$calendar, "end")
+  if (isTRUE(given$accumulated)) {
+    return(difference_totals(f, parts, given$reset, call))
   }
-  f
+  if (is.null(f$doubt)) as_rain_per_step(f, parts, given, call) else f
 }
 
 with_file_meaning <- function(f, part) {
   f$averaged <- number_attribute(part$attributes, "finerain_averaged", 0) == 1
   meaning <- meaning_from_attributes(part$attributes, part$global)
-  # A daily maximum of temperature is a daily series like any other; one of rain has a duration.
-  if (is_maxima(f) || (is_rain(f) && isTRUE(meaning$duration < common_step(f$time)))) {
+  if (is.null(meaning) || is_maxima(f)) {
     f$meaning <- meaning
+    return(f)
   }
+  # A daily maximum of temperature is a daily series like any other; one of rain has a duration.
+  step <- common_step(f$time)
+  if (is_rain(f) && !isTRUE(meaning$duration < step) && is_ecmwf_accumulation(part)) {
+    meaning$duration <- 3600
+  }
+  if (is_rain(f) && isTRUE(meaning$duration < step)) f$meaning <- meaning
+  if (is_rain(f) && is.na(meaning$duration)) f$doubt <- "step_maxima"
   f
 }
 
@@ -125,7 +135,8 @@ read_part <- function(file, name, crs, call) {
   if (holds_records(file, variable, time)) {
     return(c(part, list(records = read_records(file, variable, time, crs, call))))
   }
-  lead <- find_lead(coordinates, time)
+  period <- find_period(coordinates, time)
+  lead <- if (is_reference_time(time)) period
   time_dimension <- intersect(
     c(if (!is.null(time)) value_dimensions(time), lead$dimensions), variable$dimensions
   )
@@ -145,11 +156,7 @@ read_part <- function(file, name, crs, call) {
   c(part, list(
     grid = cells$grid, columns = cells$columns - 1L, rows = cells$rows - 1L, roles = roles,
     shape = variable$shape, packing = variable_packing(variable),
-    times = if (!is.null(lead)) {
-      read_valid_times(file, time, lead, call)
-    } else if (!is.null(time)) {
-      read_stamps(file, time, call)
-    },
+    times = if (!is.null(time)) read_times(file, time, period, coordinates, call),
     members = member_labels(file, variable, coordinates, others, call),
     merges = identical(others, "expver")
   ))

@@ -13,7 +13,8 @@ as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = 
   cells <- stars_cells(data, dimensions, along, call)
   others <- setdiff(names(dimensions), cells$dimensions)
   timed <- Find(function(name) {
-    inherits(along(name, center = FALSE), c("Date", "POSIXt", "PCICt")) || name == "time"
+    inherits(along(name, center = FALSE), c("Date", "POSIXt", "PCICt")) || name == "time" ||
+      inherits(dimensions[[name]]$values, "CFTime")
   }, others) %||% if (!is.null(time)) others[1]
   others <- setdiff(others, timed)
   labels <- lapply(others[dim(data)[others] > 1], function(name) as_label(along(name)))
@@ -25,7 +26,9 @@ as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = 
   dim(values) <- c(
     dim(data)[cells$dimensions], prod(dim(data)[timed]), if (!is.null(members)) length(members)
   )
-  time <- time %||% if (!is.null(timed)) along(timed, center = FALSE)
+  time <- time %||% if (!is.null(timed)) {
+    stars_times(along(timed, center = FALSE), dimensions[[timed]]$values, call)
+  }
   arguments <- list(
     values,
     x = cells$x, y = cells$y, members = members, name = name %||% value,
@@ -35,6 +38,17 @@ as_field.stars <- function(data, value = NULL, time = NULL, units = NULL, crs = 
   )
   arguments$calendar <- arguments[["calendar"]] %||% stars_calendar(time)
   do.call("as_field", arguments)
+}
+
+# stars gives the steps of a calendar that R lacks as offsets, and keeps their origin in `axis`.
+stars_times <- function(steps, axis, call) {
+  if (inherits(axis, "CFTime")) {
+    calendar <- calendar_name(CFtime::calendar(axis), call)
+    instants <- decode_instants(CFtime::offsets(axis), CFtime::definition(axis), calendar, call)
+    return(structure(format_instants(instants, calendar), calendar = calendar))
+  }
+  if (is.numeric(steps) && !(is_years(steps) && min(steps) > 1000)) abort_undated(steps, call)
+  steps
 }
 
 stars_calendar <- function(time) {

@@ -35,6 +35,8 @@ udunits_text <- function(units) {
   text <- gsub("(?<=[a-z0-9])[.*]+(?=[ /)]|$)", "", text, perl = TRUE)
   text <- sub("^(degrees?|deg|\u00b0) ?(?=[kcf])", "", trimws(text), perl = TRUE)
   text <- gsub(" *([*^/]) *", "\\1", text)
+  # All that follows the stroke of "kg/m2s" divides.
+  text <- sub("^kg/m(\\^|[*]{2})?2[ .*]?(s|sec|h|hr|d|day)$", "kg/m2/\\2", text)
   counted <- "(^|[ /(]|(?<![*])[*])([0-9][0-9.]*(?:e-?[0-9]+)?)[ *-]*([a-z]+)"
   sub("^common ", "common_", gsub(counted, "\\1(\\2 \\3)", text, perl = TRUE))
 }

@@ -207,6 +207,27 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_grib_index
+Rcpp::List cpp_grib_index(const std::string& path, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_grib_index(SEXP pathSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_grib_index(path, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_parse_json
+Rcpp::List cpp_parse_json(const std::string& text);
+RcppExport SEXP _finerain_cpp_parse_json(SEXP textSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type text(textSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_parse_json(text));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_nearest_points
 Rcpp::List cpp_nearest_points(const Rcpp::NumericMatrix& points, const Rcpp::NumericMatrix& targets, int count, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_nearest_points(SEXP pointsSEXP, SEXP targetsSEXP, SEXP countSEXP, SEXP contextSEXP) {
@@ -1015,6 +1036,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_predict_network", (DL_FUNC) &_finerain_cpp_predict_network, 5},
     {"_finerain_cpp_skill_by_percentile", (DL_FUNC) &_finerain_cpp_skill_by_percentile, 8},
     {"_finerain_cpp_find_storms", (DL_FUNC) &_finerain_cpp_find_storms, 4},
+    {"_finerain_cpp_grib_index", (DL_FUNC) &_finerain_cpp_grib_index, 2},
+    {"_finerain_cpp_parse_json", (DL_FUNC) &_finerain_cpp_parse_json, 1},
     {"_finerain_cpp_nearest_points", (DL_FUNC) &_finerain_cpp_nearest_points, 4},
     {"_finerain_cpp_locate_in_grid", (DL_FUNC) &_finerain_cpp_locate_in_grid, 4},
     {"_finerain_cpp_nc_open", (DL_FUNC) &_finerain_cpp_nc_open, 1},

@@ -45,6 +45,7 @@ fr::FilePart as_part(const Rcpp::List& part) {
   read("variable", result.variable);
   read("roles", result.roles);
   read("shape", result.shape);
+  if (part.containsElementNamed("chunks")) read("chunks", result.chunks);
   result.columns = view_integers(read["columns"]);
   result.rows = view_integers(read["rows"]);
   const Record packing(read["packing"]);
@@ -55,6 +56,17 @@ fr::FilePart as_part(const Rcpp::List& part) {
   packing("highest", result.packing.highest);
   packing("unsigned", result.packing.is_unsigned);
   return result;
+}
+
+// GDAL is reached through R's packages, so that ours builds without it.
+fr::Decoder gdal_decoder(const Rcpp::List& parts) {
+  const Rcpp::Function open = Rcpp::Environment::namespace_env("finerain")["gdal_decoder"];
+  const Rcpp::Function decode = open(parts);
+  return [decode](std::size_t part, const fr::Indices& start, const fr::Indices& count) {
+    const auto numbers = [](const fr::Indices& x) { return fr::Slab(x.begin(), x.end()); };
+    return Rcpp::as<fr::Slab>(
+        decode(static_cast<double>(part + 1), numbers(start), numbers(count)));
+  };
 }
 
 fr::StreamPtr as_source(fr::Session& session, const Rcpp::List& source) {
@@ -72,8 +84,10 @@ fr::StreamPtr as_source(fr::Session& session, const Rcpp::List& source) {
     return fr::memory_stream(values, shape);
   }
   fr::FileSet files{
-      {}, view_integers(source["part_of_step"]), view_integers(source["step_in_part"])};
-  for (const Rcpp::List part : Rcpp::List(source["parts"])) files.parts.push_back(as_part(part));
+      {}, view_integers(source["part_of_step"]), view_integers(source["step_in_part"]), {}};
+  const Rcpp::List parts = source["parts"];
+  for (const Rcpp::List part : parts) files.parts.push_back(as_part(part));
+  if (!files.parts.at(0).chunks.empty()) files.decoder = gdal_decoder(parts);
   return fr::file_stream(session, std::move(files), shape);
 }
 

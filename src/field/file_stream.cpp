@@ -19,6 +19,8 @@ constexpr std::size_t kY = 1;
 constexpr std::size_t kTime = 2;
 // A prime, as HDF5 asks, and well above the chunks in a tile.
 constexpr std::size_t kCacheSlots = 100003;
+// A decoder holds a value as a double, and copies it a few times on the way.
+constexpr std::size_t kDecodedBytes = 32;
 
 std::size_t divide_up(std::size_t n, std::size_t unit) { return (n + unit - 1) / unit; }
 
@@ -127,6 +129,10 @@ auto with_stored_type(const NcVariable& variable, bool is_unsigned, Use use) {
   throw Error("The variable \"" + variable.name + "\" does not hold numbers.");
 }
 
+Error changed_file(const FilePart& part) {
+  return Error("'" + part.path + "' has changed since it was read. Call read_field() again.");
+}
+
 class FileStream : public Stream {
  public:
   FileStream(const Session& session, FileSet files, Shape shape)
@@ -201,6 +207,15 @@ class FileStream : public Stream {
         member /= part.shape[d];
       }
     }
+    if (files_.decoder) {
+      const auto index = static_cast<std::size_t>(&part - files_.parts.data());
+      const auto decoded =
+          std::make_shared<const Slab>(files_.decoder(index, start, cursor.box->count));
+      if (decoded->size() != cursor.box->size) throw changed_file(part);
+      return [decoded, box = cursor.box, steps, &part](double* out) {
+        unpack(decoded->data(), *box, steps, part.packing, out);
+      };
+    }
     return with_stored_type(variable_, part.packing.is_unsigned, [&](auto zero) -> PendingRun {
       using Stored = decltype(zero);
       // Left uninitialised: the reading thread is the bottleneck.
@@ -215,13 +230,15 @@ class FileStream : public Stream {
 
   void select(const FilePart& part) const {
     if (selected_ == &part) return;
+    if (files_.decoder) {
+      variable_.chunks = part.chunks;
+      return;
+    }
     selected_ = nullptr;
     file_.reset();
     file_ = std::make_unique<NcFile>(part.path);
     variable_ = file_->variable(part.variable);
-    if (variable_.shape != part.shape) {
-      throw Error("'" + part.path + "' has changed since it was read. Call read_field() again.");
-    }
+    if (variable_.shape != part.shape) throw changed_file(part);
     if (!variable_.chunks.empty()) {
       const std::size_t held = std::min(cached_chunks(), chunks_in_map(part));
       file_->check(nc_set_var_chunk_cache(variable_.group, variable_.id, held * chunk_bytes(),
@@ -231,7 +248,8 @@ class FileStream : public Stream {
   }
 
   [[nodiscard]] std::size_t chunk_bytes() const {
-    std::size_t bytes = with_stored_type(variable_, false, [](auto zero) { return sizeof zero; });
+    const auto size = [](auto zero) { return sizeof zero; };
+    std::size_t bytes = files_.decoder ? kDecodedBytes : with_stored_type(variable_, false, size);
     for (const std::size_t length : variable_.chunks) bytes *= length;
     return std::max<std::size_t>(bytes, 1);
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <string>
 #include <vector>
@@ -32,13 +33,19 @@ struct FilePart {
   View<int> columns;
   View<int> rows;
   Packing packing;
+  Indices chunks;  // Only for a file that a Decoder reads.
 };
+
+// The numbers of a hyperslab of a part, the last dimension fastest. It runs on the calling thread.
+using Decoder = std::function<std::vector<double>(std::size_t part, const Indices& start,
+                                                  const Indices& count)>;
 
 // Step i of the stream is step step_in_part[i] of parts[part_of_step[i]].
 struct FileSet {
   std::vector<FilePart> parts;
   View<int> part_of_step;
   View<int> step_in_part;
+  Decoder decoder;  // Empty for NetCDF.
 };
 
 // Keeps one file open at a time.

@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <array>
 #include <cerrno>
+#include <cmath>
 #include <fstream>
+#include <limits>
 #include <optional>
 
 #include "base/error.h"
@@ -120,7 +122,15 @@ NcAttributes NcFile::attributes(int group, int variable) const {
     } else {
       std::vector<double> numbers(length);
       check(nc_get_att_double(group, variable, name, numbers.data()));
-      found.emplace_back(name, std::move(numbers));
+      // Integers stay so where R's can hold them: the type of a valid range gives its meaning.
+      const auto fits = [](double x) { return std::abs(x) <= std::numeric_limits<int>::max(); };
+      const bool is_range = std::string(name).rfind("valid_", 0) == 0;
+      if (is_range && type != NC_FLOAT && type != NC_DOUBLE &&
+          std::all_of(numbers.begin(), numbers.end(), fits)) {
+        found.emplace_back(name, std::vector<int>(numbers.begin(), numbers.end()));
+      } else {
+        found.emplace_back(name, std::move(numbers));
+      }
     }
   }
   return found;

@@ -192,7 +192,9 @@ double amount_since(double before, double now, const RunningTotal& total) {
   const double rise = now - before;
   if (!(rise < 0)) return rise;
   if (-rise <= total.tolerance + kSinglePrecision * std::abs(before)) return 0;
-  return total.bucket > 0 ? rise + total.bucket * std::ceil(-rise / total.bucket) : now;
+  if (total.bucket > 0) return rise + total.bucket * std::ceil(-rise / total.bucket);
+  // A total that keeps most of its value was corrected, or has evaporated.
+  return now < before / 2 ? std::max(now, 0.0) : 0;
 }
 
 }  // namespace

@@ -24,11 +24,11 @@ enum class Baseline : std::uint8_t { kUnknown, kPreviousStep, kZero };
 
 struct RunningTotal {
   std::vector<Baseline> baselines;  // One for each step.
-  double tolerance = 0;  // A fall no larger than this is rounding; a larger one is a restart.
-  double bucket = 0;     // If positive, a fall means that buckets of this size were emptied.
+  double tolerance = 0;             // A fall no larger than this is rounding.
+  double bucket = 0;  // If positive, a fall means that buckets of this size were emptied.
 };
 
-// The amount in each step.
+// The amount in each step. A fall to under half is a restart from zero, and any other is no rain.
 StreamPtr difference(StreamPtr source, RunningTotal running);
 
 // A sparse matrix: row i has the entries from starts[i] up to starts[i + 1].

@@ -8,6 +8,12 @@ random_rain <- function(...) {
   array(ceiling(stats::rexp(count, 0.05)) / 4 * (stats::runif(count) < 0.5), c(...))
 }
 
+# Totals of the hours that end at 01:00, 02:00, ... since each midnight, as ERA5-Land has them.
+daily_running <- function(rain) {
+  day <- (seq_len(dim(rain)[3]) - 1) %/% 24
+  aperm(apply(rain, 1:2, function(series) ave(series, day, FUN = cumsum)), c(2, 3, 1))
+}
+
 field_vector <- function(f) as.vector(as.array(f))
 
 field_years <- function(f) as.integer(substr(field_times(f), 1, 4))

@@ -25,6 +25,7 @@ test_that("winters that lack a month at either end of the record are dropped", {
 })
 
 test_that("only CDO's latest operator over time says that values are maxima", {
+  cdo_took_maxima <- function(history) identical(history_method(history), "maximum")
   expect_true(cdo_took_maxima("cdo sellonlatbox,1,2,3,4 b c\ncdo -yearmax -daysum a b"))
   expect_false(cdo_took_maxima("cdo yearmean b c\ncdo monmax a b"))
   expect_false(cdo_took_maxima("cdo copy pr_yearmax yearmax.nc"))
@@ -47,8 +48,7 @@ test_that("daily sums may begin or end with a single hour", {
 test_that("daily means of ERA5's hours are not taken for daily totals", {
   time <- nc_time(0:239, "hours since 2001-01-01")
   path <- run_cdo("daymean", local_rain_file(as_series(rep(0.001, 240)), time, "m", name = "tp"))
-  expect_error(convert_units(read_field(path), "mm"), "m/hour", class = "finerain_error")
-  expect_equal(field_vector(convert_units(read_field(path, units = "m/hour"), "mm")), rep(24, 10))
+  expect_equal(field_vector(convert_units(read_field(path), "mm")), rep(24, 10))
 })
 
 test_that("running sums are refused, since their steps overlap", {

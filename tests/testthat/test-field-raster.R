@@ -62,7 +62,6 @@ test_that("a GeoTIFF in another projection serves as terrain, through terra or s
       tolerance = 1e-4
     )
   }
-  expect_error(read_field(path), "is a GeoTIFF")
   writeBin(readBin(path, "raw", 300), path)
   expect_error(coerce_field(path), "cannot be read as GeoTIFF", class = "finerain_error_file")
 })
@@ -83,4 +82,31 @@ test_that("members come back from terra, and its extents serve as boxes", {
     expect_equal(as.array(as_field(raster[[c(1, 4, 2, 5, 3, 6)]])), as.array(f))
   }
   expect_identical(subset(f, bbox = terra::ext(8, 9, 45, 46)), subset(f, bbox = c(8, 45, 9, 46)))
+})
+
+test_that("terra and stars give the dates of a 360-day file, and bare numbers are no years", {
+  skip_if_not_installed("terra")
+  skip_if_not_installed("stars")
+  f <- read_field(local_rain_file(array(1, c(3, 2, 70)), nc_time(0:69, calendar = "360_day")))
+  path <- local_written(f)
+  raster <- terra::rast(path)
+  expect_identical(field_times(as_field(raster[[59:62]])), field_times(f)[59:62])
+  months <- as_terra(utm())
+  terra::time(months, tstep = "months") <- as.Date(c("2001-01-01", "2001-02-01"))
+  expect_error(as_field(months), "not dates", class = "finerain_error_time")
+  counted <- stars::st_set_dimensions(as_stars(utm()), "time", values = 0:1)
+  expect_error(as_field(counted), "not dates", class = "finerain_error_time")
+  skip_if_not_installed("CFtime")
+  skip_if_not_installed("stars", "0.7")
+  expect_identical(field_times(as_field(stars::read_mdim(path))), field_times(f))
+})
+
+test_that("a curvilinear stars grid in metres is placed by its projection", {
+  skip_if_not_installed("stars")
+  x <- 5e5 + 1000 * row(values[, , 1]) - 300 * col(values[, , 1])
+  y <- 5.2e6 + 300 * row(x) + 1000 * col(x)
+  cube <- stars::st_as_stars(list(z = array(1:12, c(x = 4, y = 3))))
+  cube <- stars::st_as_stars(cube, curvilinear = list(x = x, y = y), crs = sf::st_crs(32632))
+  truth <- sf::sf_project("EPSG:32632", "OGC:CRS84", cbind(c(x), c(y)))
+  expect_equal(as.matrix(field_coords(as_field(cube))), truth, ignore_attr = TRUE)
 })

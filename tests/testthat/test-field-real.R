@@ -4,7 +4,7 @@ test_that("every sample file decodes to its recorded values", {
   expected <- utils::read.csv(real_file("netcdf", "expected.csv"))
   expect_gt(nrow(expected), 0)
   for (row in split(expected, expected$file)) {
-    f <- read_field(real_file("netcdf", row$file), row$variable)
+    f <- read_field(real_file("netcdf", row$file), row$variable, accumulated = FALSE)
     values <- as.array(f)
     times <- field_times(f)
     found <- list(
@@ -44,19 +44,35 @@ test_that("the 85 maxima of the GFDL cell have their known distribution", {
   expect_lt(max(abs(fit$estimate - c(57.86, 14.92, 0.003))), 0.01)
 })
 
-test_that("the sample files that are not rain per step say so", {
+test_that("the sample files that are not rain per step say so, or are differenced", {
   for (name in c("era5_oldcds_monthly_packed", "c3s_atlas_cmip5_38members")) {
     expect_error(block_maxima(sample_field(name)), class = "finerain_error_daily_means")
   }
   totals <- c(era5land_oldcds_packed_accum = "tp", wrf_guam_accumulated_nc3 = "RAINNC_present")
   for (name in names(totals)) {
-    stored <- sample_field(name, totals[[name]])
-    expect_error(block_maxima(stored), class = "finerain_error_running_total")
-    amounts <- field_values(sample_field(name, totals[[name]], accumulated = TRUE))
-    stored <- field_values(stored)
+    amounts <- field_values(sample_field(name, totals[[name]]))
+    stored <- field_values(sample_field(name, totals[[name]], accumulated = FALSE))
     since_start <- stored[, ncol(stored)] - if (totals[[name]] == "tp") 0 else stored[, 1]
     expect_equal(rowSums(amounts[, -1]), since_start, tolerance = 0.01)
   }
+})
+
+test_that("grids as services deliver them give their recorded rain, from the path alone", {
+  expected <- utils::read.csv(real_file("services", "expected.csv"))
+  expected <- expected[grepl("[.](nc|grib|tif|zarr)$", expected$file), ]
+  expect_gt(nrow(expected), 0)
+  skip_without_grib()
+  skip_if_not_installed("sf")
+  read <- function(name) convert_units(read_field(file.path(real_file("services"), name)), "mm")
+  for (row in split(expected, expected$file)) {
+    values <- stats::na.omit(field_vector(read(row$file)))
+    found <- c(length(values), sum(values), max(values))
+    expect_lt(max(abs(found - unlist(row[c("n", "total_mm", "max_mm")]))), 0.01, label = row$file)
+  }
+  daily <- suppressMessages(coarsen(read("era5land_newcds_hourly.nc"), time = "1 day"))
+  expect_equal(max(as.array(daily)), 11.384, tolerance = 1e-4)
+  radar <- read("bom_radar_040000.nc")
+  expect_identical(format_instants(radar$time$start, "standard"), "2020-10-31T03:50:00")
 })
 
 test_that("maxima of real series equal CDO's", {

@@ -90,7 +90,7 @@ test_that("a lazy field says when its file has changed or gone, and a loaded one
 test_that("what is not a local NetCDF file is refused by name", {
   expect_error(read_field("absent {file}.nc"), "absent {file}.nc", fixed = TRUE)
   expect_error(read_field(file.path(tempdir(), "none*.nc")), "No file matches")
-  expect_error(read_field(tempdir()), "is a folder")
+  expect_error(read_field(withr::local_tempdir()), "holds no NetCDF")
   expect_error(check_local("https://example.invalid/pr.nc", "path", NULL), "not the URL")
   expect_error(read_field(NA), class = "finerain_error")
   text <- withr::local_tempfile(lines = rep("<html>Not found</html>", 50))

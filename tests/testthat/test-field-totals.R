@@ -1,9 +1,3 @@
-# Totals of the hours that end at 01:00, 02:00, ... since each midnight, as ERA5-Land has them.
-daily_running <- function(rain) {
-  day <- (seq_len(dim(rain)[3]) - 1) %/% 24
-  aperm(apply(rain, 1:2, function(series) ave(series, day, FUN = cumsum)), c(2, 3, 1))
-}
-
 hourly_axis <- function(index) nc_time(index, "hours since 2001-01-01")
 
 test_that("running totals are read as stored, refused as rain, and differenced on request", {
@@ -12,15 +6,84 @@ test_that("running totals are read as stored, refused as rain, and differenced o
   # More than all of the day before, so that the total does not fall at this reset.
   rain[1, 1, 25] <- 500
   totals <- daily_running(rain)
-  for (name in c("tp", "pr")) {
-    path <- local_rain_file(totals / 1000, hourly_axis(1:96), "m", name = name)
-    stored <- read_field(path)
-    expect_equal(as.array(stored), totals / 1000)
-    expect_output(print(stored), "running totals")
-    expect_error(block_maxima(stored), "accumulated = TRUE", class = "finerain_error_running_total")
-    expect_error(coarsen(load_field(stored), time = 24), class = "finerain_error_running_total")
-    expect_equal(as.array(convert_units(read_field(path, accumulated = TRUE), "mm")), rain)
-    expect_equal(as.array(convert_units(read_field(path, accumulated = FALSE), "mm")), totals)
+  path <- local_rain_file(totals / 1000, hourly_axis(1:96), "m")
+  stored <- read_field(path)
+  expect_equal(as.array(stored), totals / 1000)
+  expect_output(print(stored), "running totals")
+  expect_error(block_maxima(stored), "accumulated = TRUE", class = "finerain_error_running_total")
+  expect_error(coarsen(load_field(stored), time = 24), class = "finerain_error_running_total")
+  expect_equal(as.array(convert_units(read_field(path, accumulated = TRUE), "mm")), rain)
+  expect_equal(as.array(convert_units(read_field(path, accumulated = FALSE), "mm")), totals)
+})
+
+# The millimetres that are read from a file like those of the Climate Data Store.
+read_ecmwf <- function(mm, spacing, hours = seq_len(dim(mm)[3])) {
+  field_vector(convert_units(units = "mm", read_field(local_netcdf(
+    lon = nc_lon(spacing * seq_len(nrow(mm))), lat = nc_lat(spacing * seq_len(ncol(mm))),
+    time = hourly_axis(hours),
+    tp = nc_variable(mm / 1000, c("lon", "lat", "time"), units = "m", GRIB_stepType = "accum")
+  ))))
+}
+
+test_that("ERA5-Land is differenced unasked, whatever its rounding, cells or length", {
+  withr::local_seed(5)
+  rain <- random_rain(3, 2, 96)
+  totals <- daily_running(rain) + stats::runif(length(rain), 0, 4e-5)
+  for (spacing in c(0.1, 0.25)) expect_lt(max(abs(read_ecmwf(totals, spacing) - rain)), 1e-4)
+  expect_equal(read_ecmwf(totals[, , 1:3], 0.1), c(rain[, , 1:3]), tolerance = 1e-4)
+  desert <- replace(array(0, c(2, 1, 2400)), 2001, 7)
+  expect_equal(read_ecmwf(daily_running(desert), 0.1), c(desert))
+  # A forecast's total runs on past midnight.
+  run <- aperm(apply(rain, 1:2, cumsum), c(2, 3, 1))
+  expect_error(read_ecmwf(run, 0.1), class = "finerain_error_running_total")
+})
+
+test_that("ERA5's own hours are never differenced", {
+  withr::local_seed(6)
+  # `hours` are the length of the file, and then those that are wet.
+  storm <- function(hours, mm) {
+    array(rep(replace(numeric(hours[1]), hours[-1], mm), each = 2), c(2, 1, hours[1]))
+  }
+  for (mm in list(storm(c(3, 1:3), 1:3), storm(c(12, 3:12), 1:10), storm(c(48, 22:24), 1:3))) {
+    expect_equal(read_ecmwf(mm, 0.25), c(mm))
+  }
+  for (mm in list(random_rain(3, 2, 4), random_rain(2, 1, 96), storm(c(2400, 1501:1503), 1:3))) {
+    for (spacing in c(0.1, 0.25)) expect_equal(read_ecmwf(mm, spacing), c(mm))
+  }
+})
+
+test_that("a small fall is no restart", {
+  path <- local_rain_file(as_series(c(0, 54, 50, 51, 2, 1.99)), hourly_axis(1:6))
+  expect_equal(field_vector(read_field(path, accumulated = TRUE))[-1], c(54, 0, 1, 2, 0))
+})
+
+test_that("totals of 3 and 6 hours in turn are differenced by their bounds, or else refused", {
+  withr::local_seed(7)
+  rain <- stats::rexp(40)
+  totals <- as_series(c(apply(matrix(rain, 2), 2, cumsum)))
+  ends <- 3 * 1:40
+  bounded <- local_rain_file(
+    totals, nc_time(ends, "hours since 2001-01-01", bounds = "b"),
+    extra = list(b = nc_variable(rbind((ends - 1) %/% 6 * 6, ends), c("nv", "time")))
+  )
+  expect_equal(field_vector(read_field(bounded)), rain)
+  bare <- local_rain_file(totals, hourly_axis(ends))
+  expect_error(coarsen(read_field(bare), time = 8), class = "finerain_error_running_total")
+  expect_equal(field_vector(read_field(bare, accumulated = TRUE)), rain)
+})
+
+test_that("one gauge's rounded totals are told from its rain", {
+  withr::local_seed(8)
+  is_total <- function(mm) {
+    f <- as_field(mm, time = hours("2001-01-01 01:00", length(mm)), stamp = "end")
+    holds_running_totals(f, list(variable = "rain", type = "double"), NULL)
+  }
+  for (i in 1:10) {
+    # Showers that build up and die away.
+    rain <- round(pmax(c(stats::arima.sim(list(ar = 0.8), 480)) - 1.5, 0), 1)
+    expect_false(is_total(rain))
+    expect_true(is_total(cumsum(rain)))
+    expect_true(is_total(c(daily_running(as_series(rain)))))
   }
 })
 
@@ -56,10 +119,10 @@ test_that("WRF's totals are known by name, and a restart or an emptied bucket lo
     )
   }
   restarted <- wrf(c(50, 53, 60, 2, 2))
-  expect_error(convert_units(read_field(restarted), "mm/h"), class = "finerain_error_running_total")
-  expect_equal(field_vector(read_field(restarted, accumulated = TRUE)), c(NA, 3, 7, 2, 0))
+  expect_equal(field_vector(read_field(restarted)), c(NA, 3, 7, 2, 0))
+  expect_equal(field_vector(read_field(wrf(c(5, 0, 3, 1, 0)))), c(5, 0, 3, 1, 0))
   bucket <- wrf(c(90, 93, 99, 4, 4), BUCKET_MM = 100)
-  expect_equal(field_vector(read_field(bucket, accumulated = TRUE)), c(NA, 3, 6, 5, 0))
+  expect_equal(field_vector(read_field(bucket)), c(NA, 3, 6, 5, 0))
 })
 
 test_that("hours sum to days that start when asked, and incomplete days are dropped", {
