@@ -101,6 +101,10 @@ cpp_netcdf_version <- function() {
     .Call(`_finerain_cpp_netcdf_version`)
 }
 
+cpp_place_records <- function(value, cell, step, member, shape, repeats) {
+    .Call(`_finerain_cpp_place_records`, value, cell, step, member, shape, repeats)
+}
+
 cpp_score_fields <- function(pairs, threshold, windows, seed, kept, context) {
     .Call(`_finerain_cpp_score_fields`, pairs, threshold, windows, seed, kept, context)
 }

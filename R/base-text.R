@@ -28,3 +28,11 @@ print.finerain_summary <- function(x, digits = 4, ...) {
   }
   invisible(x)
 }
+
+# What the first group of `pattern` matches in each text, or NA.
+captured <- function(pattern, text) {
+  found <- regexpr(pattern, as.character(text), perl = TRUE)
+  start <- attr(found, "capture.start")[, 1]
+  text <- substring(text, start, start + attr(found, "capture.length")[, 1] - 1)
+  replace(text, which(found < 0), NA)
+}

@@ -56,3 +56,23 @@ fingerprint <- function(x) {
   }, "")
   cli::hash_sha1(paste(columns, collapse = ""))
 }
+
+# Equal for equal rows, and counted in order of appearance.
+row_keys <- function(table) as.vector(vctrs::vec_group_id(table))
+
+# The first row that has each of row_keys().
+first_rows <- function(keys) replace(integer(max(keys, 0)), rev(keys), rev(seq_along(keys)))
+
+# The last row of each distinct value, in order of appearance.
+last_rows <- function(x) length(x) + 1L - match(unique(x), rev(x))
+
+# A factor with its levels in order of appearance, once `tidy` has had each.
+coded <- function(x, tidy = identity) {
+  distinct <- unique(x)
+  labels <- tidy(distinct)
+  levels <- unique(labels[!is.na(labels)])
+  structure(match(labels, levels)[data.table::chmatch(x, distinct)], levels = levels, class = "factor")
+}
+
+# `[<-` on a data frame takes time with the square of its columns.
+map_columns <- function(table, f) `attributes<-`(lapply(table, f), attributes(table))

@@ -9,6 +9,7 @@
 #   dropped                  for maxima, how many incomplete blocks were left out
 #   screened, restored       see field-screen.R
 #   origin                   see field-likeness.R
+#   layout                   how a table of gauges was laid out, in words
 #   doubt                    why the values are not rain per step; see field-doubts.R
 
 new_field <- function(source, grid, time = NULL, units = NA_character_, name = "value",

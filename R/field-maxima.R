@@ -204,6 +204,7 @@ find_blocks <- function(time, block, months, year_start, min_coverage, call) {
 abort_no_block <- function(time, step_month, block, months, min_coverage, call) {
   present <- season_order(unique(month_of_year(step_month)))
   seasonal <- !is.null(present) && !setequal(present, months) && block != "month"
+  gaps <- time$start[-1] - time$end[-length(time$end)]
   abort_finerain(c(
     "{.arg f} has no complete {block}: none has {100 * min_coverage}% of its time steps.",
     i = if (seasonal) {
@@ -211,8 +212,8 @@ abort_no_block <- function(time, step_month, block, months, min_coverage, call) 
        {.code months = c({toString(present)})}."
     },
     i = "It runs from {describe_span(time)}. A lower {.arg min_coverage} accepts partial blocks.",
-    i = if (!seasonal && any(time$end[-length(time$end)] < time$start[-1])) {
-      "If only wet steps are listed, give {.code min_coverage = 0}."
+    i = if (any(gaps > 0 & gaps < 27 * day_seconds)) {
+      "If only wet steps are listed, give {.fn read_gauges} {.code absent = \"dry\"}."
     }
   ), "blocks", call)
 }

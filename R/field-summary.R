@@ -8,6 +8,7 @@ format.finerain_field <- function(x, ...) {
     members = if (!is.null(x$members)) {
       paste0(length(x$members), " (", toString(x$members, width = 60), ")")
     },
+    layout = x$layout,
     units = if (is.na(x$units)) "unknown" else x$units,
     maxima = if (is_maxima(x) && !is.null(x$meaning)) describe_meaning(maxima_meaning(x)),
     dropped = if (isTRUE(x$dropped > 0)) cli::pluralize("{x$dropped} incomplete block{?s}"),

@@ -1,105 +1,134 @@
 # Which columns of a gauge table hold times, stations and values.
 
-# Joins a column of clock times or hours to its dates.
-with_clock_times <- function(table) {
-  is_clock <- function(text) grepl("^[0-9]{1,2}:[0-9]{2}(:[0-9]{2})?( ?[AaPp][Mm])?$", text)
-  column <- utils::head(columns_mostly(table, is_clock), 1)
-  clocks <- unlist(table[column], use.names = FALSE)
-  table[column] <- NULL
-  table <- with_date_column(table)
-  time <- find_column(table, "time")
-  if (!is.null(time)) {
-    clocks <- clocks %||% unlist(table[find_column(table, "hour")], use.names = FALSE)
-    if (!is.null(clocks)) table[[time]] <- paste(table[[time]], clocks)
-  } else if (!is.null(clocks)) {
-    clocks <- sub("^ ", "", without_am_pm(paste("", tolower(clocks))))
-    table$hour <- sub(":.*", "", clocks)
-    table$minute <- sub("^[0-9]+:([0-9]+).*", "\\1", clocks)
+# The columns that the user names, or that show what they hold, get the names that we know.
+with_roles <- function(table, style, call) {
+  rename <- function(from, to) {
+    if (!all(from %in% names(table))) {
+      abort_finerain(c(
+        "There is no column {.val {setdiff(from, names(table))}}.",
+        i = "There are {.field {names(table)}}."
+      ), "variable", call)
+    }
+    names <- names(table)
+    is_rival <- vapply(seq_along(from), function(i) plays(names, to[i]), logical(length(names)))
+    names[rowSums(cbind(is_rival)) > 0] <- paste("other", names[rowSums(cbind(is_rival)) > 0])
+    `names<-`(table, replace(names, match(from, names(table)), to))
+  }
+  if (!is.null(style$station)) table <- rename(style$station, "id")
+  if (length(style$time) > 0) {
+    is_split <- length(style$time) > 1 && is_years(table[[style$time[1]]])
+    roles <- if (is_split) c("year", "month", "day", "hour", "minute") else c("time", "hour")
+    table <- rename(style$time, utils::head(roles, length(style$time)))
+  }
+  if (all(c("mm", "dd") %in% tolower(names(table)))) {
+    table <- rename(names(table)[match("mm", tolower(names(table)))], "month")
+  }
+  clock <- first_column(table, function(text) grepl("^[0-9]{1,2}:[0-9:]+( ?[AaPp][Mm])?$", text))
+  if (!is.null(clock) && !has_column(table, "hour")) table <- rename(clock, "hour")
+  if (!has_times(table) && sum(looks_like_date(names(table))) < 2) {
+    # Numbers count as dates only in the first column.
+    free <- !plays(names(table), c("id", "lon", "lat", "x", "y", "elevation", "hour")) &
+      (seq_along(table) == 1 | !vapply(table, is_number_column, TRUE))
+    date <- first_column(table[free], looks_like_date)
+    if (!is.null(date)) table <- rename(date, "time")
+  }
+  # If times repeat, or run along the rows, the first column of text names the stations.
+  if (!has_places(table) && (!has_times(table) || has_repeats(table[time_columns(table)]))) {
+    label <- names(table)[!vapply(table, is_number_column, TRUE) & !is_key_name(names(table))]
+    if (length(label) > 0) table <- rename(label[1], "id")
   }
   table
 }
 
-columns_mostly <- function(table, test) {
-  names(table)[vapply(table, function(text) mean(test(utils::head(text, 50))) > 0.5, TRUE)]
-}
-
-# Finds the dates in a column whose name we do not know. Numbers count only in the first column.
-with_date_column <- function(table) {
-  if (has_times(table) || sum(looks_like_date(names(table))) >= 2) {
-    return(table)
+first_column <- function(table, test) {
+  is_met <- function(column) {
+    text <- as_label(utils::head(column, 50))
+    isTRUE(mean(test(text[!text %in% c(NA, "", "NA")])) > 0.5)
   }
-  dates <- setdiff(columns_mostly(table, looks_like_date), key_columns(table))
-  date <- Find(function(name) name == names(table)[1] || !is_number_column(table[[name]]), dates)
-  names(table)[names(table) %in% date] <- "date"
-  table
+  if (length(table) > 0) Find(function(name) is_met(table[[name]]), utils::head(names(table), 50))
 }
 
-# If times repeat and no known column says where, the first column of text names the stations.
-with_station_column <- function(table) {
-  times <- time_columns(table)
-  if (!has_places(table) && anyDuplicated(row_keys(table[times])) > 0) {
-    label <- Find(function(name) !is_number_column(table[[name]]), setdiff(names(table), times))
-    names(table)[names(table) %in% label] <- "id"
-  }
-  table
-}
+has_repeats <- function(keys) max(row_keys(keys)) <= 2 / 3 * nrow(keys)
 
-time_columns <- function(table) find_columns(table, c("time", calendar_columns))
+time_columns <- function(table) find_columns(table, time_roles)
 
-has_places <- function(table) {
-  !is.null(find_column(table, "id") %||% coordinate_columns(table, FALSE))
+has_places <- function(table) has_column(table, "id") || !is.null(coordinate_columns(table, FALSE))
+
+is_summary_name <- function(names) {
+  words <- "(grand_)?totals?|sum|summe|mean|average|avg|max|maximum|min|minimum|ann|annual|mittel"
+  grepl(sprintf("^(%s)$", words), plain_names(names))
 }
 
 # The layout of a wide table is its `columns` of values, the `key` that they differ in, and their
 # `labels` for it. A long table has none.
+new_layout <- function(key, names, labels) {
+  list(key = key, columns = names[!is.na(labels)], labels = labels[!is.na(labels)])
+}
 
-# A column for each date or year; for each month beside a year; or for each day beside a month.
+# A column for each date or year; for each month or duration beside a year; or for each day beside
+# a month.
 time_layout <- function(table, call) {
   names <- names(table)
-  layout <- function(key, labels) {
-    list(key = key, columns = names[!is.na(labels)], labels = labels[!is.na(labels)])
-  }
   if (!has_times(table)) {
-    if (!any(looks_like_date(names))) {
+    dates <- sub("^X(?=[0-9]{4})", "", names, perl = TRUE)
+    if (!any(looks_like_date(dates))) {
       abort_finerain(c(
-        "No column gives the times.",
-        i = "Name one {.field date}, {.field time} or {.field year}. There are {.field {names}}."
+        "No column gives the times.", i = "Name it in {.arg time}. There are {.field {names}}."
       ), "time", call)
     }
-    return(layout("date", ifelse(looks_like_date(names), names, NA)))
+    return(new_layout("time", names, ifelse(looks_like_date(dates), dates, NA)))
   }
-  keys <- plain_names(time_columns(table))
-  months <- month_of_year(match(tolower(names), tolower(c(month.abb, month.name))) - 1L)
+  keys <- time_roles[vapply(time_roles, has_column, TRUE, table = table)]
   days <- match(sub("^(x|d|day_?)?0?", "", plain_names(names)), 1:31)
-  if (identical(keys, "year") && sum(!is.na(months)) >= 3) {
-    layout("month", months)
-  } else if (identical(keys, c("year", "month")) && setequal(days, c(NA, 1:31))) {
-    layout("day", days)
+  if (identical(keys, c("year", "month")) && setequal(days, c(NA, 1:31))) {
+    return(new_layout("day", names, days))
   }
-}
-
-station_layout <- function(table, stations) {
-  if (has_places(table)) {
+  if (!identical(keys, "year")) {
     return(NULL)
   }
-  columns <- setdiff(names(table)[vapply(table, is_number_column, TRUE)], time_columns(table))
-  named <- !is.null(stations) && !all(is.na(station_rows(columns, stations)))
-  # One station's rain beside its other variables is a long table.
-  rain <- sum(is_value_name(names(table)))
-  one_station <- rain == 1 || (rain > 1 && !all(is_value_name(columns))) ||
-    (length(columns) == 1 && !is.null(stations))
-  if (length(columns) > 0 && (named || !one_station)) {
-    list(key = "id", columns = columns, labels = columns)
+  months <- month_number(names)
+  if (sum(!is.na(months)) >= 3) {
+    unknown <- setdiff(number_columns(table), names[!is.na(months) | is_summary_name(names)])
+    if (length(unknown) > 0 && !all(1:12 %in% months)) {
+      abort_finerain(c(
+        "The columns are months, but {.val {unknown}} {?is/are} not known as one.",
+        i = "Name them {.val Jan} to {.val Dec}."
+      ), "time", call)
+    }
+    return(new_layout("month", names, months))
   }
+  durations <- captured("(?i)^\\D*([0-9.]+[ _-]?(min(ute)?s?|h|hrs?|hours?|d|days?))(\\b|_)", names)
+  if (sum(!is.na(durations)) >= 2) new_layout("duration", names, durations)
 }
 
-# Stacks the columns of a wide table as `pr`.
-lengthen <- function(table, wide) {
-  long <- lapply(table[setdiff(key_columns(table), wide$columns)], rep, length(wide$columns))
-  long[[wide$key]] <- rep(wide$labels, each = nrow(table))
-  long$pr <- unlist(table[wide$columns], use.names = FALSE)
-  # Every month has a column for the 31st.
-  kept <- wide$key != "day" | !is.na(long$pr)
-  line <- rep(attr(table, "line"), length(wide$columns))
-  structure(list2DF(lapply(long, `[`, kept)), line = line[kept])
+number_columns <- function(table) {
+  setdiff(names(table)[vapply(table, is_number_column, TRUE)], key_columns(table))
+}
+
+# A column for each station. One station's rain beside its other weather is a long table.
+station_layout <- function(table, stations) {
+  columns <- setdiff(
+    names(table)[vapply(table, is_number_column, TRUE)],
+    find_columns(table, c(time_roles, "duration"))
+  )
+  weather <- paste0(
+    "^(t|t2m|t_?(as)?(max|min|avg|mean|[xngm])?|rh|hum|p|ws|wd|pet|q.?|qc|n_.*|count|days?)(_|$)|",
+    "temp|humid|wind|pressure|snow|evap|radiation|sunshine|flag|quality|batt|volt"
+  )
+  is_rain <- is_value_name(columns)
+  is_weather <- grepl(weather, plain_names(columns)) |
+    grepl("[[(].*[^A-Z][])]$", columns) & is.na(name_units(columns))
+  one_station <- any(is_rain) && (any(is_weather & !is_rain) || length(columns) == 1) ||
+    length(columns) == 1 && !is.null(stations)
+  is_named <- !is.null(stations) && !all(is.na(station_rows(columns, stations)))
+  if (has_places(table) || length(columns) == 0 || one_station && !is_named) {
+    return(NULL)
+  }
+  if (any(is_rain) && !all(is_rain) && !is_named) {
+    inform_finerain(c(
+      "Each of {.val {columns}} is taken as a gauge.", i = "If one holds the rain, name it in {.arg value}."
+    ), "layout")
+  }
+  totals <- length(columns) > 2 & tolower(columns) %in% c("total", "sum", "mean", "average")
+  new_layout("id", columns, replace(columns, totals, NA))
 }

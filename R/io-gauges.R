@@ -1,32 +1,51 @@
-#' Read rain gauges from a table
+#' Read rain gauges from tables
 #'
-#' The table may be long, with a row for each station and time; or wide, with a column for each
-#' station, or for each date, year, month or day of the month.
+#' Reads a weather service's files as they are delivered, or your own table. That may be long, with
+#' a row for each station and time; or wide, with a column for each station, or for each date, year,
+#' month, day of the month or duration. Print the result to see what was understood.
 #'
 #' Columns are found by name, in any case: `id`, `station` or `name`; `date`, `time`, or `year`,
-#' `month`, `day` and `hour`; `lon` and `lat`, or `x` and `y`; and `elevation`. A name may end in
-#' its unit, as in `x_km`, `elev_ft` or `rain (in)`.
+#' `month`, `day` or `doy`, and `hour`; `lon` and `lat`, or `x` and `y`; `elevation`; `unit`; and
+#' `duration`. A name may end in its unit, as in `x_km`, `elev_ft`, `duration_min` or `rain (in)`.
 #'
-#' The delimiter, the encoding, the decimal mark and the order of day and month are found from the
-#' file. Titles, notes and empty rows are skipped. Where the file could be read in two ways, the
-#' error names the value in doubt and the argument that settles it.
+#' Titles, notes and empty rows are skipped. Every row and column that holds numbers is used, or
+#' named in a message, or the cause of an error. Where a file could be read in two ways, the error
+#' names the value in doubt and the argument that settles it.
 #'
-#' @param path A string: the CSV file of values. Or a data frame in any of those layouts.
-#' @param stations A data frame or the path of a CSV file, with a row for each station: its `id` or
-#'   `name`, its coordinates, and optionally its elevation. `NULL` if `path` has these columns, or
-#'   if positions are not needed.
-#' @param value A string: the column that holds the values of a long table.
-#'   `NULL` will do when only one could be meant.
-#' @param units A string. The default is the unit that ends the column's name, stands under it or is
-#'   given in a legend above the table; or else `"mm"`. A unit of temperature allows negative
-#'   values.
-#' @param decimal `"."` or `","`, or `NULL` to find it.
+#' @section Services:
+#' The files of GHCN-Daily, GSOD, ECA&D, DWD, Météo-France, KNMI, MeteoSwiss, MIDAS, the Bureau of
+#' Meteorology, Environment Canada, GSDR and HadUKP are known by their headers, and so are their
+#' station lists. Their rain is given in mm, over the hours that the service's day or stamp covers.
+#' Values that the service doubts, and totals of several steps, are left out.
+#'
+#' @param path A character vector of files, patterns, folders or zip archives; or a data frame. A
+#'   file is text, perhaps compressed, or an Excel workbook. Several files are one network, and
+#'   one that names no gauge gives it its own name.
+#' @param stations A data frame or the path of a table, with a row for each station: its `id` or
+#'   `name`, its coordinates, and optionally its elevation. `NULL` if `path` holds them, or if
+#'   positions are not needed.
+#' @param value,station Strings: the columns of a long table that hold the values and name the
+#'   gauges. `NULL` will do when only one could be meant.
+#' @param time A character vector: the column of times; those of the date and the time of day; or
+#'   those of the year, month, day and hour. `NULL` to find them.
+#' @param units A string. The default is the unit that ends the column's name, stands under it or in
+#'   a column `unit`, or is given above the table; or else `"mm"`. Tenths become whole millimetres.
+#'   A unit of temperature allows negative values.
+#' @param decimal `"."` or `","`, or `NULL` to take a comma in a number as its decimal mark.
 #' @param date_order `"dmy"` or `"mdy"`, for dates that end in their year; or `NULL` to find it.
-#' @param na A vector of further codes for missing values. Empty cells, words such as `NA`, and
-#'   codes such as -99, -999.9, -9999 and 9999 are always missing. A trace, `T`, is zero. Any other
-#'   negative rain is an error.
+#' @param na A vector of further codes or flags for missing values. Empty cells, words such as `NA`,
+#'   and codes such as -99, -999.9, -9999 and 9999 are always missing. A trace, `T`, is zero. Any
+#'   other negative rain is an error.
+#' @param encoding A string: the encoding of the files, as [iconv()] names it.
+#' @param absent `"missing"` or `"dry"`: what a step without a row is. Give `"dry"` for a log of
+#'   tips or of wet steps; rows in one step are then added.
+#' @param step For such a log, a string such as `"5 minutes"`. `NULL` takes the longest that fits.
+#' @param accumulated `TRUE` for running totals, which are differenced; `FALSE` for values that are
+#'   per step; or `NULL` to have running totals recognised and refused.
+#' @param sheet A string or a number: the sheet of a workbook. `NULL` for the first.
 #' @inheritParams as_field
 #' @return A field of points in memory, in the order of `stations` and named by their identifiers.
+#'   A table of several durations gives a list of maxima, as [block_maxima()] does.
 #' @examples
 #' path <- tempfile(fileext = ".csv")
 #' writeLines(c("Date;Valley;Pass", "30.06.2001;0,4;12,1", "01.07.2001;-9999;3,5"), path)
@@ -36,209 +55,123 @@
 #' @export
 read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs = NULL,
                         duration = NULL, months = NULL, window = NULL, decimal = NULL,
-                        date_order = NULL, na = NULL, calendar = "standard", stamp = NULL) {
+                        date_order = NULL, na = NULL, calendar = "standard", stamp = NULL,
+                        station = NULL, time = NULL, encoding = "UTF-8", absent = "missing",
+                        step = NULL, accumulated = NULL, sheet = NULL) {
   call <- rlang::current_env()
-  if (!is.null(value)) check_string(value)
-  if (!is.null(decimal)) check_choice(decimal, c(".", ","))
-  if (!is.null(date_order)) check_choice(date_order, c("dmy", "mdy"))
   if (!is.null(na) && !is.atomic(na)) abort_argument(na, "text or numbers", "na", call)
-  if (!is.null(crs)) crs <- as_crs(crs)
+  if (!is.null(time) && !(is.character(time) && length(time) %in% 1:5)) {
+    abort_argument(time, "the names of one to five columns", "time", call)
+  }
   style <- list(
-    decimal = decimal, date_order = date_order, na = na,
-    is_signed = !is.null(units) && is_temperature_unit(check_string(units)),
-    calendar = calendar_name(check_string(calendar), call)
+    value = if (!is.null(value)) check_string(value), time = time, na = na, sheet = sheet,
+    station = if (!is.null(station)) check_string(station), encoding = check_string(encoding),
+    units = if (!is.null(units)) with_scale(check_string(units)),
+    decimal = if (!is.null(decimal)) check_choice(decimal, c(".", ",")),
+    date_order = if (!is.null(date_order)) check_choice(date_order, c("dmy", "mdy")),
+    is_signed = !is.null(units) && is_temperature_unit(units), stamp = stamp,
+    calendar = calendar_name(check_string(calendar), call),
+    is_log = check_choice(absent, c("missing", "dry")) == "dry",
+    step = if (!is.null(step)) parse_duration(step),
+    accumulated = if (!is.null(accumulated)) check_flag(accumulated)
   )
-  if (!is.data.frame(path)) path <- find_one_file(path, "path", call)
-  stations <- if (!is.null(stations)) read_stations(stations, "stations", style, call)
-  read <- function(text) {
-    records <- gauge_records(text, value, stations, style, call)
-    table <- records$table
-    places <- if (is.null(stations)) {
-      table_places(table[names(table) != records$value], crs, call)
-    } else {
-      join_stations(table[[find_column(table, "id")]], stations, crs, call)
-    }
-    f <- field_from_table(
-      table, records$value, places, table_times(table, call), calendar, stamp, call
-    )
-    label_field(f, records$value, units %||% records$units, call)
+  if (if (style$is_log) isTRUE(accumulated) else !is.null(step)) {
+    abort_finerain("{.code absent = \"dry\"} goes with {.arg step}, and not with {.arg accumulated}.")
   }
-  f <- if (is.data.frame(path)) {
-    read(as_text_table(path, decimal, call))
+  if (!is.null(crs)) crs <- as_crs(crs)
+  files <- if (!is.data.frame(path)) gauge_files(path, call)
+  if (is.character(stations)) files <- setdiff(files, if (length(files) > 1) normalizePath(stations, "/", FALSE))
+  if (!is.null(stations)) stations <- read_stations(stations, "stations", style, call)
+  records <- if (is.data.frame(path)) {
+    gauge_records(plain_table(path, "path", call), stations, style, call)
   } else {
-    naming_file(path, read(read_csv_text(path, call)))
+    file_records(files, stations, style, call)
   }
-  declare_maxima(f, duration, months, window)
-}
-
-# A data frame as read_csv_text() would give it from a file, with no digit lost.
-as_text_table <- function(table, decimal, call) {
-  if (any(dim(table) == 0)) abort_finerain("The data frame in {.arg path} is empty.", call = call)
-  columns <- Map(function(column, name) {
-    text <- if (inherits(column, c("Date", "POSIXt"))) {
-      instant_text(column)
-    } else if (!is.atomic(column) || length(column) != nrow(table)) {
-      abort_argument(column, "one plain value a row", paste0("path$", name), call)
-    } else if (is.numeric(column)) {
-      distinct <- unique(as.vector(column))
-      short <- as_label(distinct)
-      is_exact <- suppressWarnings(as.double(short)) == distinct
-      digits <- ifelse(is_exact, short, sprintf("%.17g", distinct))
-      chartr(".", decimal %||% ".", digits)[match(column, distinct)]
-    } else {
-      trimws(column)
+  inform_unused(records)
+  make <- function() {
+    places <- gauge_places(records$sites, stations %||% records$stations, crs, call)
+    if (!is.null(records$seconds)) {
+      return(duration_fields(records, places, duration, months, window, style, call))
     }
-    replace(text, is.na(column), "")
-  }, table, names(table))
-  structure(list2DF(columns), line = seq_len(nrow(table)), delimiter = ",", notes = character())
+    declare_maxima(gauge_field(records, places, style, call), duration, months, window, call)
+  }
+  if (length(files) == 1) naming_file(files, make()) else make()
 }
 
-position_columns <- function(table) find_columns(table, c("lon", "lat", "x", "y", "elevation"))
+inform_unused <- function(records) {
+  unused <- cli::cli_vec(as.character(records$unused), list("vec-trunc" = 200))
+  notes <- c(
+    if (length(unused) > 0) "Not used: {.field {unused}}.",
+    if (isTRUE(records$rejected > 0)) {
+      "Left out {records$rejected} value{?s} that the service doubts, or that span{?s/} several steps."
+    }
+  )
+  if (length(notes) > 0) inform_finerain(notes, "unused")
+}
 
-read_stations <- function(stations, arg, style, call) {
-  if (is.character(stations)) {
-    path <- find_one_file(stations, arg, call)
-    stations <- naming_file(path, {
-      table <- read_csv_text(path, call)
-      with_numbers(table, position_columns(table), style$decimal, style$na, call)
-    })
+gauge_places <- function(sites, stations, crs, call) {
+  id <- find_column(sites, "id")
+  if (!is.null(id)) {
+    labels <- as_label(sites[[id]])
+    sites[[id]] <- labels[match(name_key(labels), name_key(labels))]
   }
-  if (!is.data.frame(stations)) {
-    abort_argument(stations, "a data frame or the path of a CSV file", arg, call)
+  if (is.null(stations)) {
+    return(table_places(sites, crs, call))
   }
-  if (is.null(find_column(stations, "id")) || is.null(coordinate_columns(stations, FALSE))) {
+  if (is.null(id) && nrow(stations) != 1) {
     abort_finerain(c(
-      "{.arg {arg}} needs a column {.field id} or {.field name}, and columns {.field lon} and
-       {.field lat}, or {.field x} and {.field y}.",
-      i = "It has {.field {names(stations)}}."
+      "No column names the stations, and no column is named after one in {.arg stations}.",
+      i = "Name it in {.arg station}."
     ), call = call)
   }
-  unique(as.data.frame(stations))
+  ids <- if (is.null(id)) as_label(stations[[find_column(stations, "id")]]) else sites[[id]]
+  join_stations(ids, stations, crs, call)
 }
 
-# A long `table` with numbers and year-first dates, the name of its `value` column, and the `units`
-# that the header gives.
-gauge_records <- function(table, value, stations, style, call) {
-  header <- attributes(table)[c("notes", "units")]
-  table <- with_clock_times(table)
-  wide <- if (is.null(value) || !has_times(table)) time_layout(table, call)
-  if (is.null(wide)) table <- with_station_column(table)
-  if (is.null(wide) && is.null(value)) wide <- station_layout(table, stations)
-  columns <- wide$columns %||% value_column(table, value, call, is_number_column)
-
-  parts <- find_columns(table, calendar_columns)
-  numeric <- unique(c(columns, parts, if (is.null(stations)) position_columns(table)))
-  table <- with_numbers(table, numeric, style$decimal, style$na, call)
-  for (column in columns) table[[column]] <- without_codes(table, column, style$is_signed, call)
-  if (!is.null(wide)) table <- lengthen(table, wide)
-  if (is.null(find_column(table, "id")) && !is.null(stations)) {
-    table$id <- lone_station(stations, call)
+gauge_field <- function(records, places, style, call) {
+  if (!is.null(records$covers) && is.null(style$stamp)) {
+    hours <- round(3600 * records$covers)
+    records$make_time <- function(stamp) {
+      new_time(style$calendar, stamp, stamp + hours[1], stamp + hours[2], "bounds")
+    }
+  } else if (isTRUE(style$accumulated)) {
+    style$stamp <- style$stamp %||% "end"
   }
-  time <- find_column(table, "time")
-  if (!is.null(time)) table <- with_dates(table, time, style$date_order, style$calendar, call)
-  for (key in c(parts, find_column(table, "id"))) {
-    empty <- which(is.na(table[[key]]) | if (key %in% parts) FALSE else table[[key]] == "")
-    if (length(empty) > 0) abort_cell(table, key, empty[1], "must not be empty", NULL, call)
+  # Two equal daily readings are one, typed twice. Within a day they may be two tips, or two hours.
+  is_timed <- is.null(records$layout) && length(unique(stats::na.omit(records$instants) %% day_seconds)) > 1
+  f <- if (style$is_log) {
+    log_field(records, places, style, call)
+  } else {
+    records_field(records, places, style, call, if (is_timed) "refused" else "merge")
   }
-  list(
-    table = table, value = if (is.null(wide)) columns else "pr",
-    units = shared_units(columns, header, call)
-  )
-}
-
-lone_station <- function(stations, call) {
-  if (nrow(stations) != 1) {
-    abort_finerain(
-      "No column names the stations, and no column is named after one in {.arg stations}.",
-      call = call
-    )
+  f <- label_field(f, records$name, records$units, call)
+  f$layout <- if (!is.null(records$layout)) paste(records$layout, collapse = "; ")
+  if (style$is_log || !is_rain(f) || !is.null(records$layout) && !isTRUE(style$accumulated)) {
+    return(f)
   }
-  as_label(stations[[find_column(stations, "id")]])
-}
-
-without_codes <- function(table, column, is_signed, call) {
-  values <- table[[column]]
-  values[values %in% c(-99, -99.9, -99.99, 9999, 9999.9, 99999)] <- NA
-  signed <- is_signed ||
-    grepl("^(t|tas|tasmax|tasmin|tmax|tmin|tavg|temp.*)(_|$)", plain_names(column))
-  bad <- which(is.infinite(values) | (!signed & (values < 0 | values == 999.9)))
-  if (length(bad) > 0) {
-    advice <- "If it marks a missing value, add it to {.arg na}."
-    abort_cell(table, column, bad[1], "is not an amount of rain", advice, call)
+  inform_if_log(f, records)
+  part <- list(variable = f$name, type = "double")
+  if (isTRUE(style$accumulated)) {
+    return(difference_totals(f, list(part), NULL, call))
   }
-  values
+  if (is.null(style$accumulated) && holds_running_totals(f, part, call)) f$doubt <- "running_total"
+  f
 }
 
-shared_units <- function(columns, header, call) {
-  units <- unique(unlist(lapply(columns, function(column) {
-    column_units(column) %||% unit_below(header[["units"]][column]) %||%
-      unit_in_notes(header[["notes"]], column)
-  })))
-  if (length(units) > 1) {
-    abort_finerain("The columns are in different units: {.val {units}}.", "units", call)
+# All on the same gauges and years. A `duration` picks one.
+duration_fields <- function(records, places, duration, months, window, style, call) {
+  rows <- split(seq_along(records$value), records$seconds)
+  seconds <- as.double(names(rows))
+  if (!is.null(duration)) {
+    rows <- rows[seconds == parse_duration(duration, call = call)]
+    if (length(rows) == 0) {
+      abort_finerain("{.arg duration} must be {.or {.val {format_duration(seconds)}}}.", call = call)
+    }
   }
-  units
-}
-
-# Beside rain, "(am)" is not in attometres, nor "(dam)" in tens of metres.
-is_gauge_unit <- function(units) {
-  unit <- water_unit(units)
-  !is.null(unit) && (unit$per != "step" || unit$mm >= 1e-3 && unit$mm <= 1000)
-}
-
-# The unit that ends a name such as "max_mm", "rain (in)" or "rate [mm/h]"; or NULL.
-column_units <- function(column) {
-  suffix <- "^.*[_ ]((mm|cm|in|inch|inches)([_/](per_)?(h|hr|hour|d|day))?)$"
-  bracketed <- "^.*[[(](?:in )?(.+)[])]$"
-  # After a station's name, "(IN)" is more likely a state than a unit.
-  is_state <- grepl("[[(][A-Z]{1,2}[])]$", column) && !is_value_name(column)
-  units <- if (grepl(bracketed, column, perl = TRUE) && !is_state) {
-    tolower(sub(bracketed, "\\1", column, perl = TRUE))
-  } else if (grepl(suffix, tolower(column))) {
-    sub("_(per_)?", "/", sub(suffix, "\\1", tolower(column)))
-  }
-  if (!is.null(units) && is_gauge_unit(units)) units
-}
-
-unit_below <- function(cell) {
-  units <- tolower(gsub("^[[(]|[])]$", "", unname(cell)))
-  if (length(units) == 1 && !is_missing_word(cell, NULL) && is_gauge_unit(units)) units
-}
-
-# From a legend such as "RR : precipitation amount in 0.1 mm".
-unit_in_notes <- function(notes, column) {
-  terms <- sub("^[# ]*([0-9-]+ +)?(.*?) *[:=].*", "\\2", notes, perl = TRUE)
-  legend <- tolower(notes[terms == column])
-  units <- regmatches(legend, regexpr("(?<=in )(0[.]0?1 ?)?(mm|inch(es)?)\\b", legend, perl = TRUE))
-  if (length(units) > 0) units[1]
-}
-
-# For each of `ids`, its row in the station table, by whichever identifying column fits most.
-# Spreadsheets drop leading zeros, and R puts an X before a column name that is a number.
-station_rows <- function(ids, stations) {
-  loose <- function(text) sub("^x?0*(?=[0-9]+$)", "", tolower(trimws(text)), perl = TRUE)
-  labelled <- grepl(paste(column_patterns$id, collapse = "|"), plain_names(names(stations)))
-  rows <- lapply(stations[labelled], function(labels) {
-    labels <- as_label(labels)
-    exact <- match(ids, labels)
-    found <- ifelse(is.na(exact), match(loose(ids), loose(labels)), exact)
-    replace(found, labels[found] %in% labels[duplicated(labels)], NA)
-  })
-  rows[[which.min(vapply(rows, function(found) sum(is.na(found)), 0))]]
-}
-
-# As table_places().
-join_stations <- function(ids, stations, crs, call) {
-  distinct <- unique(ids)
-  rows <- station_rows(distinct, stations)
-  if (anyNA(rows)) {
-    abort_finerain(
-      "{.arg stations} needs exactly one row for {.val {distinct[is.na(rows)]}}.", "stations", call
-    )
-  }
-  used <- sort(unique(rows))
-  list(
-    grid = points_from_table(stations[used, , drop = FALSE], crs, call),
-    cell = match(rows, used)[match(ids, distinct)]
-  )
+  labels <- format_duration(as.double(names(rows)))
+  fields <- Map(function(rows, label) {
+    for (part in c("value", "site", "time", "member", "dates")) records[[part]] <- records[[part]][rows]
+    declare_maxima(gauge_field(records, places, style, call), label, months, window, call)
+  }, rows, labels)
+  if (length(fields) == 1) fields[[1]] else new_duration_list(stats::setNames(fields, labels))
 }

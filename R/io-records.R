@@ -1,33 +1,37 @@
 # Fields from records: a value for a cell, a time and perhaps a member, in any order.
 
-# `cell` indexes `grid`. Returns a field in memory, missing where there is no record.
-field_from_records <- function(grid, cell, value, instants, member, make_time, call) {
+# `cell` indexes `grid`, and `time` the `instants`. Returns a field in memory, missing where there is
+# no record. Equal `repeats` of a record "merge", or are "refused" if wet; any may "add".
+field_from_records <- function(grid, cell, value, instants, member, make_time, call,
+                               time = seq_along(instants), repeats = "merge") {
   stamps <- sort(unique(instants))
   members <- unique(member)
   shape <- c(grid_size(grid), max(length(stamps), 1), max(length(members), 1))
-  step <- if (is.null(instants)) 1 else match(instants, stamps)
-  layer <- if (is.null(member)) 1 else match(member, members)
-  index <- cell + shape[1] * (step - 1 + shape[2] * (layer - 1))
-  time <- if (!is.null(instants)) make_time(stamps)
-  values <- with_memory_error(rep(NA_real_, prod(shape)), prod(shape), call)
-  known <- which(!is.na(value))
-  values[index[known]] <- value[known]
-  clash <- known[values[index[known]] != value[known]][1]
-  if (!is.na(clash)) {
+  step <- match(instants, stamps)[time]
+  axis <- if (!is.null(instants)) make_time(stamps)
+  values <- with_memory_error(
+    cpp_place_records(value, cell, step, match(member, members), shape, repeats), prod(shape), call
+  )
+  row <- attr(values, "clash")
+  if (!is.null(row)) {
     abort_clash(
-      place = grid$name[cell[clash]] %||% toString(grid_coords(grid)[cell[clash], 1:2]),
-      when = if (is.null(time)) "" else paste(" at", describe_span(slice_time(time, step[clash]))),
-      values = c(value[clash], values[index[clash]]), call
+      place = grid$name[cell[row[1]]] %||% toString(grid_coords(grid)[cell[row[1]], 1:2]),
+      when = if (is.null(axis)) "" else paste(" at", describe_span(slice_time(axis, step[row[1]]))),
+      values = c(row[2], value[row[1]]), is_log = repeats == "refused", call
     )
   }
-  new_field(values, grid, time, members = members)
+  new_field(values, grid, axis, members = members)
 }
 
-abort_clash <- function(place, when, values, call) {
+abort_clash <- function(place, when, values, is_log, call) {
   abort_finerain(c(
     "There are two values for {.val {place}}{when}: {values}.",
     i = "Each place and time may have one value. Check for a column of times, stations or members
-         that was not recognised."
+         that was not recognised.",
+    i = if (is_log) {
+      "For a log of tips, {.code absent = \"dry\"} adds them. For an hour that repeats when clocks go
+       back, give the times in UTC or with their offsets."
+    }
   ), "records", call)
 }
 

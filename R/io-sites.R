@@ -3,26 +3,38 @@
 # Patterns for the columns of a table, tried in order on names in lower case with "_" for
 # punctuation. A coordinate or height may end in its unit, as in "x_km" and "Elevation (m)".
 column_patterns <- list(
-  lon = "^(station_)?(lon|long|lng|longitude)(_(deg|degrees|dd|e|wgs84))*$",
-  lat = "^(station_)?(lat|latitude)(_(deg|degrees|dd|n|wgs84))*$",
+  lon = "^(station_)?(lon|long|lng|longitude)(_(deg|degrees|decimal|dd|dms|e|x|wgs84))*$",
+  lat = "^(station_)?(lat|latitude)(_(deg|degrees|decimal|dd|dms|n|y|wgs84))*$",
   x = "^(x|easting|rlon)(_k?m)?$",
   y = "^(y|northing|rlat)(_k?m)?$",
-  elevation = "^(station_)?(elev|elevation|alt|altitude|height|orog|z)(_(m|km|ft|asl|masl))*$",
+  elevation = paste0(
+    "^(station_)?(elev|elevation|alt|altitude|height|hght|orog|z)",
+    "(_(in|k?m|met(re|er)s|ft|feet|m?asl|a?msl|a_s_l))*$"
+  ),
   id = c(
-    "^((station|site|gauge|stn)_?)?(id|code|no|number)$",
+    "^((station|site|gauge|stn)s?_?)?(id|code|no|nr|number)$",
     "^(station|site|gauge|stn|staid|location)$",
     "^((station|site|gauge|stn)_?)?name$"
   ),
   member = "^(member|realization|realisation)$",
-  time = c("^(time|date_?time|time_?stamp|valid_time)(_utc)?$", "^(date|datum|fecha)(_|$)")
+  time = c("^(time|date_?time|time_?stamp|valid_time)(_utc)?$", "^(date|datum|fecha)(_|$)"),
+  year = "^(year|yr|yyyy|jahr|ann_?e+|a_o|ann?o|jaar)$", month = "^(month|mo|mon|monat|mois|mes|maand)$",
+  day = "^(day|dy|dd|tag|jour|d[i_]a|dag)$", doy = "^(doy|day_of_year|yday|julian_day)$",
+  hour = "^(hour|hr|hh|stunde|heure|hora)$", minute = "^minute$", unit = "^units?$",
+  duration = "^(duration|dauer|dur_?e+)(_|$)"
 )
 
 plain_names <- function(names) gsub("^_|_$", "", gsub("[^a-z0-9]+", "_", tolower(names)))
 
+plays <- function(names, roles) {
+  grepl(paste(unlist(column_patterns[roles]), collapse = "|"), plain_names(names), perl = TRUE)
+}
+
 # The name of the column that plays `role`, or NULL.
 find_column <- function(table, role) {
-  for (pattern in column_patterns[[role]] %||% paste0("^", role, "$")) {
-    found <- grep(pattern, plain_names(names(table)))
+  names <- plain_names(names(table))
+  for (pattern in column_patterns[[role]]) {
+    found <- grep(pattern, names, perl = TRUE)
     if (length(found) > 0) {
       return(names(table)[found[1]])
     }
@@ -33,8 +45,8 @@ find_column <- function(table, role) {
 find_columns <- function(table, roles) unlist(lapply(roles, find_column, table = table))
 
 column_metres <- function(column) {
-  suffix <- sub(".*_", "", plain_names(column))
-  if (suffix %in% c("m", "km", "ft")) length_in_metres(suffix)
+  unit <- intersect(strsplit(plain_names(column), "_")[[1]], c("m", "km", "ft", "feet"))
+  if (length(unit) > 0) length_in_metres(unit[1])
 }
 
 # The two columns that place a table's rows, or NULL. With both pairs, x and y are taken only if

@@ -9,10 +9,20 @@ as_field.data.frame <- function(data, value = NULL, units = NULL, crs = NULL, na
   check_no_dots(...)
   if (nrow(data) == 0) abort_finerain("{.arg data} has no rows.")
   if (!is.null(crs)) crs <- as_crs(crs)
-  data <- with_named_dates(data)
+  data <- with_named_dates(as.data.frame(data))
   value <- value_column(data, value, call)
-  places <- table_places(data[names(data) != value], crs, call)
-  f <- field_from_table(data, value, places, table_times(data, call), calendar, stamp, call)
+  time <- find_column(data, "time")
+  if (!is.null(time) && is_years(data[[time]]) && !has_column(data, "year")) {
+    names(data)[names(data) == time] <- "year"
+  }
+  style <- list(calendar = calendar_name(check_string(calendar), call), stamp = stamp)
+  keys <- data[names(data) != value]
+  times <- table_times(keys, style, call)
+  if (!is.null(times)) check_times(keys, times, which(is.na(times$instants)[times$time]), style, call)
+  records <- c(times, table_sites(keys, TRUE), list(
+    value = numeric_column(data, value, call), member = member_column(keys)
+  ))
+  f <- records_field(records, table_places(records$sites, crs, call), style, call)
   declare_maxima(label_field(f, name %||% value, units, call), duration, months, window)
 }
 
@@ -26,41 +36,41 @@ with_named_dates <- function(table) {
   table
 }
 
-field_from_table <- function(table, value, places, time, calendar, stamp, call) {
-  make_time <- time_maker(time, calendar, stamp, call)
-  distinct <- unique(time)
-  instants <- if (!is.null(time)) {
-    as_instants(distinct, calendar, "time", call)[match(time, distinct)]
-  }
-  member <- find_column(table, "member")
+# Records hold each `value`, with its row in `sites` as `site` and its place in `instants` as `time`.
+# They may have a `member` and `dates` for each. `places` are those of the sites.
+records_field <- function(records, places, style, call, repeats = "merge") {
+  make_time <- records$make_time %||%
+    time_maker(if (isTRUE(records$is_years)) 1, style$calendar, style$stamp, call)
   field_of <- function(values) {
-    labels <- if (!is.null(member)) as_label(table[[member]])
-    field_from_records(places$grid, places$cell, values, instants, labels, make_time, call)
+    field_from_records(
+      places$grid, places$cell[records$site], values, records$instants, records$member, make_time,
+      call, records$time, repeats
+    )
   }
-  f <- field_of(numeric_column(table, value, call))
-  dates <- if (is_years(time)) table[find_column(table, "time")]
-  if (length(dates) == 1 && !is.numeric(dates[[1]])) {
-    f$dates <- field_of(cpp_parse_instants(as.character(dates[[1]]), f$time$calendar))
-  }
+  f <- field_of(records$value)
+  if (!is.null(records$dates)) f$dates <- field_of(records$dates)
   f
 }
 
-calendar_columns <- c("year", "month", "day", "hour", "minute")
+member_column <- function(table) {
+  if (has_column(table, "member")) as_label(table[[find_column(table, "member")]])
+}
+
+time_roles <- c("time", "year", "month", "day", "doy", "hour", "minute")
 
 # The columns that say where and when, as opposed to how much.
 key_columns <- function(table) names(table)[is_key_name(names(table))]
 
-is_key_name <- function(names) {
-  patterns <- c(unlist(column_patterns), paste0("^", c(calendar_columns, "cell"), "$"))
-  grepl(paste(patterns, collapse = "|"), plain_names(names))
-}
+is_key_name <- function(names) plays(names, names(column_patterns)) | tolower(names) == "cell"
 
-has_times <- function(table) !is.null(find_column(table, "time") %||% find_column(table, "year"))
+has_column <- function(table, roles) any(plays(names(table), roles))
+
+has_times <- function(table) has_column(table, c("time", "year"))
 
 is_value_name <- function(names) {
   # As a word, so that a station named Rainier or Lorraine is none.
   rain <- "(^|_|daily|total)rain(fall|rate|sum|total|amount|mm|[0-9]|_|$)"
-  grepl(paste0(rain, "|precip|prcp|^(value|pr|rr|max|maximum)(_|$)|_mm$"), plain_names(names))
+  grepl(paste0(rain, "|precip|prcp|prectot|niederschlag|^(value|pr|rr|max|maximum)(_|$)|_mm$"), plain_names(names))
 }
 
 value_column <- function(table, value, call, holds_values = is.numeric) {
@@ -89,41 +99,66 @@ value_column <- function(table, value, call, holds_values = is.numeric) {
   found
 }
 
-# Each row's time, in a form that as_instants() takes; or NULL. Beside a year alone, a date is that
-# of the year's maximum.
-table_times <- function(table, call) {
-  parts <- lapply(calendar_columns, find_column, table = table)
-  parts <- unlist(parts[cumsum(lengths(parts) == 0) == 0])
-  column <- find_column(table, "time")
-  if (length(parts) > 0 && (is.null(column) || is_one_a_year(table, parts))) {
-    numbers <- lapply(parts, numeric_column, table = table, call = call)
-    if (length(parts) == 1) {
-      return(numbers[[1]])
-    }
-    # Stations repeat each time, and numbers are slow to turn into text.
-    row <- row_keys(list2DF(numbers))
-    distinct <- lapply(numbers, `[`, !duplicated(row))
-    marks <- c("", "-", "-", " ", ":")[seq_along(parts)]
-    return(do.call(paste0, Map(paste0, marks, distinct))[row])
+# The distinct `instants` of a table, NA where they are no time, and each row's place among them as
+# `time`; or NULL. Beside a year alone, a date is that of the year's maximum, and goes to `dates`.
+table_times <- function(table, style, call) {
+  if (!has_times(table)) {
+    return(NULL)
   }
-  time <- if (!is.null(column)) table[[column]]
-  if (inherits(time, "POSIXlt")) as.POSIXct(time) else time
+  columns <- sapply(time_roles, find_column, table = table, simplify = FALSE)
+  dates <- NULL
+  if (is.null(columns$month)) columns[c("day", "doy")] <- list(NULL, columns$doy %||% columns$day)
+  columns <- Filter(length, columns)
+  if (is.null(columns$time %||% columns$day %||% columns$doy)) columns[c("hour", "minute")] <- NULL
+  if (identical(names(columns), c("time", "year")) && is_one_a_year(table, columns$year)) {
+    dates <- table_times(table[columns$time], style, call)
+    dates <- if (!dates$is_years) dates$instants[dates$time]
+    columns$time <- NULL
+  }
+  if (!is.null(columns$time)) columns[c("year", "month", "day", "doy")] <- NULL
+  time <- row_keys(table[unlist(columns)])
+  parts <- lapply(stats::setNames(table[unlist(columns)], names(columns)), `[`, first_rows(time))
+  instants <- if (is.null(parts$time)) {
+    part_instants(parts, style$calendar)
+  } else {
+    cell_instants(parts$time, style, call, clock_text(parts))
+  }
+  is_years <- length(parts) == 1 && !inherits(parts[[1]], c("Date", "POSIXt")) &&
+    all(nchar(sub("[.,]0$", "", as_label(parts[[1]][!is.na(instants)]))) <= 4)
+  list(time = time, instants = instants, dates = dates, is_years = is_years, from = unlist(columns))
 }
 
-is_one_a_year <- function(table, parts) {
-  place <- c(
-    find_column(table, "id") %||% coordinate_columns(table, FALSE), find_column(table, "member")
-  )
-  length(parts) == 1 && anyDuplicated(row_keys(table[c(place, parts)])) == 0
+is_one_a_year <- function(table, year) {
+  place <- find_column(table, "id") %||% coordinate_columns(table, FALSE)
+  others <- find_columns(table, c("member", "duration"))
+  anyDuplicated(row_keys(table[c(place, others, year)])) == 0
 }
 
-# Equal for equal rows, and counted in order of appearance.
-row_keys <- function(table) {
-  Reduce(function(key, column) {
-    pair <- key + max(key) * (match(column, unique(column)) - 1)
-    match(pair, unique(pair))
-  }, table, rep(1, nrow(table)))
+check_times <- function(table, times, rows, style, call) {
+  if (length(rows) == 0) {
+    return()
+  }
+  text <- vapply(table[rows[1], times$from, drop = FALSE], as_label, "")
+  advice <- if (grepl("^[0-9]{5}([.,][0-9]*)?$", text[1])) {
+    "It may be a spreadsheet's day number. Format the column as dates, and save it again."
+  } else {
+    "Write dates with a four-digit year, such as {.val 2001-12-31} or {.val 31/12/2001 06:00}."
+  }
+  beside <- if (length(text) > 1) paste("with", toString(text[-1]))
+  problem <- paste(c(beside, "is not a date of the", style$calendar, "calendar"), collapse = " ")
+  abort_cell(table, times$from[1], rows[1], problem, advice, call)
 }
+
+# The distinct `sites` of a long table, and the `site` of each row.
+table_sites <- function(table, has_positions) {
+  id <- find_column(table, "id")
+  positions <- if (has_positions) position_columns(table)
+  site <- row_keys(table[c(id, setdiff(positions, find_column(table, "elevation")))])
+  sites <- lapply(table[c(id, positions)], `[`, first_rows(site))
+  list(site = site, sites = list2DF(lapply(sites, as.vector), max(site)))
+}
+
+position_columns <- function(table) find_columns(table, c("lon", "lat", "x", "y", "elevation"))
 
 # The `grid` of a long table, and the `cell` of each row.
 table_places <- function(table, crs, call) {

@@ -134,12 +134,11 @@ job_restored <- function(rows, call) {
   }
   path <- find_one_file(rows, "restore", call)
   naming_file(path, {
-    table <- read_csv_text(path, call)
+    table <- read_table(path, "UTF-8", call)
     names(table) <- tolower(names(table))
     check_findings(table, "restore", call)
-    table <- with_numbers(table, c("cell", "x", "y"), NULL, NULL, call)
+    table[c("cell", "x", "y")] <- table_numbers(table, c("cell", "x", "y"), list(), call)
     rows <- check_findings(table, "restore", call)
-    rows$name <- sub("^'([=+@-])", "\\1", rows$name)
     dated <- !is.na(rows$time)
     rows$time[dated] <- year_first(rows$time[dated], NULL, call)
     bad <- which(dated & !grepl("^[0-9]{4}([-/]|[0-9]{4}|$)", rows$time))

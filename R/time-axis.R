@@ -200,6 +200,10 @@ time_from_bounds <- function(stamp, start, end, calendar) {
 # Instants from a user's dates, date-times, ISO text or whole years.
 as_instants <- function(time, calendar, arg, call) {
   if (is.factor(time)) time <- as.character(time)
+  is_utc <- inherits(time, "POSIXct") && identical(attr(time, "tzone"), "UTC")
+  if (is_utc && calendar == "standard" && isTRUE(all(time > -1.2e10))) {
+    return(floor(as.double(time) + 0.5))
+  }
   text <- if (inherits(time, c("Date", "POSIXt"))) {
     instant_text(time)
   } else if (is.character(time) || is_years(time)) {

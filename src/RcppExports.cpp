@@ -317,6 +317,21 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_place_records
+Rcpp::NumericVector cpp_place_records(const Rcpp::NumericVector& value, const Rcpp::IntegerVector& cell, const Rcpp::IntegerVector& step, const Rcpp::IntegerVector& member, const std::vector<double>& shape, const std::string& repeats);
+RcppExport SEXP _finerain_cpp_place_records(SEXP valueSEXP, SEXP cellSEXP, SEXP stepSEXP, SEXP memberSEXP, SEXP shapeSEXP, SEXP repeatsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type value(valueSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type cell(cellSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type step(stepSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type member(memberSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type shape(shapeSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type repeats(repeatsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_place_records(value, cell, step, member, shape, repeats));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_score_fields
 Rcpp::List cpp_score_fields(const Rcpp::List& pairs, double threshold, SEXP windows, int seed, SEXP kept, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_score_fields(SEXP pairsSEXP, SEXP thresholdSEXP, SEXP windowsSEXP, SEXP seedSEXP, SEXP keptSEXP, SEXP contextSEXP) {
@@ -1046,6 +1061,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_nc_values", (DL_FUNC) &_finerain_cpp_nc_values, 3},
     {"_finerain_cpp_nc_write", (DL_FUNC) &_finerain_cpp_nc_write, 5},
     {"_finerain_cpp_netcdf_version", (DL_FUNC) &_finerain_cpp_netcdf_version, 0},
+    {"_finerain_cpp_place_records", (DL_FUNC) &_finerain_cpp_place_records, 6},
     {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 6},
     {"_finerain_cpp_score_series", (DL_FUNC) &_finerain_cpp_score_series, 6},
     {"_finerain_cpp_survey", (DL_FUNC) &_finerain_cpp_survey, 2},

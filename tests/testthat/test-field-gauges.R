@@ -1,9 +1,3 @@
-local_csv <- function(..., env = parent.frame()) {
-  path <- withr::local_tempfile(fileext = ".csv", .local_envir = env)
-  writeBin(charToRaw(enc2utf8(paste0(c(...), "\n", collapse = ""))), path)
-  path
-}
-
 stations <- data.frame(
   id = c("0123", "B7"), name = c("Z\u00fcrich", "S\u00e4ntis"), lon = c(8.5, 9.3),
   lat = c(47.4, 47.2),
@@ -43,28 +37,30 @@ test_that("tables as people save them give the clean file's result", {
     )
   )
   for (form in names(forms)) {
-    expect_equal(
-      as.data.frame(read_gauges(local_csv(forms[[form]]), stations)), clean, label = form
-    )
+    expect_equal(as.data.frame(gauges_of(forms[[form]], stations)), clean, label = form)
   }
 })
 
-test_that("Windows encodings are read, in the station table too", {
-  values <- local_csv("date,Z\u00fcrich,S\u00e4ntis", "2001-01-12,1.5,0", "2001-01-13,,1234.5")
-  text <- paste0(
-    "ID;Name;Longitude;Latitude;Altitude (m)\n",
-    "0123;Z\u00fcrich;8,5;47,4;556\nB7;S\u00e4ntis;9,3;47,2;2502\n"
-  )
-  for (encoding in c("CP1252", "UTF-16")) {
+test_that("another encoding is read when it is named, and is otherwise an error that says so", {
+  text <- "date;\u0141\u00f3d\u017a\n12.01.2001;1,5\n13.01.2001;2\n"
+  for (encoding in c("windows-1250", "UTF-16")) {
     path <- withr::local_tempfile(fileext = ".csv")
     writeBin(iconv(text, "UTF-8", encoding, toRaw = TRUE)[[1]], path)
-    expect_equal(as.data.frame(read_gauges(values, path)), clean)
+    f <- read_gauges(path, encoding = encoding)
+    expect_identical(gauge_names(f), "\u0141\u00f3d\u017a")
+    expect_identical(field_vector(f), c(1.5, 2))
+    expect_error(read_gauges(path), "`encoding`", class = "finerain_error_encoding")
   }
+  expect_error(read_gauges(path, encoding = "no such"), class = "finerain_error_encoding")
+  late <- local_csv("id,year,rain", paste0("a,", 1:1500, ",1"))
+  cat("Z\xfcrich,1,1\n", file = late, append = TRUE)
+  expect_error(read_gauges(late), class = "finerain_error_encoding")
 })
 
 test_that("columns of months or of days are times, not stations", {
   header <- paste(c("Year", month.abb, "Annual"), collapse = ",")
-  monthly <- read_gauges(local_csv(header, paste(c(2001, 1:12, 78), collapse = ",")))
+  path <- local_csv(header, paste(c(2001, 1:12, 78), collapse = ","))
+  expect_message(monthly <- read_gauges(path), "Annual")
   expect_equal(as.array(monthly), rbind(1:12) + 0)
   expect_identical(field_times(monthly)[12], "2001-12-01T00:00:00")
 
@@ -104,7 +100,7 @@ test_that("a faulty table is refused with its line or its cause", {
     "Line 2 has \"3 mm\"" = c("id,elevation,year,rain", "a,500,2001,3 mm"),
     "Line 2 has \"2001-02-30\"" = c("date,rain", "2001-02-30,1"),
     "Line 3 has \"\"" = c("date,rain", "2001-01-01,1", ",2", "2001-01-03,1"),
-    "Line 3 has more cells" = c("date,rain", "2001-01-01,1", "2001-01-02,2,5"),
+    "more cells than the header" = c("date,rain", "2001-01-01,1", "2001-01-02,2,5"),
     "day number" = c("date,rain", "36896,1"),
     "four-digit year" = c("date,rain", "01/02/03,1"),
     "two values" = c("id,year,rain", "a,2001,1", "a,2001,2"),
@@ -123,8 +119,8 @@ test_that("a faulty table is refused with its line or its cause", {
 })
 
 test_that("units, clock times, coordinates and the meaning of maxima are taken up", {
-  hourly <- read_gauges(
-    local_csv("date,time,temp,rain (in)", "2001-01-01,23:00,-4,1", "2001-01-02,00:00,-5,2")
+  hourly <- gauges_of(
+    c("date,time,temp,rain (in)", "2001-01-01,23:00,-4,1", "2001-01-02,00:00,-5,2")
   )
   expect_identical(field_times(hourly), c("2001-01-01T23:00:00", "2001-01-02T00:00:00"))
   expect_equal(field_vector(convert_units(hourly, "mm")), c(25.4, 50.8))
@@ -144,7 +140,8 @@ test_that("units, clock times, coordinates and the meaning of maxima are taken u
 
 test_that("a unit counts in any case, in a row below the header, or in a legend above it", {
   headers <- list(
-    "date,Rain (Inches)", "date,Precip (IN)", "date,rain (in inches)", c("date,rain", ",[in]")
+    "date,Rain (Inches)", "date,Precip (IN)", "date,rain (in inches)", c("date,rain", ",[in]"),
+    c("Daily rainfall (inches)", "date,rain"), c("Units: inches", "", "date,Valley")
   )
   in_mm <- function(...) field_vector(convert_units(read_gauges(local_csv(...)), "mm"))
   rows <- c("2001-01-01,10", "2001-01-02,2")
@@ -153,6 +150,13 @@ test_that("a unit counts in any case, in a row below the header, or in a legend 
   expect_equal(in_mm(legend, "DATE,RR", rows), c(1, 0.2))
   expect_equal(in_mm("# SD = snow depth (in 0.1 mm)", "date,RR", rows), c(10, 2))
   expect_equal(in_mm("date,Gary (IN)", rows), c(10, 2))
+  expect_equal(in_mm("Read from a 5 inch gauge", "date,rain", rows), c(10, 2))
+  for (name in c("PRCP (tenths of mm)", "RR [1/10 mm]", "rain_tenths_mm", "RR (0.1mm)")) {
+    expect_identical(field_vector(gauges_of(c(paste0("date,", name), rows))), c(1, 0.2))
+  }
+  expect_equal(in_mm("date,rain,unit", paste0(rows, c(",in", ",mm"))), c(254, 2))
+  expect_equal(in_mm("date,a (cm),b (mm)", paste0(rows, ",1")), c(100, 1, 20, 1))
+  expect_fault(in_mm("date,rain,unit", paste0(rows, ",buckets")), "buckets")
 })
 
 test_that("one station's several variables are not taken for stations", {
@@ -161,7 +165,8 @@ test_that("one station's several variables are not taken for stations", {
     "66062,2001,1,1,4.5,1", "66062,2001,1,2,0.2,1"
   )
   expect_error(read_gauges(path), "Several columns", class = "finerain_error_variable")
-  expect_equal(field_vector(read_gauges(path, value = "Rainfall (millimetres)")), c(4.5, 0.2))
+  expect_message(f <- read_gauges(path, value = "Rainfall (millimetres)"), "Days of rainfall")
+  expect_equal(field_vector(f), c(4.5, 0.2))
 })
 
 test_that("a data frame is read as its file would be, with every digit", {

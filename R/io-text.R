@@ -1,0 +1,171 @@
+# Tables in files. A table is a data frame whose text is in factors, so that work is done once for
+# each distinct cell. Its attributes are the `notes` above the header and the count of lines `above`
+# its first row.
+
+check_table_size <- function(bytes, call) {
+  if (bytes > 2e9) abort_finerain("The file is past the limit of 2 GB, unpacked.", "limit", call)
+}
+
+read_table <- function(path, encoding, call) {
+  text_table(open_text(path, list(encoding = encoding), call), list(), call)
+}
+
+# The `path` of the file as plain UTF-8, which lasts as long as `env`; its first `lines`; and these
+# as `head`, with "?" for what does not decode.
+open_text <- function(path, style, call, env = parent.frame()) {
+  if (file.access(path, 4) != 0) abort_finerain("The file is not readable.", "file", call)
+  check_table_size(file.size(path), call)
+  encoding <- style$encoding %||% "UTF-8"
+  plain <- withr::local_tempfile(.local_envir = env)
+  if (grepl("[.]xls[xm]?$", path, ignore.case = TRUE)) {
+    data.table::fwrite(workbook_cells(path, style$sheet, call), plain, sep = "\t", col.names = FALSE)
+  } else if (encoding != "UTF-8" || grepl("[.](gz|bz2|xz)$", path, ignore.case = TRUE)) {
+    bytes <- list(unpacked_bytes(path, call))
+    text <- tryCatch(iconv(bytes, encoding, "UTF-8"), error = function(error) NA)
+    if (is.na(text)) abort_encoding(encoding, call)
+    writeLines(text, plain, useBytes = TRUE)
+  } else {
+    plain <- path
+  }
+  lines <- readLines(plain, 1000, warn = FALSE, skipNul = TRUE)
+  lines <- sub("^\xef\xbb\xbf", "", lines, useBytes = TRUE)
+  list(path = plain, lines = lines, head = iconv(lines, "UTF-8", "UTF-8", sub = "?"))
+}
+
+unpacked_bytes <- function(path, call) {
+  connection <- withr::local_connection(gzfile(path, "rb"))
+  pieces <- list(raw())
+  while (length(piece <- readBin(connection, "raw", 2^24)) > 0) {
+    pieces <- c(pieces, list(piece))
+    check_table_size(sum(as.double(lengths(pieces))), call)
+  }
+  unlist(pieces)
+}
+
+abort_encoding <- function(encoding, call) {
+  abort_finerain(c(
+    "The file is not text in {.val {encoding}}.",
+    i = "Give its {.arg encoding}, such as {.val windows-1252}, {.val windows-1250} or
+         {.val UTF-16}."
+  ), "encoding", call)
+}
+
+workbook_cells <- function(path, sheet, call) {
+  need_package("readxl", "to read workbooks", call)
+  cells <- naming_failure(call, readxl::read_excel(
+    path, sheet, readxl::cell_rows(c(1, NA)), FALSE, "list", .name_repair = "minimal"
+  ))
+  others <- if (is.null(sheet)) readxl::excel_sheets(path)[-1]
+  if (length(others) > 0) {
+    inform_finerain("Only the first {.arg sheet} is read, not {.val {others}}.", "unused")
+  }
+  lapply(unname(as.list(cells)), function(column) {
+    text <- vapply(column, function(cell) as.character(unclass(cell)), "")
+    is_time <- vapply(column, is.object, TRUE)
+    # A time of day is stored as one on this date.
+    times <- format_briefly(as.double(unlist(column[is_time])), "proleptic_gregorian")
+    replace(text, is_time, sub("^1899-12-31T", "", times))
+  })
+}
+
+# A library's error, or its warning that it left something out, as our error.
+naming_failure <- function(call, work) {
+  fail <- function(problem) {
+    abort_finerain("The file cannot be read as a table. {conditionMessage(problem)}", "file", call)
+  }
+  result <- tryCatch(recording(work, muffle = TRUE), error = fail)
+  if (length(result$conditions) > 0) fail(result$conditions[[1]])
+  result$value
+}
+
+# What each line would name, were it the header. "Station:" is a label in a note, and no name.
+line_names <- function(lines, by_spaces = is_spaced(lines)) {
+  cells <- strsplit(substr(lines, 1, 5000), if (by_spaces) "[\t;|, ]" else "[\t;|,]")
+  distinct <- unique(unlist(cells))
+  names <- ifelse(grepl("[:=]\\W*$", distinct), "", plain_names(distinct))
+  names <- split(names[match(unlist(cells), distinct)], rep(seq_along(cells), lengths(cells)))
+  lapply(unname(names[as.character(seq_along(cells))]), function(line) line[nzchar(line)])
+}
+
+is_spaced <- function(lines) !any(grepl("[\t;|,]", utils::tail(lines[grepl("[0-9]", lines)], 3)))
+
+# Titles and notes may come first. The header is the line that names the most columns we know, or
+# else the fuller of the two lines above the first date.
+find_header <- function(lines, named, call) {
+  names <- line_names(utils::head(lines, 200))
+  width <- lengths(names)
+  line <- rep(seq_along(names), width)
+  words <- unlist(names)
+  keys <- tabulate(line[is_key_name(words) | words %in% plain_names(named)], length(names))
+  known <- keys + tabulate(line[is_value_name(words)], length(names))
+  is_dated <- looks_like_date(sub("^\\W+", "", lines[seq_along(names)])) & width > 1
+  is_prose <- tabulate(line[words %in% c("at", "for", "from", "of", "the")], length(names)) > 0
+  merit <- (keys > 0 & width > 1 & !is_dated & !is_prose) * (1000 * known + pmin(width, 999))
+  above <- utils::tail(which(width > 1 & cumsum(is_dated) == 0), if (any(is_dated)) 2 else 200)
+  header <- if (any(merit > 0)) which.max(merit) else above[which.max(width[above])]
+  if (length(header) == 0) {
+    abort_finerain(c(
+      "The file has no header.",
+      i = "It needs a row that names the columns, such as {.code date,station,rain}."
+    ), "file", call)
+  }
+  header
+}
+
+# fread() pads short rows only when it is told the separator, so it chooses one on two lines first.
+# `choose` gives its further arguments from these lines, split.
+split_text <- function(text, first, choose, call, header = TRUE) {
+  read <- function(...) {
+    data.table::fread(
+      ..., header = header, dec = ".", na.strings = "NA", encoding = "UTF-8", logical01 = FALSE,
+      integer64 = "double", keepLeadingZeros = TRUE, data.table = FALSE, showProgress = FALSE
+    )
+  }
+  lines <- utils::head(grep("\\w", text$head[first:length(text$head)], value = TRUE), 2)
+  if (length(lines) <= header) abort_finerain("The file has no rows of data.", "file", call)
+  opening <- function(...) {
+    suppressWarnings(read(text = paste0(lines, "\n", collapse = ""), colClasses = "character", ...))
+  }
+  chosen <- opening()
+  sep <- Find(function(sep) identical(opening(sep = sep), chosen), c(",", ";", "\t", "|", " "))
+  table <- naming_failure(call, rlang::exec(
+    read, file = text$path, skip = text$lines[first], sep = sep %||% ",", fill = TRUE,
+    !!!choose(opening(sep = sep %||% ",", fill = TRUE))
+  ))
+  structure(table, notes = text$head[seq_len(first - 1)], above = first - !header)
+}
+
+text_table <- function(text, style, call) {
+  if (!all(validUTF8(text$lines))) abort_encoding("UTF-8", call)
+  header <- find_header(text$head, c(style$station, style$time, style$value), call)
+  table <- split_text(text, header, call = call, function(opening) {
+    # Identifiers are no numbers, and a date must keep its zone.
+    is_text <- plays(names(opening), "id") | names(opening) %in% style$station |
+      grepl(":[0-9]{2} ?[-+][0-9]", opening[1, ]) | identical(style$decimal, ",")
+    list(colClasses = list(character = which(is_text)))
+  })
+  tidy <- function(cells) {
+    if (!all(validUTF8(cells))) abort_encoding("UTF-8", call)
+    if (any(grepl("(^\"[^\"]*|\n.*)[,;\t][^\"]*[0-9][^\"]*$", cells))) abort_finerain("A quote is never closed.", "file", call)
+    # Spreadsheets keep text from becoming a number or a formula with =" " or a leading apostrophe.
+    cells <- gsub("\"\"", "\"", gsub("\\s+", " ", chartr("\u00a0", " ", fill_missing(cells, "NA"))))
+    trimws(sub("^=\"(.*)\"$|^'(?=[=+@-]|[0-9]+$)", "\\1", cells, perl = TRUE))
+  }
+  names(table) <- tidy(names(table))
+  without_unnamed(map_columns(table, function(x) if (is.character(x)) coded(x, tidy) else x), call)
+}
+
+# R and pandas write row numbers under an empty name; spreadsheets leave empty columns.
+without_unnamed <- function(table, call) {
+  unnamed <- which(names(table) == paste0("V", seq_along(table)))
+  for (j in rev(unnamed)) {
+    filled <- which(!is.na(table[[j]]) & !table[[j]] %in% "")
+    if (j > 1 && length(filled) > 0 && all(j:ncol(table) %in% unnamed)) {
+      advice <- "A decimal comma, or a comma in a name, needs quotes or another separator."
+      abort_cell(table, j, filled[1], "has no name: more cells than the header has", advice, call)
+    }
+    is_counter <- j == 1 && is.integer(table[[1]]) && all(table[[1]] <= nrow(table), na.rm = TRUE)
+    if (length(filled) == 0 || is_counter) table[[j]] <- NULL
+  }
+  table
+}
