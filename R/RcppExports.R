@@ -101,6 +101,14 @@ cpp_netcdf_version <- function() {
     .Call(`_finerain_cpp_netcdf_version`)
 }
 
+cpp_row_keys <- function(columns, count) {
+    .Call(`_finerain_cpp_row_keys`, columns, count)
+}
+
+cpp_first_rows <- function(keys) {
+    .Call(`_finerain_cpp_first_rows`, keys)
+}
+
 cpp_place_records <- function(value, cell, step, member, shape, repeats) {
     .Call(`_finerain_cpp_place_records`, value, cell, step, member, shape, repeats)
 }

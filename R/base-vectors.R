@@ -58,20 +58,24 @@ fingerprint <- function(x) {
 }
 
 # Equal for equal rows, and counted in order of appearance.
-row_keys <- function(table) as.vector(vctrs::vec_group_id(table))
+row_keys <- function(table) {
+  cpp_row_keys(lapply(table, function(x) if (is.character(x)) enc2utf8(x) else x), nrow(table))
+}
 
 # The first row that has each of row_keys().
-first_rows <- function(keys) replace(integer(max(keys, 0)), rev(keys), rev(seq_along(keys)))
+first_rows <- function(keys) cpp_first_rows(keys)
 
 # The last row of each distinct value, in order of appearance.
 last_rows <- function(x) length(x) + 1L - match(unique(x), rev(x))
 
 # A factor with its levels in order of appearance, once `tidy` has had each.
 coded <- function(x, tidy = identity) {
-  distinct <- unique(x)
-  labels <- tidy(distinct)
+  codes <- cpp_row_keys(list(x), length(x))
+  labels <- tidy(x[first_rows(codes)])
   levels <- unique(labels[!is.na(labels)])
-  structure(match(labels, levels)[data.table::chmatch(x, distinct)], levels = levels, class = "factor")
+  if (length(levels) < length(labels)) codes <- match(labels, levels)[codes]
+  attributes(codes) <- list(levels = levels, class = "factor")
+  codes
 }
 
 # `[<-` on a data frame takes time with the square of its columns.

@@ -11,7 +11,7 @@ with_scale <- function(text) {
 gauge_units <- function(text) {
   text <- with_scale(sub("^in (?=.)", "", tolower(trimws(text)), perl = TRUE))
   vapply(text, function(units) {
-    unit <- water_unit(units)
+    unit <- if (!is.na(units)) water_unit(units)
     is_unit <- !is.null(unit) && (unit$per != "step" || unit$mm >= 1e-3 && unit$mm <= 1000)
     if (is_unit) units else NA_character_
   }, "", USE.NAMES = FALSE)
@@ -52,13 +52,16 @@ column_units <- function(table, columns) {
 # `units` is a factor, of one unit or one for each of the records. Those in several units, or in
 # tenths, become millimetres.
 with_record_units <- function(records, units, call) {
+  records$units <- levels(units)[1]
+  if (nlevels(units) == 1 && !grepl("^0", records$units)) {
+    return(records)
+  }
   sizes <- lapply(levels(units), water_unit)
   is_depth <- vapply(sizes, function(size) identical(size$per, "step"), TRUE)
   if (length(sizes) > 1 && !all(is_depth)) {
     abort_finerain("The values are in different units: {.val {levels(units)}}.", "units", call)
   }
-  records$units <- levels(units)[1]
-  if (all(is_depth) && (length(sizes) > 1 || grepl("^0", records$units))) {
+  if (all(is_depth)) {
     records$value <- round(records$value * vapply(sizes, `[[`, 0, "mm")[units], 8)
     records$units <- "mm"
   }

@@ -81,7 +81,9 @@ table_numbers <- function(table, columns, style, call, rain = NULL) {
       if (any(is_bad)) fail(which(is_bad[column]), problem)
       values <- replace(values, is_missing, NA)[column]
     }
-    odd <- which(values < 0 | values >= min(own_codes[own_codes >= 0], 999, na.rm = TRUE))
+    least <- min(own_codes[own_codes >= 0], 999, na.rm = TRUE)
+    is_plain <- min(values, 0, na.rm = TRUE) == 0 && max(values, 0, na.rm = TRUE) < least
+    odd <- if (!is_plain) which(values < 0 | values >= least)
     codes <- c(own_codes, -999, -999.9, -9999, -9999.9, -99999, if (!is.na(is_rain)) value_codes)
     is_code <- values[odd] %in% codes
     is_rain <- isTRUE(is_rain) & (values[odd] < 0 | values[odd] == 999.9)

@@ -92,15 +92,16 @@ is_spaced <- function(lines) !any(grepl("[\t;|,]", utils::tail(lines[grepl("[0-9
 # Titles and notes may come first. The header is the line that names the most columns we know, or
 # else the fuller of the two lines above the first date.
 find_header <- function(lines, named, call) {
-  names <- line_names(utils::head(lines, 200))
+  lines <- utils::head(lines, 200)
+  is_dated <- looks_like_date(sub("^\\W+", "", lines)) & grepl("[0-9]\\W*[\t;|, ]", lines)
+  names <- line_names(replace(lines, is_dated, ""), is_spaced(lines))
   width <- lengths(names)
-  line <- rep(seq_along(names), width)
   words <- unlist(names)
-  keys <- tabulate(line[is_key_name(words) | words %in% plain_names(named)], length(names))
-  known <- keys + tabulate(line[is_value_name(words)], length(names))
-  is_dated <- looks_like_date(sub("^\\W+", "", lines[seq_along(names)])) & width > 1
-  is_prose <- tabulate(line[words %in% c("at", "for", "from", "of", "the")], length(names)) > 0
-  merit <- (keys > 0 & width > 1 & !is_dated & !is_prose) * (1000 * known + pmin(width, 999))
+  count <- function(is_met) tabulate(rep(seq_along(names), width)[is_met], length(names))
+  keys <- count(is_key_name(words) | words %in% plain_names(named))
+  known <- keys + count(is_value_name(words))
+  is_prose <- count(words %in% c("at", "for", "from", "of", "the")) > 0
+  merit <- (keys > 0 & width > 1 & !is_prose) * (1000 * known + pmin(width, 999))
   above <- utils::tail(which(width > 1 & cumsum(is_dated) == 0), if (any(is_dated)) 2 else 200)
   header <- if (any(merit > 0)) which.max(merit) else above[which.max(width[above])]
   if (length(header) == 0) {
@@ -138,12 +139,17 @@ split_text <- function(text, first, choose, call, header = TRUE) {
 text_table <- function(text, style, call) {
   if (!all(validUTF8(text$lines))) abort_encoding("UTF-8", call)
   header <- find_header(text$head, c(style$station, style$time, style$value), call)
-  table <- split_text(text, header, call = call, function(opening) {
-    # Identifiers are no numbers, and a date must keep its zone.
-    is_text <- plays(names(opening), "id") | names(opening) %in% style$station |
-      grepl(":[0-9]{2} ?[-+][0-9]", opening[1, ]) | identical(style$decimal, ",")
-    list(colClasses = list(character = which(is_text)))
-  })
+  # A date must keep its zone.
+  read <- function(is_text) {
+    split_text(text, header, call = call, function(opening) {
+      is_text <- is_text | grepl(":[0-9]{2} ?[-+][0-9]", opening[1, ])
+      list(colClasses = list(character = which(is_text)))
+    })
+  }
+  table <- read(identical(style$decimal, ","))
+  # Identifiers such as 10.10 and 1E5 are no numbers.
+  is_id <- plays(names(table), "id") | names(table) %in% style$station
+  if (any(is_id & vapply(table, is.double, TRUE))) table <- read(is_id)
   tidy <- function(cells) {
     if (!all(validUTF8(cells))) abort_encoding("UTF-8", call)
     if (any(grepl("(^\"[^\"]*|\n.*)[,;\t][^\"]*[0-9][^\"]*$", cells))) abort_finerain("A quote is never closed.", "file", call)

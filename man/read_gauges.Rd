@@ -2,7 +2,7 @@
 % Please edit documentation in R/io-gauges.R
 \name{read_gauges}
 \alias{read_gauges}
-\title{Read rain gauges from a table}
+\title{Read rain gauges from tables}
 \usage{
 read_gauges(
   path,
@@ -17,22 +17,31 @@ read_gauges(
   date_order = NULL,
   na = NULL,
   calendar = "standard",
-  stamp = NULL
+  stamp = NULL,
+  station = NULL,
+  time = NULL,
+  encoding = "UTF-8",
+  absent = "missing",
+  step = NULL,
+  accumulated = NULL,
+  sheet = NULL
 )
 }
 \arguments{
-\item{path}{A string: the CSV file of values. Or a data frame in any of those layouts.}
+\item{path}{A character vector of files, patterns, folders or zip archives; or a data frame. A
+file is text, perhaps compressed, or an Excel workbook. Several files are one network, and
+one that names no gauge gives it its own name.}
 
-\item{stations}{A data frame or the path of a CSV file, with a row for each station: its \code{id} or
-\code{name}, its coordinates, and optionally its elevation. \code{NULL} if \code{path} has these columns, or
-if positions are not needed.}
+\item{stations}{A data frame or the path of a table, with a row for each station: its \code{id} or
+\code{name}, its coordinates, and optionally its elevation. \code{NULL} if \code{path} holds them, or if
+positions are not needed.}
 
-\item{value}{A string: the column that holds the values of a long table.
-\code{NULL} will do when only one could be meant.}
+\item{value, station}{Strings: the columns of a long table that hold the values and name the
+gauges. \code{NULL} will do when only one could be meant.}
 
-\item{units}{A string. The default is the unit that ends the column's name, stands under it or is
-given in a legend above the table; or else \code{"mm"}. A unit of temperature allows negative
-values.}
+\item{units}{A string. The default is the unit that ends the column's name, stands under it or in
+a column \code{unit}, or is given above the table; or else \code{"mm"}. Tenths become whole millimetres.
+A unit of temperature allows negative values.}
 
 \item{crs}{The coordinate system of \code{x} and \code{y}: \code{"lonlat"}; an EPSG code, a PROJ string, WKT or
 an \code{\link[sf:st_crs]{sf::st_crs()}}; a list of CF grid-mapping attributes; or \code{"m"} or \code{"km"} for a plane with no
@@ -42,35 +51,60 @@ projection. By default, coordinates that could be degrees are, and others are me
 as \code{"1 day"}; the months that they were taken from, as whole numbers; and whether their windows
 were \code{"fixed"}, as calendar days are, or \code{"sliding"}.}
 
-\item{decimal}{\code{"."} or \code{","}, or \code{NULL} to find it.}
+\item{decimal}{\code{"."} or \code{","}, or \code{NULL} to take a comma in a number as its decimal mark.}
 
 \item{date_order}{\code{"dmy"} or \code{"mdy"}, for dates that end in their year; or \code{NULL} to find it.}
 
-\item{na}{A vector of further codes for missing values. Empty cells, words such as \code{NA}, and
-codes such as -99, -999.9, -9999 and 9999 are always missing. A trace, \code{T}, is zero. Any other
-negative rain is an error.}
+\item{na}{A vector of further codes or flags for missing values. Empty cells, words such as \code{NA},
+and codes such as -99, -999.9, -9999 and 9999 are always missing. A trace, \code{T}, is zero. Any
+other negative rain is an error.}
 
 \item{calendar}{A string: a CF calendar, such as \code{"standard"}, \code{"noleap"} or \code{"360_day"}.}
 
 \item{stamp}{\code{"start"}, \code{"middle"} or \code{"end"}: where \code{time} lies in the interval that a value
 covers. See \code{\link[=read_field]{read_field()}} for the default.}
+
+\item{time}{A character vector: the column of times; those of the date and the time of day; or
+those of the year, month, day and hour. \code{NULL} to find them.}
+
+\item{encoding}{A string: the encoding of the files, as \code{\link[=iconv]{iconv()}} names it.}
+
+\item{absent}{\code{"missing"} or \code{"dry"}: what a step without a row is. Give \code{"dry"} for a log of
+tips or of wet steps; rows in one step are then added.}
+
+\item{step}{For such a log, a string such as \code{"5 minutes"}. \code{NULL} takes the longest that fits.}
+
+\item{accumulated}{\code{TRUE} for running totals, which are differenced; \code{FALSE} for values that are
+per step; or \code{NULL} to have running totals recognised and refused.}
+
+\item{sheet}{A string or a number: the sheet of a workbook. \code{NULL} for the first.}
 }
 \value{
 A field of points in memory, in the order of \code{stations} and named by their identifiers.
+A table of several durations gives a list of maxima, as \code{\link[=block_maxima]{block_maxima()}} does.
 }
 \description{
-The table may be long, with a row for each station and time; or wide, with a column for each
-station, or for each date, year, month or day of the month.
+Reads a weather service's files as they are delivered, or your own table. That may be long, with
+a row for each station and time; or wide, with a column for each station, or for each date, year,
+month, day of the month or duration. Print the result to see what was understood.
 }
 \details{
 Columns are found by name, in any case: \code{id}, \code{station} or \code{name}; \code{date}, \code{time}, or \code{year},
-\code{month}, \code{day} and \code{hour}; \code{lon} and \code{lat}, or \code{x} and \code{y}; and \code{elevation}. A name may end in
-its unit, as in \code{x_km}, \code{elev_ft} or \verb{rain (in)}.
+\code{month}, \code{day} or \code{doy}, and \code{hour}; \code{lon} and \code{lat}, or \code{x} and \code{y}; \code{elevation}; \code{unit}; and
+\code{duration}. A name may end in its unit, as in \code{x_km}, \code{elev_ft}, \code{duration_min} or \verb{rain (in)}.
 
-The delimiter, the encoding, the decimal mark and the order of day and month are found from the
-file. Titles, notes and empty rows are skipped. Where the file could be read in two ways, the
-error names the value in doubt and the argument that settles it.
+Titles, notes and empty rows are skipped. Every row and column that holds numbers is used, or
+named in a message, or the cause of an error. Where a file could be read in two ways, the error
+names the value in doubt and the argument that settles it.
 }
+\section{Services}{
+
+The files of GHCN-Daily, GSOD, ECA&D, DWD, Météo-France, KNMI, MeteoSwiss, MIDAS, the Bureau of
+Meteorology, Environment Canada, GSDR and HadUKP are known by their headers, and so are their
+station lists. Their rain is given in mm, over the hours that the service's day or stamp covers.
+Values that the service doubts, and totals of several steps, are left out.
+}
+
 \examples{
 path <- tempfile(fileext = ".csv")
 writeLines(c("Date;Valley;Pass", "30.06.2001;0,4;12,1", "01.07.2001;-9999;3,5"), path)

@@ -317,6 +317,27 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_row_keys
+Rcpp::IntegerVector cpp_row_keys(const Rcpp::List& columns, int count);
+RcppExport SEXP _finerain_cpp_row_keys(SEXP columnsSEXP, SEXP countSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type columns(columnsSEXP);
+    Rcpp::traits::input_parameter< int >::type count(countSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_row_keys(columns, count));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_first_rows
+std::vector<int> cpp_first_rows(const Rcpp::IntegerVector& keys);
+RcppExport SEXP _finerain_cpp_first_rows(SEXP keysSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type keys(keysSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_first_rows(keys));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_place_records
 Rcpp::NumericVector cpp_place_records(const Rcpp::NumericVector& value, const Rcpp::IntegerVector& cell, const Rcpp::IntegerVector& step, const Rcpp::IntegerVector& member, const std::vector<double>& shape, const std::string& repeats);
 RcppExport SEXP _finerain_cpp_place_records(SEXP valueSEXP, SEXP cellSEXP, SEXP stepSEXP, SEXP memberSEXP, SEXP shapeSEXP, SEXP repeatsSEXP) {
@@ -1061,6 +1082,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_nc_values", (DL_FUNC) &_finerain_cpp_nc_values, 3},
     {"_finerain_cpp_nc_write", (DL_FUNC) &_finerain_cpp_nc_write, 5},
     {"_finerain_cpp_netcdf_version", (DL_FUNC) &_finerain_cpp_netcdf_version, 0},
+    {"_finerain_cpp_row_keys", (DL_FUNC) &_finerain_cpp_row_keys, 2},
+    {"_finerain_cpp_first_rows", (DL_FUNC) &_finerain_cpp_first_rows, 1},
     {"_finerain_cpp_place_records", (DL_FUNC) &_finerain_cpp_place_records, 6},
     {"_finerain_cpp_score_fields", (DL_FUNC) &_finerain_cpp_score_fields, 6},
     {"_finerain_cpp_score_series", (DL_FUNC) &_finerain_cpp_score_series, 6},

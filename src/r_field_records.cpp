@@ -2,10 +2,64 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <functional>
 #include <string>
 #include <vector>
 
+#include "field/row_keys.h"
 #include "r_field.h"
+
+namespace {
+
+std::uint64_t cell_bits(int value) { return static_cast<std::uint32_t>(value); }
+
+// R keeps one copy of each string.
+std::uint64_t cell_bits(SEXP text) { return std::hash<SEXP>{}(text); }
+
+std::uint64_t cell_bits(double value) {
+  const double plain = std::isnan(value) ? NAN : value + 0.0;
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &plain, sizeof bits);
+  return bits;
+}
+
+template <typename Cell>
+void refine_keys(const Cell* cells, R_xlen_t count, int* keys) {
+  finerain::RowKeys numbers;
+  for (R_xlen_t i = 0; i < count; ++i) keys[i] = numbers.find(keys[i], cell_bits(cells[i]));
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::IntegerVector cpp_row_keys(const Rcpp::List& columns, int count) {
+  Rcpp::IntegerVector keys(count, 1);
+  for (SEXP column : columns) {
+    if (Rf_xlength(column) != count) Rcpp::stop("The columns differ in length.");
+    if (TYPEOF(column) == STRSXP) {
+      refine_keys(STRING_PTR_RO(column), count, keys.begin());
+    } else if (TYPEOF(column) == REALSXP) {
+      refine_keys(REAL_RO(column), count, keys.begin());
+    } else {
+      const Rcpp::IntegerVector integers(column);
+      refine_keys(integers.begin(), count, keys.begin());
+    }
+  }
+  return keys;
+}
+
+// [[Rcpp::export(rng = false)]]
+std::vector<int> cpp_first_rows(const Rcpp::IntegerVector& keys) {
+  std::vector<int> rows;
+  int row = 0;
+  for (const int key : keys) {
+    ++row;
+    if (key > static_cast<int>(rows.size())) rows.push_back(row);
+  }
+  return rows;
+}
 
 // Puts each value at its cell, step and member, all from 1; an empty index stands for 1. At the
 // first clash it stops, and the attribute "clash" gives that record and the value that it met.
