@@ -35,14 +35,15 @@ year_first <- function(text, order, call) {
   word <- captured("^[0-9]*(?:st|nd|rd|th)?\\W*(\\p{L}{3,})", text)
   named <- which(!is.na(month_number(word)))
   # "12 Jan 2001", "January 12th, 2001" and "Jan 2001" are left with their day and year.
-  rest <- sub("(?<=[0-9])(st|nd|rd|th)\\b", "", sub("\\p{L}{3,}", " ", text[named], perl = TRUE), perl = TRUE)
+  rest <- gsub("(?<=[0-9])(st|nd|rd|th)\\b|\\p{L}{3,}", " ", text[named], perl = TRUE)
   day <- fill_missing(captured("^\\W*([0-9]{1,2})\\W", rest), "1")
   dates <- paste0(captured("\\b([0-9]{4})\\b", rest), "-", month_number(word[named]), "-", day)
   text[named] <- paste0(dates, sub("^.*?\\b[0-9]{4}\\b,?", "", rest, perl = TRUE))
   swaps <- c(
-    "^([0-9]{4})[.]([0-9]{1,2})[.]([0-9]{1,2})" = "\\1-\\2-\\3", "^([0-9]{4})([0-9]{2})$" = "\\1-\\2",
-    "^([0-9]{8})([0-9]{2,6})$" = "\\1 \\2", "^([0-9]{1,2})[/.]([0-9]{4})$" = "\\2-\\1",
-    "^([0-9]{4})[.,]0$" = "\\1"
+    "^([0-9]+)[.,]0$" = "\\1",
+    "^([0-9]{4})[.]([0-9]{1,2})[.]([0-9]{1,2})" = "\\1-\\2-\\3",
+    "^([0-9]{4})([0-9]{2})$" = "\\1-\\2",
+    "^([0-9]{8})([0-9]{2,6})$" = "\\1 \\2", "^([0-9]{1,2})[/.]([0-9]{4})$" = "\\2-\\1"
   )
   for (form in names(swaps)) text <- sub(form, swaps[[form]], text, perl = TRUE)
   year_last <- "^([0-9]{1,2})[-/.] ?([0-9]{1,2})[-/.] ?([0-9]{4}),?"
@@ -85,40 +86,40 @@ as_dated <- function(text) {
   if (length(clocks) == 1) sub(zoned, "\\1", text, perl = TRUE) else text
 }
 
-# The instants of a column's cells, or NA. `clock` holds their times of day, if apart.
+# The instants of a column's cells, or NA. `clock` holds their times of day, if these stand apart.
 cell_instants <- function(cells, style, call, clock = NULL) {
-  calendar <- style$calendar
   if (inherits(cells, c("Date", "POSIXt")) && is.null(clock)) {
-    known <- which(!is.na(cells))
-    return(replace(rep(NA_real_, length(cells)), known, as_instants(cells[known], calendar, "time", call)))
+    known <- as_instants(cells[!is.na(cells)], style$calendar, "time", call)
+    return(replace(as.double(cells), !is.na(cells), known))
   }
-  text <- as_label(cells)
-  if (!is.null(clock)) text <- ifelse(grepl(":", text) & !grepl(" 00:00(:00)?$", text), text, paste(sub(" 00:00(:00)?$", "", text), clock))
+  text <- sub(" 00:00(:00)?$", "", as_label(cells), perl = TRUE)
+  if (!is.null(clock)) text <- ifelse(grepl(":", text), text, paste(text, clock))
   text <- year_first(text, style$date_order, call)
-  cpp_parse_instants(replace(text, !grepl("^[0-9]{4}($|[-/]|[0-9]{4})", text), ""), calendar)
+  cpp_parse_instants(replace(text, !grepl("^[0-9]{4}($|[-/]|[0-9]{4})", text), ""), style$calendar)
 }
 
 # From a column of hours, of times of day or of digits such as 930, and perhaps one of minutes.
 clock_text <- function(parts) {
-  if (is.null(parts$hour)) {
-    return(NULL)
-  }
-  hour <- as_label(parts$hour)
-  is_digits <- grepl("^[0-9]{1,4}$", hour)
-  if (any(nchar(hour[is_digits]) > 2)) hour[is_digits] <- sprintf("%04d", as.integer(hour[is_digits]))
-  if (is.null(parts$minute)) hour else paste0(hour, ":", as_label(parts$minute))
+  hour <- tolower(as_label(parts$hour))
+  if (any(grepl("^[0-9]{3,4}$", hour))) hour <- sub(".*(.{4})$", "\\1", paste0("000", hour))
+  if (!is.null(parts$minute)) hour <- paste0(hour, ":", as_label(parts$minute))
+  if (!is.null(parts$hour)) hour
 }
 
 # From a year, and a month and day or a day of the year.
 part_instants <- function(parts, calendar) {
   text <- lapply(parts[intersect(c("year", "month", "day"), names(parts))], as_label)
-  text$year <- ifelse(grepl("^[0-9]{1,4}([.,]0)?$", text$year), sub("[.,]0$", "", text$year), NA)
+  text$year <- captured("^([0-9]{1,4})([.,]0)?$", text$year)
   if (!is.null(text$month)) text$month <- fill_missing(month_number(text$month), text$month)
   dates <- cpp_parse_instants(do.call(paste, c(text, sep = "-")), calendar)
   if (is.null(text$month) && !is.null(parts$doy)) {
     days <- dates + day_seconds * (parse_numbers(as_label(parts$doy), ".") - 1)
-    dates <- ifelse(month_index(days, calendar) %/% 12 == month_index(dates, calendar) %/% 12, days, NA)
+    dates <- ifelse(new_year(days, calendar) == dates, days, NA)
   }
-  clock <- if (!is.null(parts$day %||% parts$doy)) clock_text(parts)
-  if (is.null(clock)) dates else dates + cpp_parse_instants(without_am_pm(paste("1970-01-01", tolower(clock))), calendar)
+  clock <- without_am_pm(paste("1970-01-01", clock_text(parts) %||% 0))
+  dates + cpp_parse_instants(clock, calendar)
+}
+
+new_year <- function(instants, calendar) {
+  month_start(month_index(instants, calendar) %/% 12L * 12L, calendar)
 }

@@ -126,7 +126,8 @@ station_layout <- function(table, stations) {
   }
   if (any(is_rain) && !all(is_rain) && !is_named) {
     inform_finerain(c(
-      "Each of {.val {columns}} is taken as a gauge.", i = "If one holds the rain, name it in {.arg value}."
+      "Each of {.val {columns}} is taken as a gauge.",
+      i = "If one holds the rain, name it in {.arg value}."
     ), "layout")
   }
   totals <- length(columns) > 2 & tolower(columns) %in% c("total", "sum", "mean", "average")

@@ -44,6 +44,7 @@ idle_rows <- function(table, times, columns, style, call) {
   is_idle <- function(column, test) if (any(test)) which(test[as.integer(column)])
   undated <- is_idle(times$time, is.na(times$instants))
   unnamed <- is_idle(id, levels(id) == "" | is.null(times) & is_summary_name(levels(id)))
+  if (anyNA(id)) unnamed <- which(is.na(id))
   if (is.null(times)) unnamed <- c(unnamed, is_idle(id, levels(id) == names(table)[1]))
   idle <- sort(union(undated, unnamed))
   if (length(idle) == 0) {
@@ -102,17 +103,20 @@ with_durations <- function(records, long, wide, style, call) {
   text <- coded(as_label(long[[column]]))
   duration <- as.integer(text)[records$row %||% TRUE]
   if (!records$is_years) {
-    years <- month_start(12L * (month_index(records$instants, style$calendar) %/% 12L), style$calendar)
-    if (nlevels(text) == 1 || anyDuplicated(row_keys(data.frame(records$site, years[records$time], duration))) > 0) {
+    years <- new_year(records$instants, style$calendar)
+    keys <- row_keys(data.frame(records$site, years[records$time], duration))
+    if (nlevels(text) == 1 || anyDuplicated(keys) > 0) {
       return(records)
     }
     records[c("dates", "instants", "is_years")] <- list(records$instants[records$time], years, TRUE)
   }
   unit <- sub("^[a-z]+(_e)?_?(in_)?", "", plain_names(column))
-  labels <- ifelse(grepl("[a-zA-Z]", levels(text)), levels(text), paste(chartr(",", ".", levels(text)), unit))
+  labels <- ifelse(
+    grepl("[a-zA-Z]", levels(text)), levels(text), paste(chartr(",", ".", levels(text)), unit)
+  )
   seconds <- vapply(labels, duration_seconds, 0, USE.NAMES = FALSE)
   for (row in which(!(seconds > 0) %in% TRUE)) {
-    advice <- "Write it as {.val 1 hour}, or name the column with its unit, as {.field duration_min}."
+    advice <- "Write it as {.val 1 hour}, or give the column a unit, as {.field duration_min}."
     abort_cell(long, column, match(row, as.integer(text)), "is not a duration", advice, call)
   }
   replace(records, "seconds", list(round(seconds)[duration]))

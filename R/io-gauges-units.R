@@ -3,7 +3,9 @@
 # "tenths of mm", "1/10 mm" and "mm*10" as UDUNITS takes them.
 with_scale <- function(text) {
   text <- sub("^(tenths?|1/10(th)?|0[.,]1)( of)?( an?)? ?(?=[cim])", "0.1 ", text, perl = TRUE)
-  text <- sub("^(hundredths?|1/100(th)?|0[.,]01)( of)?( an?)? ?(?=[cim])", "0.01 ", text, perl = TRUE)
+  text <- sub(
+    "^(hundredths?|1/100(th)?|0[.,]01)( of)?( an?)? ?(?=[cim])", "0.01 ", text, perl = TRUE
+  )
   sub("^(mm ?[/*x] ?10|tenths)$", "0.1 mm", text)
 }
 
@@ -19,7 +21,6 @@ gauge_units <- function(text) {
 
 # The units that end names such as "max_mm", "rain (in)" or "RR [1/10 mm]"; or NA.
 name_units <- function(names) {
-  names <- chartr("\uff08\uff09", "()", names)
   # After a station's name, "(IN)" is more likely a state than a unit.
   names[grepl("[[(][A-Z]{1,2}[])]$", names) & !is_value_name(names)] <- ""
   suffix <- "((tenths?[_ ](of[_ ])?)?(mm|cm|in|inch|inches)([_/](per_)?(h|hr|hour|d|day))?|tenths)"
@@ -33,8 +34,10 @@ note_units <- function(notes, columns, others) {
   terms <- sub("^[# ]*([0-9-]+ +)?(.*?) *[:=].*", "\\2", notes, perl = TRUE)
   is_other <- terms %in% others | grepl("snow|resolution|accura", notes, ignore.case = TRUE)
   notes <- if (any(terms %in% columns)) notes[terms %in% columns] else notes[!is_other]
-  unit <- "(tenths? of |hundredths of (an )?|1/100? ?|0[.,]0?1 ?)?(mm|cm|inch(es)?|(?<=[(])in(?=[)])"
-  pattern <- paste0("(?i)(?:[[(]|\\bin |units?\\W+)(", unit, "|millimet\\w+)(/(h|hour|day))?)\\b(?! r?gau?g)")
+  pattern <- paste0(
+    "(?i)(?:[[(]|\\bin |units?\\W+)((tenths? of |hundredths of (an )?|1/100? ?|0[.,]0?1 ?)?",
+    "(mm|cm|millimet\\w+|inch(es)?|(?<=[(])in(?=[)]))(/(h|hour|day))?)\\b(?! r?gau?g)"
+  )
   stats::na.omit(gauge_units(stats::na.omit(captured(pattern, notes))))
 }
 

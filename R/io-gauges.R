@@ -75,12 +75,14 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
     step = if (!is.null(step)) parse_duration(step),
     accumulated = if (!is.null(accumulated)) check_flag(accumulated)
   )
-  if (if (style$is_log) isTRUE(accumulated) else !is.null(step)) {
-    abort_finerain("{.code absent = \"dry\"} goes with {.arg step}, and not with {.arg accumulated}.")
+  if (style$is_log && isTRUE(accumulated) || !style$is_log && !is.null(step)) {
+    abort_finerain("{.code absent = \"dry\"} goes with {.arg step}, not with {.arg accumulated}.")
   }
   if (!is.null(crs)) crs <- as_crs(crs)
   files <- if (!is.data.frame(path)) gauge_files(path, call)
-  if (is.character(stations)) files <- setdiff(files, if (length(files) > 1) normalizePath(stations, "/", FALSE))
+  if (is.character(stations)) {
+    files <- setdiff(files, if (length(files) > 1) normalizePath(stations, "/", FALSE))
+  }
   if (!is.null(stations)) stations <- read_stations(stations, "stations", style, call)
   records <- if (is.data.frame(path)) {
     gauge_records(plain_table(path, "path", call), stations, style, call)
@@ -103,7 +105,7 @@ inform_unused <- function(records) {
   notes <- c(
     if (length(unused) > 0) "Not used: {.field {unused}}.",
     if (isTRUE(records$rejected > 0)) {
-      "Left out {records$rejected} value{?s} that the service doubts, or that span{?s/} several steps."
+      "Left out {records$rejected} value{?s} that the service doubts, or of several steps."
     }
   )
   if (length(notes) > 0) inform_finerain(notes, "unused")
@@ -138,7 +140,8 @@ gauge_field <- function(records, places, style, call) {
     style$stamp <- style$stamp %||% "end"
   }
   # Two equal daily readings are one, typed twice. Within a day they may be two tips, or two hours.
-  is_timed <- is.null(records$layout) && length(unique(stats::na.omit(records$instants) %% day_seconds)) > 1
+  clocks <- stats::na.omit(records$instants) %% day_seconds
+  is_timed <- is.null(records$layout) && !is_constant(clocks)
   f <- if (style$is_log) {
     log_field(records, places, style, call)
   } else {
@@ -158,19 +161,26 @@ gauge_field <- function(records, places, style, call) {
   f
 }
 
-# All on the same gauges and years. A `duration` picks one.
+# All on the same gauges and years. `duration` picks among them.
 duration_fields <- function(records, places, duration, months, window, style, call) {
   rows <- split(seq_along(records$value), records$seconds)
   seconds <- as.double(names(rows))
   if (!is.null(duration)) {
-    rows <- rows[seconds == parse_duration(duration, call = call)]
-    if (length(rows) == 0) {
-      abort_finerain("{.arg duration} must be {.or {.val {format_duration(seconds)}}}.", call = call)
+    wanted <- vapply(
+      seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0
+    )
+    rows <- rows[seconds %in% wanted]
+    if (!all(wanted %in% seconds)) {
+      abort_finerain(
+        "{.arg duration} must be {.or {.val {format_duration(seconds)}}}.", call = call
+      )
     }
   }
   labels <- format_duration(as.double(names(rows)))
   fields <- Map(function(rows, label) {
-    for (part in c("value", "site", "time", "member", "dates")) records[[part]] <- records[[part]][rows]
+    for (name in c("value", "site", "time", "member", "dates")) {
+      records[[name]] <- records[[name]][rows]
+    }
     declare_maxima(gauge_field(records, places, style, call), label, months, window, call)
   }, rows, labels)
   if (length(fields) == 1) fields[[1]] else new_duration_list(stats::setNames(fields, labels))

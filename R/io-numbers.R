@@ -5,34 +5,38 @@ missing_words <- c(
   "?", "\u2013", "\u2014"
 )
 
-# A number, perhaps with a flag; or a trace.
-cell_pattern <- "^([-+\u2212]?[.,]?[0-9][0-9.,' \u2019\u202f]*?(?:[eE][-+]?[0-9]+)?) ?([A-Za-z*#?!]?)$"
+# A number, perhaps with its unit or a flag; or a trace.
+cell_pattern <- paste0(
+  "^([-+\u2212]?[.,]?[0-9][0-9.,' \u2019\u202f]*?(?:[eE][-+]?[0-9]+)?)",
+  " ?(?:mm?|([A-Za-z*#?!]?))$"
+)
 trace_pattern <- "^(t|tr|trace|< ?0?[.,][0-9]+)$"
 
 is_number_text <- function(text) {
   grepl(cell_pattern, text, perl = TRUE) | grepl(trace_pattern, tolower(text))
 }
 
-# The share of a column's distinct cells that are numbers, of those that are not missing.
-number_share <- function(column) {
-  if (!is.factor(column)) {
-    return(as.double(is.numeric(column) || all(is.na(column))))
-  }
+# Units, totals and notes may stand among the numbers.
+is_number_column <- function(column) {
   text <- levels(column)[!tolower(levels(column)) %in% missing_words]
-  if (length(text) == 0) 1 else mean(is_number_text(text))
+  is_plain <- is.numeric(column) || is.logical(column) && all(is.na(column))
+  is_plain || is.factor(column) && 3 * sum(is_number_text(text)) >= length(text)
 }
-
-is_number_column <- function(column) number_share(column) >= 1 / 3
 
 # fread() has read the numbers that have a decimal point. A comma in the rest is a decimal mark,
 # unless it could as well group thousands.
 decimal_mark <- function(columns, call) {
   text <- unlist(lapply(columns, levels), use.names = FALSE)
   commas <- grep("^[^,]*,[0-9]+[^.,]?$", text[is_number_text(text)], value = TRUE)
-  is_comma <- !all(grepl("^-?[1-9][0-9]{0,2},[0-9]{3}$", commas))
+  angles <- unlist(lapply(columns[plays(names(columns), c("lon", "lat"))], levels))
+  is_comma <- !all(grepl("^-?[1-9][0-9]{0,2},[0-9]{3}$", commas) & !commas %in% angles)
   # Beside decimal commas, 1.250 may be a height.
-  is_grouped <- function(x) is.double(x) && any(x %% 1 > 0, na.rm = TRUE) && all(x %% 1 == 0 | x > 1 & x < 10, na.rm = TRUE)
-  if (length(commas) > 0 && if (is_comma) any(vapply(columns, is_grouped, TRUE)) else !any(grepl("[.]", text))) {
+  is_grouped <- function(x) {
+    parted <- if (is.double(x)) x[which(x %% 1 > 0)]
+    length(parted) > 0 && all(parted > 1 & parted < 10)
+  }
+  is_doubt <- if (is_comma) any(vapply(columns, is_grouped, TRUE)) else !any(grepl("[.]", text))
+  if (length(commas) > 0 && is_doubt) {
     abort_finerain(c(
       "{.val {commas[1]}} could have a decimal mark or a thousands separator.",
       i = "Pass {.code decimal = \",\"} or {.code decimal = \".\"}."
@@ -50,15 +54,16 @@ parse_numbers <- function(text, decimal) {
 
 abort_cell <- function(table, column, row, problem, advice, call) {
   above <- attr(table, "above")
+  cell <- table[[column]][row]
+  cell <- if (is.na(cell)) "" else as_label(cell)
+  place <- paste(if (is.null(above)) "Row" else "Line", sum(above, attr(table, "row.names")[row]))
   abort_finerain(c(
-    "{if (is.null(above)) 'Row' else 'Line'} {sum(above, attr(table, 'row.names')[row])} has
-     {.val {sub('^NA$', '', paste(as_label(table[[column]][row])))}} in column {.field {names(table[column])}}, which
-     {problem}.",
+    "{place} has {.val {cell}} in column {.field {names(table[column])}}, which {problem}.",
     i = advice
   ), "cell", call)
 }
 
-# A list of the numbers in `columns`. Those in `rain` cannot be negative.
+# A list of the numbers in `columns`. For measurements, `rain` says which cannot be negative.
 table_numbers <- function(table, columns, style, call, rain = NULL) {
   decimal <- style$decimal %||% decimal_mark(table[columns], call)
   own_codes <- suppressWarnings(as.double(style$na))
@@ -86,8 +91,9 @@ table_numbers <- function(table, columns, style, call, rain = NULL) {
     odd <- if (!is_plain) which(values < 0 | values >= least)
     codes <- c(own_codes, -999, -999.9, -9999, -9999.9, -99999, if (!is.na(is_rain)) value_codes)
     is_code <- values[odd] %in% codes
+    problem <- if (isTRUE(is_rain)) "is not an amount of rain" else "is infinite"
     is_rain <- isTRUE(is_rain) & (values[odd] < 0 | values[odd] == 999.9)
-    fail(odd[!is_code & (is_rain | is.infinite(values[odd]))], "is not an amount of rain")
+    fail(odd[!is_code & (is_rain | is.infinite(values[odd]))], problem)
     if (any(is_code)) values[odd[is_code]] <- NA
     values
   }, table[columns], columns, rain %||% NA)

@@ -1,7 +1,7 @@
 # Fields from records: a value for a cell, a time and perhaps a member, in any order.
 
-# `cell` indexes `grid`, and `time` the `instants`. Returns a field in memory, missing where there is
-# no record. Equal `repeats` of a record "merge", or are "refused" if wet; any may "add".
+# `cell` indexes `grid`, and `time` the `instants`. Returns a field in memory, missing where there
+# is no record. Equal `repeats` of a record "merge", or are "refused" if wet; any may "add".
 field_from_records <- function(grid, cell, value, instants, member, make_time, call,
                                time = seq_along(instants), repeats = "merge") {
   stamps <- sort(unique(instants))
@@ -29,8 +29,8 @@ abort_clash <- function(place, when, values, is_log, call) {
     i = "Each place and time may have one value. Check for a column of times, stations or members
          that was not recognised.",
     i = if (is_log) {
-      "For a log of tips, {.code absent = \"dry\"} adds them. For an hour that repeats when clocks go
-       back, give the times in UTC or with their offsets."
+      "For a log of tips, {.code absent = \"dry\"} adds them. For an hour that repeats when clocks
+       go back, give the times in UTC or with their offsets."
     }
   ), "records", call)
 }

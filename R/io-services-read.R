@@ -12,9 +12,13 @@ layout_line <- function(layout, head, names) {
   }
   if (!is.null(layout$rows)) {
     line <- grep(layout$rows, head, perl = TRUE)[1]
-    return(if (!any(c("31", "day31") %in% unlist(names[max(line - 1, 0, na.rm = TRUE)]))) line else NA)
+    # Under a row that names the days, it is somebody's own table.
+    return(if (isTRUE(grepl("30\\D+31\\s*$", head[line - 1]))) NA else line)
   }
-  needs <- c(layout$needs, layout$columns, if (!is.null(layout$rain)) paste(names(layout$rain), collapse = "|"))
+  needs <- c(
+    layout$needs, layout$columns,
+    if (!is.null(layout$rain)) paste(names(layout$rain), collapse = "|")
+  )
   words <- unlist(names)
   lines <- lapply(needs, function(pattern) {
     rep(seq_along(names), lengths(names))[grepl(sprintf("^(%s)$", pattern), words, perl = TRUE)]
@@ -46,6 +50,9 @@ split_roles <- function(text, line, patterns, call) {
   })
   names(table) <- names(found)
   table[] <- lapply(table, function(x) fill_missing(trimws(x), ""))
+  # Whole numbers may have been through a program that has none.
+  is_count <- names(table) != "value"
+  table[is_count] <- lapply(table[is_count], sub, pattern = "^([0-9]+)[.,]0$", replacement = "\\1")
   structure(table, unused = grep("^(V[0-9]+|eor)$", names[-found], value = TRUE, invert = TRUE))
 }
 
@@ -59,7 +66,9 @@ service_records <- function(text, style, call) {
     return(NULL)
   }
   table <- if (is.null(layout$split)) {
-    split_roles(text, layout$line, c(layout$needs, layout$may, value = names(layout$rain)[rain]), call)
+    split_roles(
+      text, layout$line, c(layout$needs, layout$may, value = names(layout$rain)[rain]), call
+    )
   } else {
     layout$split(text, layout$line, call)
   }
@@ -67,7 +76,9 @@ service_records <- function(text, style, call) {
   if (!is.null(layout$reshape)) table <- layout$reshape(table)
   if (nrow(table) == 0) abort_finerain("The file has no rain.", "file", call)
   notes <- utils::head(text$head, layout$line)
-  noted <- lapply(layout$notes, function(pattern) c(stats::na.omit(captured(pattern, notes)), NA)[1])
+  noted <- lapply(
+    layout$notes, function(pattern) c(stats::na.omit(captured(pattern, notes)), NA)[1]
+  )
   if (!is.null(noted$id) && !is.na(noted$id) && !"staid" %in% layout$header) table$id <- noted$id
   records <- layout_records(table, layout, style, call)
   covers <- layout$rain[[rain]]
@@ -81,11 +92,17 @@ layout_records <- function(table, layout, style, call) {
   columns$flag <- replace(columns$flag, columns$flag %in% c(NA, "NA"), "")
   evaluate <- function(formula) eval(formula[[2]], columns, environment(formula))
   # A total of several steps is sound if it is zero.
-  is_out <- if (!is.null(layout$rejected)) evaluate(layout$rejected) & grepl("^ *[0-9]", table$value)
+  is_out <- if (!is.null(layout$rejected)) {
+    evaluate(layout$rejected) & grepl("^ *[0-9]", table$value)
+  }
   if (!is.null(table$span) && is.null(table$flag)) is_out <- is_out & grepl("[1-9]", table$value)
   table$value[is_out] <- ""
   table$value[table$value %in% layout$trace] <- "T"
-  stated <- if (inherits(layout$units, "formula")) evaluate(layout$units) else layout$units %||% "mm"
+  stated <- if (inherits(layout$units, "formula")) {
+    evaluate(layout$units)
+  } else {
+    layout$units %||% "mm"
+  }
   kept <- table[intersect(c("id", time_roles, "value"), names(table))]
   kept <- map_columns(kept, function(x) if (is.character(x)) coded(x, trimws) else x)
   attr(kept, "above") <- if (is.null(layout$reshape %||% layout$split)) layout$line
@@ -122,14 +139,18 @@ own_stations <- function(table, noted, call) {
 listed_rows <- function(table, call) {
   table <- table[intersect(c("id", "lon", "lat", "elevation"), names(table))]
   table <- table[grepl("[0-9]", table$lon), ]
-  if (nrow(table) > 0) read_stations(table[last_rows(table$id), ], "stations", list(na = "unknown"), call)
+  if (nrow(table) > 0) {
+    read_stations(table[last_rows(table$id), ], "stations", list(na = "unknown"), call)
+  }
 }
 
 # A service's list of stations, or NULL.
 service_stations <- function(text, call) {
   layout <- find_layout(station_lists, text)
   if (is.null(layout$rows)) {
-    return(if (!is.null(layout)) listed_rows(split_roles(text, layout$line, layout$columns, call), call))
+    return(
+      if (!is.null(layout)) listed_rows(split_roles(text, layout$line, layout$columns, call), call)
+    )
   }
   lines <- grep(layout$rows, text_rows(text, layout$line), perl = TRUE, value = TRUE)
   found <- regexpr(layout$rows, lines, perl = TRUE)

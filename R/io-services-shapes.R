@@ -12,7 +12,9 @@ text_rows <- function(text, first) {
 }
 
 split_dly <- function(text, first, call) {
-  starts <- c(id = 1, year = 12, month = 16, element = 18, value = 22 + 8 * 0:30, qflag = 28 + 8 * 0:30)
+  starts <- c(
+    id = 1, year = 12, month = 16, element = 18, value = 22 + 8 * 0:30, qflag = 28 + 8 * 0:30
+  )
   widths <- c(11, 4, 2, 4, rep(c(5, 1), each = 31))
   lines <- sub("^\ufeff", "", text_rows(text, first))
   list2DF(Map(function(start, width) substr(lines, start, start + width - 1), starts, widths))
@@ -32,9 +34,13 @@ split_months <- function(text, first, call) {
 split_gsdr <- function(text, first, call) {
   noted <- function(label) stats::na.omit(captured(paste0("^", label, ": *(\\S+)"), text$head))[1]
   value <- text_rows(text, first)
-  ends <- cell_instants(c(noted("Start datetime"), noted("End datetime")), list(calendar = "standard"), call)
+  ends <- cell_instants(
+    c(noted("Start datetime"), noted("End datetime")), list(calendar = "standard"), call
+  )
   if (!isTRUE(diff(ends) == 3600 * (length(value) - 1))) {
-    abort_finerain("Its {length(value)} hourly values do not run from its start to its end.", "file", call)
+    abort_finerain(
+      "Its {length(value)} hourly values do not run from its start to its end.", "file", call
+    )
   }
   value[suppressWarnings(as.double(value) == as.double(noted("No data value"))) %in% TRUE] <- ""
   data.frame(time = .POSIXct(seq(ends[1], ends[2], 3600), "UTC"), value)
@@ -62,7 +68,9 @@ noaa_flags <- function(table) replace(table, "id", sub("^GHCND:", "", table$id))
 
 # The export does not say. Tenths are whole numbers, millimetres have one decimal and inches two.
 noaa_units <- function(rain) {
-  c("0.1 mm", "mm", "inches")[1 + any(grepl("[.,]", rain)) + any(grepl("[.,][0-9]{2}", rain))]
+  is_whole <- !any(grepl("[.,]0?[1-9]", rain)) && sum(grepl("^ *[1-9]", rain)) >= 10
+  decimals <- any(grepl("[.,]", rain)) + any(grepl("[.,][0-9]{2}", rain))
+  c("0.1 mm", "mm", "inches")[1 + decimals * !is_whole]
 }
 
 # A station may have two gauges at a time. The second becomes "838 (2)".
@@ -72,7 +80,9 @@ midas_gauges <- function(table) {
   table <- table[order(table$span != "1", table$gauge), ]
   table <- table[!duplicated(row_keys(table[c("id", "gauge", "time")])), ]
   rank <- data.table::rowidv(table, c("id", "time"))
-  replace(table, "id", ifelse(rank > 1 & table$span == "1", paste0(table$id, " (", rank, ")"), table$id))
+  replace(
+    table, "id", ifelse(rank > 1 & table$span == "1", paste0(table$id, " (", rank, ")"), table$id)
+  )
 }
 
 # One row stands for a run of dry minutes.

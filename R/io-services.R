@@ -36,7 +36,8 @@ midas <- function(time, span, covers) {
     may = c(version = "version_num", flag = "prcp_amt_q"), rain = list(prcp_amt = covers),
     rejected = ~ span != "1" | grepl("^[23]....$|1[1-9].$", flag), reshape = midas_gauges,
     notes = c(
-      lat = "^location,G,([^,]+)", lon = "^location,G,[^,]+,([^,]+)", elevation = "^height,G,([^,]+)"
+      lat = "^location,G,([^,]+)", lon = "^location,G,[^,]+,([^,]+)",
+      elevation = "^height,G,([^,]+)"
     )
   )
 }
@@ -66,16 +67,22 @@ service_layouts <- function() {
       needs = ghcn_by_day, rain = list(value1 = day_from(0)), split = split_all, reshape = ghcn_days
     ),
     "GHCN-Daily, by element" = ghcn(
-      rows = "^(\\W?\\w{11}\\W+|\\W?)[0-9-]{8,10}\\W+(PRCP|TM[AI][XN]|SNOW)\\W+[0-9]+(\"?[,;\t]\"?\\w?){3}",
+      rows = paste0(
+        "^(\\W?\\w{11}\\W+|\\W?)[0-9-]{8,10}\\W+(PRCP|TM[AI][XN]|SNOW)\\W+[0-9]+",
+        "(\"?[,;\t]\"?\\w?){3}"
+      ),
       split = split_elements, reshape = ghcn_rain, rain = list(value = day_from(0))
     ),
     "NOAA GSOD" = list(
       needs = c(id = "station", time = "date", mark = "frshtt"), rain = list(prcp = day_from(0)),
-      may = c(flag = "prcp_attributes", lon = "longitude", lat = "latitude", elevation = "elevation"),
+      may = c(
+        flag = "prcp_attributes", lon = "longitude", lat = "latitude", elevation = "elevation"
+      ),
       units = "inches", missing = 99.99, rejected = ~ grepl("[HI]", flag)
     ),
     "NOAA's export of GHCN-Daily" = list(
-      title = "(^|[,;\t])\"?(GHCND:)?[A-Z]{2}[0-9A-Z]{6}[0-9]{3}\"?[,;\t]", rain = list(prcp = NULL),
+      title = "(^|[,;\t])\"?(GHCND:)?[A-Z]{2}[0-9A-Z]{6}[0-9]{3}\"?([,;\t]|$)",
+      rain = list(prcp = NULL),
       needs = c(id = "station", time = "date"), reshape = noaa_flags,
       may = c(
         flag = "prcp_attributes|prcp_quality_flag", lon = "longitude", lat = "latitude",
@@ -139,7 +146,8 @@ service_layouts <- function() {
       title = "^Start datetime:", rows = "^-?[0-9.]+\\s*$", split = split_gsdr,
       rain = list(value = hour_ending),
       notes = c(
-        id = "^Station ID: *(.*\\S)", lat = "^Latitude: *([-0-9.]+)", lon = "^Longitude: *([-0-9.]+)",
+        id = "^Station ID: *(.*\\S)", lat = "^Latitude: *([-0-9.]+)",
+        lon = "^Longitude: *([-0-9.]+)",
         elevation = "^Elevation: *([-0-9.]+)"
       )
     ),
@@ -159,17 +167,23 @@ station_lists <- local({
   angle <- function(name) sprintf(", *(?<%s>[-+][0-9]+:[0-9]+:[0-9]+)", name)
   list(
     GHCN = list(rows = paste0(
-      "^(?<id>[A-Z]{2}[A-Z0-9]{9}) ", number("lat"), " ", number("lon"), " ", number("elevation"), " "
+      "^(?<id>[A-Z]{2}[A-Z0-9]{9}) ", number("lat"), " ", number("lon"), " ", number("elevation"),
+      " "
     )),
     "ECA&D" = list(
-      rows = paste0("^ *(?<id>[0-9]+),.*, *[A-Z]{2} *", angle("lat"), angle("lon"), ",", number("elevation"))
+      rows = paste0(
+        "^ *(?<id>[0-9]+),.*, *[A-Z]{2} *", angle("lat"), angle("lon"), ",", number("elevation")
+      )
     ),
     DWD = list(rows = paste0(
-      "^ *(?<id>[0-9]+) [0-9]{8} [0-9]{8} ", number("elevation"), " ", number("lat"), " ", number("lon")
+      "^ *(?<id>[0-9]+) [0-9]{8} [0-9]{8} ", number("elevation"), " ", number("lat"), " ",
+      number("lon")
     )),
     KNMI = list(
       title = "LON[(]east[)]",
-      rows = paste0("^# *(?<id>[0-9]+):? ", number("lon"), " ", number("lat"), " ", number("elevation"))
+      rows = paste0(
+        "^# *(?<id>[0-9]+):? ", number("lon"), " ", number("lat"), " ", number("elevation")
+      )
     ),
     Bureau = list(title = "IDCJMC", rows = paste0(
       "^ *(?<id>[0-9]+) .*? (?<lat>-?[0-9]+[.][0-9]{4}) +(?<lon>-?[0-9]+[.][0-9]{4})",
@@ -186,7 +200,8 @@ station_lists <- local({
       lat = "latitude|.*wgs84_lat", elevation = "station_height_m.*"
     )),
     MIDAS = list(columns = c(
-      id = "src_id", lon = "station_longitude", lat = "station_latitude", elevation = "station_elevation"
+      id = "src_id", lon = "station_longitude", lat = "station_latitude",
+      elevation = "station_elevation"
     )),
     Canada = list(columns = c(
       id = "climate_id", lon = "longitude_decimal_degrees", lat = "latitude_decimal_degrees",

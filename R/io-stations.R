@@ -19,10 +19,10 @@ read_stations <- function(stations, arg, style, call) {
     ), call = call)
   }
   stations <- plain_table(stations, arg, call)
+  # Empty rows, repeats of the header and notes such as "Source: ..." are no stations.
   labels <- as_label(stations[[find_column(stations, "id")]])
-  # Empty rows, repeats of the header and notes at the foot have no number for a coordinate.
-  is_placed <- grepl("[0-9]", stations[[coordinate_columns(stations, FALSE)[1]]])
-  is_idle <- !is_placed & (labels %in% c(NA, "", names(stations)) | rev(cumsum(rev(is_placed))) == 0 & grepl("[:#]", labels))
+  is_idle <- (labels %in% c(NA, "", "NA", names(stations)) | grepl(":|^#", labels)) &
+    !grepl("[0-9]", stations[[coordinate_columns(stations, FALSE)[1]]])
   stations <- with_positions(stations[!is_idle, , drop = FALSE], style, call)
   unique(list2DF(lapply(stations, function(x) if (is.factor(x)) as.vector(x) else x)))
 }
@@ -43,14 +43,15 @@ plain_table <- function(table, arg, call) {
   `attr<-`(list2DF(columns), "above", attr(table, "above"))
 }
 
-# Angles may be written as 47:22:48, 47°22'48"N or 8.5 W.
+# Angles may be written as 47:22:48, with the signs for degrees and minutes, or as 8.5 W.
 with_positions <- function(table, style, call) {
-  for (column in Filter(function(name) is.factor(table[[name]]), find_columns(table, c("lon", "lat")))) {
+  for (column in names(Filter(is.factor, table[find_columns(table, c("lon", "lat"))]))) {
     text <- levels(table[[column]])
     is_angle <- grepl("^[-+NSEW]? ?[0-9][0-9.,:\u00b0\u00ba'\u2032\"\u2033 ]*[NSEW]?$", text) &
       grepl("[NSEW:\u00b0\u00ba ]", text)
     parts <- regmatches(text[is_angle], gregexpr("[0-9.,]+", text[is_angle]))
-    degrees <- vapply(parts, function(x) sum(parse_numbers(chartr(",", ".", x), ".") / 60^(seq_along(x) - 1)), 0)
+    add <- function(x) sum(parse_numbers(chartr(",", ".", x), ".") / 60^(seq_along(x) - 1))
+    degrees <- vapply(parts, add, 0)
     degrees <- as_label(ifelse(grepl("[-SW]", text[is_angle]), -degrees, degrees))
     levels(table[[column]])[is_angle] <- chartr(".", style$decimal %||% ".", degrees)
   }
@@ -59,12 +60,14 @@ with_positions <- function(table, style, call) {
 }
 
 # One for the spellings of a name that differ only in letter case or Unicode form.
-name_key <- function(names) utf8::utf8_normalize(enc2utf8(names), map_case = TRUE)
+name_key <- function(names) {
+  utf8::utf8_normalize(utf8::utf8_normalize(enc2utf8(names), map_compat = TRUE), map_case = TRUE)
+}
 
 # For each of `ids`, its row in the station table, by whichever identifying column fits most.
 # Spreadsheets drop leading zeros, and R puts an X before a column name that is a number.
 station_rows <- function(ids, stations) {
-  loose <- function(text) sub("^x?0*(?=[0-9]+$)", "", name_key(text), perl = TRUE)
+  loose <- function(text) sub("^x?0*([0-9]+)([.]0)?$", "\\1", name_key(text), perl = TRUE)
   rows <- lapply(stations[plays(names(stations), "id")], function(labels) {
     labels <- as_label(labels)
     found <- fill_missing(match(ids, labels), match(loose(ids), loose(labels)))
@@ -85,9 +88,12 @@ join_stations <- function(ids, stations, crs, call) {
   }
   if (anyNA(rows)) {
     abort_finerain(
-      "{.arg stations} needs exactly one row for {.val {unique(ids[is.na(rows)])}}.", "stations", call
+      "{.arg stations} needs exactly one row for {.val {unique(ids[is.na(rows)])}}.", "stations",
+      call
     )
   }
   used <- sort(unique(rows))
-  list(grid = points_from_table(stations[used, , drop = FALSE], crs, call), cell = match(rows, used))
+  list(
+    grid = points_from_table(stations[used, , drop = FALSE], crs, call), cell = match(rows, used)
+  )
 }

@@ -18,7 +18,9 @@ as_field.data.frame <- function(data, value = NULL, units = NULL, crs = NULL, na
   style <- list(calendar = calendar_name(check_string(calendar), call), stamp = stamp)
   keys <- data[names(data) != value]
   times <- table_times(keys, style, call)
-  if (!is.null(times)) check_times(keys, times, which(is.na(times$instants)[times$time]), style, call)
+  if (!is.null(times)) {
+    check_times(keys, times, which(is.na(times$instants)[times$time]), style, call)
+  }
   records <- c(times, table_sites(keys, TRUE), list(
     value = numeric_column(data, value, call), member = member_column(keys)
   ))
@@ -36,8 +38,8 @@ with_named_dates <- function(table) {
   table
 }
 
-# Records hold each `value`, with its row in `sites` as `site` and its place in `instants` as `time`.
-# They may have a `member` and `dates` for each. `places` are those of the sites.
+# Records hold each `value`, with its row in `sites` as `site` and its place in `instants` as
+# `time`. They may have a `member` and `dates` for each. `places` are those of the sites.
 records_field <- function(records, places, style, call, repeats = "merge") {
   make_time <- records$make_time %||%
     time_maker(if (isTRUE(records$is_years)) 1, style$calendar, style$stamp, call)
@@ -70,7 +72,10 @@ has_times <- function(table) has_column(table, c("time", "year"))
 is_value_name <- function(names) {
   # As a word, so that a station named Rainier or Lorraine is none.
   rain <- "(^|_|daily|total)rain(fall|rate|sum|total|amount|mm|[0-9]|_|$)"
-  grepl(paste0(rain, "|precip|prcp|prectot|niederschlag|^(value|pr|rr|max|maximum)(_|$)|_mm$"), plain_names(names))
+  grepl(
+    paste0(rain, "|precip|prcp|prectot|niederschlag|^(value|pr|rr|max|maximum)(_|$)|_mm$"),
+    plain_names(names)
+  )
 }
 
 value_column <- function(table, value, call, holds_values = is.numeric) {

@@ -18,7 +18,9 @@ open_text <- function(path, style, call, env = parent.frame()) {
   encoding <- style$encoding %||% "UTF-8"
   plain <- withr::local_tempfile(.local_envir = env)
   if (grepl("[.]xls[xm]?$", path, ignore.case = TRUE)) {
-    data.table::fwrite(workbook_cells(path, style$sheet, call), plain, sep = "\t", col.names = FALSE)
+    data.table::fwrite(
+      workbook_cells(path, style$sheet, call), plain, sep = "\t", col.names = FALSE
+    )
   } else if (encoding != "UTF-8" || grepl("[.](gz|bz2|xz)$", path, ignore.case = TRUE)) {
     bytes <- list(unpacked_bytes(path, call))
     text <- tryCatch(iconv(bytes, encoding, "UTF-8"), error = function(error) NA)
@@ -152,9 +154,12 @@ text_table <- function(text, style, call) {
   if (any(is_id & vapply(table, is.double, TRUE))) table <- read(is_id)
   tidy <- function(cells) {
     if (!all(validUTF8(cells))) abort_encoding("UTF-8", call)
-    if (any(grepl("(^\"[^\"]*|\n.*)[,;\t][^\"]*[0-9][^\"]*$", cells))) abort_finerain("A quote is never closed.", "file", call)
+    if (any(grepl("(^\"[^\"]*|\n.*)[,;\t][^\"]*[0-9][^\"]*$", cells))) {
+      abort_finerain("A quote is never closed.", "file", call)
+    }
     # Spreadsheets keep text from becoming a number or a formula with =" " or a leading apostrophe.
-    cells <- gsub("\"\"", "\"", gsub("\\s+", " ", chartr("\u00a0", " ", fill_missing(cells, "NA"))))
+    cells <- chartr("\u00a0\uff08\uff09\uff0e\uff10-\uff19", " ().0-9", fill_missing(cells, "NA"))
+    cells <- gsub("\"\"", "\"", gsub("\\s+", " ", cells))
     trimws(sub("^=\"(.*)\"$|^'(?=[=+@-]|[0-9]+$)", "\\1", cells, perl = TRUE))
   }
   names(table) <- tidy(names(table))

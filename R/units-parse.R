@@ -97,6 +97,10 @@ is_temperature_unit <- function(units) !is.null(plain_conversion(units, "K"))
 
 # Units of water as `mm` `per` "step", "second" or "month"; NULL for any others.
 water_unit <- function(units) {
+  # The usual case need not wait for UDUNITS to load.
+  if (identical(units, "mm")) {
+    return(list(mm = 1, per = "step"))
+  }
   unit <- without_months(units)
   is_water <- grepl(sprintf("(?<![a-z])(%s)(?![a-z])", water_words), unit$text, perl = TRUE)
   for (per in c("", " s-1")[is_water]) {

@@ -63,7 +63,9 @@ readers <- list(
   factor = numbers, variable = one_word, block = one_word, months = numbers, duration = comma_list,
   period = numbers, model = one_word, output = one_word, overwrite = switch_on,
   reference = paths, sites = one_word, stations = one_word, crs = one_word, no_report = switch_on,
-  no_screen = switch_on, restore = one_word
+  no_screen = switch_on, restore = one_word, station = one_word, time = comma_list,
+  encoding = one_word, absent = one_word, units = one_word, date_order = one_word,
+  decimal = one_word
 )
 
 with_example <- function(arguments) {
@@ -81,23 +83,35 @@ with_example <- function(arguments) {
   arguments
 }
 
+gauge_options <- c(
+  "stations", "crs", "station", "time", "encoding", "absent", "units", "date_order", "decimal"
+)
+
 # A table of maxima does not say what they are maxima of, so there the options describe it.
 with_gauges <- function(arguments) {
-  reading <- c(list(arguments$fine), arguments[intersect(c("stations", "crs"), names(arguments))])
+  reading <- c(list(arguments$fine), arguments[intersect(gauge_options, names(arguments))])
   reading$value <- if (is.null(arguments$coarse)) arguments$variable
   read <- function() as.call(c(quote(finerain::read_gauges), reading))
-  years <- substr(finerain::field_times(eval(read())), 1, 4)
-  if (!anyDuplicated(years)) {
+  gauges <- suppressMessages(eval(read()))
+  is_list <- inherits(gauges, "finerain_duration_list")
+  if (is_list || !anyDuplicated(substr(finerain::field_times(gauges), 1, 4))) {
     reading <- c(reading, arguments[intersect(c("duration", "months"), names(arguments))])
+    if (is_list) arguments[c("duration", "months")] <- NULL
   }
   arguments$fine <- read()
-  arguments[c("stations", "crs")] <- NULL
+  arguments[gauge_options] <- NULL
   arguments
 }
 
+is_table <- function(paths) {
+  inside <- if (dir.exists(paths[1])) list.files(paths[1], recursive = TRUE) else paths[1]
+  any(grepl("[.](csv|tsv|txt|dat|dly|xlsx?|zip)([.](gz|bz2|xz))?$", inside, ignore.case = TRUE)) &&
+    !any(grepl("[.](nc|tiff?|gri?b2?)$", inside, ignore.case = TRUE))
+}
+
 run <- function(arguments) {
-  is_table <- is.character(arguments$fine) && grepl("[.](csv|tsv|txt)$", tolower(arguments$fine[1]))
-  if (is_table || !is.null(c(arguments$stations, arguments$crs))) {
+  if (is.character(arguments$fine) && is_table(arguments$fine) ||
+        any(gauge_options %in% names(arguments))) {
     arguments <- with_gauges(arguments)
   }
   if (isTRUE(arguments$no_report)) arguments$report <- FALSE

@@ -97,7 +97,7 @@ test_that("a doubt is named, and the argument settles it", {
 test_that("a faulty table is refused with its line or its cause", {
   faults <- list(
     "Line 3 has \"about 2\"" = c("date,rain", "2001-01-01,1", "2001-01-02,about 2"),
-    "Line 2 has \"3 mm\"" = c("id,elevation,year,rain", "a,500,2001,3 mm"),
+    "Line 2 has \"3 in\"" = c("id,elevation,year,rain", "a,500 m,2001,3 in"),
     "Line 2 has \"2001-02-30\"" = c("date,rain", "2001-02-30,1"),
     "Line 3 has \"\"" = c("date,rain", "2001-01-01,1", ",2", "2001-01-03,1"),
     "more cells than the header" = c("date,rain", "2001-01-01,1", "2001-01-02,2,5"),

@@ -45,7 +45,9 @@ test_that("every row and column of numbers is used, named or refused", {
   expect_identical(field_vector(f), c(1, 1))
   long <- c("date,rain", paste0(as.Date(dates[1]) + 0:30000, ",1"))
   expect_fault(gauges_of(replace(long, 15432, "2043-04-12,1,5")), "15432")
-  expect_identical(as.array(gauges_of(c(lines[1:2], "", ",,", lines[1], lines[3]))), cbind(1:2, 1:2) + 0)
+  expect_identical(
+    as.array(gauges_of(c(lines[1:2], "", ",,", lines[1], lines[3]))), cbind(1:2, 1:2) + 0
+  )
   expect_identical(field_vector(gauges_of(c(lines[1], "2001-01-12,1", lines[3]))), c(1, NA, 1, 2))
 })
 
@@ -57,7 +59,9 @@ test_that("flags on values are kept, or take out the value", {
 })
 
 test_that("`station`, `time` and `value` name any columns", {
-  lines <- c("id,Kennung,Messtag,Uhr,date,x1,x2", paste0(1:2, ",007,", dates, ",6,1999-01-01,", 3:4, ",9"))
+  lines <- c(
+    "id,Kennung,Messtag,Uhr,date,x1,x2", paste0(1:2, ",007,", dates, ",6,1999-01-01,", 3:4, ",9")
+  )
   f <- gauges_of(lines, station = "Kennung", time = c("Messtag", "Uhr"), value = "x1")
   expect_identical(as.data.frame(f)[c("name", "time", "value")], data.frame(
     name = "007", time = paste0(dates, "T06:00:00"), value = c(3, 4)
@@ -69,7 +73,8 @@ test_that("`station`, `time` and `value` name any columns", {
 
 test_that("dates may be in parts, in words or in a zone", {
   forms <- list(
-    c("YEAR,DOY,rain", "2001,12,1", "2001,13,2"), c("YEAR,MO,DY,rain", "2001,1,12,1", "2001,1,13,2"),
+    c("YEAR,DOY,rain", "2001,12,1", "2001,13,2"),
+    c("YEAR,MO,DY,rain", "2001,1,12,1", "2001,1,13,2"),
     c("yyyy,mm,dd,rain", "2001,01,12,1", "2001,01,13,2"),
     c("year,month,day,rain", "2001,Jan,12,1", "2001,Jan,13,2"),
     c("date,rain", paste0(dates, "T00:00:00+01:00,", 1:2)),
@@ -127,7 +132,8 @@ test_that("a log is summed into steps, and is dry between its rows", {
   expect_fault(gauges_of(tips), "absent")
 
   wet <- c("id,time,rain", paste0(
-    c("a", "a", "a", "a", "b"), ",2018-07-0", c("1 13:00", "1 13:10", "1 13:40", "2 08:00", "3 00:10"),
+    c("a", "a", "a", "a", "b"), ",2018-07-0",
+    c("1 13:00", "1 13:10", "1 13:40", "2 08:00", "3 00:10"),
     ",", c(6, 6, 6, NA, 1)
   ))
   expect_message(read_gauges(local_csv(wet)), "absent")
