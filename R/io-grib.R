@@ -68,17 +68,20 @@ find_grib_tables <- function() {
   if (isTRUE(found > 2)) terra::setGDALconfig("GRIB_RESOURCE_DIR", folders[found])
 }
 
+# ECMWF's own codes for rain that GDAL lacks, by `parameter`.
+local_grib_codes <- list(
+  "2 98 0 1 193 0" = list(name = "tp", long_name = "Total precipitation", units = "m"),
+  "1 98 235 55" = list(name = "mtpr", long_name = "Mean precipitation rate", units = "kg m-2 s-1")
+)
+
 # The `name`, `long_name` and `units` that GDAL's tables give a field.
 describe_grib_field <- function(path, field, call) {
-  # GDAL lacks this local code of ECMWF's.
-  if (field$parameter == "2 98 0 1 193 0") {
-    return(list(name = "tp", long_name = "Total precipitation", units = "m"))
+  if (field$parameter %in% names(local_grib_codes)) {
+    return(local_grib_codes[[field$parameter]])
   }
-  lines <- with_messages(path, field, call, function(copy) {
-    terra::describe(copy)
-  })
+  lines <- with_messages(path, field, call, function(copy) terra::describe(copy))
   item <- function(name) {
-    sub("^[^=]*=", "", c(grep(paste0("^ *GRIB_", name, "="), lines, value = TRUE)[field$band]))
+    sub("^[^=]*=", "", grep(paste0("^ *GRIB_", name, "="), lines, value = TRUE)[field$band])
   }
   name <- tolower(fill_missing(item("ELEMENT"), "unknown"))
   comment <- fill_missing(item("COMMENT"), "")

@@ -1,4 +1,4 @@
-#' Read a field from NetCDF files
+#' Read a field from NetCDF, GRIB, GeoTIFF or Zarr
 #'
 #' Reads the coordinates and attributes now, and the values when they are needed, a part at a
 #' time. Print the result to see what was understood.
@@ -7,9 +7,20 @@
 #' origin and units, and a step that two files share is kept once if its values agree. A dimension
 #' that is neither space nor time, such as an ensemble's, gives the field's members.
 #'
-#' Values are always read as they are stored. Where they are not rain per step, because they are
-#' running totals or means of daily totals, any use that depends on it stops with an error that
-#' shows what to pass here.
+#' Running totals are differenced where the file shows them to be so: ERA5-Land's, WRF's, and those
+#' whose periods share a start, as NCEP's do. Means of hourly or daily amounts get the units of a
+#' rate where the file gives that period. Any other values that do not seem to be rain per step are
+#' read as stored, and a use that depends on them stops with an error that shows what to pass here.
+#'
+#' @section Formats:
+#' GRIB and GeoTIFF need the terra package, and Zarr needs sf.
+#'
+#' A GRIB variable has GDAL's name for it, such as `"tp"` or `"apcp"`. Its levels and ensemble
+#' members become members.
+#'
+#' GeoTIFFs take their times from their metadata, their bands' names, or a date in each file's name,
+#' year first. They are in mm unless they give other units. A single one with no time is in m, and
+#' is loaded at once.
 #'
 #' @section Memory:
 #' `options(finerain.memory = 128)` sets the megabytes that reading may use for buffers, beside the
@@ -18,7 +29,8 @@
 #' @section Limits:
 #' 100 million cells, 20 million time steps and 100,000 members.
 #'
-#' @param path A character vector of local files, or of patterns such as `"pr_*.nc"`.
+#' @param path A character vector of local files or Zarr stores, of folders that hold them, or of
+#'   patterns such as `"pr_*.nc"`. All are of one format.
 #' @param variable A string: the variable's name, with its group if that is needed to tell it from
 #'   another. `NULL` will do when only one variable could be meant.
 #' @param units A string: the true units, where the file's are absent or wrong. Nothing is
@@ -28,10 +40,10 @@
 #'   totals close their intervals, a stamp half a step past the clock centres its interval, a daily
 #'   or longer step is the calendar period that holds its stamp, and other stamps open theirs.
 #' @param accumulated `TRUE` for running totals, which are differenced; `FALSE` for values that are
-#'   per step, whatever they look like; or `NULL` to have running totals recognised and refused.
+#'   per step, whatever they look like; or `NULL` to let the file decide.
 #' @param reset With `accumulated = TRUE`, a character vector of the times of day at which the total
-#'   starts again, such as `"00:00"`. By default they are found from the data. Any other fall in a
-#'   total is taken as a restart from zero.
+#'   starts again, such as `"00:00"`. By default they are found from the data. At other times, a
+#'   fall to under half is a restart from zero, and a smaller fall is no rain.
 #' @param crs The coordinate system of x and y, where the file does not give it; see [as_field()].
 #' @inheritParams as_field
 #' @return A lazy field. Station files in a ragged layout are loaded at once.

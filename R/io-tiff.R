@@ -13,7 +13,9 @@ open_tiff <- function(path) {
 read_whole_tiff <- function(path, units, crs, call) {
   with_gdal(path, "GeoTIFF", call = call, {
     raster <- open_tiff(path)
-    times <- tiff_times(raster, if (is_named_for_rain(path)) dates_in_names(path))
+    named <- if (is_named_for_rain(path)) dates_in_names(path)
+    # One map with a year alone may be the mean of a climate.
+    times <- tiff_times(raster, if (terra::nlyr(raster) > 1 || isTRUE(nchar(named) > 4)) named)
     if (is.null(times) || anyDuplicated(times) > 0) {
       as_field(raster, units = units, crs = if (!is.null(crs)) crs_text(crs))
     }

@@ -89,9 +89,9 @@ zarr_values <- function(part, start, count) {
   if (identical(part$zero, 0) && length(count) > 1) {
     return(stored_zarr_values(part, start, count))
   }
-  values <- sf::gdal_read_mdim(
-    zarr_name(part$path), paste0("/", part$variable), offset = start, count = count
-  )$array_list[[1]]
+  name <- paste0(if (grepl("/", part$variable)) "/", part$variable)
+  found <- sf::gdal_read_mdim(zarr_name(part$path), name, offset = start, count = count)
+  values <- found$array_list[[1]]
   attributes(values) <- NULL
   if (!is.na(part$zero)) values[is.na(values)] <- part$zero
   values

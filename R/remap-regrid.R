@@ -7,7 +7,7 @@
 #' package. Other projections need sf.
 #'
 #' @param f A field.
-#' @param to The target: a field, a path to a NetCDF or GeoTIFF file, a `SpatRaster` or a `stars`
+#' @param to The target: a field, a path that [read_field()] takes, a `SpatRaster` or a `stars`
 #'   object, for its cells; a data frame of sites with columns `lon` and `lat`, or `x` and `y` in
 #'   the coordinates of `f`, and optionally `name` and `elevation`; or a number, a new cell size in
 #'   the coordinates of `f`.

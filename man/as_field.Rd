@@ -83,7 +83,7 @@ and units.
 said; or \code{NA} for none. A downscaler refuses a change between two models.}
 
 \item{x, y}{Numeric vectors: the axes of a grid, in any order, or the coordinates of points.
-Matrices of longitudes and latitudes give a curvilinear grid. A grid without them has cells of
+Matrices of each cell's coordinates give a curvilinear grid. A grid without them has cells of
 1 km.}
 
 \item{time}{A \code{Date} or \code{POSIXct} vector, text such as \code{"2001-02-30T12:00"}, or whole numbers,

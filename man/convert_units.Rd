@@ -18,7 +18,8 @@ A field, lazy if \code{f} is.
 Rain converts between depths (\code{"mm"}, \code{"m"}, \code{"inches"}, \code{"kg m-2"}) and rates (\code{"mm/day"},
 \code{"mm h-1"}, \code{"kg m-2 s-1"}, \code{"mm/month"}). A depth is the amount in one time step, by that
 step's own length, or for maxima the amount over their duration. Temperatures convert between
-\code{"K"}, \code{"degC"} and \code{"degF"}, and other lengths and speeds among themselves.
+\code{"K"}, \code{"degC"} and \code{"degF"}, a geopotential to a height, and other quantities, such as
+pressures, among their own units.
 }
 \examples{
 rain <- example_fields()$coarse

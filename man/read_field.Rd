@@ -2,7 +2,7 @@
 % Please edit documentation in R/io-read.R
 \name{read_field}
 \alias{read_field}
-\title{Read a field from NetCDF files}
+\title{Read a field from NetCDF, GRIB, GeoTIFF or Zarr}
 \usage{
 read_field(
   path,
@@ -18,7 +18,8 @@ read_field(
 )
 }
 \arguments{
-\item{path}{A character vector of local files, or of patterns such as \code{"pr_*.nc"}.}
+\item{path}{A character vector of local files or Zarr stores, of folders that hold them, or of
+patterns such as \code{"pr_*.nc"}. All are of one format.}
 
 \item{variable}{A string: the variable's name, with its group if that is needed to tell it from
 another. \code{NULL} will do when only one variable could be meant.}
@@ -32,11 +33,11 @@ totals close their intervals, a stamp half a step past the clock centres its int
 or longer step is the calendar period that holds its stamp, and other stamps open theirs.}
 
 \item{accumulated}{\code{TRUE} for running totals, which are differenced; \code{FALSE} for values that are
-per step, whatever they look like; or \code{NULL} to have running totals recognised and refused.}
+per step, whatever they look like; or \code{NULL} to let the file decide.}
 
 \item{reset}{With \code{accumulated = TRUE}, a character vector of the times of day at which the total
-starts again, such as \code{"00:00"}. By default they are found from the data. Any other fall in a
-total is taken as a restart from zero.}
+starts again, such as \code{"00:00"}. By default they are found from the data. At other times, a
+fall to under half is a restart from zero, and a smaller fall is no rain.}
 
 \item{crs}{The coordinate system of x and y, where the file does not give it; see \code{\link[=as_field]{as_field()}}.}
 
@@ -56,10 +57,23 @@ Several files are one series: they are sorted by time, each is decoded by its ow
 origin and units, and a step that two files share is kept once if its values agree. A dimension
 that is neither space nor time, such as an ensemble's, gives the field's members.
 
-Values are always read as they are stored. Where they are not rain per step, because they are
-running totals or means of daily totals, any use that depends on it stops with an error that
-shows what to pass here.
+Running totals are differenced where the file shows them to be so: ERA5-Land's, WRF's, and those
+whose periods share a start, as NCEP's do. Means of hourly or daily amounts get the units of a
+rate where the file gives that period. Any other values that do not seem to be rain per step are
+read as stored, and a use that depends on them stops with an error that shows what to pass here.
 }
+\section{Formats}{
+
+GRIB and GeoTIFF need the terra package, and Zarr needs sf.
+
+A GRIB variable has GDAL's name for it, such as \code{"tp"} or \code{"apcp"}. Its levels and ensemble
+members become members.
+
+GeoTIFFs take their times from their metadata, their bands' names, or a date in each file's name,
+year first. They are in mm unless they give other units. A single one with no time is in m, and
+is loaded at once.
+}
+
 \section{Memory}{
 
 \code{options(finerain.memory = 128)} sets the megabytes that reading may use for buffers, beside the

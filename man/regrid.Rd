@@ -9,7 +9,7 @@ regrid(f, to, method = "bilinear")
 \arguments{
 \item{f}{A field.}
 
-\item{to}{The target: a field, a path to a NetCDF or GeoTIFF file, a \code{SpatRaster} or a \code{stars}
+\item{to}{The target: a field, a path that \code{\link[=read_field]{read_field()}} takes, a \code{SpatRaster} or a \code{stars}
 object, for its cells; a data frame of sites with columns \code{lon} and \code{lat}, or \code{x} and \code{y} in
 the coordinates of \code{f}, and optionally \code{name} and \code{elevation}; or a number, a new cell size in
 the coordinates of \code{f}.}

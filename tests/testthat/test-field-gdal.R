@@ -154,6 +154,7 @@ test_that("GDAL is given nothing that refers to other data", {
 
 test_that("PROJ's network is off while we project, and the setting is the user's afterwards", {
   skip_if_not_installed("sf")
+  skip_without_mocks()
   setting <- function() suppressWarnings(sf::sf_proj_network())
   before <- setting()
   withr::defer(sf::sf_proj_network(before))
