@@ -19,7 +19,7 @@ reference:
   - title: Fit extremes
     contents:
       [fit_gev, l_moments, fit_gpd, threshold_diagnostics, fit_gev_gam, predict.finerain_gam, plot.finerain_gam,
-       plot.finerain_gev, model_methods]
+       anova.finerain_gam, plot.finerain_gev, model_methods]
   - title: Downscale extremes
     contents:
       [fit_gev_downscaler, predict.finerain_downscaler, simulate.finerain_downscaler,

@@ -3,10 +3,15 @@
 
 # mgcv derives a thin plate basis from up to 2,000 knots, by an eigen-decomposition that takes
 # longer than our whole fit. A few hundred give nearly the same basis.
-construct_smooth <- function(spec, frame) {
+construct_smooth <- function(spec, frame, knots) {
   if (!is.null(spec$id)) stop("Smooths linked by `id` are not supported.")
-  knots <- NULL
-  if (inherits(spec, c("tp.smooth.spec", "ts.smooth.spec")) && is.null(spec$xt)) {
+  knots <- as.list(knots)[intersect(names(knots), spec$term)]
+  for (margin in Filter(is_cyclic, margins_of(spec))) {
+    term <- Find(function(term) is.numeric(frame[[term]]), margin$term)
+    if (!term %in% names(knots)) knots[[term]] <- cycle_ends(frame, term)
+  }
+  is_thin_plate <- inherits(spec, c("tp.smooth.spec", "ts.smooth.spec"))
+  if (is_thin_plate && is.null(spec$xt) && length(knots) == 0) {
     enough <- min(max(200 * spec$dim, 10 * spec$bs.dim), 2000)
     values <- if (spec$dim == 1) sort(unique(as.double(frame[[spec$term]])))
     if (spec$dim > 1) spec$xt <- list(max.knots = enough)
@@ -15,7 +20,26 @@ construct_smooth <- function(spec, frame) {
       names(knots) <- spec$term
     }
   }
-  mgcv::smoothCon(spec, frame, knots, absorb.cons = TRUE, n = nrow(frame))
+  mgcv::smoothCon(spec, frame, if (length(knots) > 0) knots, absorb.cons = TRUE, n = nrow(frame))
+}
+
+margins_of <- function(smooth) smooth[["margin"]] %||% list(smooth)
+
+# Of a smooth, or of its specification. A smooth for each level of a factor names its basis in `xt`.
+is_cyclic <- function(smooth) {
+  inner <- if (is.list(smooth$xt)) smooth$xt$bs else smooth$xt
+  inherits(smooth, c("cc.smooth.spec", "cp.smooth.spec", "cyclic.smooth", "cpspline.smooth")) ||
+    rlang::is_string(inner, c("cc", "cp"))
+}
+
+# Where a cycle closes. mgcv closes it at the least and greatest values, which makes them one.
+cycle_ends <- function(frame, term) {
+  values <- sort(unique(as.double(frame[[term]])))
+  if (grepl("^(mon|months?)$", term, ignore.case = TRUE) && all(values %in% 1:12)) {
+    return(c(0.5, 12.5))
+  }
+  is_closed <- any(abs(diff(range(values)) - c(1, 2 * pi, 12, 24, 360)) < 1e-8)
+  range(values) + c(-0.5, 0.5) * if (is_closed) 0 else stats::median(diff(values))
 }
 
 smooth_design <- function(smooth, frame) {
@@ -23,11 +47,11 @@ smooth_design <- function(smooth, frame) {
   if (is.null(smooth$to_fitted)) design else cbind(1, design) %*% smooth$to_fitted
 }
 
-construct_smooths <- function(specs, frame, parametric) {
+construct_smooths <- function(specs, frame, parametric, knots) {
   if (length(specs) == 0) {
     return(list())
   }
-  smooths <- unlist(lapply(specs, construct_smooth, frame), recursive = FALSE)
+  smooths <- unlist(lapply(specs, construct_smooth, frame, knots), recursive = FALSE)
   lapply(mgcv::gam.side(smooths, parametric, tol = sqrt(.Machine$double.eps)), function(smooth) {
     # t2() predicts under another constraint than it fits under.
     if (!is.null(smooth$Xp)) {
@@ -66,10 +90,10 @@ frame_offset <- function(frame) {
 }
 
 # `parsed` is from parse_formula(), and `frame` has one complete row a group.
-build_predictor <- function(parsed, frame) {
+build_predictor <- function(parsed, frame, knots = NULL) {
   parametric_terms <- stats::terms(parsed$parametric)
   parametric <- stats::model.matrix(parametric_terms, frame)
-  smooths <- construct_smooths(parsed$smooths, frame, parametric)
+  smooths <- construct_smooths(parsed$smooths, frame, parametric, knots)
   widths <- vapply(smooths, function(smooth) ncol(smooth$X), 1L)
   labels <- vapply(smooths, `[[`, "", "label")
   smooth_of <- c(integer(ncol(parametric)), rep(seq_along(smooths), widths))

@@ -50,13 +50,14 @@ without_missing_zeros <- function(maxima, location) {
 }
 
 # The chance of a block without rain, as a logistic curve in the fitted location of the others.
-fit_dry_share <- function(is_dry, location) {
+fit_dry_share <- function(is_dry, location, weights = NULL) {
+  weights <- weights %||% rep(1, length(is_dry))
   size <- mean(abs(location))
   design <- cbind(1, location / size)
   # Half a block of each kind at either end keeps the curve finite.
   ends <- design[rep(c(which.min(location), which.max(location)), 2), ]
   curve <- stats::glm.fit(
-    rbind(design, ends), c(is_dry, 0, 0, 1, 1), c(rep(1, length(is_dry)), rep(0.25, 4)),
+    rbind(design, ends), c(is_dry, 0, 0, 1, 1), c(weights, rep(0.25, 4)),
     family = stats::quasibinomial()
   )$coefficients
   fill_missing(unname(curve), 0) / c(1, size)

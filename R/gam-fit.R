@@ -13,8 +13,18 @@
 #' Smooths are those of mgcv: [mgcv::s()], [mgcv::te()], [mgcv::ti()] and [mgcv::t2()], with any
 #' basis, `by`, `fx` and `sp`, but not `id`. A thin plate basis is derived from 200 knots a
 #' dimension, or ten a basis function if that is more, where mgcv uses up to 2,000; pass
-#' `xt = list(max.knots = 2000)` to have exactly mgcv's. Functions in a formula must be visible
-#' from the global environment when you predict, because the model keeps no environment.
+#' `xt = list(max.knots = 2000)` to have exactly mgcv's.
+#'
+#' A cyclic spline, of `bs = "cc"` or `"cp"`, closes half a step beyond its first and last values,
+#' so that December and January differ. A covariate `month`, from 1 to 12, closes at 0.5 and 12.5
+#' even if some months are missing. Values that span exactly 1, \eqn{2\pi}, 12, 24 or 360 close at
+#' their ends, as in mgcv. For any other cycle, give its two ends in `knots`.
+#'
+#' The model keeps a copy of each function and value that its formulas name, and of those that the
+#' functions name in turn, but no environment. So it works after `saveRDS()`, in another R. It
+#' cannot see your own S3 methods, or what code looks up by a string. A package's function stays in
+#' its package, which must be installed. As in `lm()`, your function must treat each row alone:
+#' one that centres its argument would centre `newdata` afresh.
 #'
 #' Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 #' too rough, and its intervals are far too narrow. With `cluster`, usually the year, the
@@ -32,7 +42,7 @@
 #'   first has the maxima on its left. One formula alone leaves the scale and shape constant.
 #' @param data A data frame with a row for each maximum. Rows with a missing value are left out. Or
 #'   a field of maxima, which gives the columns of its [as.data.frame()][as.array.finerain_field],
-#'   with the maxima in `value`, and `year` as a number.
+#'   with the maxima in `value`, `year` as a number, and `month` if its blocks end in several.
 #' @param link A string: `"identity"` or `"log"`, the link of the location.
 #' @param cluster The name of a column, a one-sided formula or a vector with a value a row, that
 #'   says which rows belong together; `FALSE` for independent rows; or `NULL`. Then a field of
@@ -42,11 +52,16 @@
 #'   field knows its own.
 #' @param method A string, `"mle"` or `"prior"`, as in [fit_gev()]. `NULL` takes the prior for under
 #'   50 maxima.
+#' @param weights Numbers, one a row, or the name of a column; or `NULL`. A weight of 2 counts as
+#'   two such rows, and one of 0 leaves its row out. So scale weights that are only relative to a
+#'   mean of 1. Like `subset`, this is evaluated among the columns of `data`.
+#' @param subset A flag for each row, or numbers of rows: those to fit. `NULL` fits all.
+#' @param knots A list of numbers, named by covariate, as in [mgcv::gam()]; or `NULL`.
 #' @inheritParams fit_gev
 #' @return An object of class `finerain_gam`, with methods for [predict()][predict.finerain_gam],
-#'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`
-#'   and [simulate()][predict.finerain_gam]. [return_level()] and the [scores][score_crps()]
-#'   take it.
+#'   [plot()][plot.finerain_gam], `summary()`, `coef()`, `vcov()`, `logLik()`, `AIC()`, `fitted()`,
+#'   [anova()][anova.finerain_gam] and [simulate()][predict.finerain_gam]. [return_level()],
+#'   `cross_validate()` and the [scores][score_crps()] take it.
 #' @references The help of [mgcv::gevlss()], for the model and the literature on its fitting.
 #' @examples
 #' set.seed(1)
@@ -58,7 +73,8 @@
 #' return_level(fit, 50, newdata = data.frame(elevation = c(200, 800), year = 2020))
 #' @export
 fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks_per_year = 1,
-                        method = NULL, shape_prior = c(0.1, sqrt(0.015))) {
+                        method = NULL, shape_prior = c(0.1, sqrt(0.015)), weights = NULL,
+                        subset = NULL, knots = NULL) {
   call <- rlang::current_env()
   data_name <- substitute(data)
   formulas <- check_formulas(formula)
@@ -69,26 +85,37 @@ fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks
   data <- gam_table(field %||% data, call)
   check_choice(link, c("identity", "log"))
   check_numbers(blocks_per_year, above = 0, single = TRUE)
-  clusters <- gam_clusters(cluster, data, field, call)
+  weights <- row_argument(rlang::enquo(weights), data, "weights", call)
+  subset <- row_argument(rlang::enquo(subset), data, "subset", call)
+  rows <- subset_rows(subset$value, nrow(data), call)
+  clusters <- gam_clusters(cluster, data, rows, field, call)
   captured <- capture_variables(formulas, data, call)
-  maxima <- gam_maxima(captured$formulas$location, captured$data, field, call)
-  design <- gam_design(captured$formulas, captured$data, maxima, clusters$labels, link, call)
-  prior <- gam_prior(method, shape_prior, length(design$wet), call)
+  places <- row_places(data, rows, field, all.vars(formulas$location[[2]]))
+  data <- take_rows(captured$data, rows)
+  maxima <- gam_maxima(captured$formulas$location, data, field, call)
+  maxima$weights <- take_rows(check_weights(weights$value, nrow(captured$data), call), rows)
+  design <- gam_design(captured, data, maxima, clusters$labels, link, knots, call)
+  prior <- gam_prior(method, shape_prior, total_weight(maxima$weights, design$wet), call)
   fit <- solve_design(design, maxima, clusters, link, prior, call)
   location <- inverse_link(linear_predictors(fit, design$built), link)[design$group, 1]
   maxima <- without_missing_zeros(maxima, location)
   design$group[is.na(maxima$values)] <- NA
   used <- !is.na(design$group)
-  if (any(maxima$is_dry[used])) fit$dry <- fit_dry_share(maxima$is_dry[used], location[used])
+  if (any(maxima$is_dry[used])) {
+    fit$dry <- fit_dry_share(maxima$is_dry[used], location[used], maxima$weights[used])
+  }
   fit$prior <- prior
   fit$screened <- maxima$screened
   if (is.null(field)) report_findings(fit$screened)
 
   with_data_name(new_stored("finerain_gam", c(fit, list(
-    formulas = without_environments(captured$formulas),
+    formulas = without_environments(captured$formulas), scopes = captured$scopes,
     frames = without_environments(design$frames), covariates = design$covariates,
-    group = design$group,
-    settings = list(method = method, shape_prior = shape_prior, cluster = clusters$setting),
+    group = design$group, weights = maxima$weights, rows = rows, places = places,
+    settings = list(
+      method = method, shape_prior = shape_prior, cluster = clusters$setting, knots = knots,
+      weights = weights$setting, subset = subset$setting
+    ),
     maxima = maxima$values, cluster = clusters$labels, cluster_name = clusters$name,
     blocks_per_year = blocks_per_year
   ))), data_name)
@@ -96,13 +123,16 @@ fit_gev_gam <- function(formula, data, link = "identity", cluster = NULL, blocks
 
 # The rows' cluster `labels`, the `name` of their column, and the `setting` that a refit needs. If
 # nothing is known, perhaps the `years` that may turn out to be clusters.
-gam_clusters <- function(cluster, data, field, call) {
+gam_clusters <- function(cluster, data, rows, field, call) {
   has_sites <- !is.null(field) && grid_size(field$grid) > 1
-  if (is.null(cluster) && has_sites && length(unique(data$year)) >= 3) cluster <- "year"
+  has_years <- has_sites && length(unique(take_rows(data$year, rows))) >= 3
+  if (is.null(cluster) && has_years) cluster <- "year"
   if (inherits(cluster, "formula")) cluster <- deparse1(right_side(cluster)[[2]])
+  labels <- cluster_labels(cluster, data, call)
   list(
-    labels = cluster_labels(cluster, data, call), name = if (rlang::is_string(cluster)) cluster,
-    setting = if (isFALSE(cluster)) FALSE, years = if (is.null(cluster)) year_labels(data)
+    labels = take_rows(labels, rows), name = if (rlang::is_string(cluster)) cluster,
+    setting = if (isFALSE(cluster)) FALSE else if (!is.null(rows)) labels,
+    years = if (is.null(cluster)) year_labels(take_rows(data, rows))
   )
 }
 
@@ -121,11 +151,13 @@ gam_maxima <- function(formula, data, field, call) {
 
 # Rows with the same covariates are a `group`, which has one row in the `frames`, the `covariates`
 # and the `built` predictors. The `wet` rows are complete, and have rain.
-gam_design <- function(formulas, data, maxima, cluster, link, call) {
-  parsed <- each_predictor(parse_formula, formulas, call = call)
+gam_design <- function(captured, data, maxima, cluster, link, knots, call) {
+  parsed <- each_predictor(parse_formula, captured$formulas, call = call)
+  check_knots(knots, parsed, data, call)
   frames <- each_predictor(function(x) covariate_frame(x$all, data), parsed, call = call)
   columns <- frame_columns(frames)
-  needed <- c(columns, list(maxima$values), if (!is.null(cluster)) list(cluster))
+  # A weight of 0 has no finite logarithm.
+  needed <- c(columns, Filter(length, list(maxima$values, cluster, log(as.double(maxima$weights)))))
   used <- which(finite_rows(needed, nrow(data)))
   wet <- used[!maxima$is_dry[used]]
   check_gam_sample(maxima$values[wet], link, call)
@@ -135,10 +167,14 @@ gam_design <- function(formulas, data, maxima, cluster, link, call) {
   leaders <- used[!duplicated(group[used])]
 
   frames <- lapply(frames, take_frame_rows, leaders)
-  built <- each_predictor(build_predictor, parsed, frames, call = call)
-  descriptions <- lapply(built, `[[`, "description")
+  built <- each_predictor(build_predictor, parsed, frames, list(knots), call = call)
+  descriptions <- Map(function(part, scope) {
+    terms <- part$description$terms
+    attr(part$description$terms, "scope") <- scope[intersect(names(scope), all.names(terms))]
+    part$description
+  }, built, captured$scopes)
   check_identified(descriptions, length(wet), call)
-  variables <- unique(unlist(lapply(parsed, function(x) all.vars(x$all))))
+  variables <- intersect(formula_variables(parsed), names(data))
   list(
     frames = frames, built = built, descriptions = descriptions, wet = wet, group = group,
     group_count = length(leaders), covariates = take_frame_rows(data[variables], leaders)
@@ -150,7 +186,8 @@ solve_design <- function(design, maxima, clusters, link, prior, call) {
   y <- maxima$values[wet]
   group <- design$group[wet]
   solve <- function(labels, like = NULL) {
-    response <- grouped_values(y, group, number_clusters(labels[wet], call), design$group_count)
+    labels <- number_clusters(labels[wet], call)
+    response <- grouped_values(y, group, labels, design$group_count, maxima$weights[wet])
     solve_gam(design$descriptions, design$built, response, link, like, call, prior)
   }
   fit <- solve(clusters$labels)
@@ -171,16 +208,6 @@ solve_design <- function(design, maxima, clusters, link, prior, call) {
     warn_statuses(as_status(ifelse(abs(at[, 3]) > 0.5, "doubtful", "ok")), is.null(prior))
   }
   fit
-}
-
-gam_table <- function(data, call = caller_env()) {
-  if (is.data.frame(data)) {
-    return(as.data.frame(data))
-  }
-  if (!is_field(data)) abort_argument(data, "a data frame or a field of maxima", "data", call)
-  table <- as.data.frame(data)
-  table$year <- rep_len(rep(maxima_years(data), each = grid_size(data$grid)), nrow(table))
-  table
 }
 
 # Maps `f` over lists with an entry a GEV parameter, blaming that parameter's formula on failure.
@@ -235,6 +262,19 @@ check_gam_sample <- function(y, link, call) {
   if (all(y == y[1])) abort_finerain("All the maxima are {y[1]}: they must vary.", call = call)
   if (link == "log" && stats::median(y) <= 0) {
     abort_finerain("A log link needs a positive location, but most maxima are not.", call = call)
+  }
+}
+
+check_knots <- function(knots, parsed, data, call) {
+  is_usable <- function(x) is.atomic(x) && length(x) > 0 && !anyNA(x) && !any(is.infinite(x))
+  is_list <- is.list(knots) && rlang::is_named(knots) && all(vapply(knots, is_usable, TRUE))
+  if (length(knots) > 0 && !is_list) {
+    abort_argument(knots, "a named list of finite values", "knots", call)
+  }
+  terms <- unlist(lapply(parsed, function(x) lapply(x$smooths, `[[`, "term")))
+  unknown <- setdiff(names(knots), c(terms, names(data)))
+  if (length(unknown) > 0) {
+    warn_finerain("{.arg knots} names {.var {unknown}}, which no smooth has.", "knots")
   }
 }
 

@@ -14,29 +14,39 @@ check_formulas <- function(formula, arg = caller_arg(formula), call = caller_env
   stats::setNames(formulas, gev_parameters)
 }
 
-# A saved model keeps no environment, so whatever a formula takes from its own is copied out:
-# a vector as long as the data becomes a column, and anything else a constant in the formula.
+smooth_makers <- c("s", "te", "ti", "t2")
+
+# Whatever a formula takes from its environment is copied out. A covariate with a value a row
+# becomes a column, and a plain constant goes into the formula. The rest are its scope.
 capture_variables <- function(formulas, data, call) {
-  for (k in seq_along(formulas)) {
-    env <- environment(formulas[[k]])
+  scopes <- list()
+  for (k in gev_parameters) {
+    formula <- formulas[[k]]
+    env <- environment(formula)
+    terms <- in_formula(parse_formula(formula), k, call)$all
+    variables <- free_names(call("c", terms, if (length(formula) == 3) formula[[2]]))$values
+    bare <- c(as.character(attr(stats::terms(terms), "variables")), deparse1(formula[[2]]))
     constants <- list()
-    for (name in setdiff(all.vars(formulas[[k]]), names(data))) {
+    for (name in setdiff(free_names(formula)$values, names(data))) {
       value <- get0(name, env)
-      if (is.null(value) || is.function(value)) {
+      if (name %in% variables && (is.null(value) || is.function(value) && name %in% bare)) {
         abort_finerain(c(
-          "The {gev_parameters[k]} formula uses {.var {name}}, which is not in the data.",
+          "The {k} formula uses {.var {name}}, which is not in the data.",
           i = "There {?is/are} {.var {names(data)}}."
         ), call = call)
       }
-      if (is.atomic(value) && NROW(value) == nrow(data)) {
+      if (name %in% variables && is.atomic(value) && NROW(value) == nrow(data)) {
         data[[name]] <- value
-      } else {
+      } else if (rlang::is_bare_atomic(value) && length(value) <= 20 && is.null(dim(value))) {
         constants[[name]] <- value
       }
     }
-    formulas[[k]] <- stats::as.formula(do.call(substitute, list(formulas[[k]], constants)), env)
+    formulas[[k]] <- stats::as.formula(do.call(substitute, list(formula, constants)), env)
+    names <- free_names(formulas[[k]])
+    names$values <- setdiff(names$values, intersect(variables, names(data)))
+    scopes[[k]] <- pack_scope(names, env)
   }
-  list(formulas = formulas, data = data)
+  list(formulas = formulas, data = data, scopes = scopes)
 }
 
 right_side <- function(formula) {
@@ -59,7 +69,7 @@ in_formula <- function(expr, parameter, call) {
 # mgcv loads only if there is a smooth.
 parse_formula <- function(formula) {
   formula <- right_side(formula)
-  specials <- attr(stats::terms(formula, specials = c("s", "te", "ti", "t2")), "specials")
+  specials <- attr(stats::terms(formula, specials = smooth_makers), "specials")
   if (length(unlist(specials)) == 0) {
     return(list(all = formula, parametric = formula, smooths = list()))
   }
@@ -69,8 +79,16 @@ parse_formula <- function(formula) {
   list(all = all, parametric = parts$pf, smooths = parts$smooth.spec)
 }
 
+# The names of the covariates in some results of parse_formula().
+formula_variables <- function(parsed) {
+  unique(unlist(lapply(parsed, function(x) free_names(x$all)$values)))
+}
+
 covariate_frame <- function(terms, data, levels = NULL) {
-  stats::model.frame(terms, data, na.action = stats::na.pass, xlev = levels)
+  if (!is.null(attr(terms, "scope"))) environment(terms) <- open_scope(attr(terms, "scope"))
+  frame <- stats::model.frame(terms, data, na.action = stats::na.pass, xlev = levels)
+  if (nrow(frame) != nrow(data)) stop("Its variables must be columns of the data.")
+  frame
 }
 
 frame_columns <- function(frames) {
@@ -101,11 +119,7 @@ take_frame_rows <- function(frame, rows) {
 
 # Formulas hide in terms, frames and mgcv's smooths, each holding the environment that made it.
 without_environments <- function(x) {
-  if (is.list(x)) {
-    kept <- attributes(x)
-    x <- lapply(unclass(x), without_environments)
-    attributes(x) <- kept
-  }
+  x <- map_elements(x, without_environments)
   if (inherits(x, "formula")) environment(x) <- globalenv()
   if (!is.null(attr(x, "terms"))) attr(x, "terms") <- without_environments(attr(x, "terms"))
   x

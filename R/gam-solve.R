@@ -1,11 +1,11 @@
 # The bridge to the C++ fitter, shared by fit_gev_gam() and the downscalers.
 
 # Values in groups that share their covariates. `group` and `cluster` have an entry a value, and
-# count from 1.
-grouped_values <- function(values, group, cluster = NULL, count = max(group)) {
-  sorting <- order(group)
+# count from 1. Equal `weights` are put together, since the core sums them in one pass.
+grouped_values <- function(values, group, cluster = NULL, count = max(group), weights = NULL) {
+  sorting <- if (is.null(weights)) order(group) else order(group, weights)
   list(
-    values = as.double(values[sorting]),
+    values = as.double(values[sorting]), weights = weights[sorting],
     firsts = c(0L, cumsum(tabulate(group, count))),
     clusters = as.integer(cluster[sorting]) - 1L,
     cluster_count = max(cluster, 0L),
@@ -41,6 +41,7 @@ solve_gam <- function(descriptions, designs, response, link, like = NULL, call =
     offsets = do.call(cbind, lapply(designs, `[[`, "offset")),
     log_location = link == "log", prior = as.double(prior)
   ))
+  data$weights <- as.double(response$weights)
   start <- as.double(like$coefficients)
   fit <- with_core(
     cpp_fit_additive, data, penalties, start, label = "Fitting the additive model", call = call

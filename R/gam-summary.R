@@ -50,6 +50,7 @@ describe_gam <- function(fit) {
     paste0(
       "<GEV additive model> ", format_count(fit$count), " maxima",
       if (fit$cluster_count > 0) paste(" in", format_count(fit$cluster_count), "clusters"),
+      if (!is.null(fit[["weights"]])) ", weighted",
       if (!is.null(fit$prior)) ", with a shape prior",
       if (left_out > 0) paste0("; incomplete rows left out: ", format_count(left_out))
     ),
@@ -84,6 +85,15 @@ coefficient_table <- function(fit) {
   data.frame(parameter, do.call(rbind, unname(parts)), row.names = NULL)
 }
 
+term_labels <- function(columns) paste0(columns$parameter, ":", columns$term)
+
+# The coefficients of each term but the intercepts, by its label.
+term_coefficients <- function(columns) {
+  at <- which(columns$term != "(Intercept)")
+  labels <- term_labels(columns)[at]
+  split(at, factor(labels, unique(labels)))
+}
+
 term_tables <- function(fit) {
   columns <- coefficient_table(fit)
   linear <- columns$smooth == 0
@@ -99,21 +109,10 @@ term_tables <- function(fit) {
   )
 }
 
-# An approximate Wald test that a smooth is 0, on the leading components of its fitted values: as
-# many as it has effective degrees of freedom.
 test_smooth <- function(at, fit, columns) {
-  parameter <- columns$parameter[at[1]]
-  own <- match(at, coefficient_ranges(fit$predictors)[[parameter]])
-  gram <- eigen(fit$predictors[[parameter]]$gram[own, own], symmetric = TRUE)
-  root <- sqrt(pmax(gram$values, 0)) * t(gram$vectors)
-  edf <- sum(fit$edf[at])
-  p_value <- NA_real_
-  if (is.finite(edf)) {
-    spread <- eigen(root %*% fit$covariance[at, at] %*% t(root), symmetric = TRUE)
-    leading <- seq_len(max(1, min(round(edf), length(at))))
-    components <- crossprod(spread$vectors, root %*% fit$coefficients[at])[leading]
-    statistic <- mean(components^2 / spread$values[leading])
-    p_value <- stats::pf(statistic, length(leading), cluster_freedom(fit), lower.tail = FALSE)
-  }
-  data.frame(parameter, term = columns$term[at[1]], edf, basis_size = length(at), p_value)
+  test <- test_term(at, fit, columns)
+  data.frame(
+    parameter = columns$parameter[at[1]], term = columns$term[at[1]], edf = test$edf,
+    basis_size = length(at), p_value = test[["Pr(>F)"]]
+  )
 }

@@ -73,7 +73,7 @@ term_effect <- function(fit, covariates, term, at, call) {
   description <- fit$predictors[[term$parameter]]
   smooth <- if (term$smooth > 0) description$smooths[[term$smooth]]
   labels <- if (is.null(smooth)) term$term else setdiff(c(smooth$term, smooth$by), "NA")
-  variables <- unique(unlist(lapply(labels, function(label) all.vars(str2lang(label)))))
+  variables <- intersect(all.vars(str2expression(labels)), names(covariates))
   # A number that the formula turns into a factor has no values in between.
   factors <- names(description$levels)
   is_level <- variables[1] %in% unlist(lapply(factors, function(x) all.vars(str2lang(x))))

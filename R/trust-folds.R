@@ -8,7 +8,9 @@ validation_schemes <- c("space", "years", "both")
 # Each recorded cell's block. A fold takes several, far apart, so that it is not one corner.
 validation_blocks <- function(setup, folds) {
   cells <- recorded_cells(setup)
-  spatial_blocks(grid_positions(setup$grid)[cells, , drop = FALSE], 4 * folds)
+  is_placed <- !anyNA(setup$grid$x)
+  positions <- if (is_placed) grid_positions(setup$grid)[cells, , drop = FALSE] else cbind(cells)
+  spatial_blocks(positions, 4 * folds)
 }
 
 validation_folds <- function(setup, by, count, call) {
@@ -81,6 +83,10 @@ regional_gev <- function(setup) {
 held_out_scores <- c("w2", "omega2", "crps", "pinball", "exceedance")
 pit_bins <- 20
 
+sum_columns <- function(period) {
+  c(held_out_scores, "n", "fits", unlist(level_columns(period), use.names = FALSE))
+}
+
 # For each forecaster: `cells`, the sum over each cell's held-out values of each score, their count
 # `n`, the count of those that `fits` of their own give an omega2, and the level_sums(); `years`,
 # the sum of the CRPS in each year; and `pit`, the counts of a histogram.
@@ -89,7 +95,7 @@ pit_bins <- 20
 score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Validating",
                               period = 10) {
   years <- unique(setup$years)
-  sums <- c(held_out_scores, "n", "fits", unlist(level_columns(period), use.names = FALSE))
+  sums <- sum_columns(period)
   empty <- list(
     cells = matrix(0, nrow(setup$maxima), length(sums), dimnames = list(NULL, sums)),
     years = numeric(length(years)), pit = numeric(pit_bins)
@@ -198,7 +204,7 @@ crps_gain <- function(own, rival, setup, folds) {
   }
   list(
     gain = gain, error = max(error(own$years, rival$years), error(by_block(own), by_block(rival))),
-    freedom = max(min(sum(rival$years > 0), max(blocks)) - 1, 1)
+    freedom = max(min(sum(rival$years > 0), if (max(blocks) > 1) max(blocks)) - 1, 1)
   )
 }
 

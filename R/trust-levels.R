@@ -27,6 +27,9 @@ cell_groups <- function(setup) {
     all = factor(rep("all", nrow(coords))),
     region = factor(corners[3 - 2 * is_north + is_east], corners)
   )
+  if (length(cells) == 1 || anyNA(setup$grid$x)) {
+    return(groups["all"])
+  }
   heights <- setup$static$elevation
   cuts <- unique(round(stats::quantile(heights[cells], 1:2 / 3, na.rm = TRUE, names = FALSE)))
   if (!anyNA(cuts)) {

@@ -144,17 +144,8 @@ drop1.finerain_downscaler <- function(object, scope = NULL, ...) {
 #' @export
 drop1.finerain_gam <- function(object, scope = NULL, ...) {
   check_no_dots(...)
-  response <- rev(make.unique(c(names(object$covariates), "maximum")))[1]
-  used <- !is.na(object$group)
-  data <- held_data(object, response)[used, , drop = FALSE]
-  drop_terms(lapply(object$formulas, right_side), scope, rlang::current_env(), function(formulas) {
-    formulas$location <- rlang::new_formula(as.name(response), formulas$location[[2]], globalenv())
-    cluster <- object[["cluster"]][used] %||% held_clusters(object)
-    suppressMessages(rlang::exec(
-      "fit_gev_gam", formulas, data, object$link, cluster,
-      !!!object$settings[c("method", "shape_prior")]
-    ))
-  })
+  formulas <- lapply(open_formulas(object), right_side)
+  drop_terms(formulas, scope, rlang::current_env(), function(formulas) refit_gam(object, formulas))
 }
 
 # `fit(formulas)` gives an additive fit.
@@ -164,8 +155,10 @@ drop_terms <- function(formulas, scope, call, fit) {
     parameter = rep(gev_parameters, lengths(labels)),
     label = as.character(unlist(labels, use.names = FALSE))
   )
-  table$term <- vapply(table$label, function(label) {
-    smooths <- parse_formula(stats::reformulate(label, env = globalenv()))$smooths
+  table$term <- vapply(seq_len(nrow(table)), function(i) {
+    label <- table$label[i]
+    env <- environment(formulas[[table$parameter[i]]])
+    smooths <- parse_formula(stats::reformulate(label, env = env))$smooths
     if (length(smooths) > 0) smooths[[1]]$label else label
   }, "")
   if (!is.null(scope)) {

@@ -1,4 +1,4 @@
-#' Score a downscaler on held-out cells and years
+#' Score a downscaler or an additive model on held-out cells and years
 #'
 #' Refits the model, and its rivals, without each fold of the data, and scores them on that fold.
 #' Nothing estimated from the whole data is reused: not the smoothness, the local effects or the
@@ -40,12 +40,22 @@
 #' should be 1 / `period`. It has them for all cells, for four regions and for three bands of
 #' height. Cells share their storms, so the shares scatter more than their count `n` suggests.
 #'
-#' @param model A model from [fit_gev_downscaler()].
+#' @section Additive models:
+#' A fit of [fit_gev_gam()] finds its years and sites in its field, or in its data frame's columns.
+#' Years are `year` or `time`, or else the clusters, or else single rows. Sites are `lon` and `lat`,
+#' `longitude` and `latitude`, or `x` and `y`; or else `site`, `station`, `name` or `cell`, taken in
+#' their order. With too few sites, the default `by` is `"years"` alone. The rival is `"regional"`,
+#' or a named list of other fits to the same rows.
+#'
+#' Scores count each row by its weight, and there is no `omega2`. A held-out level of a factor has a
+#' random effect of 0; in any other term, it leaves its rows unscored.
+#'
+#' @param model A model from [fit_gev_downscaler()] or [fit_gev_gam()].
 #' @param by Strings: any of `"space"`, `"years"` and `"both"`.
 #' @param folds A whole number.
 #' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"`,
 #'   `"index_flood"` and `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"`
-#'   and `"terrain"`.
+#'   and `"terrain"`. For an additive model, a string or a named list of fits.
 #' @param prob Numbers between 0 and 1: the pinball loss is the mean over these probabilities.
 #' @param conf_level A number between 0 and 1.
 #' @param period Numbers above 1: the return periods whose levels are checked.
@@ -69,17 +79,20 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
     return(each_duration(model, cross_validate, by, folds, rivals, prob, conf_level, period))
   }
   call <- rlang::current_env()
-  model <- check_downscaler(model)
-  setup <- model$setup
-  by <- check_choices(by, validation_schemes)
+  is_additive <- inherits(model, "finerain_gam")
+  model <- if (is_additive) reopen(model) else check_downscaler(model)
+  setup <- if (is_additive) gam_setup(model) else model$setup
   check_whole(folds, min = 2)
+  if (is_additive && missing(by) && length(recorded_cells(setup)) < 2 * folds) by <- "years"
+  by <- check_choices(by, validation_schemes)
   check_numbers(prob, 0, 1)
   check_numbers(conf_level, 0, 1, single = TRUE)
   period <- unique(check_numbers(period, above = 1))
-  forecasters <- rival_forecasters(model, rivals, call)
+  forecasters <- (if (is_additive) gam_rivals else rival_forecasters)(model, rivals, call)
+  score <- if (is_additive) score_gam_folds else score_forecasters
   plans <- lapply(stats::setNames(nm = by), validation_folds, setup = setup, folds, call)
   totals <- lapply(plans, function(plan) {
-    score_forecasters(setup, forecasters, plan, prob, call, period = period)
+    score(setup, forecasters, plan, prob, call, period = period)
   })
   groups <- cell_groups(setup)
   levels <- lapply(totals, function(scheme) {

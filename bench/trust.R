@@ -1,5 +1,5 @@
 # How far the results can be trusted: tools/bench trust [cells | intervals | gap | threshold |
-# gauges | report]...
+# gauges | report | anova]...
 
 shared <- new.env()
 sys.source("bench/shared/common.R", shared)
@@ -140,9 +140,50 @@ report <- function() {
   )
 }
 
+# Maxima that depend on nothing. The share `shared` of their variance is storms, which reach over
+# about a third of the network.
+storm_network <- function(years, shared, count = 25) {
+  sites <- data.frame(
+    x = stats::runif(count), y = stats::runif(count), zone = factor(rep_len(1:4, count))
+  )
+  root <- t(chol(exp(-3 * as.matrix(stats::dist(sites[1:2])))))
+  noise <- function() matrix(stats::rnorm(count * years), count)
+  normal <- sqrt(shared) * root %*% noise() + sqrt(1 - shared) * noise()
+  data <- merge(sites, data.frame(year = seq_len(years)))
+  data$rain <- evd::qgev(stats::pnorm(c(normal)), 30, 8, 0.1)
+  data
+}
+
+anova_p_values <- function(data, cluster) {
+  fit <- function(location, scale = ~1) {
+    suppressMessages(fit_gev_gam(list(location, scale, ~1), data, cluster = cluster))
+  }
+  p <- function(...) stats::anova(...)[["Pr(>F)"]]
+  lines <- fit(rain ~ year + zone)
+  curves <- fit(rain ~ s(x) + s(year))
+  stats::setNames(
+    c(p(lines), p(curves), p(fit(rain ~ 1), fit(rain ~ year + x, ~year))[2],
+      p(fit(rain ~ x + year), curves)[2]),
+    c("year", "zone", "s(x)", "s(year)", "three lines", "lines to curves")
+  )
+}
+
+anova_size <- function(replicates = 400) {
+  designs <- data.frame(
+    years = c(15L, 30L, 30L, 30L, 30L), shared = c(0.7, 0.7, 0.7, 0.7, 0),
+    cluster = c("year", "year", "default", "none", "none")
+  )
+  rates <- t(mapply(function(years, shared, cluster) {
+    set.seed(years)
+    cluster <- switch(cluster, year = "year", none = FALSE)
+    rowMeans(replicate(replicates, anova_p_values(storm_network(years, shared), cluster)) < 0.05)
+  }, designs$years, designs$shared, designs$cluster))
+  shared$print_table(cbind(designs, rates), "Share of tests of noise with a p-value under 0.05")
+}
+
 parts <- list(
   cells = cells, intervals = intervals, gap = gap, threshold = threshold, gauges = gauges,
-  report = report
+  report = report, anova = anova_size
 )
 wanted <- commandArgs(trailingOnly = TRUE)
 if (length(wanted) > 0) parts <- parts[match.arg(wanted, names(parts), several.ok = TRUE)]

@@ -3,7 +3,7 @@
 \name{cross_validate}
 \alias{cross_validate}
 \alias{as.data.frame.finerain_validation}
-\title{Score a downscaler on held-out cells and years}
+\title{Score a downscaler or an additive model on held-out cells and years}
 \usage{
 cross_validate(
   model,
@@ -18,7 +18,7 @@ cross_validate(
 \method{as.data.frame}{finerain_validation}(x, ..., cells = FALSE, levels = FALSE)
 }
 \arguments{
-\item{model}{A model from \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.}
+\item{model}{A model from \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}} or \code{\link[=fit_gev_gam]{fit_gev_gam()}}.}
 
 \item{by}{Strings: any of \code{"space"}, \code{"years"} and \code{"both"}.}
 
@@ -26,7 +26,7 @@ cross_validate(
 
 \item{rivals}{Strings, or \code{NULL} for \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"terrain"},
 \code{"index_flood"} and \code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"}
-and \code{"terrain"}.}
+and \code{"terrain"}. For an additive model, a string or a named list of fits.}
 
 \item{prob}{Numbers between 0 and 1: the pinball loss is the mean over these probabilities.}
 
@@ -95,6 +95,18 @@ A good mean can hide a region where levels are too low. So \code{as.data.frame(l
 for each \code{period}, that level's \code{pinball} loss and the share of years that \code{exceeded} it, which
 should be 1 / \code{period}. It has them for all cells, for four regions and for three bands of
 height. Cells share their storms, so the shares scatter more than their count \code{n} suggests.
+}
+
+\section{Additive models}{
+
+A fit of \code{\link[=fit_gev_gam]{fit_gev_gam()}} finds its years and sites in its field, or in its data frame's columns.
+Years are \code{year} or \code{time}, or else the clusters, or else single rows. Sites are \code{lon} and \code{lat},
+\code{longitude} and \code{latitude}, or \code{x} and \code{y}; or else \code{site}, \code{station}, \code{name} or \code{cell}, taken in
+their order. With too few sites, the default \code{by} is \code{"years"} alone. The rival is \code{"regional"},
+or a named list of other fits to the same rows.
+
+Scores count each row by its weight, and there is no \code{omega2}. A held-out level of a factor has a
+random effect of 0; in any other term, it leaves its rows unscored.
 }
 
 \examples{

@@ -11,7 +11,10 @@ fit_gev_gam(
   cluster = NULL,
   blocks_per_year = 1,
   method = NULL,
-  shape_prior = c(0.1, sqrt(0.015))
+  shape_prior = c(0.1, sqrt(0.015)),
+  weights = NULL,
+  subset = NULL,
+  knots = NULL
 )
 }
 \arguments{
@@ -20,7 +23,7 @@ first has the maxima on its left. One formula alone leaves the scale and shape c
 
 \item{data}{A data frame with a row for each maximum. Rows with a missing value are left out. Or
 a field of maxima, which gives the columns of its \link[=as.array.finerain_field]{as.data.frame()},
-with the maxima in \code{value}, and \code{year} as a number.}
+with the maxima in \code{value}, \code{year} as a number, and \code{month} if its blocks end in several.}
 
 \item{link}{A string: \code{"identity"} or \code{"log"}, the link of the location.}
 
@@ -36,12 +39,20 @@ field knows its own.}
 50 maxima.}
 
 \item{shape_prior}{Two numbers: the mean and standard deviation of the prior on the shape.}
+
+\item{weights}{Numbers, one a row, or the name of a column; or \code{NULL}. A weight of 2 counts as
+two such rows, and one of 0 leaves its row out. So scale weights that are only relative to a
+mean of 1. Like \code{subset}, this is evaluated among the columns of \code{data}.}
+
+\item{subset}{A flag for each row, or numbers of rows: those to fit. \code{NULL} fits all.}
+
+\item{knots}{A list of numbers, named by covariate, as in \code{\link[mgcv:gam]{mgcv::gam()}}; or \code{NULL}.}
 }
 \value{
 An object of class \code{finerain_gam}, with methods for \link[=predict.finerain_gam]{predict()},
-\link[=plot.finerain_gam]{plot()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{logLik()}, \code{AIC()}, \code{fitted()}
-and \link[=predict.finerain_gam]{simulate()}. \code{\link[=return_level]{return_level()}} and the \link[=score_crps]{scores}
-take it.
+\link[=plot.finerain_gam]{plot()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{logLik()}, \code{AIC()}, \code{fitted()},
+\link[=anova.finerain_gam]{anova()} and \link[=predict.finerain_gam]{simulate()}. \code{\link[=return_level]{return_level()}},
+\code{cross_validate()} and the \link[=score_crps]{scores} take it.
 }
 \description{
 Fits a linear or additive model (a VGLM or VGAM) for each of the location, the log scale and
@@ -57,8 +68,17 @@ heavy tail, and is kept above -1.
 Smooths are those of mgcv: \code{\link[mgcv:s]{mgcv::s()}}, \code{\link[mgcv:te]{mgcv::te()}}, \code{\link[mgcv:ti]{mgcv::ti()}} and \code{\link[mgcv:t2]{mgcv::t2()}}, with any
 basis, \code{by}, \code{fx} and \code{sp}, but not \code{id}. A thin plate basis is derived from 200 knots a
 dimension, or ten a basis function if that is more, where mgcv uses up to 2,000; pass
-\code{xt = list(max.knots = 2000)} to have exactly mgcv's. Functions in a formula must be visible
-from the global environment when you predict, because the model keeps no environment.
+\code{xt = list(max.knots = 2000)} to have exactly mgcv's.
+
+A cyclic spline, of \code{bs = "cc"} or \code{"cp"}, closes half a step beyond its first and last values,
+so that December and January differ. A covariate \code{month}, from 1 to 12, closes at 0.5 and 12.5
+even if some months are missing. Values that span exactly 1, \eqn{2\pi}, 12, 24 or 360 close at
+their ends, as in mgcv. For any other cycle, give its two ends in \code{knots}.
+
+The model keeps a copy of each function and value that its formulas name, and of those that the
+functions name in turn, but no environment. So it works after \code{saveRDS()}, in another R. It
+cannot see your own S3 methods, or what code looks up by a string. A package's function stays in
+its package, which must be installed.
 
 Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 too rough, and its intervals are far too narrow. With \code{cluster}, usually the year, the

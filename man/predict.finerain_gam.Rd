@@ -11,19 +11,23 @@
   type = "response",
   se.fit = FALSE,
   prob = NULL,
-  ...
+  ...,
+  exclude = NULL
 )
 
-\method{simulate}{finerain_gam}(object, nsim = 1, seed = NULL, newdata = NULL, ...)
+\method{simulate}{finerain_gam}(object, nsim = 1, seed = NULL, newdata = NULL, ..., exclude = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=fit_gev_gam]{fit_gev_gam()}}.}
 
-\item{newdata}{A data frame of covariates, or \code{NULL} for the rows that were fitted. A warning
-says if it takes a smooth beyond the range of those.}
+\item{newdata}{A data frame of covariates, or \code{NULL} for the rows that were fitted. Or a field,
+which gives the columns that it would in \code{\link[=fit_gev_gam]{fit_gev_gam()}}, and its values under its own name.
+Or a named list of fields on one grid and of constants, such as
+\code{list(elevation = dem, year = 2050)}; with one value a cell, \code{\link[=return_level]{return_level()}} then gives a map.
+A warning says if it takes a smooth beyond the range of the fit's data.}
 
-\item{type}{A string: \code{"response"} for the location, scale and shape, or \code{"link"} for their
-linear predictors.}
+\item{type}{A string: \code{"response"} for the location, scale and shape; \code{"link"} for their linear
+predictors; \code{"terms"} for what each term adds to those; or \code{"lpmatrix"} for their design.}
 
 \item{se.fit}{A flag: also give standard errors, by the delta method?}
 
@@ -31,6 +35,10 @@ linear predictors.}
 block's maximum in place of the parameters.}
 
 \item{...}{Not used.}
+
+\item{exclude}{Strings: terms to set to zero, or \code{NULL}. \code{"s(site)"} leaves that term out of all
+three parameters, and \code{"scale:s(site)"} out of one. \code{newdata} need not have the covariates that
+only these terms use. \code{\link[=return_level]{return_level()}} takes it too.}
 
 \item{nsim}{A whole number: how many maxima to draw for each row.}
 
@@ -40,6 +48,11 @@ after a seeded call.}
 \value{
 \code{predict()} gives a data frame with a row for each of \code{newdata}, \code{NA} where a covariate
 is missing. With \code{se.fit}, it gives a list of two such frames, \code{fit} and \code{se.fit}.
+
+\code{"terms"} gives matrices in their place, with a column a term, and the intercepts in the
+attribute \code{constant}. \code{"lpmatrix"} gives a matrix with a column for each of \code{coef()}. As in
+mgcv, its attribute \code{lpi} lists each parameter's columns, and \code{model.offset} their offsets.
+
 \code{simulate()} gives a data frame of \code{nsim} columns, drawn independently at the fitted
 parameters.
 }
@@ -52,5 +65,6 @@ rain <- data.frame(year = 1951:2020, maximum = 40 + 0.1 * (1:70) - 9 * log(rexp(
 fit <- fit_gev_gam(maximum ~ year, rain)
 predict(fit, data.frame(year = c(1960, 2020)), se.fit = TRUE)
 predict(fit, data.frame(year = 2020), prob = c(0.9, 0.99))
+predict(fit, data.frame(year = 2020), type = "lpmatrix")
 head(simulate(fit, nsim = 3))
 }

@@ -17,6 +17,7 @@ using Rcpp::_;
 Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
                             const std::vector<double>& start, const Rcpp::List& context) {
   const Rcpp::NumericVector values = data["values"];
+  const Rcpp::NumericVector weights = data["weights"];
   const Rcpp::IntegerVector firsts = data["firsts"];
   const Rcpp::IntegerVector clusters = data["clusters"];
   const Rcpp::IntegerVector regions = data["regions"];
@@ -32,18 +33,19 @@ Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
       {as_table<REALSXP>(designs[0]), as_table<REALSXP>(designs[1]), as_table<REALSXP>(designs[2])},
       as_table<REALSXP>(data["offsets"]),
       Rcpp::as<bool>(data["log_location"]),
-      prior.empty() ? std::nullopt : std::optional(finerain::ShapePrior{prior[0], prior.at(1)})};
+      prior.empty() ? std::nullopt : std::optional(finerain::ShapePrior{prior[0], prior.at(1)}),
+      weights.size() == 0 ? nullptr : weights.begin()};
   std::vector<finerain::Penalty> terms;
   for (const Rcpp::List penalty : penalties) {
     terms.push_back({as_table<REALSXP>(penalty["matrix"]), Rcpp::as<std::size_t>(penalty["first"]),
                      Rcpp::as<double>(penalty["smoothing"])});
   }
   const finerain::AdditiveFit fit = finerain::fit_additive(as_context(context), view, terms, start);
-  return Rcpp::List::create(_["converged"] = fit.converged, _["iterations"] = fit.iterations,
-                            _["log_likelihood"] = fit.log_likelihood,
-                            _["coefficients"] = fit.coefficients, _["covariance"] = fit.covariance,
-                            _["edf"] = fit.edf, _["smoothing"] = fit.smoothing,
-                            _["freedom"] = fit.freedom, _["floored"] = fit.floored);
+  return Rcpp::List::create(
+      _["converged"] = fit.converged, _["iterations"] = fit.iterations,
+      _["log_likelihood"] = fit.log_likelihood, _["coefficients"] = fit.coefficients,
+      _["covariance"] = fit.covariance, _["bias"] = fit.bias, _["edf"] = fit.edf,
+      _["smoothing"] = fit.smoothing, _["freedom"] = fit.freedom, _["floored"] = fit.floored);
 }
 
 // `columns` is a list of double vectors, each of length `count`.

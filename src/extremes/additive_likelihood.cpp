@@ -42,7 +42,8 @@ AdditiveLikelihood::AdditiveLikelihood(const Context& context, const AdditiveDat
     : context_(context),
       data_(data),
       kernels_(choose_kernels(context.wide_vectors)),
-      floor_variate_(std::min(-2.5, -std::log(std::log(100.0 * data.firsts[data.groups()])))),
+      total_weight_(data.total_weight(0, data.groups())),
+      floor_variate_(std::min(-2.5, -std::log(std::log(100 * std::max(total_weight_, 1.0))))),
       predictors_(data.groups(), 3),
       slopes_(data.groups(), 3),
       curvatures_(data.groups(), 6) {
@@ -79,7 +80,7 @@ std::size_t AdditiveLikelihood::count_below_floor() const {
 Expansion<3> AdditiveLikelihood::prior_share(std::size_t group) const {
   Expansion<3> share{0, {}, {}};
   if (!data_.prior) return share;
-  const double weight = static_cast<double>(data_.count(group)) / data_.firsts[data_.groups()];
+  const double weight = data_.total_weight(group, group + 1) / total_weight_;
   add_shape_prior({1 + weight * (data_.prior->a - 1), 1 + weight * (data_.prior->b - 1)},
                   predictors_(to_index(group), 2), share);
   return share;
@@ -98,6 +99,25 @@ Expansion<3> AdditiveLikelihood::expand(std::size_t group, double location) cons
   const double* values = data_.values + data_.firsts[group];
   const std::size_t count = data_.count(group);
   const double floor = has_floor_ ? floor_of(gev_of(group)) : -kInfinity;
+  if (data_.weights == nullptr) return expand_values(values, count, at, floor);
+  // The kernel takes each run of values that have one weight.
+  const double* weights = data_.weights + data_.firsts[group];
+  Expansion<3> total{0, {}, {}};
+  for (std::size_t begin = 0, end = 0; begin < count; begin = end) {
+    const double weight = weights[begin];
+    while (end < count && weights[end] == weight) ++end;
+    const Expansion<3> run = expand_values(values + begin, end - begin, at, floor);
+    total.value += weight * run.value;
+    for (std::size_t i = 0; i < 3; ++i) {
+      total.gradient[i] += weight * run.gradient[i];
+      for (std::size_t j = 0; j < 3; ++j) total.hessian[i][j] += weight * run.hessian[i][j];
+    }
+  }
+  return total;
+}
+
+Expansion<3> AdditiveLikelihood::expand_values(const double* values, std::size_t count,
+                                               const Vector<3>& at, double floor) const {
   const auto is_low = [floor](double value) { return value < floor; };
   if (!has_floor_ || std::none_of(values, values + count, is_low)) {
     return gev_log_likelihood(kernels_, values, count, at);
@@ -107,7 +127,7 @@ Expansion<3> AdditiveLikelihood::expand(std::size_t group, double location) cons
   Expansion<3> e = kept.empty() ? Expansion<3>{0, {}, {}}
                                 : gev_log_likelihood(kernels_, kept.data(), kept.size(), at);
   const auto low = static_cast<double>(count - kept.size());
-  e.value -= low * (eta[1] + (1 + eta[2]) * floor_variate_ + std::exp(-floor_variate_));
+  e.value -= low * (at[1] + (1 + at[2]) * floor_variate_ + std::exp(-floor_variate_));
   e.gradient[1] -= low;
   e.gradient[2] -= low * floor_variate_;
   return e;
@@ -218,9 +238,11 @@ MatrixXd AdditiveLikelihood::cluster_gradients() const {
                                (values[i] - gev.location) * dlocation - 1,
                                is_low ? -floor_variate_ : dshape[i]};
       auto total = totals.col(data_.clusters[data_.firsts[group] + i]);
+      const double weight = data_.weight(data_.firsts[group] + i);
       for (std::size_t k = 0; k < 3; ++k) {
         const Index width = starts_[k + 1] - starts_[k];
-        total.segment(starts_[k], width) += slope[k] * covariates.segment(starts_[k], width);
+        total.segment(starts_[k], width) +=
+            weight * slope[k] * covariates.segment(starts_[k], width);
       }
     }
   }

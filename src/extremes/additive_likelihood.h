@@ -56,6 +56,8 @@ class AdditiveLikelihood {
   double floor_of(const Gev& gev) const;
   Expansion<3> prior_share(std::size_t group) const;
   Expansion<3> expand(std::size_t group, double location) const;
+  Expansion<3> expand_values(const double* values, std::size_t count, const Vector<3>& at,
+                             double floor) const;
   double evaluate_group(std::size_t group);
   Eigen::MatrixXd crossproducts(const std::vector<Block>& blocks) const;
 
@@ -63,6 +65,7 @@ class AdditiveLikelihood {
   const AdditiveData& data_;
   const Kernels& kernels_;
   std::array<Eigen::Index, 4> starts_{};
+  double total_weight_;
   double floor_variate_;
   bool has_floor_ = false;
   // A row a group, on the scale of the linear predictors.

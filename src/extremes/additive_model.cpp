@@ -35,7 +35,7 @@ class GumbelStart {
   GumbelStart(const AdditiveData& data, const AdditiveLikelihood& likelihood, Smoothness smoothness)
       : data_(data), likelihood_(likelihood), counts_(data.groups()) {
     for (Index group = 0; group < counts_.size(); ++group) {
-      counts_[group] = static_cast<double>(values(group).size());
+      counts_[group] = data.total_weight(group, group + 1);
     }
     MatrixXd gram = likelihood.gram(0, counts_);
     for (std::size_t k = 1; k < 3; ++k) gram += likelihood.gram(k, counts_);
@@ -46,11 +46,13 @@ class GumbelStart {
 
   VectorXd run() {
     ArrayXd means(counts_.size());
-    for (Index group = 0; group < means.size(); ++group) means[group] = values(group).mean();
+    for (Index group = 0; group < means.size(); ++group) {
+      means[group] = mean_in(group, values(group));
+    }
     const ArrayXd centres = fit_location(means);
     ArrayXd variances(means.size());
     for (Index group = 0; group < means.size(); ++group) {
-      variances[group] = (values(group) - centres[group]).square().mean();
+      variances[group] = mean_in(group, (values(group) - centres[group]).square());
     }
     // The floor keeps the logarithms of single residuals tame; the level is put right after.
     const ArrayXd pattern = fit(1, (variances + 0.2 * average(variances)).log() / 2).exp();
@@ -70,6 +72,13 @@ class GumbelStart {
  private:
   Eigen::Map<const ArrayXd> values(Index group) const {
     return {data_.values + data_.firsts[group], data_.firsts[group + 1] - data_.firsts[group]};
+  }
+
+  template <typename Values>
+  double mean_in(Index group, const Values& x) const {
+    if (data_.weights == nullptr) return x.mean();
+    const Eigen::Map<const ArrayXd> weights(data_.weights + data_.firsts[group], x.size());
+    return (x * weights).sum() / counts_[group];
   }
 
   double average(const ArrayXd& x) const { return (x * counts_.array()).sum() / counts_.sum(); }
@@ -170,7 +179,7 @@ class AdditiveFitter {
     return false;
   }
 
-  double value_count() const { return data_.firsts[data_.groups()]; }
+  double value_count() const { return data_.total_weight(0, data_.groups()); }
 
   // A gain below the rounding error of the sum cannot be seen.
   double least_gain() const { return std::max(1e-8, 1e-14 * std::abs(value_)); }
@@ -253,6 +262,7 @@ class AdditiveFitter {
       const MatrixXd filling = spread * spread.transpose() + smoothness_.inflated_total();
       // Lasting differences between groups can leave clusters more alike than chance would.
       fit.freedom = std::max(fit.freedom, (covariance * spread).cwiseProduct(spread).sum());
+      fit.bias = as_vector(covariance * smoothness_.inflated_total() * covariance);
       covariance = covariance * filling * covariance;
     }
     fit.covariance = as_vector(covariance);

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstddef>
+#include <numeric>
 #include <optional>
 #include <vector>
 
@@ -24,9 +25,16 @@ struct AdditiveData {
   Table offsets;                 // groups x 3
   bool log_location = false;
   std::optional<ShapePrior> prior;  // each value's shape bears an equal share of it
+  const double* weights = nullptr;  // how many times each value counts; null for once
 
   std::size_t groups() const { return offsets.rows; }
   std::size_t count(std::size_t group) const { return firsts[group + 1] - firsts[group]; }
+  double weight(std::size_t value) const { return weights == nullptr ? 1 : weights[value]; }
+  // Of the groups from `begin` up to `end`.
+  double total_weight(std::size_t begin, std::size_t end) const {
+    if (weights == nullptr) return firsts[end] - firsts[begin];
+    return std::accumulate(weights + firsts[begin], weights + firsts[end], 0.0);
+  }
 };
 
 // smoothing * b' matrix b, where b are the coefficients from `first` on. The penalties of one
@@ -43,6 +51,7 @@ struct AdditiveFit {
   double log_likelihood = kMissing;
   std::vector<double> coefficients;
   std::vector<double> covariance;  // column-major; a sandwich when there are clusters
+  std::vector<double> bias;        // the part of a sandwich that stands for the bias of smoothing
   std::vector<double> edf;         // effective degrees of freedom of each coefficient
   std::vector<double> smoothing;
   // The parameters that an information criterion charges for: with clusters, tr(J / H) of a
