@@ -78,7 +78,8 @@ their ends, as in mgcv. For any other cycle, give its two ends in \code{knots}.
 The model keeps a copy of each function and value that its formulas name, and of those that the
 functions name in turn, but no environment. So it works after \code{saveRDS()}, in another R. It
 cannot see your own S3 methods, or what code looks up by a string. A package's function stays in
-its package, which must be installed.
+its package, which must be installed. As in \code{lm()}, your function must treat each row alone:
+one that centres its argument would centre \code{newdata} afresh.
 
 Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 too rough, and its intervals are far too narrow. With \code{cluster}, usually the year, the
