@@ -134,9 +134,16 @@ write_text <- function(lines, path, overwrite, call) {
 
 is_csv_path <- function(path) grepl("[.]csv$", path, ignore.case = TRUE)
 
-write_csv <- function(table, path, overwrite, call) {
+# `units` is named by columns, whose headings become such as "depth (mm)". It may name columns that
+# the table lacks. NA is for units that are not known, and "1" for a pure number.
+write_csv <- function(table, path, overwrite, call, units = NULL) {
+  units <- units[names(units) %in% names(table) & !units %in% "1"]
+  at <- match(names(units), names(table))
+  names(table)[at] <- sprintf("%s (%s)", names(units), fill_missing(units, "unknown units"))
   write_text(csv_lines(table), path, overwrite, call)
 }
+
+same_units <- function(columns, units) stats::setNames(rep(units %||% NA, length(columns)), columns)
 
 # A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
 csv_lines <- function(table) {

@@ -18,7 +18,8 @@ write_field.finerain_durations <- write_field.finerain_cells
 write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), overwrite = FALSE,
                           call = caller_env()) {
   if (is_csv_path(check_string(path, call = call))) {
-    return(write_csv(levels %||% as.data.frame(fit), path, overwrite, call))
+    units <- if (is.null(levels)) parameter_units(fit) else level_units(levels)
+    return(write_csv(levels %||% as.data.frame(fit), path, overwrite, call, units))
   }
   parts <- if (!is.null(fit)) cell_parts(fit, covariance = TRUE, arg = "f", call = call)
   about <- attr(levels, "about") %||% parts[[1]]
@@ -43,6 +44,26 @@ write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), 
   attributes <- c(attributes, if (!is.null(about$meaning)) meaning_attributes(about$meaning))
   write_grid_netcdf(path, about$grid, variables, described, attributes, overwrite, call = call)
   invisible(path)
+}
+
+# Of the columns of a table of levels.
+level_units <- function(levels) {
+  about <- attr(levels, "about")
+  c(
+    coord_units(about$grid), period = "years", hours = "h",
+    same_units(setdiff(names(column_titles), "agreement"), about$units),
+    same_units(c("value", "depth", "depth_lower", "depth_upper"), about$value_units)
+  )
+}
+
+# Of the columns of as.data.frame().
+parameter_units <- function(fit) {
+  first <- duration_parts(fit)[[1]]
+  amounts <- c("location", "scale", "threshold")
+  c(
+    coord_units(first$grid), rate = "1/year",
+    same_units(c(amounts, paste0(amounts, "_se")), first$units)
+  )
 }
 
 # Cells x bands, each named by its variable and its place on the axes.

@@ -126,6 +126,17 @@ grid_coords <- function(grid) {
   coords
 }
 
+# Of the columns of grid_coords().
+coord_units <- function(grid) {
+  if (is.null(grid)) {
+    return(NULL)
+  }
+  is_plane <- grid$crs$type == "projected"
+  axes <- if (is_plane) c("m", "km")[match(grid$crs$metres, c(1, 1000))] else "degrees"
+  is_known <- !is.na(axes) && !isTRUE(is_indexed(grid))
+  c(if (is_known) c(x = axes, y = axes), lon = "degrees", lat = "degrees", elevation = "m")
+}
+
 # Whether two grids are, or are parts of, the same.
 same_lattice <- function(a, b) {
   if (same_grid(a, b)) {

@@ -5,8 +5,8 @@
 column_patterns <- list(
   lon = "^(station_)?(lon|long|lng|longitude)(_(deg|degrees|decimal|dd|dms|e|x|wgs84))*$",
   lat = "^(station_)?(lat|latitude)(_(deg|degrees|decimal|dd|dms|n|y|wgs84))*$",
-  x = "^(x|easting|rlon)(_k?m)?$",
-  y = "^(y|northing|rlat)(_k?m)?$",
+  x = "^(x|easting|rlon)(_k?m|_degrees)?$",
+  y = "^(y|northing|rlat)(_k?m|_degrees)?$",
   elevation = paste0(
     "^(station_)?(elev|elevation|alt|altitude|height|hght|orog|z)",
     "(_(in|k?m|met(re|er)s|ft|feet|m?asl|a?msl|a_s_l))*$"

@@ -6,8 +6,9 @@
 #' file as it was.
 #'
 #' A `path` that ends in `.tif` or `.tiff` is written as GeoTIFF through terra, with a band for each
-#' step and member. One that ends in `.csv` gets the table of `as.data.frame()`, to 9 digits, which
-#' does not keep a projection or what maxima mean.
+#' step and member. One that ends in `.csv` gets the table of `as.data.frame()`, to 9 digits, with
+#' the units in the headings, such as `estimate (mm)`. It does not keep a projection or what maxima
+#' mean. For SWMM's rain files, see [design_storm()].
 #'
 #' @param f A field, a named list of fields with the same cells and times, or a result that has a
 #'   method.
@@ -67,7 +68,8 @@ fields_table <- function(fields, call) {
 
 write_variables <- function(fields, path, overwrite, call) {
   if (is_csv_path(path)) {
-    return(write_csv(fields_table(fields, call), path, overwrite, call))
+    units <- coord_units(fields[[1]]$grid)
+    return(write_csv(fields_table(fields, call), path, overwrite, call, units))
   }
   first <- fields[[1]]
   axes <- list()

@@ -90,8 +90,17 @@ write_job <- function(job, files, call) {
     write_atomically(files$maps[[climate]], FALSE, draw, call)
   }
   write_rds(job$model, files$model, FALSE, call)
-  write_csv(job$screened, files$screened, FALSE, call)
+  write_findings(job$screened, files$screened, call)
   if (!is.null(files$sites)) write_csv(job$sites, files$sites, FALSE, call)
+}
+
+# Rain and terrain share the table, so each unit has its own column of values.
+write_findings <- function(table, path, call) {
+  units <- if (nrow(table) > 0) fill_missing(table$units, "unknown units") else "mm"
+  values <- lapply(unique(units), function(own) replace(table$value, units != own, NA))
+  names(values) <- sprintf("value (%s)", unique(units))
+  at <- match("value", names(table))
+  write_csv(list2DF(append(as.list(table)[-at], values, at - 1)), path, FALSE, call)
 }
 
 # `write(files)` makes every result under another name. They take their own only once all are there.

@@ -4,7 +4,13 @@
 \alias{idf_table}
 \title{Intensity-duration-frequency tables}
 \usage{
-idf_table(x, period = c(2, 10, 50, 100), conf_level = NULL, ...)
+idf_table(
+  x,
+  period = c(2, 10, 50, 100),
+  conf_level = NULL,
+  duration = NULL,
+  ...
+)
 }
 \arguments{
 \item{x}{A fit, downscaler or prediction for several \link{durations}; or a list of maxima, which is
@@ -13,6 +19,8 @@ fitted by \code{fit_gev(x, method = "prior")}.}
 \item{period}{Numbers above 1: return periods in years.}
 
 \item{conf_level}{A number between 0 and 1, or \code{NULL} for no interval.}
+
+\item{duration}{Text such as \code{"90 minutes"}, which may hold several; \code{NULL} for those of \code{x}.}
 
 \item{...}{Passed to \code{\link[=return_level]{return_level()}}.}
 }

@@ -33,8 +33,9 @@ file as it was.
 }
 \details{
 A \code{path} that ends in \code{.tif} or \code{.tiff} is written as GeoTIFF through terra, with a band for each
-step and member. One that ends in \code{.csv} gets the table of \code{as.data.frame()}, to 9 digits, which
-does not keep a projection or what maxima mean.
+step and member. One that ends in \code{.csv} gets the table of \code{as.data.frame()}, to 9 digits, with
+the units in the headings, such as \code{estimate (mm)}. It does not keep a projection or what maxima
+mean. For SWMM's rain files, see \code{\link[=design_storm]{design_storm()}}.
 }
 \examples{
 path <- tempfile(fileext = ".nc")

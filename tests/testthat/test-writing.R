@@ -125,7 +125,11 @@ test_that("the job lists what it screened, takes rows of that back, or screens n
   run <- function(...) quick_job(path("out"), fine = path("fine.nc"), overwrite = TRUE, ...)
   used <- function(job) job$model$setup$maxima[c(2404, 3000)]
   expect_identical(used(run()), c(NA_real_, NA))
-  table <- read.csv(path("out/screened.csv"))
+  file.copy(path("out/screened.csv"), path("all.csv"))
+  table <- read.csv(path("all.csv"), check.names = FALSE)
+  # As it was headed before it had units.
+  names(table)[match("value (mm)", names(table))] <- "value"
+  expect_identical(job_restored(path("all.csv"), NULL)$time, table$time)
   table <- table[order(table$value), ]
   expect_equal(c(table$cell, table$value), c(100, 184, 900, 9999))
   expect_identical(substr(table$time, 1, 4), c("1980", "1982"))
