@@ -23,7 +23,7 @@ reference:
   - title: Downscale extremes
     contents:
       [fit_gev_downscaler, predict.finerain_downscaler, simulate.finerain_downscaler,
-       return_level, change_factor, durations, idf_table]
+       return_level, change_factor, durations, idf_table, areal_reduction, design_storm]
   - title: Learn how far to trust a map
     contents:
       [cross_validate, robustness_gap, correlation_threshold, select_terms, scores,

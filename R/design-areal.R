@@ -11,8 +11,8 @@
 #' The area's skewness is drawn towards theirs, as far as the record leaves it in doubt. The ratio
 #' is taken at durations and areas that double, put in order, and joined by a quadratic spline. The
 #' interval is a jackknife over years, of the ratio with the area's own skewness, so the factor need
-#' not lie in its middle. Members are pooled, and are taken to share their
-#' storms. A series of some months only, such as winters, gives the factor of that season.
+#' not lie in its middle. Members are pooled, and are taken to share their storms. A series of some
+#' months only, such as winters, gives the factor of that season.
 #'
 #' With under 10 years, the ratio is that of the highest monthly peaks, two a year. That is the
 #' factor of about 2 years. It is given for longer periods too, with a warning, and marked
@@ -20,12 +20,14 @@
 #'
 #' A "point" is a cell of the series, so coarse cells give a factor that is too high for depths from
 #' gauges. The gauges within an area are weighted by the ground that is nearest to each (Thiessen's
-#' polygons), and few of them give too high a factor as well. A year counts where two thirds of the area has data.
+#' polygons), and few of them give too high a factor as well. A year counts where two thirds of the
+#' area has data.
 #'
 #' @param series A field of rain with equal time steps: a grid, generated members, or a dense
-#'   network of gauges.
+#'   network of gauges. The cells of an array without coordinates count as 1 km wide.
 #' @param region The catchment: a box, a mask or polygons, as in [area_mean()]; or `NULL` for the
-#'   whole field. Nine tenths of it must lie within the series. Numbers that can be neither a box nor
+#'   whole field. Nine tenths of it must lie within the series. Numbers that can be neither a box
+#' nor
 #'   a mask are taken as `area`.
 #' @param duration Text such as `"6 hours"`, or a difftime, from one time step to 30 days. It may
 #'   hold several. `NULL` is the usual ones, from one step to 3 days.
@@ -55,10 +57,7 @@ areal_reduction <- function(series, region = NULL, duration = NULL, period = c(2
     area <- region
     region <- NULL
   }
-  if (inherits(area, "units")) area <- as.double(units::set_units(area, "km^2", mode = "standard"))
-  if (!is.null(area) && any(check_numbers(area) < 0)) {
-    abort_argument(area, "square kilometres, not negative", "area", call)
-  }
+  if (!is.null(area)) area <- square_kilometres(area, call)
 
   ground <- series_ground(series$grid, call)
   km2 <- region_km2(ground, region, call)
@@ -97,6 +96,19 @@ are_sizes <- function(region, grid) {
     return(length(region) != grid_size(grid))
   }
   grid$crs$type != "projected" && !is.unsorted(region) && isTRUE(region[1] >= 0 && region[4] > 90)
+}
+
+# sf gives areas with their units.
+square_kilometres <- function(area, call) {
+  if (inherits(area, "units")) {
+    area <- tryCatch(
+      as.double(units::set_units(area, "km^2", mode = "standard")), error = function(error) NA
+    )
+  }
+  if (!is.numeric(area) || length(area) == 0 || !all(is.finite(area) & area >= 0)) {
+    abort_argument(area, "areas in square kilometres, from 0 up", "area", call)
+  }
+  area
 }
 
 rain_series <- function(series, call) {

@@ -76,7 +76,8 @@ areal_factors <- function(known, hours, period) {
     if (length(own$period) == 1) {
       return(rep(1, length(wanted$period)))
     }
-    stats::approx(variate(own$period), seq_along(own$period) == j, variate(wanted$period), rule = 2)$y
+    is_own <- seq_along(own$period) == j
+    stats::approx(variate(own$period), is_own, variate(wanted$period), rule = 2)$y
   })
   interpolate <- function(column, along) {
     values <- matrix(as.double(known[[column]]), length(own$hours)) %*% t(across)

@@ -38,7 +38,7 @@ idf_table <- function(x, period = c(2, 10, 50, 100), conf_level = NULL, duration
 # Levels between and beyond the fitted durations, on straight lines in the logarithms.
 at_durations <- function(table, duration) {
   own <- unique(table$hours)
-  hours <- vapply(seq_along(duration), function(i) parse_duration(duration[i], "duration"), 0) / 3600
+  hours <- vapply(duration, parse_duration, 0, "duration", USE.NAMES = FALSE) / 3600
   result <- table[rep(which(table$hours == own[1]), length(hours)), ]
   each <- rep(seq_along(hours), each = nrow(table) / length(own))
   for (column in intersect(c("estimate", "lower", "upper"), names(table))) {

@@ -72,7 +72,7 @@ paired_samples <- function(maxima, windows, rows, points, fewest) {
       list(values = values, weights = side[[2]] * counts * (counts >= fewest))
     })
   })
-  totals <- vapply(pairs, function(pair) c(sum(pair$area$weights), sum(pair$point$weights)), c(0, 0))
+  totals <- vapply(pairs, vapply, c(0, 0), function(side) sum(side$weights), 0)
   usable <- which(totals[1, ] > 0 & totals[2, ] > 0)
   if (length(usable) == 0) {
     return(NULL)
@@ -115,8 +115,8 @@ yearly_ratios <- function(samples, period) {
   list(best = drop(levels(rbind(shrunk))) - point[1, ], of_blocks = levels(moments$area) - point)
 }
 
-# Log levels from months, in the same rows. The mean of the two highest peaks a year is about the 2-year level, and a
-# month moves it by its excess over the lowest of those peaks.
+# Log levels from months, in the same rows. The mean of the highest peaks, two a year, is about the
+# 2-year level. A month moves it by its excess over the next peak below them.
 peak_levels <- function(sample, period, months) {
   count <- peak_count(rowSums(!is.na(sample$values)), months)
   threshold <- -sorted_rows(-sample$values)[cbind(seq_along(count), count + 1)]
@@ -137,11 +137,12 @@ level_ratios <- function(samples, period, months, conf_level) {
     count <- length(blocks)
   } else {
     levels <- lapply(samples, peak_levels, period, months)
-    found <- list(best = levels$area[1, ] - levels$point[1, ], of_blocks = levels$area - levels$point)
+    ratios <- levels$area - levels$point
+    found <- list(best = ratios[1, ], of_blocks = ratios)
     count <- peak_count(length(blocks), months)
   }
-  error <- apply(found$of_blocks[1 + blocks, , drop = FALSE], 2, stats::sd) * sqrt(length(blocks) - 1)
-  margin <- error * stats::qt((1 + conf_level) / 2, count - 1)
+  spread <- apply(found$of_blocks[1 + blocks, , drop = FALSE], 2, stats::sd)
+  margin <- spread * sqrt(length(blocks) - 1) * stats::qt((1 + conf_level) / 2, count - 1)
   ends <- cbind(
     factor = found$best, lower = pmin(found$of_blocks[1, ] - margin, found$best),
     upper = pmax(found$of_blocks[1, ] + margin, found$best)

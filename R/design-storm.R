@@ -25,8 +25,8 @@
 #' @param areal For the mean rain of a catchment: a number up to 1, by which all depths are
 #'   multiplied; the table of [areal_reduction()] for one area; or a data frame of your own with
 #'   `factor`, and `duration` or `period`. A table is interpolated. Durations shorter than its own
-#'   keep its first factor, longer ones follow its last slope, and other periods take the nearest;
-#'   all three are `extrapolated`. `NULL` is rain at a point.
+#'   keep its first factor, longer ones follow its last slope if it has one, and periods beyond it
+#'   take the nearest; all three are `extrapolated`. `NULL` is rain at a point.
 #' @param ... Passed to [idf_table()], such as the sites `at` which a downscaler predicts.
 #' @param f The storm.
 #' @param start A date or time, or text such as `"2000-01-01 06:00"`: when the rain file begins.

@@ -10,10 +10,9 @@ points_an_area <- 400
 
 series_ground <- function(grid, call) {
   check_located(grid, call)
-  if (grid_size(grid) < 3 || is_indexed(grid)) {
+  if (grid_size(grid) < 3) {
     abort_finerain(c(
-      "{.arg series} must hold rain at three or more places with coordinates, not on
-       {describe_grid(grid)}{if (is_indexed(grid)) ' that are only numbered'}.",
+      "{.arg series} must hold rain at three or more places, not {describe_grid(grid)}.",
       i = "Give the grid or the gauges themselves, before any averaging."
     ), "grid", call)
   }

@@ -15,10 +15,10 @@ write_field.finerain_storm <- function(f, path, overwrite = FALSE, start = "2000
   check_no_dots(...)
   about <- attr(f, "about")
   if (is_csv_path(check_string(path))) {
-    per_hour <- if (!anyNA(about$units)) sprintf("%s/h", about$units)
+    per_hour <- if (isTRUE(!is.na(about$units))) paste0(about$units, "/h")
     units <- c(
       about$coords, period = "years", same_units("depth", about$units),
-      same_units("intensity", if (length(per_hour) > 0) per_hour)
+      same_units("intensity", per_hour)
     )
     return(write_csv(f, path, overwrite, call, units))
   }
@@ -58,17 +58,18 @@ write_swmm <- function(storm, path, overwrite, start, call) {
   lines <- sprintf("%s %s %.6f", ids[station], format(times, "%Y %m %d %H %M"), storm$depth)
   write_text(lines[order(station, storm$minutes)], path, overwrite, call)
 
-  gage <- sprintf(
-    "%s VOLUME %d:%02d 1.0 FILE \"%s\" %s MM",
-    ids[1], about$step %/% 3600, about$step %% 3600 / 60, basename(path), ids[1]
-  )
   inform_finerain(c(
     "Wrote {cli::qty(length(ids))}the station{?s} {.val {ids}}.",
     i = "The rain begins at {format(min(times), '%Y-%m-%d %H:%M')}.",
-    i = "In SWMM's [RAINGAGES]: {gage}",
+    i = "In SWMM's [RAINGAGES]: {gage_line(ids[1], about$step, path)}",
     "!" = if (!identical(about$units, "mm")) "The maxima had no units. For inches, end it in IN."
   ), "swmm")
   invisible(path)
+}
+
+gage_line <- function(id, step, path) {
+  interval <- sprintf("%d:%02d", step %/% 3600, step %% 3600 / 60)
+  sprintf("%s VOLUME %s 1.0 FILE \"%s\" %s MM", id, interval, basename(path), id)
 }
 
 # `storms` has a row for each. SWMM compares IDs without regard to case.

@@ -126,6 +126,11 @@ grid_coords <- function(grid) {
   coords
 }
 
+# The grid of an array that was given no coordinates.
+is_indexed <- function(grid) {
+  is_bare_plane(grid$crs) && all(grid$x == seq_along(grid$x), grid$y == seq_along(grid$y))
+}
+
 # Of the columns of grid_coords().
 coord_units <- function(grid) {
   if (is.null(grid)) {

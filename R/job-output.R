@@ -97,7 +97,7 @@ write_job <- function(job, files, call) {
 # Rain and terrain share the table, so each unit has its own column of values.
 write_findings <- function(table, path, call) {
   units <- if (nrow(table) > 0) fill_missing(table$units, "unknown units") else "mm"
-  values <- lapply(unique(units), function(own) replace(table$value, units != own, NA))
+  values <- lapply(unique(units), function(own) replace(table$value, which(units != own), NA))
   names(values) <- sprintf("value (%s)", unique(units))
   at <- match("value", names(table))
   write_csv(list2DF(append(as.list(table)[-at], values, at - 1)), path, FALSE, call)

@@ -5,12 +5,7 @@ nesting_grid <- function(grid, space) {
   coarsen_cells(list(grid = grid), c(space, space), NULL)$grid
 }
 
-# The grid of an array that was given no coordinates.
-is_indexed <- function(grid) {
-  is_bare_plane(grid$crs) && all(grid$x == seq_along(grid$x), grid$y == seq_along(grid$y))
-}
-
-# Two such arrays are taken to cover the same area.
+# Two arrays with no coordinates are taken to cover the same area.
 is_nesting <- function(coarse, fine, space) {
   if (is_indexed(coarse) && is_indexed(fine)) {
     return(all(coarse$shape == ceiling(fine$shape / space)))

@@ -51,7 +51,9 @@ true_factors <- function() {
     apply(array(sums, c(365, 100, ncol(sums))), 2:3, max)
   }))
   maxima <- array(maxima, c(nrow(maxima), ncol(maxima) / 2, 2))
-  level <- function(columns) t(apply(maxima[, columns, , drop = FALSE], 3, quantile, 1 - 1 / periods))
+  level <- function(columns) {
+    t(apply(maxima[, columns, , drop = FALSE], 3, stats::quantile, 1 - 1 / periods))
+  }
   list(box = level(1) / level(-(1:2)), disc = level(2) / level(-(1:2)))
 }
 
@@ -91,7 +93,7 @@ coverage <- function(runs = 200) {
       held = by_period(column("lower") <= true & true <= column("upper"))
     )
   }))
-  shared$print_table(table, "Factors of 1 and 3 days, and the share of 90% intervals that hold them")
+  shared$print_table(table, "Factors of 1 and 3 days, and how many 90% intervals hold them")
 }
 
 # A lazy grid of 300 x 300 cells and 12 years of days, against reading it once for its maxima.

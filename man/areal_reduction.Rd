@@ -16,7 +16,7 @@ areal_reduction(
 }
 \arguments{
 \item{series}{A field of rain with equal time steps: a grid, generated members, or a dense
-network of gauges.}
+network of gauges. The cells of an array without coordinates count as 1 km wide.}
 
 \item{region}{The catchment: a box, a mask or polygons, as in \code{\link[=area_mean]{area_mean()}}; or \code{NULL} for the
 whole field. Nine tenths of it must lie within the series. Numbers that can be neither a box nor
@@ -53,8 +53,8 @@ of the yearly maxima of the area's mean, and by the mean L-moments of up to 400 
 The area's skewness is drawn towards theirs, as far as the record leaves it in doubt. The ratio
 is taken at durations and areas that double, put in order, and joined by a quadratic spline. The
 interval is a jackknife over years, of the ratio with the area's own skewness, so the factor need
-not lie in its middle. Members are pooled, and are taken to share their
-storms. A series of some months only, such as winters, gives the factor of that season.
+not lie in its middle. Members are pooled, and are taken to share their storms. A series of some
+months only, such as winters, gives the factor of that season.
 
 With under 10 years, the ratio is that of the highest monthly peaks, two a year. That is the
 factor of about 2 years. It is given for longer periods too, with a warning, and marked
@@ -62,7 +62,8 @@ factor of about 2 years. It is given for longer periods too, with a warning, and
 
 A "point" is a cell of the series, so coarse cells give a factor that is too high for depths from
 gauges. The gauges within an area are weighted by the ground that is nearest to each (Thiessen's
-polygons), and few of them give too high a factor as well. A year counts where two thirds of the area has data.
+polygons), and few of them give too high a factor as well. A year counts where two thirds of the
+area has data.
 }
 
 \examples{

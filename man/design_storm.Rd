@@ -37,8 +37,8 @@ list of maxima. For \code{plot()}, the storm.}
 \item{areal}{For the mean rain of a catchment: a number up to 1, by which all depths are
 multiplied; the table of \code{\link[=areal_reduction]{areal_reduction()}} for one area; or a data frame of your own with
 \code{factor}, and \code{duration} or \code{period}. A table is interpolated. Durations shorter than its own
-keep its first factor, longer ones follow its last slope, and other periods take the nearest;
-all three are \code{extrapolated}. \code{NULL} is rain at a point.}
+keep its first factor, longer ones follow its last slope if it has one, and periods beyond it
+take the nearest; all three are \code{extrapolated}. \code{NULL} is rain at a point.}
 
 \item{...}{Passed to \code{\link[=idf_table]{idf_table()}}, such as the sites \code{at} which a downscaler predicts.}
 

@@ -23,7 +23,7 @@ storm_maxima <- function(names = c("Dam", "Pass")) {
   sites <- data.frame(name = names, lon = 8 + seq_along(names), lat = 46)
   table <- data.frame(sites, year = rep(1981:2020, each = length(names)), row.names = NULL)
   as_durations(Map(function(scale, duration) {
-    table$rain <- c(outer(1 + seq_along(names) / 10, base)) * scale^0.3
-    restore_rain(as_field(table, "rain", "mm", duration = duration, window = "sliding"))
+    rain <- c(outer(1 + seq_along(names) / 10, base)) * scale^0.3
+    restore_rain(as_field(cbind(table, rain), "rain", "mm", duration = duration))
   }, hours, names(hours)))
 }

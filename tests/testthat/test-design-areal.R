@@ -80,6 +80,8 @@ test_that("a polygon, a mask, a file, members and gauges on the cells all agree"
   skip_if_not_installed("sf")
   expect_equal(areal_reduction(series, square(box)), factors)
   expect_equal(areal_reduction(gauges, square(box)), factors, tolerance = 1e-3)
+  hectares <- units::set_units(3600, "ha", mode = "standard")
+  expect_equal(areal_reduction(series, area = hectares, period = 2)$area_km2[1], 36)
   expect_fault(areal_reduction(series, square(box + 50)), "lies outside")
   expect_fault(areal_reduction(gauges, square(box + 50)), "lies outside")
   expect_fault(areal_reduction(series, square(box + c(5, 0, 5, 0))), "Only 50%")

@@ -129,7 +129,7 @@ test_that("the job lists what it screened, takes rows of that back, or screens n
   table <- read.csv(path("all.csv"), check.names = FALSE)
   # As it was headed before it had units.
   names(table)[match("value (mm)", names(table))] <- "value"
-  expect_identical(job_restored(path("all.csv"), NULL)$time, table$time)
+  expect_identical(job_restored(path("all.csv"), NULL)$x, as.double(table$x))
   table <- table[order(table$value), ]
   expect_equal(c(table$cell, table$value), c(100, 184, 900, 9999))
   expect_identical(substr(table$time, 1, 4), c("1980", "1982"))
