@@ -27,8 +27,7 @@
 #'   network of gauges. The cells of an array without coordinates count as 1 km wide.
 #' @param region The catchment: a box, a mask or polygons, as in [area_mean()]; or `NULL` for the
 #'   whole field. Nine tenths of it must lie within the series. Numbers that can be neither a box
-#' nor
-#'   a mask are taken as `area`.
+#'   nor a mask are taken as `area`.
 #' @param duration Text such as `"6 hours"`, or a difftime, from one time step to 30 days. It may
 #'   hold several. `NULL` is the usual ones, from one step to 3 days.
 #' @param area Numbers: areas in square kilometres. The factors are then those of discs of these

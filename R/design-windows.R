@@ -7,6 +7,7 @@
 # So that the work does not grow with the grid.
 most_windows <- 25
 points_an_area <- 400
+cells_a_disc <- 1000
 
 series_ground <- function(grid, call) {
   check_located(grid, call)
@@ -163,7 +164,7 @@ disc_windows <- function(ground, km2, area, call) {
     is_round <- reach <= min(reach) + 0.015 * sqrt(areas[node]) | node == 1
     lapply(utils::head(which(is_round), wanted), function(i) {
       used <- held[[i]] > 1e-9 * areas[node] & (node > 1 | seq_len(count) == 1)
-      new_window(ground, cells[near$index[i, used]], held[[i]][used], node)
+      thinned(new_window(ground, cells[near$index[i, used]], held[[i]][used], node), cells_a_disc)
     })
   })
   list(areas = areas, windows = unlist(windows, recursive = FALSE))
@@ -172,14 +173,19 @@ disc_windows <- function(ground, km2, area, call) {
 # The first few of any set of cells, in this order, lie all over it.
 scattered_rank <- function(cells) (cells * (sqrt(2) - 1)) %% 1
 
+thinned <- function(window, count) {
+  chosen <- sort(utils::head(order(scattered_rank(window$sources)), count))
+  window$sources <- window$sources[chosen]
+  window$weights <- prop.table(window$weights[chosen])
+  window
+}
+
 # Gives each window the `points` whose own maxima stand for it, and their `point_weights`.
 with_points <- function(windows) {
   counts <- tabulate(vapply(windows, `[[`, 1L, "node"))
   lapply(windows, function(window) {
-    count <- ceiling(points_an_area / counts[window$node])
-    chosen <- utils::head(order(scattered_rank(window$sources)), count)
-    weights <- window$weights[chosen]
-    c(window, list(points = window$sources[chosen], point_weights = weights / sum(weights)))
+    points <- thinned(window, ceiling(points_an_area / counts[window$node]))
+    c(window, list(points = points$sources, point_weights = points$weights))
   })
 }
 

@@ -19,8 +19,8 @@ areal_reduction(
 network of gauges. The cells of an array without coordinates count as 1 km wide.}
 
 \item{region}{The catchment: a box, a mask or polygons, as in \code{\link[=area_mean]{area_mean()}}; or \code{NULL} for the
-whole field. Nine tenths of it must lie within the series. Numbers that can be neither a box nor
-a mask are taken as \code{area}.}
+whole field. Nine tenths of it must lie within the series. Numbers that can be neither a box
+nor a mask are taken as \code{area}.}
 
 \item{duration}{Text such as \code{"6 hours"}, or a difftime, from one time step to 30 days. It may
 hold several. \code{NULL} is the usual ones, from one step to 3 days.}
