@@ -148,23 +148,32 @@ disc_windows <- function(ground, km2, area, call) {
   }
   areas <- mean(km2) * length(cells)^seq(0, 1, length.out = ceiling(log2(length(cells))) + 1)
   areas <- utils::head(areas, nodes_needed(max(area), areas[1], areas[2] / areas[1]))
-  positions <- grid_positions(ground$grid, call = call)[cells, , drop = FALSE]
-  windows <- lapply(seq_along(areas), function(node) {
-    count <- min(ceiling(1.3 * areas[node] / mean(km2)) + 4, length(cells))
-    centres <- spread_sample(length(cells), min(max(2e6 %/% count, 8), 8 * most_windows))
-    centres <- centres[order(scattered_rank(centres))]
-    near <- nearest_points(positions, positions[centres, , drop = FALSE], count, call)
-    held <- lapply(seq_along(centres), function(i) {
-      diff(c(0, pmin(cumsum(km2[near$index[i, ]]), areas[node])))
-    })
-    # A disc that meets an edge reaches further, and is no disc.
-    reach <- vapply(seq_along(held), function(i) sum(held[[i]] * near$distance[i, ]), 0) /
-      areas[node]
-    wanted <- min(most_windows, ceiling(2 * sum(km2) / areas[node]))
-    is_round <- reach <= min(reach) + 0.015 * sqrt(areas[node]) | node == 1
-    lapply(utils::head(which(is_round), wanted), function(i) {
-      used <- held[[i]] > 1e-9 * areas[node] & (node > 1 | seq_len(count) == 1)
-      thinned(new_window(ground, cells[near$index[i, used]], held[[i]][used], node), cells_a_disc)
+  positions <- t(grid_positions(ground$grid, call = call)[cells, , drop = FALSE])
+  # The cells from a centre outwards, as far as the largest disc reaches.
+  around <- function(centre) {
+    squares <- colSums((positions - positions[, centre])^2)
+    count <- min(ceiling(max(areas) / min(km2)), length(km2))
+    near <- which(squares <= sort(squares, partial = count)[count])
+    near <- near[order(signif(squares[near], 9))]
+    list(cells = cells[near], km2 = km2[near], distance = sqrt(squares[near]))
+  }
+  centres <- spread_sample(length(cells), min(max(2e7 %/% length(cells), most_windows), 200))
+  centres <- centres[order(scattered_rank(centres))]
+  reach <- each_column(centres, function(centre) {
+    near <- around(centre)
+    extend_linearly(c(0, cumsum(near$km2)), c(0, cumsum(near$km2 * near$distance)), areas) / areas
+  })
+  # A disc that meets an edge has a greater mean distance from its centre, and is no disc.
+  is_round <- reach <= apply(reach, 1, min) + 0.015 * sqrt(areas)
+  is_round[1, ] <- TRUE
+  wanted <- pmin(most_windows, ceiling(2 * sum(km2) / areas))
+  is_used <- is_round & t(apply(is_round, 1, cumsum)) <= wanted
+  windows <- lapply(which(colSums(is_used) > 0), function(i) {
+    near <- around(centres[i])
+    lapply(which(is_used[, i]), function(node) {
+      held <- if (node == 1) near$km2[1] else diff(c(0, pmin(cumsum(near$km2), areas[node])))
+      used <- which(held > 1e-9 * areas[node])
+      thinned(new_window(ground, near$cells[used], held[used], node), cells_a_disc)
     })
   })
   list(areas = areas, windows = unlist(windows, recursive = FALSE))
