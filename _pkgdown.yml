@@ -24,6 +24,8 @@ reference:
     contents:
       [fit_gev_downscaler, predict.finerain_downscaler, simulate.finerain_downscaler,
        return_level, change_factor, durations, idf_table, areal_reduction, design_storm]
+  - title: Follow global warming
+    contents: [fit_gev_scaling, attribute_event]
   - title: Learn how far to trust a map
     contents:
       [cross_validate, robustness_gap, correlation_threshold, select_terms, scores,

@@ -249,6 +249,10 @@ cpp_fit_law <- function(samples, given, settings, context) {
     .Call(`_finerain_cpp_fit_law`, samples, given, settings, context)
 }
 
+cpp_fit_scaling <- function(maxima, covariate, settings, has_dispersion_rate, with_influence, context) {
+    .Call(`_finerain_cpp_fit_scaling`, maxima, covariate, settings, has_dispersion_rate, with_influence, context)
+}
+
 cpp_sample_statuses <- function(maxima, context) {
     .Call(`_finerain_cpp_sample_statuses`, maxima, context)
 }

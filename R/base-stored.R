@@ -15,6 +15,7 @@ stored_classes <- local({
     finerain_field = stored_class(upgrades = list(field_format_2), holds = "dates"),
     finerain_gev = stored_class(c("finerain_cells", fit)),
     finerain_gpd = stored_class(c("finerain_cells", fit), list(gpd_format_2)),
+    finerain_scaling = stored_class(c("finerain_cells", fit)),
     finerain_gam = stored_class(fit),
     finerain_downscaler = stored_class(fit, list(downscaler_format_2)),
     finerain_durations = stored_class(model, holds = "durations"),

@@ -29,8 +29,8 @@
 #' @param period Numbers above 1: return periods in years.
 #' @param conf_level A number between 0 and 1, or `NULL` for no interval.
 #' @param value Numbers, in the units of the maxima.
-#' @param ... For an additive model, `newdata`. For a downscaler, the arguments of its
-#'   [predict()][predict.finerain_downscaler].
+#' @param ... For an additive model, `newdata`. For [fit_gev_scaling()], a `temperature`. For a
+#'   downscaler, the arguments of its [predict()][predict.finerain_downscaler].
 #' @param method A string: `"delta"`, `"profile"` or `"bootstrap"`; or `NULL` for the fit's default.
 #' @param replicates A whole number: the samples of the bootstrap or of a pivotal interval.
 #' @param seed A whole number that fixes the bootstrap's draws, or `NULL`.
@@ -39,10 +39,10 @@
 #' @return A data frame with a row for each cell and `period` (or `value`): `cell`, the
 #'   coordinates, any `duration`, `period` (or `value`), `estimate`, with a `conf_level` `lower` and
 #'   `upper`, and the `status` of the cell's fit. For `return_period()` the estimate is in years,
-#'   and infinite past the end of a bounded tail; for its uncertainty, see which periods have
-#'   `value` inside the interval of their level. Peaks say nothing of levels below their
-#'   threshold, so those give `NA`. [plot()][plot.finerain_gev] draws the table as maps, and
-#'   [write_field()] saves it.
+#'   and infinite past the end of a bounded tail. Its interval holds the periods whose own interval
+#'   holds `value`, and its upper end is infinite if the data allow that `value` never comes.
+#'   Peaks say nothing of levels below their threshold, so those give `NA`.
+#'   [plot()][plot.finerain_gev] draws the table as maps, and [write_field()] saves it.
 #' @references The help of `extRemes::fevd()` and `extRemes::ci.fevd()`, for return levels and their
 #'   intervals.
 #' @examples
@@ -50,7 +50,7 @@
 #' levels <- return_level(fit, c(10, 100), conf_level = 0.9)
 #' head(levels)
 #' head(return_level(fit, 100, conf_level = 0.9, method = "delta"))
-#' head(return_period(fit, 80))
+#' head(return_period(fit, 80, conf_level = 0.9, method = "delta"))
 #' @export
 return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ..., method = NULL,
                          replicates = 1000, recurrence = FALSE, seed = NULL) {
@@ -76,16 +76,27 @@ return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ...
 
 #' @rdname return_level
 #' @export
-return_period <- function(fit, value, ..., recurrence = FALSE) {
+return_period <- function(fit, value, conf_level = NULL, ..., method = NULL, replicates = 1000,
+                          recurrence = FALSE, seed = NULL) {
+  call <- rlang::current_env()
   check_numbers(value)
+  check_conf_level(conf_level)
   check_flag(recurrence)
-  parts <- cell_parts(fit, ..., call = rlang::current_env())
+  if (!is.null(method)) check_choice(method, c("delta", "profile", "bootstrap"))
+  check_whole(replicates, min = 20)
+  parts <- cell_parts(fit, ..., covariance = !is.null(conf_level), call = call)
   columns <- lapply(seq_along(parts), function(i) {
     variates <- each_column(value, function(level) uncrossed_variate(level, parts, i))
     variates[which(outer(law_of(parts[[i]])$lowest(parts[[i]]$coefficients), value, `>`))] <- NA
-    list(estimate = variate_to_period(variates, parts[[i]]$blocks_per_year, recurrence))
+    list(estimate = variates)
   })
-  levels_of_parts(parts, "return_period", list(value = value), columns, "years")
+  if (!is.null(conf_level)) {
+    columns <- with_variate_ends(columns, parts, value, conf_level, method, replicates, seed, call)
+  }
+  columns <- Map(function(own, part) {
+    lapply(own, variate_to_period, part$blocks_per_year, recurrence)
+  }, columns, parts)
+  levels_of_parts(parts, "return_period", list(value = value), columns, "years", conf_level)
 }
 
 check_conf_level <- function(conf_level, call = caller_env()) {

@@ -46,7 +46,7 @@ level_axes <- function(levels, arg = caller_arg(levels), call = caller_env()) {
       call = call
     )
   }
-  keys <- intersect(c(about$by, "duration", "member"), names(levels))
+  keys <- intersect(c(about$by, "duration", "member", "run"), names(levels))
   axes <- lapply(as.list(levels)[keys], unique)
   axes[[about$by]] <- sort(axes[[about$by]])
   axes
@@ -72,7 +72,8 @@ quantity_names <- c(
 column_titles <- c(
   estimate = "", lower = "lower end of the interval of the ",
   upper = "upper end of the interval of the ", min = "lowest climate model's ",
-  max = "highest climate model's ", agreement = "share of models that agree with the "
+  max = "highest climate model's ", agreement = "share of models that agree with the ",
+  robust = "robustness (1 or 0) of the "
 )
 
 column_title <- function(column, about) {
@@ -83,6 +84,7 @@ column_title <- function(column, about) {
 
 cell_labels <- function(table) {
   labels <- table[["name"]] %||% paste("Cell", table$cell)
-  labels <- do.call(paste, c(list(labels), table[intersect(c("member", "duration"), names(table))]))
+  keys <- intersect(c("member", "run", "duration"), names(table))
+  labels <- do.call(paste, c(list(labels), table[keys]))
   factor(labels, unique(labels))
 }

@@ -16,7 +16,7 @@ write_field.finerain_cells <- function(f, path, overwrite = FALSE, ...) {
 write_field.finerain_durations <- write_field.finerain_cells
 
 write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), overwrite = FALSE,
-                          call = caller_env()) {
+                          call = caller_env(), changes = NULL) {
   if (is_csv_path(check_string(path, call = call))) {
     units <- if (is.null(levels)) parameter_units(fit) else level_units(levels)
     return(write_csv(levels %||% as.data.frame(fit), path, overwrite, call, units))
@@ -29,6 +29,7 @@ write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), 
   axes <- if (is.null(levels)) fit_axes else level_axes(levels, "f", call)
   variables <- c(
     if (!is.null(levels)) level_variables(levels, axes),
+    if (!is.null(changes)) level_variables(changes, axes),
     if (!is.null(fit)) parameter_variables(parts, names(fit_axes))
   )
   if (is_geotiff_path(path)) {

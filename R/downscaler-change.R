@@ -46,36 +46,20 @@ change_fields <- function(changes, before, after, known) {
       statistic_influence(x$maxima[known[pairs$rows], , drop = FALSE], 0), by_year, x$years, years
     )
   })
-  # The second covariate is a mean whose variance is learned. It damps a change in dispersion that
-  # is within the noise, and lets a clear one pass.
-  places <- function(at) {
-    list(positions = at, heights = numeric(nrow(at)), covariates = matrix(1, 2, nrow(at)))
-  }
   fields <- lapply(1:2, function(k) {
     a <- influences[[1]][[k]]
     b <- influences[[2]][[k]]
     # Storms that both climates hold cancel.
     unshared <- min(sum((b - a)^2) / (sum(a^2) + sum(b^2)), 1, na.rm = TRUE)
     variances <- before$deviations[known, k]^2 + after$deviations[known, k]^2
-    sites <- c(places(positions), error_correlations(pairs, zapsmall(b - a, 9)), list(
-      values = changes[known, k], deviations = sqrt(unshared * variances),
-      blocks = matrix(0L, 0, length(known))
-    ))
+    values <- changes[known, k]
     if (length(known) == nrow(changes) && unshared < 1e-12) {
-      return(list(means = sites$values, variances = 0 * sites$values))
+      return(list(means = values, variances = 0 * values))
     }
-    prior <- if (k == 1) {
-      list(
-        centre = mean(sites$values), doubt = 10,
-        spread = max(stats::sd(sites$values), 0.02, na.rm = TRUE), group = NA
-      )
-    } else {
-      list(centre = 0, doubt = 0.001, spread = 0.05, group = "mean", sizes = 0.1)
-    }
-    latent <- list(
-      fit = fit_latent(sites, layout, prior), sites = sites, places = places(everywhere)
-    )
-    c(do.call(krige_latent, latent), list(latent = latent))
+    errors <- c(error_correlations(pairs, zapsmall(b - a, 9)), list(
+      deviations = sqrt(unshared * variances), blocks = matrix(0L, 0, length(known))
+    ))
+    smooth_change(values, errors, positions, layout, change_prior(k, values), everywhere)
   })
   columns <- function(name) each_column(fields, function(field) field[[name]])
   earlier <- influences[[1]]$level
@@ -85,6 +69,26 @@ change_fields <- function(changes, before, after, known) {
     # The variance of the error in the earlier climate's mean level.
     luck = sum(colMeans(earlier)^2) / mean(rowSums(earlier^2)) * mean(before$deviations[known, 1]^2)
   )
+}
+
+# For the level, or if `k` is 2 the dispersion. The group is a mean whose variance is learned. It
+# damps a change in dispersion that is within the noise, and lets a clear one pass.
+change_prior <- function(k, values) {
+  if (k == 2) {
+    return(list(centre = 0, doubt = 0.001, spread = 0.05, group = "mean", sizes = 0.1))
+  }
+  spread <- max(stats::sd(values), 0.02, na.rm = TRUE)
+  list(centre = mean(values), doubt = 10, spread = spread, group = NA)
+}
+
+# The `means` and `variances` at the `targets` of a field that `values` measure, and its `latent`.
+smooth_change <- function(values, errors, positions, layout, prior, targets) {
+  places <- function(at) {
+    list(positions = at, heights = numeric(nrow(at)), covariates = matrix(1, 2, nrow(at)))
+  }
+  sites <- c(places(positions), errors, list(values = values))
+  latent <- list(fit = fit_latent(sites, layout, prior), sites = sites, places = places(targets))
+  c(do.call(krige_latent, latent), list(latent = latent))
 }
 
 # As map_error_draws(), for the two changes.
@@ -104,6 +108,11 @@ change_error_draws <- function(change, grid, count, call) {
 change_at <- function(change, grid, call) {
   values <- cbind(change$means, sqrt(change$variances) + 0 * change$means)
   at <- smooth_onto(change$before$grid, values, grid, sharpen = 1:2, call = call)
-  cv <- level_pull * min(exp(mean(change$before$values[, 2], na.rm = TRUE)), 0.9)
-  list(means = at[, 1:2, drop = FALSE], deviations = at[, 3:4, drop = FALSE], lift = cv / (1 - cv))
+  lift <- mean_lift(change$before)
+  list(means = at[, 1:2, drop = FALSE], deviations = at[, 3:4, drop = FALSE], lift = lift)
+}
+
+mean_lift <- function(coarse) {
+  cv <- level_pull * min(exp(mean(coarse$values[, 2], na.rm = TRUE)), 0.9)
+  cv / (1 - cv)
 }

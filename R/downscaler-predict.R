@@ -21,10 +21,27 @@
 #' says where; so it does for coarse rain that is 1.5 times the wettest in training, or two thirds
 #' of the driest. `as.data.frame()` of the result marks those cells as `extrapolated`.
 #'
+#' @section Ensembles:
+#' A list in `coarse`, or a field with members, holds the runs of an ensemble, on any grids and
+#' calendars. Each has its own `baseline`, or one serves all. Whatever the model, the result is
+#' today's map times the runs' mean change. Its intervals cover the map's own error and the runs'
+#' real disagreement. [change_factor()] gives each run's change, and where they agree.
+#'
+#' @section Levels of warming:
+#' With `scaling`, the result is today's map at `warming` degrees above the mean global temperature
+#' of the model's own years. Those years were already warmer than pre-industrial times: if by 0.7
+#' degrees, then a "2-degree world" is `warming = 1.3`. A level that no run reaches gives a
+#' warning, and is marked `extrapolated`.
+#'
+#' Rates are interpolated between their durations, in the log of the duration. One for an hour or
+#' less also serves shorter rain, and one for a day or more serves longer rain. Beyond that, as from
+#' a daily model to hourly rain, a rate is carried only with `check_meaning = FALSE`.
+#'
 #' @param object A model from [fit_gev_downscaler()].
-#' @param coarse A field of coarse block maxima, or the path of a file that holds one; `NULL` for
-#'   the training climate.
+#' @param coarse A field of coarse block maxima, or the path of a file that holds one; a list of
+#'   them; or `NULL` for the training climate.
 #' @param baseline A field or path: maxima of the same source as `coarse`, in the training period.
+#'   Or a list, paired with `coarse` by name, or else in order.
 #' @param at `NULL` for the training cells; a field of heights, for its grid; or a data frame of
 #'   sites, with `lon` and `lat` (or `x` and `y` in the training coordinates), and optionally `name`
 #'   and `elevation`.
@@ -33,6 +50,11 @@
 #' @param uncertainty A flag: work out standard errors? The model must have been fitted with them.
 #' @param check_meaning A flag: refuse maxima of another meaning than the training ones?
 #' @param ... Not used.
+#' @param scaling A fit from [fit_gev_scaling()], or a list with one for each run. Or a number, the
+#'   change in log depth for 1 degree, such as `log(1.07)` for 7%. Or a data frame with a `duration`
+#'   as text or a `duration_min`, the `rate`, and perhaps its standard error `rate_se`.
+#' @param warming A number of degrees Celsius.
+#' @param weights,family For a list of runs or of fits, as in [fit_gev_scaling()].
 #' @return An object of class `finerain_gev`, as from [fit_gev()]. Cells that the coarse data or the
 #'   terrain do not reach are `NA`, with status `no_data`.
 #' @examples
@@ -41,14 +63,22 @@
 #'   block_maxima(region$fine), block_maxima(region$coarse), region$elevation
 #' )
 #' predict(model, block_maxima(region$coarse_future))
+#' predict(model, scaling = log(1.07), warming = 2)
 #' @export
 predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, at = NULL,
                                         covariates = NULL, uncertainty = TRUE,
-                                        check_meaning = TRUE, ...) {
+                                        check_meaning = TRUE, ..., scaling = NULL, warming = NULL,
+                                        weights = NULL, family = NULL) {
   call <- rlang::current_env()
   check_no_dots(...)
   check_flag(uncertainty)
   check_flag(check_meaning)
+  asked <- asked_change(coarse, baseline, scaling, warming, weights, family, call)
+  if (!is.null(asked)) {
+    today <- stats::predict(object, at = at, covariates = covariates, uncertainty = uncertainty)
+    prediction <- predict_changed(object, today, asked, check_meaning, call)
+    return(warn_unchanged(prediction, today, call))
+  }
   inputs <- prediction_inputs(object, coarse, baseline, at, covariates, TRUE, check_meaning, call)
   sources <- inputs$sources
   prediction <- predict_downscaler(object, sources, inputs$sites, uncertainty, call)
@@ -57,6 +87,33 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
   if (!is.null(coarse %||% at %||% covariates)) warn_extrapolated(prediction, object$spec)
   prediction
 }
+
+# These arguments, if they ask for an ensemble or a level of warming.
+asked_change <- function(coarse, baseline, scaling, warming, weights, family, call) {
+  if (is_fit(coarse)) {
+    abort_finerain("A fit goes in {.arg scaling}, by name, with a {.arg warming}.", call = call)
+  }
+  has_runs <- is_plain_list(coarse) ||
+    !is.null(coarse) && !is.data.frame(coarse) &&
+      length(coerce_field(coarse, "coarse", call)$members) > 1
+  if (!has_runs && !is_plain_list(scaling) && !is.null(weights %||% family)) {
+    abort_finerain("{.arg weights} and {.arg family} are for a list of runs or fits.", call = call)
+  }
+  if (has_runs || !is.null(scaling %||% warming)) {
+    mget(c("coarse", "baseline", "scaling", "warming", "weights", "family"))
+  }
+}
+
+warn_unchanged <- function(prediction, today, call) {
+  status <- prediction$status[today$status == "ok"]
+  if (length(status) > 0 && all(status == "no_data")) {
+    abort_finerain("The runs have no data at the sites.", "overlap", call)
+  }
+  warn_statuses(status)
+  prediction
+}
+
+predict_changed <- function(model, today, asked, check_meaning, call) UseMethod("predict_changed")
 
 prediction_inputs <- function(model, coarse = NULL, baseline = NULL, at = NULL, covariates = NULL,
                               uncertainty = TRUE, check_meaning = TRUE, call) {

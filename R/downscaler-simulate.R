@@ -8,7 +8,8 @@
 #' @details
 #' The default model's maxima share storms as the records do, through a Gaussian copula. That
 #' understates how widely the very greatest storms reach. The other models draw maxima
-#' independently.
+#' independently. The error of an ensemble's change, or of a rate of warming, is drawn once for the
+#' whole map.
 #'
 #' @param object A model from [fit_gev_downscaler()].
 #' @param nsim A whole number: how many draws.
@@ -37,10 +38,13 @@ simulate.finerain_downscaler <- function(object, nsim = 1, seed = NULL, ..., per
   deviations <- do.call(cbind, log_level_deviations(fit, variate))
   variance <- drop(level_variance(law_of(fit), fit$coefficients, fit$covariance, variate)) / level^2
   errors <- with_seed(seed, {
-    normals <- function(rows) matrix(stats::rnorm(rows * nsim), rows)
+    normals <- function(rows) matrix(stats::rnorm(rows * nsim), rows, nsim)
     shared <- if (is_map(object)) {
-      draws <- map_error_draws(object, prediction_inputs(object, ..., call = call), nsim, call)
-      Reduce(`+`, lapply(seq_along(draws), function(k) draws[[k]] * deviations[, k]))
+      inputs <- if (isTRUE(fit$is_changed)) todays_inputs else prediction_inputs
+      draws <- map_error_draws(object, inputs(object, ..., call = call), nsim, call)
+      others <- deviations[, -seq_along(draws), drop = FALSE]
+      Reduce(`+`, lapply(seq_along(draws), function(k) draws[[k]] * deviations[, k])) +
+        others %*% normals(ncol(others))
     } else {
       deviations %*% normals(ncol(deviations))
     }
@@ -48,6 +52,11 @@ simulate.finerain_downscaler <- function(object, nsim = 1, seed = NULL, ..., per
   })
   errors[which(level == 0), ] <- 0
   as_draws(drop(central_levels(fit, variate)) * exp(errors))
+}
+
+todays_inputs <- function(model, coarse = NULL, baseline = NULL, at = NULL, covariates = NULL, ...,
+                          call) {
+  prediction_inputs(model, at = at, covariates = covariates, call = call)
 }
 
 # Standard draws for each column of a prediction's deviations, as sites x draws.

@@ -83,6 +83,9 @@ each_duration <- function(x, f, ..., paired = list(), call = caller_env()) {
     if (!is_plain_list(value)) {
       return(rep(list(value), length(x$seconds)))
     }
+    if (holds_runs(value)) {
+      return(lapply(x$seconds, of_duration, x = value, arg = arg, call = call))
+    }
     given <- split_durations(value, arg, call)
     absent <- names(x$seconds)[!x$seconds %in% given$seconds]
     if (length(absent) > 0) {

@@ -83,7 +83,7 @@ write_job <- function(job, files, call) {
     write_results(
       files$netcdf[[climate]], levels, job$fits[[climate]],
       list(title = title, finerain_model = duration_parts(job$model)[[1]]$spec$name),
-      FALSE, call
+      FALSE, call, job$changes[[climate]]
     )
     sheet <- level_sheet(job$levels, climate, title)
     draw <- function(path) save_sheet(sheet, path, call = call)

@@ -5,7 +5,8 @@
 #'
 #' @section Files:
 #' * `return_levels_<climate>.nc`: CF NetCDF with the return levels, their intervals, the GEV
-#'   parameters, each cell's status, and whether it is extrapolated. The training climate is called
+#'   parameters, each cell's status, and whether it is extrapolated; and in any other climate than
+#'   the training one, the [change_factor()] from that. The training climate is called
 #'   `training`. The others take their name in `apply_to`, or else that of their file. With gauges,
 #'   the cells are those of `elevation`, out to half the network's width beyond it.
 #' * `return_levels_<climate>.png`: the maps. Each period has a colour scale that all climates
@@ -13,7 +14,7 @@
 #' * `report.html`: one self-contained page. It opens with a verdict from [cross_validate()], and
 #'   has the maps, their intervals, the change between climates, the [robustness_gap()] where there
 #'   is a fine reference, diagnostics, and the call.
-#' * `sites.csv`: the levels at `sites`, and whether each is extrapolated. A name that a
+#' * `sites.csv`: the levels and changes at `sites`, and whether each is extrapolated. A name that a
 #'   spreadsheet would take for a formula has an apostrophe before it.
 #' * `screened.csv`: the values that screening left out or found doubtful, as [screen_rain()] gives
 #'   them.
@@ -22,14 +23,32 @@
 #' A job refuses to replace a file that it reads. With `overwrite = TRUE`, an earlier job's results
 #' that this one does not make again are moved to a hidden folder, `.finerain-replaced`.
 #'
+#' @section Runs:
+#' `runs` has a row for each run of an ensemble. Its paths may be globs, and may start from the
+#' table's own folder.
+#'
+#' | Column | Holds |
+#' |---|---|
+#' | `model` | The model's name. Rows with one name, or whose files name one driver, share a vote |
+#' | `future` | Its rain, as a series or as maxima: a later time slice, or a whole transient run |
+#' | `baseline` | Its rain in the training period. A transient run needs none, with `warming` |
+#' | `temperature` | For `warming`: a CSV file of `year` and its global temperature |
+#' | `weight` | Optional: the run's weight |
+#'
+#' For two slices, `temperature` may instead be the degrees by which `future` is the warmer.
+#'
+#' With `warming`, the runs give a rate, as in [fit_gev_scaling()], and each level is a climate such
+#' as `warming_1.5`. Without it, their change from `baseline` to `future` is the climate `ensemble`.
+#' The change factor then comes with the runs' range and agreement.
+#'
 #' @section Resuming:
 #' The results appear together, at the end. Until then, each finished stage (maxima, model,
-#' predictions, validation, gaps) is kept in the hidden folder `.finerain-stages` of `output`, under
-#' a hash of its inputs and of this installation. The same call goes on from them after it was
-#' stopped, and a later call with `overwrite = TRUE` repeats only what has changed. A file counts as
-#' changed if its size or either of its dates has; on Windows, its size or date of change. The
-#' folder may be deleted at any time between runs. To spread the job over processes or a cluster,
-#' see [workers].
+#' runs, predictions, validation, gaps) is kept in the hidden folder `.finerain-stages` of `output`,
+#' under a hash of its inputs and of this installation. The same call goes on from them after it
+#' was stopped, and a later call with `overwrite = TRUE` repeats only what has changed. A file
+#' counts as changed if its size or either of its dates has; on Windows, its size or date of change.
+#' The folder may be deleted at any time between runs. To spread the job over processes or a
+#' cluster, see [workers].
 #'
 #' @param fine Fine rain, on a grid or at gauges, as a series or as block maxima: a field, or the
 #'   paths or glob of its files.
@@ -61,6 +80,10 @@
 #' @param screen A flag: [screen][screen_rain] the inputs?
 #' @param restore Rows of an earlier job's `screened.csv` whose values are right after all: a data
 #'   frame, the path of a CSV file, or `NULL`.
+#' @param runs A data frame of climate runs, the path of a CSV file of them, or `NULL`.
+#' @param warming Numbers, or `NULL`: degrees of global warming above the years of `fine`.
+#' @param check_meaning A flag: refuse `runs` whose duration or season is not that of `fine`?
+#'   `FALSE` carries a daily model's change to hourly rain.
 #' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
 #'   `changes` from the training climate; the tables of `sites` and of what was `screened`; with a
 #'   report, the `validation` and each climate's `gaps`; and the paths of the `files`.
@@ -80,7 +103,8 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
                                block = NULL, months = NULL, duration = NULL,
                                period = c(2, 10, 50, 100), model = "scaled", conf_level = 0.9,
                                overwrite = FALSE, reference = NULL, sites = NULL, report = TRUE,
-                               screen = TRUE, restore = NULL) {
+                               screen = TRUE, restore = NULL, runs = NULL, warming = NULL,
+                               check_meaning = TRUE) {
   call <- rlang::current_env()
   check_numbers(period, above = 1)
   check_conf_level(conf_level)
@@ -89,20 +113,24 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   if (!check_flag(screen)) rlang::local_options(finerain.screen = FALSE)
   climates <- job_climates(apply_to, baseline, reference, call)
   check_job_inputs(coarse, factor, climates, call)
+  ensemble <- job_runs(runs, warming, names(climates), variable, call)
   check_downscaler_model(model, NULL, NULL, is.null(coarse %||% factor), call)
   extras <- c(sites = if (!is.null(sites)) "sites.csv", report = if (report) "report.html")
   read <- input_paths(
-    list(fine, coarse, elevation, apply_to, baseline, reference, sites, restore), match.call()
+    list(fine, coarse, elevation, apply_to, baseline, reference, sites, restore, ensemble$read),
+    match.call()
   )
-  files <- job_files(output, c("training", names(climates)), extras, read, overwrite, call)
+  labels <- c("training", names(climates), ensemble$climates)
+  files <- job_files(output, labels, extras, read, overwrite, call)
   options <- list(
     factor = factor, variable = variable, block = block, months = months, duration = duration,
     model = model, period = sort(unique(period)), conf_level = conf_level,
-    restore = job_restored(restore, call)
+    restore = job_restored(restore, call), check_meaning = check_flag(check_meaning)
   )
   inputs <- without_screening_messages(
     open_job_inputs(fine, coarse, elevation, climates, options, call)
   )
+  inputs$runs <- ensemble
   inputs$sites <- job_sites(sites, first_field(inputs$fine)$grid, call)
 
   warnings <- character()
@@ -116,7 +144,7 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   stages <- open_stages(dirname(files$model), call)
   cli::cli_inform("Taking maxima and fitting the model.")
   maxima <- noting_warnings(take_job_maxima(inputs, options, report, stages$run, call))
-  job <- noting_warnings(fit_job(maxima, inputs, options, stages$run))
+  job <- noting_warnings(fit_job(maxima, inputs, options, stages, call))
   job$screened <- job_findings(job)
   report_findings(job$screened)
   noting_warnings(warn_unrestored(options$restore, job$screened))

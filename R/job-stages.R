@@ -28,14 +28,22 @@ make_folder <- function(folder, call) {
 }
 
 # `run(name, inputs, expr)` gives the value of `expr`, which must depend on `inputs` alone, with its
-# warnings and messages. `close()` deletes what this job did not use.
+# warnings and messages. `path(name, inputs)` names a further file that such a stage may write.
+# `close()` deletes what this job did not use.
 open_stages <- function(output, call) {
   folder <- stage_folder(output)
   used <- character()
   has_resumed <- FALSE
-  run <- function(name, inputs, expr) {
+  key_of <- function(inputs) {
     settings <- c(isFALSE(getOption("finerain.wide_vectors")), is_screened())
-    key <- rlang::hash(list(loaded$build, settings, inputs))
+    rlang::hash(list(loaded$build, settings, inputs))
+  }
+  path_of <- function(name, inputs) {
+    used <<- c(used, paste0(key_of(inputs), "-", name))
+    file.path(make_folder(folder, call), used[length(used)])
+  }
+  run <- function(name, inputs, expr) {
+    key <- key_of(inputs)
     path <- file.path(folder, paste0(name, "-", key, ".rds"))
     is_own <- basename(path) %in% used
     used <<- c(used, basename(path))
@@ -60,7 +68,7 @@ open_stages <- function(output, call) {
     spare <- setdiff(list.files(folder, all.files = TRUE, no.. = TRUE), used)
     unlink(file.path(folder, spare), recursive = TRUE, expand = FALSE)
   }
-  list(run = run, close = close)
+  list(run = run, path = path_of, close = close)
 }
 
 # A field as a stage's input. A file that is replaced can keep its size and date, but not the time

@@ -25,7 +25,8 @@ take_job_maxima <- function(inputs, options, with_references, stage, call) {
 }
 
 # The job's `key` stands for its model in the inputs of later stages.
-fit_job <- function(maxima, inputs, options, stage) {
+fit_job <- function(maxima, inputs, options, stages, call) {
+  stage <- stages$run
   has_intervals <- !is.null(options$conf_level)
   key <- rlang::hash(list(
     maxima[c("fine", "coarse")], if (!is.null(inputs$elevation)) field_identity(inputs$elevation),
@@ -35,13 +36,15 @@ fit_job <- function(maxima, inputs, options, stage) {
     maxima$fine, maxima$coarse, inputs$elevation, options$model,
     uncertainty = has_intervals
   ))
+  run_changes <- job_run_changes(inputs$runs, model, options, stages, call)
   predict_climates <- function(at) {
-    lapply(c(list(training = list()), maxima$climates), function(climate) {
+    fits <- lapply(c(list(training = list()), maxima$climates), function(climate) {
       stage(
         "prediction", list(key, climate$coarse, climate$baseline, at),
         stats::predict(model, climate$coarse, climate$baseline, at)
       )
     })
+    c(fits, run_climates(inputs$runs, run_changes, model, fits$training, call))
   }
   # Gauges say little as a map of their own.
   grid <- first_field(maxima$fine)$grid
@@ -52,7 +55,9 @@ fit_job <- function(maxima, inputs, options, stage) {
     levels = lapply(fits, return_level, options$period, options$conf_level),
     changes = lapply(fits[-1], change_factor, fits$training, options$period, options$conf_level),
     sites = if (!is.null(inputs$sites)) {
-      stack_tables(lapply(predict_climates(inputs$sites), site_levels, options), "climate")
+      at_sites <- predict_climates(inputs$sites)
+      tables <- lapply(at_sites, site_levels, options)
+      stack_tables(with_site_changes(tables, at_sites, options), "climate")
     }
   )
 }

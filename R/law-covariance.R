@@ -33,3 +33,21 @@ level_variance <- function(law, parameters, covariance, variates) {
     pmax(covariance_between(slopes, slopes, covariance), 0)
   })
 }
+
+# A root of each cell's covariance: a matrix for each parameter, such that their cross-products
+# along a row are its covariances. It is Cholesky's, and a parameter may have no variance.
+covariance_roots <- function(covariance, size) {
+  pairs <- covariance_pairs(size)
+  roots <- rep(list(matrix(0, nrow(covariance), size)), size)
+  for (k in order(pairs[, 1], pairs[, 2])) {
+    j <- pairs[k, 1]
+    i <- pairs[k, 2]
+    left <- covariance[, k] - rowSums(roots[[i]] * roots[[j]])
+    roots[[i]][, j] <- if (i == j) sqrt(pmax(left, 0)) else left / pmax(roots[[j]][, j], 1e-150)
+  }
+  roots
+}
+
+root_covariance <- function(roots) {
+  each_covariance(length(roots), function(i, j) rowSums(roots[[i]] * roots[[j]]))
+}

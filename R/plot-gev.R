@@ -16,7 +16,8 @@
 #' @param conf_level A number between 0 and 1: the level of the band around a curve.
 #' @param method A string or `NULL`: the band's method, as for [return_level()].
 #' @param column A string: `"estimate"`, `"lower"`, `"upper"`, or `"width"` for the interval's width
-#'   in percent of the estimate; for several climate models also `"min"`, `"max"` or `"agreement"`.
+#'   in percent of the estimate; for several climate models also `"min"`, `"max"`, `"agreement"` or
+#'   `"robust"`.
 #' @param shared_scale A flag: one colour scale for all panels? Otherwise each spans its own range.
 #' @param ... Not used.
 #' @return A ggplot.
@@ -110,6 +111,7 @@ plot_level_maps <- function(levels, axes, column, shared_scale) {
   legend <- switch(column,
     width = "Width (%)",
     agreement = "Share",
+    robust = "Robust",
     with_units(quantity, about$units)
   )
   values <- level_maps(levels, column, axes)
@@ -130,7 +132,7 @@ plot_level_maps <- function(levels, axes, column, shared_scale) {
 
 # A change factor is neutral at 1.
 is_diverging <- function(about, column) {
-  about$quantity == "change_factor" && !column %in% c("width", "agreement")
+  about$quantity == "change_factor" && !column %in% c("width", "agreement", "robust")
 }
 
 # The range of the values, unless the top 1% would take up half of the colours. With `centre`,

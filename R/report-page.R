@@ -59,7 +59,7 @@ report_cautions <- function(job) {
       "In the climate \"%s\", %s of the cells have features outside the training range.",
       names(extrapolated), format_percent(extrapolated)
     )[extrapolated >= 0.001],
-    if (length(job$fits) > 1) "No interval covers error in the coarse model's own climate change."
+    if (length(job$fits) > 1) "No interval covers an error in climate change that all runs share."
   )
 }
 
@@ -85,7 +85,11 @@ report_maps <- function(job) {
         list(
           figure(job$changes, climate, "Change factor: the level over the training climate's."),
           html("p", "The median over all cells of the change factor, and of its interval's ends:"),
-          html_table(median_changes(job$changes[[climate]]))
+          html_table(median_changes(job$changes[[climate]])),
+          if (!is.null(job$changes[[climate]]$agreement)) {
+            caption <- "The share of the runs that agree on the sign of the change."
+            figure(job$changes[climate], climate, caption, "agreement")
+          }
         )
       }
     )
@@ -244,5 +248,9 @@ reproducing_call <- function(call, frame) {
 climate_label <- function(fit, climate) {
   name <- if (climate == "training") "training climate" else climate
   years <- duration_parts(fit)[[1]]$period
+  warming <- duration_parts(fit)[[1]]$warming
+  if (!is.null(warming)) {
+    return(sprintf("%g \u00b0C warmer than %d to %d", warming, years[1], years[2]))
+  }
   sprintf("%s (%d to %d)", name, years[1], years[2])
 }

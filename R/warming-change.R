@@ -7,18 +7,27 @@
 #' These cancel in the ratio, so its interval is narrower than those of the levels suggest. Other
 #' fits are taken to be independent of each other, and use the delta method on the log ratio.
 #'
+#' Where `future` is an [ensemble][predict.finerain_downscaler], or comes from the rates of several
+#' runs, the interval is for the real change of one more run. It spans what there is of the runs'
+#' disagreement beyond their sampling noise, and so does not vanish as runs are added.
+#'
 #' With lists, each entry is a climate model. The estimate is then the geometric mean of their
-#' factors. The interval is for the factor of one model drawn from the list, so it spans both
-#' their sampling error and their disagreement, and does not narrow as models are added.
+#' factors. The interval spans their scatter, or one model's sampling error if that is more.
 #'
 #' @param future,present Fits or predictions on the same cells, as [return_level()] takes them; a
 #'   downscaler stands for its training climate. Or lists of them, paired by name, or in order if
 #'   neither has names; one `present` serves all of `future`.
 #' @inheritParams return_level
 #' @param check_meaning A flag: refuse fits to maxima of different durations, seasons or blocks?
-#' @return A data frame as from [return_level()]. With lists it also has the lowest and highest
-#'   factor among the models, `min` and `max`, and `agreement`, the share of them that change in
-#'   the direction of the estimate. The status is the worst of the fits'.
+#' @param from,to In place of `present`, the two states of the fit in `future` that are compared.
+#'   For [fit_gev_scaling()] they are temperatures. For [fit_gev_gam()] they are data frames or
+#'   lists of its covariates, such as `list(year = 1960)`, with one row or as many as each other.
+#' @param by_run A flag: give each run of an ensemble, in a column `run`, without intervals?
+#' @return A data frame as from [return_level()]. With an ensemble or lists it also has the lowest
+#'   and highest factor among the runs, `min` and `max`, and `agreement`, the share of their weight
+#'   that changes in the direction of the estimate. An ensemble's change is marked `robust` where
+#'   that share is 80% or more, and the runs' mean differs from 1 at the 5% level. The status is the
+#'   worst of the fits'.
 #' @examples
 #' region <- example_fields()
 #' model <- fit_gev_downscaler(
@@ -27,13 +36,21 @@
 #' future <- predict(model, block_maxima(region$coarse_future))
 #' head(change_factor(future, model, c(10, 100), conf_level = 0.9))
 #' @export
-change_factor <- function(future, present, period = c(2, 10, 50, 100), conf_level = NULL,
-                          check_meaning = TRUE) {
+change_factor <- function(future, present = NULL, period = c(2, 10, 50, 100), conf_level = NULL,
+                          check_meaning = TRUE, from = NULL, to = NULL, by_run = FALSE) {
   call <- rlang::current_env()
   check_numbers(period, above = 1)
   check_conf_level(conf_level)
   check_flag(check_meaning)
-  is_ensemble <- is_plain_list(future) || is_plain_list(present)
+  if (is.null(present) == is.null(from) || is.null(from) != is.null(to)) {
+    abort_finerain("Give either {.arg present}, or both {.arg from} and {.arg to}.")
+  }
+  if (!is.null(from)) {
+    states <- compared_states(future, from, to, call)
+    future <- states$to
+    present <- states$from
+  }
+  has_lists <- is_plain_list(future) || is_plain_list(present)
   fits <- paired_climates(future, present, !is.null(conf_level), call)
   parts <- fits$future[[1]]
   for (other in c(fits$future[-1], fits$present)) {
@@ -43,13 +60,21 @@ change_factor <- function(future, present, period = c(2, 10, 50, 100), conf_leve
   changes <- Map(function(after, before) {
     log_changes(after, before, period, !is.null(conf_level))
   }, fits$future, fits$present)
-  columns <- lapply(seq_along(parts), function(i) {
-    summarise_changes(lapply(changes, `[[`, i), conf_level, is_ensemble)
-  })
   for (i in seq_along(parts)) {
     statuses <- lapply(c(fits$future, fits$present), function(fit) as.integer(fit[[i]]$status))
     parts[[i]]$status <- as_status(names(fit_statuses)[do.call(pmax, unname(statuses))])
   }
+  has_runs <- !has_lists && all(vapply(parts, function(x) !is.null(x$ensemble$times), TRUE))
+  centrals <- lapply(changes[[1]], `[[`, "factor")
+  if (check_flag(by_run)) {
+    if (!has_runs) abort_finerain("{.arg by_run} needs an ensemble in {.arg future}.")
+    return(run_factors(parts, fits$present[[1]], period, centrals, call))
+  }
+  columns <- lapply(seq_along(parts), function(i) {
+    c(summarise_changes(lapply(changes, `[[`, i), conf_level, has_lists), if (has_runs) {
+      agreement_columns(parts[[i]], fits$present[[1]][[i]], period, centrals[[i]], call)
+    })
+  })
   levels_of_parts(parts, "change_factor", list(period = period), columns, "1", conf_level)
 }
 
@@ -103,9 +128,15 @@ log_changes <- function(after, before, period, with_errors) {
     if (!with_errors) {
       return(list(factor = factor))
     }
-    errors <- Map(ratio_errors, list(a), list(b), variates(a), variates(b))
+    pair <- lapply(list(a, b), function(fit) {
+      if (is.null(fit$loadings)) fit else replace(fit, c("deviations", "centre"), list(
+        fit$loadings, fit$coefficients
+      ))
+    })
+    errors <- Map(ratio_errors, pair[1], pair[2], variates(a), variates(b))
     list(
-      factor = factor, freedom = min(a$degrees_of_freedom, b$degrees_of_freedom),
+      factor = factor,
+      freedom = a$change_freedom %||% min(a$degrees_of_freedom, b$degrees_of_freedom),
       variance = each_column(errors, function(x) x$variance),
       third = each_column(errors, function(x) x$third)
     )
@@ -148,17 +179,19 @@ have_same_training <- function(a, b) {
 }
 
 # `changes` has an entry a climate model.
-summarise_changes <- function(changes, conf_level, is_ensemble) {
+summarise_changes <- function(changes, conf_level, has_lists) {
   mean_of <- function(f) Reduce(`+`, lapply(changes, f)) / length(changes)
   centre <- mean_of(function(x) x$factor)
   columns <- list(estimate = exp(centre))
   if (!is.null(conf_level)) {
+    # Their scatter holds their sampling errors already.
+    scatter <- mean_of(function(x) (x$factor - centre)^2) / max(1 - 1 / length(changes), 0.5)
     columns <- c(columns, ratio_interval(
-      exp(centre), mean_of(function(x) x$variance + (x$factor - centre)^2),
+      exp(centre), pmax(mean_of(function(x) x$variance), scatter),
       mean_of(function(x) x$third), min(vapply(changes, `[[`, 1, "freedom")), conf_level
     ))
   }
-  if (is_ensemble) {
+  if (has_lists) {
     factors <- unname(lapply(changes, `[[`, "factor"))
     columns$min <- exp(do.call(pmin, factors))
     columns$max <- exp(do.call(pmax, factors))

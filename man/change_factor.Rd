@@ -6,10 +6,13 @@
 \usage{
 change_factor(
   future,
-  present,
+  present = NULL,
   period = c(2, 10, 50, 100),
   conf_level = NULL,
-  check_meaning = TRUE
+  check_meaning = TRUE,
+  from = NULL,
+  to = NULL,
+  by_run = FALSE
 )
 }
 \arguments{
@@ -22,11 +25,19 @@ neither has names; one \code{present} serves all of \code{future}.}
 \item{conf_level}{A number between 0 and 1, or \code{NULL} for no interval.}
 
 \item{check_meaning}{A flag: refuse fits to maxima of different durations, seasons or blocks?}
+
+\item{from, to}{In place of \code{present}, the two states of the fit in \code{future} that are compared.
+For \code{\link[=fit_gev_scaling]{fit_gev_scaling()}} they are temperatures. For \code{\link[=fit_gev_gam]{fit_gev_gam()}} they are data frames or
+lists of its covariates, such as \code{list(year = 1960)}, with one row or as many as each other.}
+
+\item{by_run}{A flag: give each run of an ensemble, in a column \code{run}, without intervals?}
 }
 \value{
-A data frame as from \code{\link[=return_level]{return_level()}}. With lists it also has the lowest and highest
-factor among the models, \code{min} and \code{max}, and \code{agreement}, the share of them that change in
-the direction of the estimate. The status is the worst of the fits'.
+A data frame as from \code{\link[=return_level]{return_level()}}. With an ensemble or lists it also has the lowest
+and highest factor among the runs, \code{min} and \code{max}, and \code{agreement}, the share of their weight
+that changes in the direction of the estimate. An ensemble's change is marked \code{robust} where
+that share is 80\% or more, and the runs' mean differs from 1 at the 5\% level. The status is the
+worst of the fits'.
 }
 \description{
 The return level of \code{future} over that of \code{present}, cell by cell: 1.2 is 20\% more rain.
@@ -36,9 +47,12 @@ Two predictions of one downscaler share the errors of today's map.
 These cancel in the ratio, so its interval is narrower than those of the levels suggest. Other
 fits are taken to be independent of each other, and use the delta method on the log ratio.
 
+Where \code{future} is an \link[=predict.finerain_downscaler]{ensemble}, or comes from the rates of several
+runs, the interval is for the real change of one more run. It spans what there is of the runs'
+disagreement beyond their sampling noise, and so does not vanish as runs are added.
+
 With lists, each entry is a climate model. The estimate is then the geometric mean of their
-factors. The interval is for the factor of one model drawn from the list, so it spans both
-their sampling error and their disagreement, and does not narrow as models are added.
+factors. The interval spans their scatter, or one model's sampling error if that is more.
 }
 \examples{
 region <- example_fields()

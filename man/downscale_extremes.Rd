@@ -24,7 +24,10 @@ downscale_extremes(
   sites = NULL,
   report = TRUE,
   screen = TRUE,
-  restore = NULL
+  restore = NULL,
+  runs = NULL,
+  warming = NULL,
+  check_meaning = TRUE
 )
 }
 \arguments{
@@ -75,6 +78,13 @@ the path of a CSV file of them; or \code{NULL}.}
 
 \item{restore}{Rows of an earlier job's \code{screened.csv} whose values are right after all: a data
 frame, the path of a CSV file, or \code{NULL}.}
+
+\item{runs}{A data frame of climate runs, the path of a CSV file of them, or \code{NULL}.}
+
+\item{warming}{Numbers, or \code{NULL}: degrees of global warming above the years of \code{fine}.}
+
+\item{check_meaning}{A flag: refuse \code{runs} whose duration or season is not that of \code{fine}?
+\code{FALSE} carries a daily model's change to hourly rain.}
 }
 \value{
 Invisibly, a list of the \code{model}; the \code{fits} and return \code{levels} of each climate; the
@@ -89,7 +99,8 @@ the training climate and of each climate in \code{apply_to}, with a report on ho
 
 \itemize{
 \item \verb{return_levels_<climate>.nc}: CF NetCDF with the return levels, their intervals, the GEV
-parameters, each cell's status, and whether it is extrapolated. The training climate is called
+parameters, each cell's status, and whether it is extrapolated; and in any other climate than
+the training one, the \code{\link[=change_factor]{change_factor()}} from that. The training climate is called
 \code{training}. The others take their name in \code{apply_to}, or else that of their file. With gauges,
 the cells are those of \code{elevation}, out to half the network's width beyond it.
 \item \verb{return_levels_<climate>.png}: the maps. Each period has a colour scale that all climates
@@ -97,7 +108,7 @@ share.
 \item \code{report.html}: one self-contained page. It opens with a verdict from \code{\link[=cross_validate]{cross_validate()}}, and
 has the maps, their intervals, the change between climates, the \code{\link[=robustness_gap]{robustness_gap()}} where there
 is a fine reference, diagnostics, and the call.
-\item \code{sites.csv}: the levels at \code{sites}, and whether each is extrapolated. A name that a
+\item \code{sites.csv}: the levels and changes at \code{sites}, and whether each is extrapolated. A name that a
 spreadsheet would take for a formula has an apostrophe before it.
 \item \code{screened.csv}: the values that screening left out or found doubtful, as \code{\link[=screen_rain]{screen_rain()}} gives
 them.
@@ -108,15 +119,35 @@ A job refuses to replace a file that it reads. With \code{overwrite = TRUE}, an 
 that this one does not make again are moved to a hidden folder, \code{.finerain-replaced}.
 }
 
+\section{Runs}{
+
+\code{runs} has a row for each run of an ensemble. Its paths may be globs, and may start from the
+table's own folder.\tabular{ll}{
+   Column \tab Holds \cr
+   \code{model} \tab The model's name. Rows with one name, or whose files name one driver, share a vote \cr
+   \code{future} \tab Its rain, as a series or as maxima: a later time slice, or a whole transient run \cr
+   \code{baseline} \tab Its rain in the training period. A transient run needs none, with \code{warming} \cr
+   \code{temperature} \tab For \code{warming}: a CSV file of \code{year} and its global temperature \cr
+   \code{weight} \tab Optional: the run's weight \cr
+}
+
+
+For two slices, \code{temperature} may instead be the degrees by which \code{future} is the warmer.
+
+With \code{warming}, the runs give a rate, as in \code{\link[=fit_gev_scaling]{fit_gev_scaling()}}, and each level is a climate such
+as \code{warming_1.5}. Without it, their change from \code{baseline} to \code{future} is the climate \code{ensemble}.
+The change factor then comes with the runs' range and agreement.
+}
+
 \section{Resuming}{
 
 The results appear together, at the end. Until then, each finished stage (maxima, model,
-predictions, validation, gaps) is kept in the hidden folder \code{.finerain-stages} of \code{output}, under
-a hash of its inputs and of this installation. The same call goes on from them after it was
-stopped, and a later call with \code{overwrite = TRUE} repeats only what has changed. A file counts as
-changed if its size or either of its dates has; on Windows, its size or date of change. The
-folder may be deleted at any time between runs. To spread the job over processes or a cluster,
-see \link{workers}.
+runs, predictions, validation, gaps) is kept in the hidden folder \code{.finerain-stages} of \code{output},
+under a hash of its inputs and of this installation. The same call goes on from them after it
+was stopped, and a later call with \code{overwrite = TRUE} repeats only what has changed. A file
+counts as changed if its size or either of its dates has; on Windows, its size or date of change.
+The folder may be deleted at any time between runs. To spread the job over processes or a
+cluster, see \link{workers}.
 }
 
 \examples{

@@ -33,7 +33,8 @@ pooled, each brought to a standard scale by its own fit.
 \item{...}{Not used.}
 
 \item{column}{A string: \code{"estimate"}, \code{"lower"}, \code{"upper"}, or \code{"width"} for the interval's width
-in percent of the estimate; for several climate models also \code{"min"}, \code{"max"} or \code{"agreement"}.}
+in percent of the estimate; for several climate models also \code{"min"}, \code{"max"}, \code{"agreement"} or
+\code{"robust"}.}
 
 \item{shared_scale}{A flag: one colour scale for all panels? Otherwise each spans its own range.}
 }

@@ -12,16 +12,21 @@
   covariates = NULL,
   uncertainty = TRUE,
   check_meaning = TRUE,
-  ...
+  ...,
+  scaling = NULL,
+  warming = NULL,
+  weights = NULL,
+  family = NULL
 )
 }
 \arguments{
 \item{object}{A model from \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.}
 
-\item{coarse}{A field of coarse block maxima, or the path of a file that holds one; \code{NULL} for
-the training climate.}
+\item{coarse}{A field of coarse block maxima, or the path of a file that holds one; a list of
+them; or \code{NULL} for the training climate.}
 
-\item{baseline}{A field or path: maxima of the same source as \code{coarse}, in the training period.}
+\item{baseline}{A field or path: maxima of the same source as \code{coarse}, in the training period.
+Or a list, paired with \code{coarse} by name, or else in order.}
 
 \item{at}{\code{NULL} for the training cells; a field of heights, for its grid; or a data frame of
 sites, with \code{lon} and \code{lat} (or \code{x} and \code{y} in the training coordinates), and optionally \code{name}
@@ -35,6 +40,14 @@ do not cover.}
 \item{check_meaning}{A flag: refuse maxima of another meaning than the training ones?}
 
 \item{...}{Not used.}
+
+\item{scaling}{A fit from \code{\link[=fit_gev_scaling]{fit_gev_scaling()}}, or a list with one for each run. Or a number, the
+change in log depth for 1 degree, such as \code{log(1.07)} for 7\%. Or a data frame with a \code{duration}
+as text or a \code{duration_min}, the \code{rate}, and perhaps its standard error \code{rate_se}.}
+
+\item{warming}{A number of degrees Celsius.}
+
+\item{weights, family}{For a list of runs or of fits, as in \code{\link[=fit_gev_scaling]{fit_gev_scaling()}}.}
 }
 \value{
 An object of class \code{finerain_gev}, as from \code{\link[=fit_gev]{fit_gev()}}. Cells that the coarse data or the
@@ -64,10 +77,31 @@ A warning names the features that leave their training range by more than 5\% of
 says where; so it does for coarse rain that is 1.5 times the wettest in training, or two thirds
 of the driest. \code{as.data.frame()} of the result marks those cells as \code{extrapolated}.
 }
+\section{Ensembles}{
+
+A list in \code{coarse}, or a field with members, holds the runs of an ensemble, on any grids and
+calendars. Each has its own \code{baseline}, or one serves all. Whatever the model, the result is
+today's map times the runs' mean change. Its intervals cover the map's own error and the runs'
+real disagreement. \code{\link[=change_factor]{change_factor()}} gives each run's change, and where they agree.
+}
+
+\section{Levels of warming}{
+
+With \code{scaling}, the result is today's map at \code{warming} degrees above the mean global temperature
+of the model's own years. Those years were already warmer than pre-industrial times: if by 0.7
+degrees, then a "2-degree world" is \code{warming = 1.3}. A level that no run reaches gives a
+warning, and is marked \code{extrapolated}.
+
+Rates are interpolated between their durations, in the log of the duration. One for an hour or
+less also serves shorter rain, and one for a day or more serves longer rain. Beyond that, as from
+a daily model to hourly rain, a rate is carried only with \code{check_meaning = FALSE}.
+}
+
 \examples{
 region <- example_fields()
 model <- fit_gev_downscaler(
   block_maxima(region$fine), block_maxima(region$coarse), region$elevation
 )
 predict(model, block_maxima(region$coarse_future))
+predict(model, scaling = log(1.07), warming = 2)
 }

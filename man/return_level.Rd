@@ -16,7 +16,16 @@ return_level(
   seed = NULL
 )
 
-return_period(fit, value, ..., recurrence = FALSE)
+return_period(
+  fit,
+  value,
+  conf_level = NULL,
+  ...,
+  method = NULL,
+  replicates = 1000,
+  recurrence = FALSE,
+  seed = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=fit_gev]{fit_gev()}}, \code{\link[=fit_gpd]{fit_gpd()}}, \code{\link[=fit_gev_gam]{fit_gev_gam()}} or \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}, or a
@@ -26,8 +35,8 @@ downscaler's prediction.}
 
 \item{conf_level}{A number between 0 and 1, or \code{NULL} for no interval.}
 
-\item{...}{For an additive model, \code{newdata}. For a downscaler, the arguments of its
-\link[=predict.finerain_downscaler]{predict()}.}
+\item{...}{For an additive model, \code{newdata}. For \code{\link[=fit_gev_scaling]{fit_gev_scaling()}}, a \code{temperature}. For a
+downscaler, the arguments of its \link[=predict.finerain_downscaler]{predict()}.}
 
 \item{method}{A string: \code{"delta"}, \code{"profile"} or \code{"bootstrap"}; or \code{NULL} for the fit's default.}
 
@@ -44,10 +53,10 @@ usual for peaks over a threshold? That is about half a year less, and may be und
 A data frame with a row for each cell and \code{period} (or \code{value}): \code{cell}, the
 coordinates, any \code{duration}, \code{period} (or \code{value}), \code{estimate}, with a \code{conf_level} \code{lower} and
 \code{upper}, and the \code{status} of the cell's fit. For \code{return_period()} the estimate is in years,
-and infinite past the end of a bounded tail; for its uncertainty, see which periods have
-\code{value} inside the interval of their level. Peaks say nothing of levels below their
-threshold, so those give \code{NA}. \link[=plot.finerain_gev]{plot()} draws the table as maps, and
-\code{\link[=write_field]{write_field()}} saves it.
+and infinite past the end of a bounded tail. Its interval holds the periods whose own interval
+holds \code{value}, and its upper end is infinite if the data allow that \code{value} never comes.
+Peaks say nothing of levels below their threshold, so those give \code{NA}.
+\link[=plot.finerain_gev]{plot()} draws the table as maps, and \code{\link[=write_field]{write_field()}} saves it.
 }
 \description{
 A period of \eqn{T} years means a yearly exceedance probability of \eqn{1/T}. With \eqn{m}
@@ -85,7 +94,7 @@ fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")
 levels <- return_level(fit, c(10, 100), conf_level = 0.9)
 head(levels)
 head(return_level(fit, 100, conf_level = 0.9, method = "delta"))
-head(return_period(fit, 80))
+head(return_period(fit, 80, conf_level = 0.9, method = "delta"))
 }
 \references{
 The help of \code{extRemes::fevd()} and \code{extRemes::ci.fevd()}, for return levels and their

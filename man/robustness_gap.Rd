@@ -34,7 +34,8 @@ score. \code{"fit"} scores against the quantile of each cell's own L-moment fit.
 
 \item{conf_level}{A number between 0 and 1.}
 
-\item{baseline}{A field or path: maxima of the same source as \code{coarse}, in the training period.}
+\item{baseline}{A field or path: maxima of the same source as \code{coarse}, in the training period.
+Or a list, paired with \code{coarse} by name, or else in order.}
 
 \item{check_meaning}{A flag: refuse maxima of another meaning than the training ones?}
 

@@ -754,6 +754,21 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_fit_scaling
+Rcpp::List cpp_fit_scaling(const Rcpp::NumericMatrix& maxima, const Rcpp::NumericVector& covariate, const Rcpp::List& settings, bool has_dispersion_rate, bool with_influence, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_scaling(SEXP maximaSEXP, SEXP covariateSEXP, SEXP settingsSEXP, SEXP has_dispersion_rateSEXP, SEXP with_influenceSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type covariate(covariateSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< bool >::type has_dispersion_rate(has_dispersion_rateSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_influence(with_influenceSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_scaling(maxima, covariate, settings, has_dispersion_rate, with_influence, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_sample_statuses
 Rcpp::CharacterVector cpp_sample_statuses(const Rcpp::NumericMatrix& maxima, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_sample_statuses(SEXP maximaSEXP, SEXP contextSEXP) {
@@ -1119,6 +1134,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_cholesky", (DL_FUNC) &_finerain_cpp_cholesky, 1},
     {"_finerain_cpp_root_inverse", (DL_FUNC) &_finerain_cpp_root_inverse, 2},
     {"_finerain_cpp_fit_law", (DL_FUNC) &_finerain_cpp_fit_law, 4},
+    {"_finerain_cpp_fit_scaling", (DL_FUNC) &_finerain_cpp_fit_scaling, 6},
     {"_finerain_cpp_sample_statuses", (DL_FUNC) &_finerain_cpp_sample_statuses, 2},
     {"_finerain_cpp_profile_levels", (DL_FUNC) &_finerain_cpp_profile_levels, 7},
     {"_finerain_cpp_bootstrap_levels", (DL_FUNC) &_finerain_cpp_bootstrap_levels, 8},

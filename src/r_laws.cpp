@@ -7,6 +7,7 @@
 
 #include "extremes/grid_fit.h"
 #include "extremes/intervals.h"
+#include "extremes/scaling.h"
 #include "r_context.h"
 #include "r_names.h"
 #include "r_table.h"
@@ -32,14 +33,18 @@ Choices<fr::FitStatus> choices() {
 namespace {
 
 // From what law_settings() makes in R.
-std::unique_ptr<const fr::Law> as_law(const Rcpp::List& settings, const Rcpp::List& context) {
+fr::FitSettings as_fit_settings(const Rcpp::List& settings) {
   const Record read(settings);
   fr::FitSettings fit;
   read("method", fit.method);
   read("prior_a", fit.prior.a);
   read("prior_b", fit.prior.b);
-  return fr::make_law(Rcpp::as<std::string>(read["law"]),
-                      fr::choose_kernels(context["wide_vectors"]), fit);
+  return fit;
+}
+
+std::unique_ptr<const fr::Law> as_law(const Rcpp::List& settings, const Rcpp::List& context) {
+  return fr::make_law(Rcpp::as<std::string>(Record(settings)["law"]),
+                      fr::choose_kernels(context["wide_vectors"]), as_fit_settings(settings));
 }
 
 // The columns of these names, in this order.
@@ -99,6 +104,26 @@ Rcpp::List cpp_fit_law(const Rcpp::NumericMatrix& samples, const Rcpp::NumericMa
   return Rcpp::List::create(_["parameters"] = parameters, _["covariance"] = covariance,
                             _["log_likelihood"] = log_likelihood,
                             _["status"] = status_names(status), _["count"] = count);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_fit_scaling(const Rcpp::NumericMatrix& maxima, const Rcpp::NumericVector& covariate,
+                           const Rcpp::List& settings, bool has_dispersion_rate,
+                           bool with_influence, const Rcpp::List& context) {
+  if (covariate.size() != maxima.ncol()) throw fr::Error("Each block needs one temperature.");
+  const int cells = maxima.nrow();
+  Rcpp::NumericMatrix parameters = missing_matrix(cells, 5);
+  Rcpp::NumericMatrix covariance = missing_matrix(cells, 25);
+  Rcpp::NumericMatrix rate(with_influence ? cells : 0, maxima.ncol());
+  Rcpp::NumericMatrix dispersion(rate.nrow(), rate.ncol());
+  std::vector<fr::FitStatus> status(cells);
+  fr::fit_scaling_rows(as_context(context), as_table(maxima), covariate.begin(),
+                       {as_fit_settings(settings), has_dispersion_rate},
+                       {as_output(parameters), as_output(covariance), status.data(),
+                        as_output(rate), as_output(dispersion)});
+  return Rcpp::List::create(_["parameters"] = parameters, _["covariance"] = covariance,
+                            _["status"] = status_names(status),
+                            _["influence"] = Rcpp::List::create(rate, dispersion));
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -63,7 +63,9 @@ readers <- list(
   factor = numbers, variable = one_word, block = one_word, months = numbers, duration = comma_list,
   period = numbers, model = one_word, output = one_word, overwrite = switch_on,
   reference = paths, sites = one_word, stations = one_word, crs = one_word, no_report = switch_on,
-  no_screen = switch_on, restore = one_word, station = one_word, time = comma_list,
+  no_screen = switch_on, restore = one_word,
+  runs = one_word, warming = numbers, carry_change = switch_on,
+  station = one_word, time = comma_list,
   encoding = one_word, absent = one_word, units = one_word, date_order = one_word,
   decimal = one_word
 )
@@ -116,7 +118,8 @@ run <- function(arguments) {
   }
   if (isTRUE(arguments$no_report)) arguments$report <- FALSE
   if (isTRUE(arguments$no_screen)) arguments$screen <- FALSE
-  arguments[c("no_report", "no_screen")] <- NULL
+  if (isTRUE(arguments$carry_change)) arguments$check_meaning <- FALSE
+  arguments[c("no_report", "no_screen", "carry_change")] <- NULL
   do.call(finerain::downscale_extremes, arguments)
 }
 

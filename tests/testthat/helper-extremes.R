@@ -106,3 +106,29 @@ holds_environment <- function(x) {
 drawn <- function(plot, layer = 1) {
   ggplot2::ggplot_build(plot)$data[[layer]]
 }
+
+# Runs whose true rates are known.
+
+warmth_in <- function(years) 4 * ((years - 1950) / 150)^2
+warmth <- data.frame(year = 1951:2100, anomaly = warmth_in(1951:2100))
+
+warming_series <- function(rate, years = 1951:2100, dispersion_rate = 0, shape = 0.1) {
+  t <- warmth_in(years)
+  location <- 30 * exp(rate * t)
+  scale <- 0.25 * location * exp(dispersion_rate * t)
+  stats::setNames(gev_sample(length(years), location, scale, shape), years)
+}
+
+run_axis <- 25 + 40 * (0:3)
+
+# On cells that cover those of shared_case(). `shared` is the correlation of any two cells' storms.
+warming_run <- function(rate, years = 1951:2100, axis = run_axis, shared = 0.3,
+                        duration = "1 day") {
+  cells <- length(axis)^2
+  weather <- sqrt(1 - shared) * matrix(rnorm(cells * length(years)), cells) +
+    sqrt(shared) * rep(rnorm(length(years)), each = cells)
+  growth <- exp(outer(rep_len(rate, cells), warmth_in(years)))
+  region_maxima(growth * gev_quantile(pnorm(weather), 30, 7, 0.1), years, duration, axis)
+}
+
+rates_of <- function(fit) unname(coef(fit)[, "rate"])
