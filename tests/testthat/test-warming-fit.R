@@ -146,6 +146,18 @@ test_that("a change between two temperatures has the error of the rate alone", {
   expect_fault(change_factor(fit, from = 1), "both")
 })
 
+test_that("a change between two values of a covariate has the error of its coefficient alone", {
+  rows <- cbind(warmth, y = withr::with_seed(9, warming_series(0.07)))
+  fit <- fit_gev_gam(list(y ~ anomaly, ~anomaly, ~1), rows, link = "log")
+  # This level is the location.
+  period <- 1 / (1 - exp(-1))
+  later <- list(anomaly = 2:3)
+  change <- change_factor(fit, NULL, period, 0.9, from = list(anomaly = 1), to = later)
+  expected <- exp(outer(1:2, c(coef(fit)[[2]], confint(fit, level = 0.9)[2, ])))
+  expect_equal(as.matrix(change[c("estimate", "lower", "upper")]), expected, ignore_attr = TRUE)
+  expect_fault(change_factor(fit, from = 1, to = 2), "named list")
+})
+
 test_that("temperatures that cannot be right are refused", {
   y <- withr::with_seed(10, warming_series(0.07))
   expect_fault(fit_gev_scaling(y, warmth[1:140, ]), "not cover 10 years.*2091 to 2100")
