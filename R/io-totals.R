@@ -42,7 +42,7 @@ holds_running_totals <- function(f, part, call) {
   if (field_steps(f) < 4 || has_long_steps(f$time)) {
     return(FALSE)
   }
-  changes <- sample_changes(f, packing_precision(part), call)
+  changes <- sample_changes(f, packing_precision(part), call, attempts = if (is_lazy(f)) 8 else 64)
   is_named <- grepl("accum|cumulat|running", field_words(f))
   rises <- sum(changes$rises > 0)
   falls <- sum(changes$falls > 0)
@@ -50,7 +50,8 @@ holds_running_totals <- function(f, part, call) {
   is_likely <- is_named || rests > 0 && 8 * rests >= min(rises, 16) ||
     is_ecmwf_accumulation(part) && rises >= 20
   has_cycle(changes, reset_clocks(changes, f), is_named) ||
-    rises >= 3 && falls == 0 && (rests >= rises || is_named) ||
+    rises >= 3 && falls == 0 && (3 * rests >= max(rises, 6) || is_named) ||
+    rises >= 3 * max(falls, 1) && rests >= max(rises + falls, 8) ||
     rises + falls >= 8 && rises >= 4 * falls && is_likely
 }
 

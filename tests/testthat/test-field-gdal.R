@@ -170,3 +170,13 @@ test_that("PROJ's network is off while we project, and the setting is the user's
   expect_false(seen)
   expect_true(setting())
 })
+
+test_that("reading a GeoTIFF in a new session leaves PROJ's network off", {
+  skip_on_cran()
+  skip_if_not_installed("sf")
+  folder <- local_tiffs(array(1, c(2, 2, 1)), "dem.tif")
+  code <- "f <- finerain::read_field(commandArgs(TRUE)); cat(sf::sf_proj_network())"
+  withr::local_envvar(PROJ_NETWORK = NA, R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep))
+  rscript <- file.path(R.home("bin"), "Rscript")
+  expect_identical(system2(rscript, shQuote(c("-e", code, folder)), stdout = TRUE), "FALSE")
+})
