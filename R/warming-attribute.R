@@ -6,7 +6,7 @@
 #' @details
 #' For a series, the intervals are percentiles of fits to samples that are drawn from the fit, at
 #' the temperatures of its years. For a field, or several runs, the parameters are drawn from their
-#' estimated errors instead.
+#' estimated errors instead. The percentiles are moved out a little for a short record.
 #'
 #' A GEV with a negative shape has an upper end. A value beyond it cannot happen, so a period or a
 #' ratio can be `Inf`, and a ratio 0. Beyond both climates' ends, the ratio is the one that it tends
@@ -51,7 +51,7 @@ attribute_event <- function(fit, value = NULL, temperature, conf_level = 0.95, p
     batches <- split(cells, (cells - 1) %/% max(1e5 %/% replicates, 1))
     ends <- with_seed(seed, map_with_progress(batches, function(rows) {
       draws <- quantities(parameter_draws(fit, rows, replicates, call), rep(rows, replicates))
-      lapply((1 + c(-1, 1) * conf_level) / 2, function(share) {
+      lapply(percentile_shares(fit, conf_level), function(share) {
         each_column(1:3, function(k) row_percentiles(matrix(draws[, k], length(rows)), share))
       })
     }, "Finding intervals"))
@@ -99,16 +99,25 @@ event_quantities <- function(fit, at, value, period, warming) {
   cbind(probability_ratio = ratio, intensity_change = change, return_period = periods[[1]])
 }
 
+is_refitted <- function(fit) is.null(fit$ensemble) && is.null(pooling_positions(fit$grid))
+
+# The draws take the fit's spread as known, and a fit by likelihood has too little. The percentiles
+# move out by as much as Student's interval would (Hesterberg's expansion).
+percentile_shares <- function(fit, conf_level) {
+  freedom <- fit$degrees_of_freedom
+  reach <- stats::qt((1 + conf_level) / 2, freedom) * sqrt(1 + is_refitted(fit) * 4 / freedom)
+  stats::pnorm(c(-reach, reach))
+}
+
 # Parameters for `rows`, `count` times over.
 parameter_draws <- function(fit, rows, count, call) {
   each <- rep(rows, count)
   at <- fit$coefficients[each, , drop = FALSE]
-  if (is.null(fit$ensemble) && is.null(pooling_positions(fit$grid))) {
+  if (is_refitted(fit)) {
     return(refitted_draws(fit, each, at, call))
   }
   roots <- covariance_roots(fit$covariance[rows, , drop = FALSE], ncol(at))
-  normals <- matrix(stats::rnorm(length(at)), nrow(at)) /
-    sqrt(stats::rchisq(nrow(at), fit$degrees_of_freedom) / fit$degrees_of_freedom)
+  normals <- matrix(stats::rnorm(length(at)), nrow(at))
   moves <- each_column(roots, function(root) {
     rowSums(root[rep(seq_along(rows), count), , drop = FALSE] * normals)
   })

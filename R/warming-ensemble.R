@@ -102,6 +102,9 @@ with_run <- function(pool, run, weight, call) {
   pool$squares <- add("squares", weight * apply(values, 2, band_squares, pool$regions))
   pool$influence <- lapply(1:2, function(k) {
     sum <- pool$influence[[k]] %||% matrix(0, nrow(values), 0)
+    if (identical(columns, seq_len(ncol(sum)))) {
+      return(sum + weight * influence[[k]])
+    }
     sum <- cbind(sum, matrix(0, nrow(sum), length(pool$years) - ncol(sum)))
     sum[, columns] <- sum[, columns] + weight * influence[[k]]
     sum

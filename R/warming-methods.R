@@ -102,11 +102,12 @@ summary.finerain_scaling <- function(object, ...) {
     sprintf(
       "Change: %+.1f%% a degree%s", 100 * expm1(rate),
       if (nrow(object$coefficients) > 1) " in the median cell" else ""
-    ),
+    )[!is.na(rate)],
     if (!is.null(ensemble)) {
+      spread <- ensemble$spread[1]
       sprintf(
-        "Runs:   %d, in %d families; beyond their noise, their rates differ by %.3f",
-        nrow(ensemble$votes), length(unique(ensemble$votes$family)), ensemble$spread[1]
+        "Runs:   %d; families: %d; spread of the rate beyond their noise: %s", nrow(ensemble$votes),
+        length(unique(ensemble$votes$family)), if (spread > 0) signif(spread, 2) else "none shown"
       )
     }
   ))
@@ -184,10 +185,13 @@ update.finerain_scaling <- function(object, ...) {
   ))
   arguments[names(changes)] <- changes
   if (!is.null(changes$maxima)) {
-    arguments$temperature <- changes$temperature %||% object$spans[[1]]$history
+    histories <- lapply(object$spans, `[[`, "history")
+    arguments["temperature"] <- list(changes$temperature %||% unname(histories))
     return(rlang::exec("fit_gev_scaling", !!!arguments))
   }
-  check_one_run(object, "needs `maxima` and `temperature` to be fitted again")
+  if (!is.null(object$ensemble)) {
+    abort_finerain("A fit to several runs does not keep them. Give {.arg maxima} again.", "method")
+  }
   sample <- scaling_sample(object)
   if (!is.null(changes$temperature)) {
     table <- temperature_table(changes$temperature, "temperature", call)

@@ -7,7 +7,8 @@ smooth_evidence <- function(evidence, prior, dispersion, chance) {
   everywhere <- pooling_positions(evidence$grid)
   known <- which(!is.na(evidence$values[, 1]))
   positions <- everywhere[known, , drop = FALSE]
-  chances <- function(k) noise_chances(evidence, k, known, positions)
+  regions <- if (!is.null(positions)) lapply(c(16, 128), spatial_blocks, positions = positions)
+  chances <- function(k) noise_chances(evidence, k, known, regions)
   dispersion <- dispersion %||% shows_dispersion(chances(2))
   means <- evidence$values
   variances <- evidence$deviations^2
@@ -45,15 +46,15 @@ shows_dispersion <- function(chances) {
 }
 
 # The weighted mean of one change over the `known` cells, as `means` and `variances`. With it come
-# the chances that noise alone gives such a `mean`, and such a `pattern` about it.
-noise_chances <- function(evidence, k, known, positions) {
+# the chances that noise alone gives such a `mean`, and such a `pattern` about it in wide or in
+# small `regions`.
+noise_chances <- function(evidence, k, known, regions) {
   weights <- 1 / pmax(evidence$deviations[known, k]^2, 1e-14)
   both <- weights * cbind(evidence$values[, k], evidence$influence[[k]])[known, , drop = FALSE]
   overall <- colSums(both) / sum(weights)
   found <- list(means = overall[1], variances = sum(overall[-1]^2), mean = noise_chance(t(overall)))
-  if (!is.null(positions)) {
-    found$pattern <- min(c(1, 4) * vapply(c(16, 128), function(count) {
-      region <- spatial_blocks(positions, count)
+  if (!is.null(regions)) {
+    found$pattern <- min(c(1, 4) * vapply(regions, function(region) {
       totals <- drop(rowsum(weights, region))
       if (length(totals) > 1) {
         noise_chance((rowsum(both, region) - outer(totals, overall)) / sqrt(totals))
