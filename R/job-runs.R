@@ -61,9 +61,7 @@ run_table <- function(table, path, has_warming, call) {
 run_temperature <- function(text, located, is_transient, call) {
   degrees <- suppressWarnings(as.double(text))
   if (is.na(degrees)) {
-    path <- find_one_file(located(text), "temperature", call)
-    table <- naming_file(path, read_table(path, "UTF-8", call))
-    return(naming_file(path, temperature_table(table, "temperature", call)))
+    return(temperature_table(located(text), "temperature", call))
   }
   if (is_transient || abs(degrees) > 10) {
     abort_finerain(c(

@@ -25,7 +25,6 @@
 #'   several cells their `cell` and coordinates. The quantities are the `probability_ratio`; the
 #'   `intensity_change`, as a fraction of the counterfactual amount; and the `return_period`, in
 #'   years.
-#' @inherit fit_gev_scaling references
 #' @examples
 #' set.seed(1)
 #' warmth <- data.frame(year = 1924:2023, anomaly = 1.2 * (1:100 / 100)^2)
@@ -102,7 +101,7 @@ event_quantities <- function(fit, at, value, period, warming) {
 is_refitted <- function(fit) is.null(fit$ensemble) && is.null(pooling_positions(fit$grid))
 
 # The draws take the fit's spread as known, and a fit by likelihood has too little. The percentiles
-# move out by as much as Student's interval would (Hesterberg's expansion).
+# move out by as much as Student's interval would.
 percentile_shares <- function(fit, conf_level) {
   freedom <- fit$degrees_of_freedom
   reach <- stats::qt((1 + conf_level) / 2, freedom) * sqrt(1 + is_refitted(fit) * 4 / freedom)

@@ -28,8 +28,8 @@
 #'   matrix of sites by blocks, named by year; or a data frame of `year` and a value. Or a list of
 #'   these, for runs, time slices or [durations].
 #' @param temperature A data frame of `year` and the global temperature in degrees Celsius, as
-#'   anomalies or absolute; or a list with one for each run, slice or member. Without years on
-#'   either side, it has one row, or is one number, for each block.
+#'   anomalies or absolute, or the path of a CSV file of them; or a list with one for each run,
+#'   slice or member. Without years on either side, it has one row, or one number, for each block.
 #' @param dispersion A flag: does the dispersion change too? `NULL` lets it where the data show it.
 #' @param weights Numbers, one for each run, or `NULL` to give each `family` the same weight.
 #' @param family Strings, one for each run: its driving model. Runs that share one are not taken as
@@ -44,8 +44,6 @@
 #'   `dispersion_rate`. `predict()` gives the GEV at a `temperature`, and [return_level()] and
 #'   [return_period()] take that argument too. See also [attribute_event()], and `scaling` in
 #'   [predict()][predict.finerain_downscaler] of a downscaler.
-#' @references Philip et al. (2020), A protocol for probabilistic extreme event attribution
-#'   analyses, *Advances in Statistical Climatology, Meteorology and Oceanography* 6, 177-203.
 #' @examples
 #' set.seed(1)
 #' warmth <- data.frame(year = 1951:2100, anomaly = seq(0, 2, length.out = 150)^2)
@@ -146,13 +144,17 @@ pooled_parameters <- function(sample, settings, evidence, call) {
     gev <- fit_law(list(samples = without_warming(sample$maxima, warming, at)), core, call = call)
     at[, -4] <- cbind(gev$parameters, rates$means[, 2])
   }
-  at[gev$status == "no_data", ] <- NA
+  # Taking the warming out would hide that values are tied.
+  status <- as.character(sample_statuses(sample$maxima))
+  at[status != "ok", 1:3] <- gev$covariance[status != "ok", ] <- NA
+  at[status == "no_data", ] <- NA
   offset <- record_warming(sample$maxima, warming)$mean
   roots <- joined_roots(at, gev$covariance, sqrt(rates$variances) + 0 * at[, 4], offset)
   # The share of each cell's own value in its smooth rate.
   shares <- pmin(rates$variances / evidence$deviations^2, 1)
   list(
-    parameters = at, roots = roots, status = gev$status, has_dispersion = rates$has_dispersion,
+    parameters = at, roots = roots, status = ifelse(status == "ok", gev$status, status),
+    has_dispersion = rates$has_dispersion,
     rate_count = max(sum(shares, na.rm = TRUE), 1 + rates$has_dispersion)
   )
 }

@@ -29,7 +29,9 @@ paired_entries <- function(x, entries, arg, entries_arg, call) {
     return(list(x))
   }
   # A list without names is in the order of the other.
-  if (is.null(names(x)) || is.null(names(entries))) x <- `names<-`(x, names(entries)[seq_along(x)])
+  if (is.null(names(x)) || is.null(names(entries)) || identical(names(x), names(entries))) {
+    return(rep_len(unname(x), length(entries)))
+  }
   unclass(align_climates(x, entries, arg, entries_arg, call))
 }
 
@@ -154,9 +156,11 @@ run_votes <- function(weights, family, entries, origins, call) {
     unname(unlist(paired_entries(as.list(x), entries, arg, "the runs", call)))
   }
   drivers <- vapply(origins, function(x) unlist(c(as.list(x)[c("driver", "model")], ""))[1], "")
-  family <- if (is.null(family)) tolower(drivers) else as.character(in_order(family, "family"))
-  family <- ifelse(nzchar(family), match(family, family), seq_along(family))
-  weights <- if (is.null(weights)) 1 / tabulate(family)[family] else in_order(weights, "weights")
+  family <- if (is.null(family)) unname(drivers) else as.character(in_order(family, "family"))
+  family <- ifelse(nzchar(family), family, paste("run", seq_along(family)))
+  first <- match(tolower(family), tolower(family))
+  family <- family[first]
+  weights <- if (is.null(weights)) 1 / tabulate(first)[first] else in_order(weights, "weights")
   if (!is.numeric(weights) || !all(is.finite(weights) & weights >= 0) || sum(weights) == 0) {
     abort_finerain("{.arg weights} must be numbers of 0 or more, and not all 0.", call = call)
   }

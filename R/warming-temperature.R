@@ -2,6 +2,10 @@
 
 # A data frame of `year` and `temperature`, with one row a year. Bare numbers have no `year`.
 temperature_table <- function(x, arg, call) {
+  if (is.character(x)) {
+    path <- find_one_file(x, arg, call)
+    return(naming_file(path, temperature_table(read_table(path, "UTF-8", call), arg, call)))
+  }
   if (is.numeric(x) && is.null(dim(x))) {
     table <- data.frame(temperature = as.double(x))
     table$year <- label_years(names(x))

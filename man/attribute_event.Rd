@@ -44,7 +44,7 @@ in the counterfactual one, and how much heavier an event of that period is.
 \details{
 For a series, the intervals are percentiles of fits to samples that are drawn from the fit, at
 the temperatures of its years. For a field, or several runs, the parameters are drawn from their
-estimated errors instead.
+estimated errors instead. The percentiles are moved out a little for a short record.
 
 A GEV with a negative shape has an upper end. A value beyond it cannot happen, so a period or a
 ratio can be \code{Inf}, and a ratio 0. Beyond both climates' ends, the ratio is the one that it tends
@@ -55,8 +55,4 @@ set.seed(1)
 warmth <- data.frame(year = 1924:2023, anomaly = 1.2 * (1:100 / 100)^2)
 maxima <- exp(0.1 * warmth$anomaly) * (40 - 8 * log(rexp(100)))
 attribute_event(fit_gev_scaling(maxima, warmth), 80, temperature = c(1.2, 0), seed = 1)
-}
-\references{
-Philip et al. (2020), A protocol for probabilistic extreme event attribution
-analyses, \emph{Advances in Statistical Climatology, Meteorology and Oceanography} 6, 177-203.
 }

@@ -24,8 +24,8 @@ matrix of sites by blocks, named by year; or a data frame of \code{year} and a v
 these, for runs, time slices or \link{durations}.}
 
 \item{temperature}{A data frame of \code{year} and the global temperature in degrees Celsius, as
-anomalies or absolute; or a list with one for each run, slice or member. Without years on
-either side, it has one row, or is one number, for each block.}
+anomalies or absolute, or the path of a CSV file of them; or a list with one for each run,
+slice or member. Without years on either side, it has one row, or one number, for each block.}
 
 \item{dispersion}{A flag: does the dispersion change too? \code{NULL} lets it where the data show it.}
 
@@ -88,8 +88,4 @@ fit <- fit_gev_scaling(maxima, warmth)
 tidy(fit, conf.int = TRUE)
 return_level(fit, 100, 0.9, temperature = 3)
 change_factor(fit, period = 100, conf_level = 0.9, from = 1.2, to = 3)
-}
-\references{
-Philip et al. (2020), A protocol for probabilistic extreme event attribution
-analyses, \emph{Advances in Statistical Climatology, Meteorology and Oceanography} 6, 177-203.
 }

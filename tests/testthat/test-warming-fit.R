@@ -73,6 +73,10 @@ test_that("members are pooled, and years without rain or data are allowed for", 
   expect_lt(max(abs(rates_of(fit) - 0.07)), 0.015)
   expect_equal(rates_of(fit_gev_scaling(members, rep(list(warmth), 4))), rates_of(fit))
   rlang::local_options(finerain.screen = FALSE)
+  values[1, 1, , ] <- 20
+  stuck <- region_maxima(values[, , , 1], 1951:2100, axis = run_axis)
+  stuck <- quietly(fit_gev_scaling(stuck, warmth))
+  expect_identical(as.character(stuck$status[1:2]), c("constant", "ok"))
   y <- warming_series(0.07)
   dry <- seq(1, 150, 3)
   fits <- lapply(c(0, NA), function(x) fit_gev_scaling(replace(y, dry, x), warmth))

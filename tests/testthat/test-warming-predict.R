@@ -114,7 +114,7 @@ test_that("the main job takes a table of runs, writes their change, and resumes"
   }
   write.csv(warmth, path("warmth.csv"), row.names = FALSE)
   table <- data.frame(
-    model = c("a", "b"), baseline = c("past1.nc", "past2.nc"), future = c("later1.nc", "later2.nc"),
+    model = c("a", "a"), baseline = c("past1.nc", "past2.nc"), future = c("later1.nc", "later2.nc"),
     temperature = "warmth.csv"
   )
   write.csv(table, path("runs.csv"), row.names = FALSE)
