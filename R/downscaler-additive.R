@@ -16,7 +16,8 @@ train_additive <- function(task, left_out, full = NULL) {
   maxima <- kept_maxima(task, left_out, basis$rows)
   response <- cell_response(task, maxima, basis$rows, clustered = is.null(full))
   solve <- function(designs, like) {
-    solve_gam(basis$descriptions, designs, response, task$spec$link, like, task$call)
+    fit <- solve_gam(basis$descriptions, designs, response, task$spec$link, like, task$call)
+    without_pulls(fit)
   }
   gam <- solve(basis$designs, full$first)
   state <- list(first = gam[c("coefficients", "smoothing")], ranges = basis$ranges)
@@ -47,7 +48,7 @@ new_basis <- function(task, features, recorded) {
   # Knots follow the distinct values, which rounding error must not split.
   used <- intersect(term_features(task$spec), names(features))
   features[used] <- lapply(features[used], zapsmall, 9)
-  parsed <- each_predictor(parse_formula, task$spec$formulas, call = call)
+  parsed <- each_predictor(parse_formula, open_formulas(task$spec), call = call)
   read <- features[spec_features(task$spec, names(features))]
   rows <- intersect(recorded, which(finite_rows(read, nrow(features))))
   if (length(rows) > 0) {
@@ -69,7 +70,7 @@ new_basis <- function(task, features, recorded) {
     }
   }
   list(
-    descriptions = lapply(built, `[[`, "description"), designs = built, rows = rows,
+    descriptions = scoped_descriptions(built, task$spec$scopes), designs = built, rows = rows,
     ranges = lapply(features[rows, used, drop = FALSE], range)
   )
 }

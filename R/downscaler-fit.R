@@ -12,7 +12,7 @@
 #'   the mean maximum. A site without five maxima takes the nearest cell that has them.
 #' * `"coarse"`: the coarse fit, interpolated. It is the baseline to beat.
 #' * A list of three formulas, as for [fit_gev_gam()], over the features below and the names of
-#'   `covariates`.
+#'   `covariates`. The model keeps any function of your own that they call.
 #'
 #' Without `coarse`, the terms that need it are dropped, and the model uses terrain alone.
 #'
@@ -162,5 +162,5 @@ formulas_over <- function(formulas, features, call) {
   if (length(outside) > 0) {
     abort_finerain("Pass {.var {outside}} as a field in {.arg covariates}.", call = call)
   }
-  captured$formulas
+  captured[c("formulas", "scopes")]
 }

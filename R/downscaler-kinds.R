@@ -59,11 +59,11 @@ downscaler_spec <- function(model, setup, link = NULL, local_effect = NULL, call
   spec <- list(name = if (is.character(model)) model else "formulas")
   if (is.list(model) || !is.null(kind$terms)) {
     features <- recorded_features(setup, call)
-    spec$formulas <- if (is.list(model)) {
+    spec <- c(spec, if (is.list(model)) {
       formulas_over(model, features, call)
     } else {
-      formulas_of(kind$terms(features))
-    }
+      list(formulas = formulas_of(kind$terms(features)))
+    })
   }
   if (!is.null(kind$links)) {
     spec$link <- link %||% if (isTRUE(local_effect)) "log" else kind$links[1]
@@ -79,7 +79,9 @@ own_choices <- function(spec) spec[intersect(c("chosen", "is_relative"), names(s
 scales_with_rain <- function(spec) isTRUE(spec$is_relative %||% kind_of(spec)$is_relative)
 
 # What a user would give as `model`.
-spec_model <- function(spec) if (spec$name %in% named_downscalers()) spec$name else spec$formulas
+spec_model <- function(spec) {
+  if (spec$name %in% named_downscalers()) spec$name else open_formulas(spec)
+}
 
 # The features that a model reads.
 spec_features <- function(spec, available) {

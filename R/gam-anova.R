@@ -5,17 +5,18 @@
 #'
 #' @details
 #' Sites that share storms make a likelihood ratio far too large, so these are Wald tests in the
-#' larger model. Its covariance is a jackknife: it is fitted again without each of its \eqn{G}
-#' clusters, at the same smoothness. Over 100 clusters are merged into 100 or fewer. That takes
-#' longer than the sandwich of `summary()`, whose p-values run low with few clusters.
-#' The statistic \eqn{W} of \eqn{q}
+#' larger model. They use the covariance of `vcov()`, a jackknife over the \eqn{G} clusters, so
+#' they agree with `summary()` and `tidy()`. The statistic \eqn{W} of \eqn{q}
 #' constraints is referred to Hotelling's distribution: \eqn{W (G - q) / (q (G - 1))} is
 #' \eqn{F_{q, G - q}}. So a test needs more clusters than constraints, and is `NA` otherwise,
 #' as it is for a term that one cluster decides, such as `factor(year)`.
 #' Only nested models of independent rows, with no penalty or prior, get the likelihood ratio test.
 #'
-#' A smooth is tested on the leading components of its fitted values: as many as it has effective
-#' degrees of freedom, less any that the smaller model shares. Such a p-value is approximate.
+#' A smooth is tested on the leading components of its fitted values. As in mgcv, their number is
+#' the trace of \eqn{2F - F^2}, where that of \eqn{F} is the effective degrees of freedom. It is
+#' rounded up, less any that the smaller model shares. With clusters, a whole smooth takes one more
+#' for its choice of smoothness, and at most half as many as there are clusters. Such a p-value is
+#' approximate.
 #'
 #' Nested models have the same maxima, weights, link and offsets, and each term of the smaller is
 #' in the larger, or in the span of its terms, as `x` is in `s(x)`. Compare others by `AIC()` or
@@ -47,7 +48,10 @@ anova.finerain_gam <- function(object, ..., test = NULL) {
     check_stored(fit, "finerain_gam", "fit_gev_gam", "...", call)
   }))
   for (fit in fits) warn_unconverged(fit)
-  table <- if (length(fits) == 1) test_terms(object, call) else test_models(fits, call)
+  fits <- lapply(fits, function(fit) {
+    if (is_sandwich_fit(fit)) refit_gam(fit, open_formulas(fit), seq_along(fit$group)) else fit
+  })
+  table <- if (length(fits) == 1) test_terms(fits[[1]], call) else test_models(fits, call)
   if (any(table$Df > 0 & is.na(table$F) & is.finite(table$Den.Df), na.rm = TRUE)) {
     warn_finerain(
       "A test is {.code NA} if it rests on one cluster, or has as many constraints as clusters.",
@@ -67,9 +71,10 @@ anova.finerain_gam <- function(object, ..., test = NULL) {
 
 # A test's columns, from a statistic that is chi-squared if the covariance is known.
 test_columns <- function(statistic, count, fit) {
-  freedom <- cluster_freedom(fit) + 1 - count
+  spent <- if (is_sandwich_fit(fit)) 0 else count - 1
+  freedom <- cluster_freedom(fit) - spent
   ratio <- NA_real_
-  if (freedom > 0 && count > 0) ratio <- statistic / count / (1 + (count - 1) / freedom)
+  if (freedom > 0 && count > 0) ratio <- statistic / count / (1 + spent / freedom)
   data.frame(
     Df = count, F = ratio, Den.Df = freedom,
     `Pr(>F)` = stats::pf(ratio, count, freedom, lower.tail = FALSE), check.names = FALSE
@@ -81,7 +86,7 @@ wald_test <- function(contrasts, fit) {
   statistic <- NA_real_
   at <- which(colSums(contrasts != 0) > 0)
   contrasts <- contrasts[, at, drop = FALSE]
-  if (nrow(contrasts) > 0 && all(is.finite(fit$covariance[at, at]))) {
+  if (nrow(contrasts) > 0 && all(is.finite(fit$covariance[at, at])) && !any(fit$is_lone[at])) {
     variance <- contrasts %*% fit$covariance[at, at] %*% t(contrasts)
     size <- sqrt(diag(variance))
     z <- drop(contrasts %*% fit$coefficients[at]) / size
@@ -97,18 +102,30 @@ as_contrasts <- function(rows, at, fit) {
   contrasts
 }
 
-# The leading components of a smooth's fitted values, about `edf` of them. `gram` is the
+# The leading components of a smooth's fitted values, but for `shared` of them. `gram` is the
 # cross-product of its design.
-smooth_contrasts <- function(at, gram, edf, fit) {
+smooth_contrasts <- function(at, gram, fit, shared = 0) {
   gram <- eigen(gram, symmetric = TRUE)
   root <- sqrt(pmax(gram$values, 0)) * t(gram$vectors)
-  if (!is.finite(edf)) {
+  if (!all(is.finite(fit$edf[at]))) {
     return(as_contrasts(root, at, fit))
   }
   spread <- eigen(root %*% fit$covariance[at, at] %*% t(root), symmetric = TRUE)
-  count <- max(1, floor(min(round(edf), length(at), cluster_freedom(fit) / 2)))
+  count <- max(1, min(tested_rank(fit, at, shared), length(at)) - shared)
   as_contrasts(crossprod(spread$vectors[, seq_len(count), drop = FALSE], root), at, fit)
 }
+
+# A smooth bends where its data look least like zero, so a test on just its edf rejects too often.
+tested_rank <- function(fit, at, shared) {
+  if (is_sandwich_fit(fit)) {
+    return(round(sum(fit$edf[at])))
+  }
+  rank <- max(ceiling(sum(fit$test_edf[at]) - 0.05), 1) + (fit$cluster_count > 0 && shared == 0)
+  min(rank, floor(cluster_freedom(fit) / 2))
+}
+
+# A fit that release 0.1.1 stored. Its summary stays as it was.
+is_sandwich_fit <- function(fit) is.null(fit$test_edf)
 
 # `at` are the term's coefficients, and `columns` is the fit's coefficient_table().
 test_term <- function(at, fit, columns) {
@@ -118,52 +135,16 @@ test_term <- function(at, fit, columns) {
   contrasts <- if (columns$smooth[at[1]] == 0) {
     as_contrasts(diag(length(at)), at, fit)
   } else {
-    smooth_contrasts(at, fit$predictors[[parameter]]$gram[own, own, drop = FALSE], edf, fit)
+    smooth_contrasts(at, fit$predictors[[parameter]]$gram[own, own, drop = FALSE], fit)
   }
   cbind(edf, wald_test(contrasts, fit))
-}
-
-# The fit with a jackknife covariance. A sandwich runs low, since the fit leans towards each
-# cluster, and most of all for terms that vary only between clusters.
-jackknifed <- function(fit, call) {
-  if (fit$cluster_count == 0 || !fit$converged) {
-    return(fit)
-  }
-  wet <- which(!is.na(fit$group) & (is.null(fit$dry) | fit$maxima != 0))
-  clusters <- number_clusters((fit[["cluster"]] %||% fit$shared_years)[wet], call)
-  count <- ceiling(max(clusters) / ceiling(max(clusters) / 100))
-  designs <- predictor_designs(fit$predictors, fit$frames, NULL, call)
-  refits <- map_with_progress(seq_len(count) - 1, function(left_out) {
-    rows <- wet[clusters %% count != left_out]
-    response <- grouped_values(
-      fit$maxima[rows], fit$group[rows], NULL, nrow(designs[[1]]$design), fit[["weights"]][rows]
-    )
-    refit <- solve_gam(fit$predictors, designs, response, fit$link, fit, call, fit$prior)
-    is_lost <- Map(lost_columns, designs, fit$predictors, list(diff(response$firsts) > 0))
-    replace(refit$coefficients, unlist(is_lost), NA)
-  }, "Leaving out clusters")
-  spread <- stats::cov(do.call(rbind, refits))
-  fit$covariance <- spread * (count - 1)^2 / count + fit$bias %||% 0
-  replace(fit, "cluster_count", count)
-}
-
-# Whether each column of a design is unpenalised, and beyond what its `rows` can determine.
-lost_columns <- function(part, description, rows) {
-  is_lost <- description$columns$smooth == 0
-  if (any(is_lost)) {
-    gram <- crossprod(part$design[rows, is_lost, drop = FALSE])
-    size <- sqrt(pmax(diag(gram), .Machine$double.xmin))
-    axes <- eigen(gram / outer(size, size), symmetric = TRUE)
-    is_lost[is_lost] <- rowSums(axes$vectors[, axes$values < 1e-13, drop = FALSE]^2) > 1e-8
-  }
-  is_lost
 }
 
 test_terms <- function(fit, call) {
   columns <- coefficient_table(fit)
   terms <- term_coefficients(columns)
   if (length(terms) == 0) abort_finerain("The model has no terms to test.", call = call)
-  do.call(rbind, lapply(terms, test_term, jackknifed(fit, call), columns))
+  do.call(rbind, lapply(terms, test_term, fit, columns))
 }
 
 test_models <- function(fits, call) {
@@ -212,7 +193,6 @@ test_nested <- function(small, large, call) {
   if (!all(mapply(is_nested, parts[[1]], parts[[2]]))) {
     return(NULL)
   }
-  large <- jackknifed(large, call)
   ranges <- coefficient_ranges(large$predictors)
   contrasts <- do.call(rbind, Map(added_contrasts, parts[[1]], parts[[2]], ranges, list(large)))
   is_plain <- function(fit) fit$cluster_count + length(fit$smoothing) + length(fit$prior) == 0
@@ -254,7 +234,7 @@ added_contrasts <- function(small, large, range, fit) {
     if (term$smooth == 0 || !any(is_new)) {
       return(as_contrasts(rows, range[own], fit))
     }
-    smooth_contrasts(range[own], crossprod(rows), sum(fit$edf[range[own]]) - sum(!is_new), fit)
+    smooth_contrasts(range[own], crossprod(rows), fit, sum(!is_new))
   })
   do.call(rbind, blocks)
 }

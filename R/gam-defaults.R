@@ -18,12 +18,43 @@ year_labels <- function(data) {
   }
 }
 
-# Whether rows of one year lie on the same side of their fit far more often than chance has it.
-share_storms <- function(probabilities, years) {
+# For each smooth of a predictor, those of its covariates that vary only between `years`.
+yearly_covariates <- function(parameter, design, years) {
+  group <- design$group[design$wet]
+  firsts <- group[match(years, years)]
+  is_yearly <- function(name) {
+    x <- design$frames[[parameter]][[name]]
+    is.numeric(x) && identical(x[group], x[firsts])
+  }
+  lapply(design$descriptions[[parameter]]$smooths, function(smooth) Filter(is_yearly, smooth$term))
+}
+
+# The fit as a start, with the smoothness of its smooths of the year open again.
+reopen_yearly <- function(fit, design, years) {
+  is_yearly <- unlist(Map(function(description, parameter) {
+    firsts <- vapply(description$penalties, function(penalty) penalty$columns[1], 1)
+    lengths(yearly_covariates(parameter, design, years))[description$columns$smooth[firsts]] > 0
+  }, fit$predictors, gev_parameters))
+  given <- vapply(all_penalties(fit$predictors), `[[`, 1, "smoothing")
+  fit$smoothing[is_yearly] <- given[is_yearly]
+  fit
+}
+
+# Whether rows of one year lie on the same side of their fit far more often than chance has it. A
+# smooth of the year would follow the storms and hide them, so a line stands in for it.
+share_storms <- function(fit, design, y, years) {
+  group <- design$group[design$wet]
+  yearly <- yearly_covariates("location", design, years)
+  hiding <- which(fit$predictors$location$columns$smooth %in% which(lengths(yearly) > 0))
+  eta <- linear_predictors(fit, design$built, replace(fit$coefficients, hiding, 0))
+  variates <- gev_law$probability(y, inverse_link(eta, fit$link)[group, , drop = FALSE])
+  lines <- cbind(1, as.matrix(design$frames$location[unique(unlist(yearly))]))
+  lines <- lines[group, , drop = FALSE]
+  residuals <- left_over(exp(-exp(-variates)), lines)
   counts <- tabulate(years)
-  means <- rowsum(probabilities - mean(probabilities), years)[, 1] / counts[counts > 0]
-  statistic <- sum(counts[counts > 0] * means^2) / stats::var(probabilities)
-  isTRUE(stats::pchisq(statistic, length(means) - 1, lower.tail = FALSE) < 1e-4)
+  statistic <- sum(rowsum(residuals, years)^2 / counts[counts > 0]) / stats::var(residuals)
+  freedom <- max(sum(counts > 0) - ncol(lines), 1)
+  isTRUE(stats::pchisq(statistic, freedom, lower.tail = FALSE) < 0.01)
 }
 
 # A term fits a part of the clusters' own spread, so it seems to cost less than it does. In

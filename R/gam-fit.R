@@ -28,8 +28,10 @@
 #'
 #' Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 #' too rough, and its intervals are far too narrow. With `cluster`, usually the year, the
-#' covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
-#' which the clusters inflate the variance of its coefficients. `AIC()` is then the composite
+#' covariance is a jackknife over clusters, found in one step from each cluster's leverage, and
+#' tests and intervals use Student's t. A coefficient that one cluster decides, as in
+#' `factor(year)`, has the error of independent rows and no p-value. Each penalty is raised by the
+#' factor by which the clusters inflate the variance of its coefficients. `AIC()` is the composite
 #' likelihood criterion, whose count of parameters is inflated likewise. That estimate runs low,
 #' so with \eqn{G} clusters its excess over the plain count is raised by the share \eqn{20 / G}.
 #'
@@ -46,8 +48,9 @@
 #' @param link A string: `"identity"` or `"log"`, the link of the location.
 #' @param cluster The name of a column, a one-sided formula or a vector with a value a row, that
 #'   says which rows belong together; `FALSE` for independent rows; or `NULL`. Then a field of
-#'   several cells is clustered by year. A data frame gets the sandwich covariance over its column
-#'   `year` or `time`, if the residuals show that such rows share their storms.
+#'   several cells is clustered by year. A data frame gets the jackknife over its column `year` or
+#'   `time`, if a test of the residuals at the 1% level shows that such rows share their storms.
+#'   Then only smooths of what varies between years alone have their penalties raised.
 #' @param blocks_per_year A number: how many blocks, each with its maximum, make a year. A
 #'   field knows its own.
 #' @param method A string, `"mle"` or `"prior"`, as in [fit_gev()]. `NULL` takes the prior for under
@@ -168,11 +171,7 @@ gam_design <- function(captured, data, maxima, cluster, link, knots, call) {
 
   frames <- lapply(frames, take_frame_rows, leaders)
   built <- each_predictor(build_predictor, parsed, frames, list(knots), call = call)
-  descriptions <- Map(function(part, scope) {
-    terms <- part$description$terms
-    attr(part$description$terms, "scope") <- scope[intersect(names(scope), all.names(terms))]
-    part$description
-  }, built, captured$scopes)
+  descriptions <- scoped_descriptions(built, captured$scopes)
   check_identified(descriptions, length(wet), call)
   variables <- intersect(formula_variables(parsed), names(data))
   list(
@@ -188,24 +187,22 @@ solve_design <- function(design, maxima, clusters, link, prior, call) {
   solve <- function(labels, like = NULL) {
     labels <- number_clusters(labels[wet], call)
     response <- grouped_values(y, group, labels, design$group_count, maxima$weights[wet])
-    solve_gam(design$descriptions, design$built, response, link, like, call, prior)
+    fit <- solve_gam(design$descriptions, design$built, response, link, like, call, prior)
+    without_pulls(with_jackknife(fit, design$built, response))
   }
   fit <- solve(clusters$labels)
-  at <- inverse_link(linear_predictors(fit, design$built), link)
-  if (!is.null(clusters$years)) {
-    variates <- gev_law$probability(y, at[group, , drop = FALSE])
-    if (share_storms(exp(-exp(-variates)), clusters$years[wet])) {
-      inform_finerain(
-        "Rows of one year share their storms, so the errors allow for that.", "clusters"
-      )
-      fit <- solve(clusters$years, fit)
-      fit$shared_years <- clusters$years
-    }
+  if (!is.null(clusters$years) && share_storms(fit, design, y, clusters$years[wet])) {
+    inform_finerain(
+      "Rows of one year share their storms, so the errors allow for that.", "clusters"
+    )
+    fit <- solve(clusters$years, reopen_yearly(fit, design, clusters$years[wet]))
+    fit$shared_years <- clusters$years
   }
   fit$freedom <- small_sample_freedom(fit)
   warn_unconverged(fit)
   if (fit$converged) {
-    warn_statuses(as_status(ifelse(abs(at[, 3]) > 0.5, "doubtful", "ok")), is.null(prior))
+    shapes <- linear_predictors(fit, design$built)[, 3]
+    warn_statuses(as_status(ifelse(abs(shapes) > 0.5, "doubtful", "ok")), is.null(prior))
   }
   fit
 }

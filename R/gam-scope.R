@@ -19,6 +19,10 @@ free_names <- function(code) {
     if (head %in% c("<-", "=", "for") && is.name(parts[[1]])) {
       return(visit_all(parts[-(1:2)], c(visit(parts[[2]], set), as.character(parts[[1]]))))
     }
+    if (head == "if") {
+      set <- visit(parts[[1]], set)
+      return(intersect(visit_all(parts[2], set), visit_all(parts[-(1:2)], set)))
+    }
     visit(x[[1]], set, "functions")
     visit_all(switch(head, `::` = , `:::` = NULL, `$` = , `@` = parts[1], parts), set)
   }
@@ -102,4 +106,14 @@ open_formulas <- function(fit) {
     function(formula, k) `environment<-`(formula, open_scope(fit$scopes[[k]])),
     fit$formulas, gev_parameters
   )
+}
+
+# The descriptions of `built` predictors, each with the part of its scope that new data need.
+scoped_descriptions <- function(built, scopes) {
+  Map(function(part, k) {
+    scope <- scopes[[k]]
+    terms <- part$description$terms
+    attr(part$description$terms, "scope") <- scope[intersect(names(scope), all.names(terms))]
+    part$description
+  }, built, gev_parameters)
 }

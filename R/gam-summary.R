@@ -19,7 +19,11 @@ gam_log_likelihood <- function(fit) {
 confint.finerain_gam <- function(object, parm = NULL, level = 0.95, ...) {
   check_no_dots(...)
   names <- pick_parameters(parm, names(object$coefficients))
-  stats::confint.default(object, names, check_numbers(level, 0, 1, single = TRUE))
+  ends <- 0.5 + c(-0.5, 0.5) * check_numbers(level, 0, 1, single = TRUE)
+  limits <- stats::confint.default(object, names, level)
+  errors <- sqrt(diag(object$covariance))[names]
+  limits[] <- object$coefficients[names] + errors %o% stats::qt(ends, cluster_freedom(object))
+  limits
 }
 
 #' @export
@@ -32,7 +36,7 @@ tidy.finerain_gam <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
     std.error = sqrt(unname(diag(x$covariance)))
   )
   table$statistic <- ifelse(columns$smooth == 0, table$estimate / table$std.error, NA)
-  table$p.value <- 2 * stats::pt(-abs(table$statistic), cluster_freedom(x))
+  table$p.value <- ifelse(columns$smooth == 0, coefficient_p_values(x), NA_real_)
   if (check_flag(conf.int)) {
     table[c("conf.low", "conf.high")] <- unname(stats::confint(x, level = conf.level))
   }
@@ -94,6 +98,11 @@ term_coefficients <- function(columns) {
   split(at, factor(labels, unique(labels)))
 }
 
+coefficient_p_values <- function(fit) {
+  ratios <- unname(fit$coefficients / sqrt(diag(fit$covariance)))
+  replace(2 * stats::pt(-abs(ratios), cluster_freedom(fit)), fit$is_lone, NA)
+}
+
 term_tables <- function(fit) {
   columns <- coefficient_table(fit)
   linear <- columns$smooth == 0
@@ -103,7 +112,7 @@ term_tables <- function(fit) {
   list(
     coefficients = data.frame(
       parameter = columns$parameter[linear], term = columns$name[linear], estimate, std_error,
-      p_value = 2 * stats::pt(-abs(estimate / std_error), cluster_freedom(fit))
+      p_value = coefficient_p_values(fit)[linear]
     ),
     smooths = do.call(rbind, lapply(unname(smooths), test_smooth, fit, columns))
   )

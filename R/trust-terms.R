@@ -134,7 +134,7 @@ drop1.finerain_downscaler <- function(object, scope = NULL, ...) {
   if (is_map(object)) {
     return(drop_map_terms(object, setup, scope, call))
   }
-  drop_terms(object$spec$formulas, scope, call, function(formulas) {
+  drop_terms(open_formulas(object$spec), scope, call, function(formulas) {
     spec <- replace(object$spec, c("formulas", "local_effect"), list(formulas, FALSE))
     train_resampled(setup, spec, call = call)$state$gam
   })

@@ -154,31 +154,42 @@ storm_network <- function(years, shared, count = 25) {
   data
 }
 
-anova_p_values <- function(data, cluster) {
+# Whether each test of noise rejects at 5%, and whether 90% intervals hold the last year's level.
+anova_outcomes <- function(data, cluster) {
   fit <- function(location, scale = ~1) {
     suppressMessages(fit_gev_gam(list(location, scale, ~1), data, cluster = cluster))
   }
   p <- function(...) stats::anova(...)[["Pr(>F)"]]
   lines <- fit(rain ~ year + zone)
   curves <- fit(rain ~ s(x) + s(year))
-  stats::setNames(
-    c(p(lines), p(curves), p(fit(rain ~ 1), fit(rain ~ year + x, ~year))[2],
-      p(fit(rain ~ x + year), curves)[2]),
-    c("year", "zone", "s(x)", "s(year)", "three lines", "lines to curves")
+  trends <- fit(rain ~ year + x, ~year)
+  tests <- c(
+    p(lines), summary(curves)$smooths$p_value, p(fit(rain ~ 1), trends)[2],
+    p(fit(rain ~ x + year), curves)[2]
   )
+  last <- data[data$year == max(data$year), ]
+  held <- vapply(list(lines, trends, curves), function(model) {
+    holds(return_level(model, 20, 0.9, newdata = last), evd::qgev(0.95, 30, 8, 0.1))
+  }, 1)
+  stats::setNames(c(tests < 0.05, held), c(
+    "year", "zone", "s(x)", "s(year)", "three lines", "lines to curves",
+    "trend", "two trends", "curves"
+  ))
 }
 
-anova_size <- function(replicates = 400) {
+anova_size <- function(replicates = 200) {
   designs <- data.frame(
-    years = c(15L, 30L, 30L, 30L, 30L), shared = c(0.7, 0.7, 0.7, 0.7, 0),
-    cluster = c("year", "year", "default", "none", "none")
+    years = c(15L, 30L, 15L, 30L, 30L, 30L, 30L), shared = c(0.7, 0.7, 0.7, 0.7, 0.2, 0.7, 0),
+    cluster = c("year", "year", "default", "default", "default", "none", "none")
   )
   rates <- t(mapply(function(years, shared, cluster) {
     set.seed(years)
     cluster <- switch(cluster, year = "year", none = FALSE)
-    rowMeans(replicate(replicates, anova_p_values(storm_network(years, shared), cluster)) < 0.05)
+    rowMeans(replicate(replicates, anova_outcomes(storm_network(years, shared), cluster)))
   }, designs$years, designs$shared, designs$cluster))
-  shared$print_table(cbind(designs, rates), "Share of tests of noise with a p-value under 0.05")
+  shared$print_table(
+    cbind(designs, rates), "Share of tests of noise that reject, and of intervals that hold"
+  )
 }
 
 parts <- list(

@@ -27,17 +27,18 @@ against the one before it. The tests allow for the clusters of \code{\link[=fit_
 }
 \details{
 Sites that share storms make a likelihood ratio far too large, so these are Wald tests in the
-larger model. Its covariance is a jackknife: it is fitted again without each of its \eqn{G}
-clusters, at the same smoothness. Over 100 clusters are merged into 100 or fewer. That takes
-longer than the sandwich of \code{summary()}, whose p-values run low with few clusters.
-The statistic \eqn{W} of \eqn{q}
+larger model. They use the covariance of \code{vcov()}, a jackknife over the \eqn{G} clusters, so
+they agree with \code{summary()} and \code{tidy()}. The statistic \eqn{W} of \eqn{q}
 constraints is referred to Hotelling's distribution: \eqn{W (G - q) / (q (G - 1))} is
 \eqn{F_{q, G - q}}. So a test needs more clusters than constraints, and is \code{NA} otherwise,
 as it is for a term that one cluster decides, such as \code{factor(year)}.
 Only nested models of independent rows, with no penalty or prior, get the likelihood ratio test.
 
-A smooth is tested on the leading components of its fitted values: as many as it has effective
-degrees of freedom, less any that the smaller model shares. Such a p-value is approximate.
+A smooth is tested on the leading components of its fitted values. As in mgcv, their number is
+the trace of \eqn{2F - F^2}, where that of \eqn{F} is the effective degrees of freedom. It is
+rounded up, less any that the smaller model shares. With clusters, a whole smooth takes one more
+for its choice of smoothness, and at most half as many as there are clusters. Such a p-value is
+approximate.
 
 Nested models have the same maxima, weights, link and offsets, and each term of the smaller is
 in the larger, or in the span of its terms, as \code{x} is in \code{s(x)}. Compare others by \code{AIC()} or

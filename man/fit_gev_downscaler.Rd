@@ -65,7 +65,7 @@ to another climate, another grid or named sites.
 the mean maximum. A site without five maxima takes the nearest cell that has them.
 \item \code{"coarse"}: the coarse fit, interpolated. It is the baseline to beat.
 \item A list of three formulas, as for \code{\link[=fit_gev_gam]{fit_gev_gam()}}, over the features below and the names of
-\code{covariates}.
+\code{covariates}. The model keeps any function of your own that they call.
 }
 
 Without \code{coarse}, the terms that need it are dropped, and the model uses terrain alone.

@@ -29,8 +29,9 @@ with the maxima in \code{value}, \code{year} as a number, and \code{month} if it
 
 \item{cluster}{The name of a column, a one-sided formula or a vector with a value a row, that
 says which rows belong together; \code{FALSE} for independent rows; or \code{NULL}. Then a field of
-several cells is clustered by year. A data frame gets the sandwich covariance over its column
-\code{year} or \code{time}, if the residuals show that such rows share their storms.}
+several cells is clustered by year. A data frame gets the jackknife over its column \code{year} or
+\code{time}, if a test of the residuals at the 1\% level shows that such rows share their storms.
+Then only smooths of what varies between years alone have their penalties raised.}
 
 \item{blocks_per_year}{A number: how many blocks, each with its maximum, make a year. A
 field knows its own.}
@@ -83,8 +84,10 @@ one that centres its argument would centre \code{newdata} afresh.
 
 Neighbouring sites share storms, so their maxima are not independent. A fit that ignores this is
 too rough, and its intervals are far too narrow. With \code{cluster}, usually the year, the
-covariance is a sandwich estimate over clusters, and each penalty is raised by the factor by
-which the clusters inflate the variance of its coefficients. \code{AIC()} is then the composite
+covariance is a jackknife over clusters, found in one step from each cluster's leverage, and
+tests and intervals use Student's t. A coefficient that one cluster decides, as in
+\code{factor(year)}, has the error of independent rows and no p-value. Each penalty is raised by the
+factor by which the clusters inflate the variance of its coefficients. \code{AIC()} is the composite
 likelihood criterion, whose count of parameters is inflated likewise. That estimate runs low,
 so with \eqn{G} clusters its excess over the plain count is raised by the share \eqn{20 / G}.
 

@@ -41,11 +41,12 @@ Rcpp::List cpp_fit_additive(const Rcpp::List& data, const Rcpp::List& penalties,
                      Rcpp::as<double>(penalty["smoothing"])});
   }
   const finerain::AdditiveFit fit = finerain::fit_additive(as_context(context), view, terms, start);
-  return Rcpp::List::create(
-      _["converged"] = fit.converged, _["iterations"] = fit.iterations,
-      _["log_likelihood"] = fit.log_likelihood, _["coefficients"] = fit.coefficients,
-      _["covariance"] = fit.covariance, _["bias"] = fit.bias, _["edf"] = fit.edf,
-      _["smoothing"] = fit.smoothing, _["freedom"] = fit.freedom, _["floored"] = fit.floored);
+  return Rcpp::List::create(_["converged"] = fit.converged, _["iterations"] = fit.iterations,
+                            _["log_likelihood"] = fit.log_likelihood,
+                            _["coefficients"] = fit.coefficients, _["covariance"] = fit.covariance,
+                            _["bias"] = fit.bias, _["pulls"] = fit.pulls, _["edf"] = fit.edf,
+                            _["test_edf"] = fit.test_edf, _["smoothing"] = fit.smoothing,
+                            _["freedom"] = fit.freedom, _["floored"] = fit.floored);
 }
 
 // `columns` is a list of double vectors, each of length `count`.

@@ -254,14 +254,19 @@ class AdditiveFitter {
     const ScaledCholesky factor(information_ + smoothness_.total());
     MatrixXd covariance = MatrixXd::Constant(likelihood_.size(), likelihood_.size(), kMissing);
     if (factor.is_definite()) covariance = factor.inverse();
-    fit.edf = as_vector(covariance.cwiseProduct(information_).rowwise().sum());
-    fit.freedom = covariance.cwiseProduct(information_).sum();
+    const MatrixXd hat = covariance * information_;
+    fit.edf = as_vector(hat.diagonal());
+    fit.test_edf =
+        as_vector(2 * hat.diagonal() - hat.cwiseProduct(hat.transpose()).rowwise().sum());
+    fit.freedom = hat.trace();
     if (data_.clusters != nullptr) {
       // The penalty stands for the bias of smoothing, as it does in the plain covariance.
-      const MatrixXd spread = centred(likelihood_.cluster_gradients());
+      const MatrixXd gradients = likelihood_.cluster_gradients();
+      const MatrixXd spread = centred(gradients);
       const MatrixXd filling = spread * spread.transpose() + smoothness_.inflated_total();
       // Lasting differences between groups can leave clusters more alike than chance would.
       fit.freedom = std::max(fit.freedom, (covariance * spread).cwiseProduct(spread).sum());
+      fit.pulls = as_vector(covariance * gradients);
       fit.bias = as_vector(covariance * smoothness_.inflated_total() * covariance);
       covariance = covariance * filling * covariance;
     }

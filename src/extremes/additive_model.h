@@ -52,7 +52,9 @@ struct AdditiveFit {
   std::vector<double> coefficients;
   std::vector<double> covariance;  // column-major; a sandwich when there are clusters
   std::vector<double> bias;        // the part of a sandwich that stands for the bias of smoothing
+  std::vector<double> pulls;       // on the coefficients, to first order; a column a cluster
   std::vector<double> edf;         // effective degrees of freedom of each coefficient
+  std::vector<double> test_edf;    // diag(2F - FF), where `edf` is diag(F)
   std::vector<double> smoothing;
   // The parameters that an information criterion charges for: with clusters, tr(J / H) of a
   // composite likelihood, whose gradient has the variance J and the slope H.

@@ -263,9 +263,8 @@ test_that("anova() is the likelihood ratio test, or Hotelling's with clusters", 
   expect_equal(p_value(update(large, . ~ . - zone), large), terms["location:zone", "Pr(>F)"])
   line <- update(large, . ~ a + b + zone)
   at <- c("location:zonev", "location:zonew")
-  left_out <- t(sapply(1:20, function(k) coef(update(line, subset = year != k))[at]))
-  wald <- mahalanobis(coef(line)[at], 0, cov(left_out) * 19^2 / 20)
-  expect_equal(anova(line)["location:zone", "F"], wald * 18 / 38, tolerance = 1e-3)
+  wald <- mahalanobis(coef(line)[at], 0, vcov(line)[at, at])
+  expect_equal(anova(line)["location:zone", "F"], wald * 18 / 38)
   expect_equal(unlist(anova(line)["location:zone", c("Df", "Den.Df")]), c(Df = 2, Den.Df = 18))
   expect_lt(p_value(line, large), 1e-3)
   expect_equal(p_value(large, line), p_value(line, large))
@@ -277,6 +276,78 @@ test_that("anova() is the likelihood ratio test, or Hotelling's with clusters", 
   expect_warning(anova(update(large, . ~ site)), "clusters")
   expect_warning(lone <- anova(update(large, . ~ a + I(year == 3))), "one cluster")
   expect_identical(is.na(lone$F), c(FALSE, TRUE))
+})
+
+test_that("the covariance is near that of refits without each cluster", {
+  withr::local_seed(12)
+  data <- storm_rows(60, 12)
+  data$rain <- 40 + data$storm - 6 * log(rexp(nrow(data)))
+  data$w <- runif(nrow(data), 0.5, 2)
+  formula <- rain ~ s(year, k = 6, sp = 0.01) + a
+  for (link in c("identity", "log")) {
+    fit <- fit_gev_gam(formula, data, link, cluster = "year", weights = w)
+    design <- predict(fit, type = "lpmatrix")[, 1:7]
+    errors <- function(covariance) sqrt(rowSums(design %*% covariance[1:7, 1:7] * design))
+    designs <- predictor_designs(fit$predictors, fit$frames, NULL, NULL)
+    left_out <- t(sapply(1:12, function(k) {
+      rows <- data$year != k
+      response <- grouped_values(data$rain[rows], fit$group[rows], NULL, nrow(data), data$w[rows])
+      solve_gam(fit$predictors, designs, response, link, fit)$coefficients
+    }))
+    expect_equal(errors(vcov(fit)), errors(cov(left_out) * 11^2 / 12), tolerance = 0.15)
+  }
+})
+
+test_that("summary(), tidy(), confint() and anova() agree", {
+  withr::local_seed(13)
+  fit <- fit_gev_gam(rain ~ year + I(year == 3) + s(a), storm_rows(), cluster = "year")
+  expect_warning(tests <- anova(fit)$`Pr(>F)`, "one cluster")
+  tables <- summary(fit)
+  expect_equal(c(tables$coefficients$p_value[2:3], tables$smooths$p_value), tests)
+  expect_equal(tidy(fit)$p.value[2:3], tests[1:2])
+  expect_equal(min(abs(confint(fit, "location:year", 1 - tests[1]))), 0)
+})
+
+test_that("a smooth of the year does not hide shared storms, and a trend is not taken for them", {
+  withr::local_seed(14)
+  data <- storm_rows(years = 11)
+  data$rain <- data$rain + 5 * data$storm
+  formula <- rain ~ s(a) + s(year)
+  expect_message(fit <- fit_gev_gam(formula, data), "share their storms")
+  plain <- fit_gev_gam(formula, data, cluster = FALSE)
+  expect_identical(fit$smoothing[1], plain$smoothing[1])
+  expect_gt(fit$smoothing[2], 10 * plain$smoothing[2])
+  data$rain <- sample(data$rain) + data$year
+  expect_no_message(fit_gev_gam(rain ~ s(year), data))
+})
+
+test_that("anova() refits a stored model whose errors are a sandwich", {
+  withr::local_seed(15)
+  data <- storm_rows()
+  data$a[3] <- NA
+  fit <- stored <- fit_gev_gam(rain ~ s(a) + year, data, cluster = "year")
+  stored[c("test_edf", "covariance")] <- list(NULL, vcov(fit) / 2)
+  expect_equal(anova(stored), anova(fit))
+})
+
+test_that("a downscaler keeps the functions of its formulas", {
+  region <- lapply(example_fields()[c("fine", "elevation")], subset, bbox = c(8, 46, 8.6, 46.5))
+  maxima <- block_maxima(region$fine)
+  power <- 0.5
+  bump <- function(x) {
+    if (anyNA(x)) power <- 1
+    abs(x)^power
+  }
+  fit <- function(location) {
+    fit_gev_downscaler(maxima, NULL, region$elevation, list(location, ~1, ~1))
+  }
+  model <- unserialize(serialize(fit(~ bump(elevation) + x), NULL))
+  expect_false(holds_environment(model))
+  bump <- function(x) stop("not the model's")
+  plain <- fit(~ I(abs(elevation)^0.5) + x)
+  expect_equal(return_level(model, 20, 0.9), return_level(plain, 20, 0.9))
+  expect_equal(coef(update(model, link = "log")), coef(update(plain, link = "log")))
+  expect_equal(drop1(model)$AIC, drop1(plain)$AIC)
 })
 
 test_that("anova() seldom takes shared storms for an effect", {
