@@ -37,6 +37,14 @@ cpp_probe_sampler <- function(sampler, steps, beta_max, mean, deviation, count, 
     .Call(`_finerain_cpp_probe_sampler`, sampler, steps, beta_max, mean, deviation, count, seed)
 }
 
+cpp_smooth_durations <- function(maxima, hours, is_paired, values, deviations, priors, context) {
+    .Call(`_finerain_cpp_smooth_durations`, maxima, hours, is_paired, values, deviations, priors, context)
+}
+
+cpp_fit_plain_law <- function(maxima, hours, context) {
+    .Call(`_finerain_cpp_fit_plain_law`, maxima, hours, context)
+}
+
 cpp_rank_inputs <- function(x, y, settings, context) {
     .Call(`_finerain_cpp_rank_inputs`, x, y, settings, context)
 }

@@ -4,7 +4,8 @@ describe_cell_fit <- function(fit) {
   title <- paste0("<", law_of(fit)$title, " fit>")
   rows <- nrow(fit$coefficients)
   methods <- c(
-    mle = "maximum likelihood", lmoments = "L-moments", prior = "likelihood with a shape prior"
+    mle = "maximum likelihood", lmoments = "L-moments", prior = "likelihood with a shape prior",
+    smooth = "smooth curves over all durations", plain = "the plain law of all durations"
   )
   how <- if (fit$method %in% names(methods)) {
     paste("by", methods[[fit$method]])

@@ -2,9 +2,13 @@
 
 # The places, as spatial-latent.R has them, of those `cells` among the `count` of `sites` that have
 # every term. Without `scalings`, they are taken from the `recorded` cells.
-map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = NULL, call) {
+map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = NULL, lead = NULL,
+                       call) {
   positions <- grid_positions(sites$grid, setup$grid)
   terms <- map_terms(setup, spec, sites, coarse, call)
+  for (k in if (!is.null(lead)) 1:3) {
+    terms[[lead_terms[k]]] <- lead$means[, k, drop = FALSE]
+  }
   cells <- which(has_every_term(c(terms, list(positions)), nrow(positions)))
   if (is.null(scalings) && !any(recorded %in% cells)) {
     abort_finerain("No fine cell has maxima, coarse data and terrain together.", "overlap", call)
@@ -89,9 +93,9 @@ term_scalings <- function(terms, rows) {
   if (length(scalings$`x and y`$columns) > 0) {
     scalings$`x and y`$ends[2, ] <- sqrt(mean(scalings$`x and y`$ends[2, ]^2))
   }
-  if (amount_term %in% names(terms)) {
-    ends <- cbind(c(mean(terms[[amount_term]][rows]), 1, -Inf, Inf))
-    scalings[[amount_term]] <- list(columns = 1, ends = ends, bends = FALSE)
+  for (name in intersect(c(amount_term, lead_terms), names(terms))) {
+    ends <- cbind(c(mean(terms[[name]][rows]), 1, -Inf, Inf))
+    scalings[[name]] <- list(columns = 1, ends = ends, bends = FALSE)
   }
   Filter(function(scaling) length(scaling$columns) > 0, scalings)
 }

@@ -3,18 +3,16 @@
 # Which `terms` each field reads. Where storms are `shared`, the coarse dispersion and skewness are
 # mostly that luck, so only a fourth field reads coarse rain: the level away from records.
 field_plans <- function(terms, shared) {
-  plain <- terms[!startsWith(terms, "coarse ")]
+  plain <- setdiff(terms[!startsWith(terms, "coarse ")], lead_terms)
   plan <- function(statistic, coarse = NULL, luck = 0) {
-    list(
-      statistic = statistic, terms = c(plain, intersect(paste("coarse", coarse), terms)),
-      luck = luck
-    )
+    own <- intersect(c(paste("coarse", coarse), lead_terms[statistic]), terms)
+    list(statistic = statistic, terms = c(plain, own), luck = luck)
   }
   if (is.null(shared)) {
     return(lapply(1:3, function(k) plan(k, c("level", c("amount", "dispersion", "skewness")[k]))))
   }
   away <- plan(1, c("level", "amount"), shared$luck)
-  c(lapply(1:3, plan), if (length(away$terms) > length(plain)) list(away))
+  c(lapply(1:3, plan), if (any(startsWith(away$terms, "coarse "))) list(away))
 }
 
 field_sites <- function(field, state, places) {

@@ -88,27 +88,31 @@
 #' @export
 fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "scaled",
                                covariates = NULL, link = NULL, local_effect = NULL,
-                               uncertainty = TRUE, check_meaning = TRUE) {
+                               uncertainty = TRUE, check_meaning = TRUE, sliding = TRUE) {
   call <- rlang::current_env()
   check_flag(uncertainty)
   check_flag(check_meaning)
   model <- check_downscaler_model(model, link, local_effect, is.null(coarse), call)
-  fit_one <- function(fine, coarse) {
-    setup <- downscaler_setup(fine, coarse, elevation, covariates, check_meaning, call)
+  plan <- function(fine, coarse, is_one = TRUE) {
+    # The spatial model of several durations takes coarse rain of any as a covariate.
+    start <- if (!is_one && identical(model, default_downscaler)) list(is_of_set = TRUE) else list()
+    setup <- downscaler_setup(fine, coarse, elevation, covariates, check_meaning, call, start)
     spec <- downscaler_spec(model, setup, link, local_effect, call)
-    trained_downscaler(setup, spec, uncertainty, call)
+    list(setup = setup, spec = spec, uncertainty = uncertainty)
   }
   if (!is_plain_list(fine)) {
-    return(fit_one(fine, coarse))
+    one <- plan(fine, coarse)
+    return(trained_downscaler(one$setup, one$spec, uncertainty, call))
   }
-  summing_findings({
-    parts <- screened_durations(split_durations(fine), TRUE, call)
-    each_duration(parts, fit_one, paired = list(coarse = coarse))
+  plans <- summing_findings({
+    parts <- screened_durations(on_all_gauges(split_durations(fine), call), TRUE, call)
+    each_duration(parts, plan, is_one = FALSE, paired = list(coarse = coarse))
   })
+  trained_plans(plans, check_flag(sliding), call)
 }
 
-trained_downscaler <- function(setup, spec, uncertainty, call) {
-  trained <- kind_of(spec)$train(setup, spec, uncertainty, call)
+trained_downscaler <- function(setup, spec, uncertainty, call, ...) {
+  trained <- kind_of(spec)$train(setup, spec, uncertainty, call, ...)
   if (!is.null(trained$state$gam)) warn_unconverged(trained$state$gam)
   contents <- c(list(spec = without_environments(spec), setup = setup), trained)
   new_stored("finerain_downscaler", contents)

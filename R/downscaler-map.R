@@ -1,24 +1,31 @@
 # Today's map in the spatial model: a latent field for each of the statistics of
-# downscaler-moments.R. docs/maps.md has the method.
+# cells-moments.R. docs/maps.md has the method.
 #
 # Its state holds the `rows` of the cells that train, with their statistics as `records`, the
 # `blocks` that they have, and the correlations of their `errors`; the `scalings` of the covariates;
 # the storms `shared` with coarse rain; the `fields`; and the map at the fine cells, `today`.
 
-train_map <- function(setup, spec, uncertainty, call) {
+train_map <- function(setup, spec, uncertainty, call, lead = NULL) {
+  if (!is.null(setup$lead)) lead <- lead %||% train_map(lead_setup(setup), spec, FALSE, call)$state
+  own <- setup[c("grid", "static")]
+  led <- lead_posterior(list(setup = setup, spec = spec, state = list(lead = lead)), own, call)
   setup <- without_dry_blocks(setup)
   coarse <- if (!is.null(setup$coarse)) coarse_statistics(setup$coarse, "coarse", call)
   recorded <- recorded_cells(setup)
-  places <- map_places(
-    setup, spec, setup[c("grid", "static")], coarse, recorded = recorded, call = call
-  )
+  places <- map_places(setup, spec, own, coarse, recorded = recorded, lead = led, call = call)
   rows <- intersect(recorded, places$cells)
   sources <- positions_of(places, rows)
-  state <- usable_records(setup$maxima, rows, sources, call)
+  state <- usable_records(setup$maxima, rows, sources, lead$records$skew_pull, call)
   state$scalings <- places$scalings
   pairs <- sample_pairs(sources)
   paired <- state$rows[pairs$rows]
   influence <- statistic_influence(setup$maxima[paired, , drop = FALSE], state$records$skew_pull)
+  if (!is.null(lead)) {
+    state$lead <- lead
+    left <- without_lead_luck(state, setup, influence, pairs$rows, sources)
+    state[c("records", "slopes")] <- left[c("records", "slopes")]
+    influence <- left$influence
+  }
   state$errors <- lapply(influence, error_correlations, pairs = pairs)
   terms <- as.character(names(state$scalings))
   state$shared <- if (!is.null(coarse)) shared_noise(coarse, setup, paired, influence$level)
@@ -27,11 +34,14 @@ train_map <- function(setup, spec, uncertainty, call) {
     release_memory(setup$maxima)
     sites <- field_sites(field, state, places)
     prior <- field_prior(field, sites$values, state$scalings)
+    if (!is.null(lead)) {
+      prior <- led_prior(prior, field, setup$lead$apart, mean(led$means[rows, field$statistic]))
+    }
     field$fit <- fit_latent(sites, layout_of(sites$positions), prior, spec$local_effect)
     c(field, list(effects = term_effects(field, sites$covariates, state$scalings)))
   })
   rm(layout_of)
-  state$today <- krige_map(state, places, places)
+  state$today <- with_lead_errors(krige_map(state, places, places), state, led)
   read <- intersect(terms, names(setup$static))
   state$ranges <- lapply(setup$static[read], function(x) range(x[state$rows], na.rm = TRUE))
   state$ranges[[record_distance]] <- c(0, max(diameter(sources) / 2, 25))
@@ -45,9 +55,9 @@ train_map <- function(setup, spec, uncertainty, call) {
 # Far from every record, a map is only the region's average.
 record_distance <- "km to a record"
 
-usable_records <- function(maxima, rows, positions, call) {
+usable_records <- function(maxima, rows, positions, skew_pull, call) {
   if (length(rows) < nrow(maxima)) maxima <- maxima[rows, , drop = FALSE]
-  records <- record_statistics(maxima, positions)
+  records <- record_statistics(maxima, positions, skew_pull)
   if (is.null(records)) {
     abort_finerain("No fine cell has {fewest_for_spread} maxima that differ.", "too_few", call)
   }

@@ -52,13 +52,19 @@ map_posterior <- function(model, sources, sites, call) {
   is_wider <- is.null(coarse$before) && isTRUE(change$is_wider)
   seen <- if (is_wider) change$before else coarse$training
   own <- setup[c("grid", "static")]
+  lead <- lead_posterior(model, sites, call)
   places <- function(rain = seen) {
+    at <- function(sites, rain, lead) {
+      map_places(setup, model$spec, sites, rain, state$scalings, lead = lead, call = call)
+    }
     list(
-      own = map_places(setup, model$spec, own, coarse$training, state$scalings, call = call),
-      wanted = map_places(setup, model$spec, sites, rain, state$scalings, call = call)
+      own = at(own, coarse$training, lead_posterior(model, own, call)),
+      wanted = at(sites, rain, lead)
     )
   }
-  kriged <- function(rain) do.call(krige_map, c(list(state), unname(places(rain))))
+  kriged <- function(rain) {
+    with_lead_errors(do.call(krige_map, c(list(state), unname(places(rain)))), state, lead)
+  }
   today <- if (identical(sites, own)) {
     state$today
   } else {
@@ -72,6 +78,7 @@ map_posterior <- function(model, sources, sites, call) {
   }
   posterior <- list(
     means = today$means, deviations = sqrt(today$variances), places = places, change = change,
+    lead_share = today$share,
     amounts = if (!is.null(seen)) coarse_amounts(seen, sites$grid)
   )
   posterior$means[, 3] <- held_skewness(posterior$means[, 3])
@@ -90,16 +97,6 @@ map_posterior <- function(model, sources, sites, call) {
     gev_from_moments(moments)
   }
   posterior
-}
-
-# As downscaler-uncertainty.R describes them, with a column for each of these sources of error.
-parameter_deviations <- function(columns, posterior, parameters) {
-  moves <- lapply(columns, function(k) {
-    values <- posterior$means
-    values[, k] <- values[, k] - 1e-5
-    (parameters - posterior$parameters(values)) * 1e5 * posterior$deviations[, k]
-  })
-  lapply(1:3, function(k) each_column(moves, function(move) move[, k]))
 }
 
 # Lucky training years raise today's map, and lower the change from them by as much. So a part of

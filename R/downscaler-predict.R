@@ -164,6 +164,7 @@ predict_downscaler <- function(model, sources, sites = NULL, uncertainty = FALSE
   outside <- lapply(outside_training(model, found$features), `&`, !is.na(parameters[, 1]))
   prediction$extrapolated <- Reduce(`|`, outside, logical(nrow(parameters)))
   prediction$outside <- Filter(function(count) count > 0, vapply(outside, sum, 1L))
+  if (!is.null(model$state$lead)) prediction$is_led <- TRUE
   if (uncertainty) prediction <- with_deviations(prediction, found)
   if (isTRUE(setup$has_dry_blocks)) {
     dry <- dry_shares(setup, sites$grid)
@@ -192,8 +193,22 @@ climate_sources <- function(setup, coarse, baseline, check_meaning, call) {
     check_same_grid(sources$after$grid, sources$before$grid, "coarse", "baseline", call)
   }
   if (check_meaning) check_source_meanings(sources, call)
+  if (check_meaning) check_change_carries(sources$after$meaning, setup$meaning, call)
   check_one_model(sources, call)
   sources
+}
+
+# Short storms and long ones do not change alike, though those of over a day are taken to.
+check_change_carries <- function(coarse, fine, call) {
+  held <- pmin(pmax(c(coarse$duration, fine$duration), 3600), day_seconds)
+  if (isTRUE(abs(diff(log(held))) > log(3))) {
+    abort_finerain(c(
+      "The change in coarse rain of {format_duration(coarse$duration)} says nothing of that in rain
+       of {format_duration(fine$duration)}.",
+      i = "Give coarse maxima nearer that duration, or carry the change over with
+           {.code check_meaning = FALSE}."
+    ), "meaning", call)
+  }
 }
 
 # The difference between two models would pass for climate change.

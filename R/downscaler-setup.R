@@ -4,9 +4,9 @@
 # `static` features of the fine cells. Cross-validation hands in the same with cells or years
 # blanked. A model's `state` is what training adds.
 
-downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call) {
+downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call, setup = list()) {
   inputs <- list(fine = fine, coarse = coarse, elevation = elevation, covariates = covariates)
-  summing_findings(with_inputs(list(), inputs, check_meaning, call))
+  summing_findings(with_inputs(setup, inputs, check_meaning, call))
 }
 
 # The setup with these of its inputs replaced.
@@ -15,13 +15,15 @@ with_inputs <- function(setup, inputs, check_meaning, call) {
   if ("fine" %in% given) {
     fine <- fine_source(inputs$fine, call)
     setup[names(fine)] <- fine
+    setup$lead <- NULL
   }
   if ("coarse" %in% given) {
     setup$coarse <- if (!is.null(inputs$coarse)) as_source(inputs$coarse, "coarse", call)
   }
   if (!is.null(setup$coarse) && any(c("fine", "coarse") %in% given)) {
     if (check_meaning) {
-      check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
+      aspects <- c(if (is.null(setup$is_of_set)) "duration", "months", "blocks_per_year")
+      check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", aspects, call)
     }
     check_coarser(setup$coarse$grid, setup$grid, call)
   }

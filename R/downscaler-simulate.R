@@ -69,6 +69,15 @@ map_error_draws <- function(model, inputs, count, call) {
     found <- latent_error_draws(field$fit, sites, places$wanted, count)
     spread_rows(found, places$wanted$cells, places$wanted$count)
   })
+  if (!is.null(state$lead)) {
+    lead <- lead_model(model$setup, model$spec, state)
+    inputs_of_lead <- list(sources = list(training = lead$setup$coarse), sites = inputs$sites)
+    share <- posterior$lead_share
+    draws <- Map(
+      function(own, led, k) sqrt(1 - share[, k]) * own + sqrt(share[, k]) * led,
+      draws, map_error_draws(lead, inputs_of_lead, count, call), 1:3
+    )
+  }
   c(draws, if (!is.null(posterior$change)) {
     change_error_draws(posterior$change, inputs$sites$grid, count, call)
   })

@@ -2,7 +2,11 @@
 #' @export
 update.finerain_downscaler <- function(object, ...) {
   call <- rlang::current_env()
-  changes <- named_changes(list(...), names(formals(fit_gev_downscaler)))
+  plan <- updated_plan(object, named_changes(list(...), names(formals(fit_gev_downscaler))), call)
+  trained_downscaler(plan$setup, plan$spec, plan$uncertainty, call)
+}
+
+updated_plan <- function(object, changes, call) {
   spec <- object$spec
   # Another model comes with its own link and local effect.
   is_same_model <- !"model" %in% names(changes)
@@ -24,7 +28,11 @@ update.finerain_downscaler <- function(object, ...) {
   )
   anew <- downscaler_spec(model, setup, settings$link, settings$local_effect, call)
   if (is_same_model) anew <- c(anew, own_choices(spec))
-  trained_downscaler(setup, anew, settings$uncertainty, call)
+  # Only the spatial model can read coarse rain of another duration.
+  if (check_meaning && isTRUE(setup$is_of_set) && anew$name != default_downscaler) {
+    check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", call = call)
+  }
+  list(setup = setup, spec = anew, uncertainty = settings$uncertainty)
 }
 
 # On a grid, a model keeps its terrain and covariates for its own cells only.

@@ -76,7 +76,7 @@ split_durations <- function(x, arg = caller_arg(x), call = caller_env()) {
 }
 
 # Calls f(part, ...) for each duration. Each of `paired` is a further argument: a list gives each
-# part the entry of its own duration, and anything else serves them all.
+# part the entry of its own duration, or for coarse rain the nearest, and anything else serves all.
 each_duration <- function(x, f, ..., paired = list(), call = caller_env()) {
   x <- reopen(x, call)
   paired <- Map(function(value, arg) {
@@ -88,16 +88,26 @@ each_duration <- function(x, f, ..., paired = list(), call = caller_env()) {
     }
     given <- split_durations(value, arg, call)
     absent <- names(x$seconds)[!x$seconds %in% given$seconds]
-    if (length(absent) > 0) {
+    if (length(absent) > 0 && !arg %in% c("coarse", "baseline")) {
       abort_finerain("{.arg {arg}} has no maxima of {absent}.", "maxima", call)
     }
-    given$durations[match(x$seconds, given$seconds)]
+    lapply(x$seconds, nearest_duration, given)
   }, paired, names(paired))
   apply_one <- function(part, own) rlang::exec(function(...) f(part, ...), ..., !!!own)
   parts <- Map(function(part, i) apply_one(part, lapply(paired, `[[`, i)), x$durations,
     seq_along(x$seconds)
   )
   new_durations(parts, x$seconds)
+}
+
+# It states its duration, so that a model can tell if that is not the one that it needs.
+nearest_duration <- function(seconds, x) {
+  nearest <- which.min(abs(log(x$seconds / seconds)))
+  part <- x$durations[[nearest]]
+  if (is_maxima(part) && x$seconds[nearest] != seconds && is.na(rain_duration(part))) {
+    part$meaning <- replace(part$meaning %||% new_meaning(), "duration", x$seconds[[nearest]])
+  }
+  part
 }
 
 check_one_duration <- function(x, arg, call) {

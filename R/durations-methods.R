@@ -30,7 +30,14 @@ summary.finerain_durations <- function(object, ...) each_duration(object, summar
 drop1.finerain_durations <- function(object, ...) each_duration(object, stats::drop1, ...)
 
 #' @export
-update.finerain_durations <- function(object, ...) each_paired(object, stats::update, list(...))
+update.finerain_durations <- function(object, ...) {
+  update_durations(object$durations[[1]], object, ...)
+}
+
+update_durations <- function(part, whole, ...) UseMethod("update_durations")
+
+#' @export
+update_durations.default <- function(part, whole, ...) each_paired(whole, stats::update, list(...))
 
 #' @export
 coef.finerain_durations <- function(object, ...) lapply(object$durations, stats::coef, ...)
@@ -60,7 +67,12 @@ simulate.finerain_durations <- function(object, nsim = 1, seed = NULL, ...) {
 
 #' @export
 logLik.finerain_durations <- function(object, ...) {
-  check_one_duration(object, "object", rlang::current_env())
+  if (is.null(object$law)) check_one_duration(object, "object", rlang::current_env())
+  parts <- lapply(object$durations, stats::logLik)
+  structure(
+    sum(unlist(parts)), df = sum(!is.na(object$law)), nobs = sum(vapply(parts, attr, 1, "nobs")),
+    class = "logLik"
+  )
 }
 
 #' @export

@@ -58,27 +58,52 @@
 #' summary(fit_gev(maxima, method = "prior"))
 #' @export
 fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
-                    shape_prior = c(0.1, sqrt(0.015))) {
+                    shape_prior = c(0.1, sqrt(0.015)), curve = NULL, sliding = TRUE) {
   call <- rlang::current_env()
+  curve <- chosen_curve(curve, if (!missing(method)) method)
   check_choice(method, gev_methods)
   check_flag(pool)
+  check_flag(sliding)
   prior <- beta_prior(shape_prior)
   if (is_plain_list(x)) {
     return(summing_findings({
-      parts <- screened_durations(split_durations(x), FALSE, call)
-      each_duration(parts, fit_gev, method, blocks_per_year, pool, shape_prior)
+      parts <- split_durations(x)
+      if (curve != "separate") parts <- on_all_gauges(parts, call)
+      parts <- screened_durations(parts, FALSE, call)
+      if (curve == "separate" || !can_be_joined(parts)) {
+        each_duration(parts, fit_gev, method, blocks_per_year, pool, shape_prior)
+      } else {
+        samples <- lapply(parts$durations, function(part) checked_sample(part, pool, call))
+        samples <- as_sliding_days(samples, parts$seconds, sliding, call)
+        fit_duration_samples(samples, parts$seconds, curve, prior, blocks_per_year, call)
+      }
     }))
   }
+  fit_gev_sample(checked_sample(x, pool, call), method, prior, blocks_per_year)
+}
+
+checked_sample <- function(x, pool, call) {
   if (is.matrix(x)) check_sites_in_rows(x, call)
   if (is_maxima(x)) x <- loaded_field(reopen(x), TRUE, call)
-  sample <- maxima_sample(x, pool)
-  fit_gev_sample(sample, method, prior, blocks_per_year)
+  maxima_sample(x, pool, call = call)
 }
 
 gev_methods <- c("mle", "lmoments", "prior")
 
 fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller_env()) {
   check_enough_blocks(ncol(sample$maxima), "x", call = call)
+  is_dry <- isTRUE(sample$may_be_dry) && has_dry_blocks(sample$maxima)
+  fit <- sample_gev(sample, method, prior, blocks_per_year, call, map_rows(
+    list(samples = if (is_dry) wet_maxima(sample$maxima) else sample$maxima), fit_law,
+    law_settings(gev_law, method, prior), label = "Fitting cells", call = call
+  ))
+  if (is_dry) fit <- with_dry_blocks(fit)
+  warn_statuses(fit$status, doubtful_hint = method != "prior")
+  fit
+}
+
+# `result` is as from fit_law().
+sample_gev <- function(sample, method, prior, blocks_per_year, call, result) {
   if (!is.null(blocks_per_year)) check_numbers(blocks_per_year, 0, single = TRUE, call = call)
   own <- sample$meaning$blocks_per_year
   if (!is.null(own) && !is.null(blocks_per_year) && own != blocks_per_year) {
@@ -86,12 +111,6 @@ fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller
       "{.arg blocks_per_year} is {blocks_per_year}, but {.arg x} has {own} a year.", call = call
     )
   }
-
-  is_dry <- isTRUE(sample$may_be_dry) && has_dry_blocks(sample$maxima)
-  result <- map_rows(
-    list(samples = if (is_dry) wet_maxima(sample$maxima) else sample$maxima), fit_law,
-    law_settings(gev_law, method, prior), label = "Fitting cells", call = call
-  )
   rownames(result$parameters) <- rownames(sample$maxima)
   fit <- new_gev(
     result$parameters, result$covariance, result$status, method,
@@ -101,8 +120,6 @@ fit_gev_sample <- function(sample, method, prior, blocks_per_year, call = caller
     maxima = sample$maxima, years = sample$years, prior = prior
   )
   fit$screened <- sample$screened
-  if (is_dry) fit <- with_dry_blocks(fit)
-  warn_statuses(fit$status, doubtful_hint = method != "prior")
   fit
 }
 
@@ -122,23 +139,28 @@ with_dry_blocks <- function(fit) {
 update.finerain_gev <- function(object, ..., x = NULL) {
   check_has_sample(object, "cannot be fitted again")
   changes <- named_changes(list(...), names(formals(fit_gev)))
-  prior <- object$prior
-  share <- prior[1] / sum(prior)
-  is_field_fit <- !is.null(object$meaning)
-  settings <- list(
-    method = object$method, blocks_per_year = if (!is_field_fit) object$blocks_per_year,
-    pool = is_field_fit && is.null(object$years),
-    shape_prior = c(share - 0.5, sqrt(share * (1 - share) / (sum(prior) + 1)))
-  )
-  if (is.null(x) && !identical(changes$pool %||% settings$pool, settings$pool)) {
-    abort_finerain("To change {.arg pool}, give the field as {.arg x}.")
-  }
-  if (is_field(x)) settings["blocks_per_year"] <- list(NULL)
+  settings <- update_settings(object, x, changes)
+  if (!object$method %in% gev_methods) settings$method <- "prior"
   settings[names(changes)] <- changes
   if (!is.null(x)) {
     return(rlang::exec("fit_gev", x, !!!settings))
   }
-  if (!is.null(changes$shape_prior)) prior <- beta_prior(changes$shape_prior)
+  prior <- if (is.null(changes$shape_prior)) object$prior else beta_prior(changes$shape_prior)
   method <- check_choice(settings$method, gev_methods, "method")
   fit_gev_sample(object, method, prior, settings$blocks_per_year)
+}
+
+# The arguments that gave a fit.
+update_settings <- function(fit, x, changes, call = caller_env()) {
+  share <- fit$prior[1] / sum(fit$prior)
+  is_field_fit <- !is.null(fit$meaning)
+  settings <- list(
+    method = fit$method, blocks_per_year = if (!is_field_fit && !is_field(x)) fit$blocks_per_year,
+    pool = is_field_fit && is.null(fit$years),
+    shape_prior = c(share - 0.5, sqrt(share * (1 - share) / (sum(fit$prior) + 1)))
+  )
+  if (is.null(x) && !identical(changes$pool %||% settings$pool, settings$pool)) {
+    abort_finerain("To change {.arg pool}, give the field as {.arg x}.", call = call)
+  }
+  settings
 }

@@ -53,6 +53,7 @@ without_fold <- function(setup, fold) {
   setup <- without_years(setup)
   setup$maxima[fold$hidden_cells, ] <- NA
   if (!is.null(setup$coarse)) setup$coarse <- without_years(setup$coarse)
+  if (!is.null(setup$lead)) setup$lead <- without_fold(setup$lead, fold)
   setup
 }
 

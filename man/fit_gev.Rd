@@ -9,7 +9,9 @@ fit_gev(
   method = "mle",
   blocks_per_year = NULL,
   pool = FALSE,
-  shape_prior = c(0.1, sqrt(0.015))
+  shape_prior = c(0.1, sqrt(0.015)),
+  curve = NULL,
+  sliding = TRUE
 )
 }
 \arguments{

@@ -13,7 +13,8 @@ fit_gev_downscaler(
   link = NULL,
   local_effect = NULL,
   uncertainty = TRUE,
-  check_meaning = TRUE
+  check_meaning = TRUE,
+  sliding = TRUE
 )
 }
 \arguments{

@@ -118,6 +118,34 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_smooth_durations
+Rcpp::List cpp_smooth_durations(const Rcpp::List& maxima, const std::vector<double>& hours, bool is_paired, const Rcpp::NumericMatrix& values, const Rcpp::NumericMatrix& deviations, const Rcpp::List& priors, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_smooth_durations(SEXP maximaSEXP, SEXP hoursSEXP, SEXP is_pairedSEXP, SEXP valuesSEXP, SEXP deviationsSEXP, SEXP priorsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type hours(hoursSEXP);
+    Rcpp::traits::input_parameter< bool >::type is_paired(is_pairedSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type deviations(deviationsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type priors(priorsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_smooth_durations(maxima, hours, is_paired, values, deviations, priors, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_fit_plain_law
+Rcpp::List cpp_fit_plain_law(const Rcpp::List& maxima, const std::vector<double>& hours, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_plain_law(SEXP maximaSEXP, SEXP hoursSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type maxima(maximaSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type hours(hoursSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_plain_law(maxima, hours, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_rank_inputs
 Rcpp::List cpp_rank_inputs(const Rcpp::NumericMatrix& x, const Rcpp::NumericVector& y, const Rcpp::List& settings, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_rank_inputs(SEXP xSEXP, SEXP ySEXP, SEXP settingsSEXP, SEXP contextSEXP) {
@@ -1081,6 +1109,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
     {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
     {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},
+    {"_finerain_cpp_smooth_durations", (DL_FUNC) &_finerain_cpp_smooth_durations, 7},
+    {"_finerain_cpp_fit_plain_law", (DL_FUNC) &_finerain_cpp_fit_plain_law, 3},
     {"_finerain_cpp_rank_inputs", (DL_FUNC) &_finerain_cpp_rank_inputs, 4},
     {"_finerain_cpp_search_geometries", (DL_FUNC) &_finerain_cpp_search_geometries, 8},
     {"_finerain_cpp_fit_ensemble", (DL_FUNC) &_finerain_cpp_fit_ensemble, 6},

@@ -66,9 +66,13 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
   cv <- exp(raw[known, 2])
   pooled <- function(x) sum(count[known] * x) / sum(count[known])
   skewness <- min(max(pooled(raw[known, 3] * (1 + 1 / count[known])), 0.05), 0.4)
-  sampling <- simulated_statistics(
-    min(pooled(cv), 0.6), skewness, range(count[count > 0]), skew_pull
-  )
+  local <- local_means(cv, count[known], positions[known, , drop = FALSE], positions)
+  sampled_statistics(moments, count, min(pooled(cv), 0.6), skewness, local, skew_pull)
+}
+
+# The same for samples of a GEV with this `cv` and `skewness`, where rows have a `local` cv.
+sampled_statistics <- function(moments, count, cv, skewness, local, skew_pull) {
+  sampling <- simulated_statistics(cv, skewness, range(count[count > 0]), skew_pull)
   by_count <- function(table) {
     each_column(1:3, function(k) {
       at <- which(!is.na(table[, k]))
@@ -78,7 +82,6 @@ record_statistics <- function(maxima, positions, skew_pull = NULL) {
   bias <- by_count(sampling$bias)
   deviations <- sqrt(by_count(sampling$variance))
   # The level is the less sure where maxima vary more.
-  local <- local_means(cv, count[known], positions[known, , drop = FALSE], positions)
   local <- pmin(local, 0.6)
   widening <- local / (1 - level_pull * local) / (sampling$cv / (1 - level_pull * sampling$cv))
   bias[, 1] <- bias[, 1] * widening^2
@@ -131,4 +134,14 @@ simulated_statistics <- function(cv, skewness, counts, skew_pull) {
 statistic_influence <- function(maxima, skew_pull) {
   slopes <- statistic_slopes(with_core(cpp_row_l_moments, maxima), skew_pull)
   lapply(slopes, function(x) with_core(cpp_l_moment_influence, maxima, x))
+}
+
+# For each parameter, how far it moves with one deviation of each of these columns of a posterior.
+parameter_deviations <- function(columns, posterior, parameters) {
+  moves <- lapply(columns, function(k) {
+    values <- posterior$means
+    values[, k] <- values[, k] - 1e-5
+    (parameters - posterior$parameters(values)) * 1e5 * posterior$deviations[, k]
+  })
+  lapply(1:3, function(k) each_column(moves, function(move) move[, k]))
 }

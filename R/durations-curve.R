@@ -1,0 +1,61 @@
+# Depth against duration between and beyond the durations that were fitted. On logarithmic axes its
+# slope must lie between 0, where no more rain falls, and 1, where the intensity stays.
+
+# The plain law's log depth. Rain's intensity levels off below about five minutes.
+plain_curve <- function(seconds, exponent) log(seconds) - exponent * log(seconds + 300)
+
+# `depths` is rows x fitted `seconds`, and the result rows x `wanted`. Beyond them, each row soon
+# runs parallel to its `guide`, the depths of one period at the same place, so that none cross.
+depth_curves <- function(depths, seconds, wanted, guide = depths) {
+  x <- log(seconds)
+  y <- log(pmax(depths, 1e-12))
+  slopes <- knot_slopes(y, x)
+  guides <- knot_slopes(log(pmax(guide, 1e-12)), x)
+  last <- length(x)
+  each_column(wanted, function(one) {
+    at <- log(one)
+    if (one %in% seconds) {
+      return(depths[, match(one, seconds)])
+    }
+    left <- findInterval(at, x)
+    ends <- pmin(pmax(left + 0:1, 1), last)
+    found <- if (left %in% c(0, last)) {
+      k <- ends[1]
+      exponent <- pmin((1 - guides[, k]) * (seconds[k] + 300) / seconds[k], 1)
+      own <- slopes[, k] - (1 - exponent * seconds[k] / (seconds[k] + 300))
+      y[, k] + plain_curve(one, exponent) - plain_curve(seconds[k], exponent) +
+        own * 0.5 * tanh((at - x[k]) / 0.5)
+    } else {
+      width <- diff(x[ends])
+      u <- (at - x[left]) / width
+      y[, left] + u^2 * (3 - 2 * u) * (y[, left + 1] - y[, left]) +
+        width * u * (1 - u) * ((1 - u) * slopes[, left] - u * slopes[, left + 1])
+    }
+    # An interval may have no end.
+    ifelse(is.infinite(depths[, ends[1]] + depths[, ends[2]]), Inf, exp(found) * (found > -27))
+  })
+}
+
+# Slopes at the knots of a cubic curve whose own slope stays between 0 and 1 (Fritsch and Carlson).
+knot_slopes <- function(y, x) {
+  count <- length(x)
+  widths <- diff(x)
+  chords <- pmin(pmax(t(diff(t(y)) / widths), 0), 1)
+  each_column(seq_len(count), function(k) {
+    sides <- pmin(pmax(k - 1:0, 1), count - 1)
+    a <- chords[, sides[1]]
+    b <- chords[, sides[2]]
+    slope <- (a * widths[sides[2]] + b * widths[sides[1]]) / sum(widths[sides])
+    pmax(pmin(slope, 3 * a, 3 * b), 1 - 3 * (1 - pmax(a, b)))
+  })
+}
+
+# The standard deviation of the log depth that the curve adds. Over real networks, leaving out a
+# duration costs about this much.
+curve_doubt <- function(seconds, wanted) {
+  x <- log(seconds)
+  left <- findInterval(log(wanted), x)
+  before <- log(wanted) - c(NA, x)[left + 1]
+  after <- c(x, NA)[left + 1] - log(wanted)
+  fill_missing(0.015 * before * after, 0.08 * pmax(before, after, na.rm = TRUE))
+}
