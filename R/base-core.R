@@ -64,3 +64,26 @@ memory_budget <- function() {
   check_numbers(megabytes, 0, 1e9, single = TRUE, arg = "options(finerain.memory)", call = NULL)
   ceiling(megabytes * 2^20)
 }
+
+# While `expr` runs, remembered() works each thing out once. Durations share their terrain and their
+# leading map, but each is a model of its own.
+remembering <- function(expr) {
+  if (is.null(loaded$memory)) {
+    loaded$memory <- list()
+    on.exit(loaded$memory <- NULL)
+  }
+  expr
+}
+
+# `value` must depend on `key` alone.
+remembered <- function(key, value) {
+  known <- Find(function(entry) identical(entry$key, key), loaded$memory)
+  if (!is.null(known)) {
+    return(known$value)
+  }
+  force(value)
+  if (!is.null(loaded$memory)) {
+    loaded$memory <- c(loaded$memory, list(list(key = key, value = value)))
+  }
+  value
+}

@@ -19,10 +19,10 @@
 #' of its own, a jackknife over years; see [predict.finerain_downscaler()].
 #'
 #' @section Several durations:
-#' Each duration is fitted alone, so their levels could cross. They are reconciled here: a longer
-#' duration never has less rain, nor a higher intensity, and a longer period never a lower level.
-#' Where levels conflict, each becomes the mean of the lowest consistent levels above all of them
-#' and the highest below. The ends of intervals are treated alike.
+#' A longer duration never has less rain, nor a higher intensity, and a longer period never a lower
+#' level. One model of all [durations] has laws that are in that order. Where the levels of separate
+#' fits conflict, each becomes the mean of the lowest consistent levels above all of them and the
+#' highest below. The ends of intervals are treated alike.
 #'
 #' @param fit A fit from [fit_gev()], [fit_gpd()], [fit_gev_gam()] or [fit_gev_downscaler()], or a
 #'   downscaler's prediction.

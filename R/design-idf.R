@@ -1,53 +1,127 @@
-#' Intensity-duration-frequency tables
+#' Depth-duration-frequency tables
 #'
-#' The mean intensity of rain for each duration and return period. The curves never cross: see
-#' [return_level()].
+#' The depth and the mean intensity of rain for each duration and return period.
+#'
+#' Between the fitted durations, the depth follows a smooth curve on which it never falls and the
+#' intensity never rises. Beyond them it follows the plain law of [durations]; such rows are marked
+#' `extrapolated`, and their intervals widen with the distance.
 #'
 #' @param x A fit, downscaler or prediction for several [durations]; or a list of maxima, which is
-#'   fitted by `fit_gev(x, method = "prior")`.
-#' @param duration Text such as `"90 minutes"`, which may hold several; `NULL` for those of `x`.
-#' @param ... Passed to [return_level()].
+#'   fitted by [fit_gev()].
+#' @param duration A character vector such as `c("10 minutes", "3 hours")`, or a `difftime`; `NULL`
+#'   for the durations of `x`.
+#' @param ... Passed to [return_level()], and so to a downscaler's
+#'   [predict()][predict.finerain_downscaler]: its sites go in `at`.
 #' @inheritParams return_level
+#' @inheritParams design_storm
 #' @return A data frame as from [return_level()], whose `estimate`, `lower` and `upper` are
-#'   intensities, in the maxima's units an hour. It also has the duration in `hours`, and the
-#'   `depth` of rain. `plot()` draws the curves of its first cells; take rows to choose others.
+#'   intensities, in the maxima's units an hour. It also has the duration in `hours`, the `depth` of
+#'   rain with its `depth_lower` and `depth_upper`, and whether the row is `extrapolated`, in
+#'   duration or in place. It prints the depths of its first sites as durations by periods;
+#'   `as.data.frame()` gives the rows. `plot()` draws the curves of its first cells; take rows to
+#'   choose others.
 #' @examples
 #' rain <- regrid(example_fields()$fine, data.frame(name = "Pass", lon = 8.6, lat = 46.5))
 #' maxima <- block_maxima(rain, duration = c("1 day", "2 days", "5 days"))
-#' table <- idf_table(maxima, c(10, 100), conf_level = 0.9)
+#' table <- idf_table(maxima, c(10, 100), 0.9, duration = c("12 hours", "1 day", "3 days"))
 #' table
 #' plot(table)
 #' @export
-idf_table <- function(x, period = c(2, 10, 50, 100), conf_level = NULL, duration = NULL, ...) {
-  if (is_plain_list(x)) x <- fit_gev(x, "prior")
-  if (!is_durations(x)) abort_argument(x, "maxima of several durations, or their fit", "x", NULL)
+idf_table <- function(x, period = c(2, 10, 50, 100), conf_level = NULL, duration = NULL, ...,
+                      areal = NULL) {
+  call <- rlang::current_env()
+  check_numbers(period)
+  check_conf_level(conf_level)
+  wanted <- if (!is.null(duration)) wanted_seconds(duration, call)
+  if (is_plain_list(x)) x <- fit_gev(x)
+  if (!is_durations(x) || length(x$seconds) == 1 && !all(wanted == x$seconds)) {
+    abort_finerain(c(
+      "{.arg x} must be maxima of several durations, or their fit.",
+      i = "One duration says nothing of the others. {.fn return_level} gives its own depths."
+    ), "maxima")
+  }
+  if (inherits(x$durations[[1]], "finerain_downscaler")) {
+    return(downscaled_idf(x, period, conf_level, duration, areal, ...))
+  }
   table <- return_level(x, period, conf_level, ...)
+  marks <- lapply(x$durations, function(part) part$extrapolated %||% FALSE)
+  table$extrapolated <- unlist(
+    lapply(marks, rep_len, nrow(table) / length(marks)), use.names = FALSE
+  )
+  if (!is.null(wanted)) {
+    guide <- if (any(is_outside(wanted, range(x$seconds)))) return_level(x, 5, ...)$estimate
+    table <- at_durations(table, wanted, guide)
+  }
   about <- attr(table, "about")
   table$hours <- unname(about$seconds[table$duration]) / 3600
-  if (!is.null(duration)) table <- at_durations(table, duration)
-  table$depth <- table$estimate
   for (column in intersect(c("estimate", "lower", "upper"), names(table))) {
+    table[[sub("_estimate", "", paste0("depth_", column))]] <- table[[column]]
     table[[column]] <- table[[column]] / table$hours
   }
+  table <- with_areal_factor(table, areal, conf_level, call)
   about$quantity <- "intensity"
   about$units <- if (!is.null(about$units)) paste0(about$units, "/h")
-  attr(table, "about") <- about
-  table
+  table <- table[order(names(table) == "extrapolated")]
+  structure(table, about = about, class = c("finerain_idf", "finerain_levels", "data.frame"))
 }
 
-# Levels between and beyond the fitted durations, on straight lines in the logarithms.
-at_durations <- function(table, duration) {
-  own <- unique(table$hours)
-  hours <- vapply(duration, parse_duration, 0, "duration", USE.NAMES = FALSE) / 3600
-  result <- table[rep(which(table$hours == own[1]), length(hours)), ]
-  each <- rep(seq_along(hours), each = nrow(table) / length(own))
-  for (column in intersect(c("estimate", "lower", "upper"), names(table))) {
-    values <- matrix(log(table[[column]]), ncol = length(own))
-    curves <- apply(values, 1, function(y) extend_linearly(log(own), y, log(hours)))
-    result[[column]] <- exp(c(t(curves)))
+# Predicts once, for all that the table needs.
+downscaled_idf <- function(x, period, conf_level, duration, areal, ..., recurrence = FALSE,
+                           method = NULL, uncertainty = !is.null(conf_level)) {
+  x <- stats::predict(x, ..., uncertainty = uncertainty)
+  idf_table(
+    x, period, conf_level, duration, recurrence = recurrence, method = method, areal = areal
+  )
+}
+
+# Ascending, and named by their labels.
+wanted_seconds <- function(duration, call) {
+  if (length(duration) == 0) parse_duration(duration, "duration", call)
+  seconds <- vapply(
+    seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0
+  )
+  seconds <- sort(unique(round(seconds, 6)))
+  stats::setNames(seconds, format_duration(seconds))
+}
+
+# A table of levels at other durations. `guide` holds the levels of one period.
+at_durations <- function(table, wanted, guide) {
+  about <- attr(table, "about")
+  seconds <- about$seconds
+  own <- match(wanted, seconds)
+  names(wanted)[!is.na(own)] <- names(seconds)[own[!is.na(own)]]
+  by_duration <- function(column) matrix(column, ncol = length(seconds))
+  rows <- seq_len(nrow(table) / length(seconds))
+  if (!is.null(guide)) {
+    guide <- by_duration(guide)[rep_len(seq_len(length(guide) / length(seconds)), length(rows)), , drop = FALSE]
   }
-  result$hours <- hours[each]
-  result$duration <- format_duration(3600 * hours)[each]
-  result$extrapolated <- is_outside(result$hours, range(own))
-  result
+  # Each new duration takes its marks from the fitted ones on either side.
+  sides <- lapply(list(floor, ceiling), function(side) {
+    at <- stats::approx(
+      c(0, seconds, Inf), c(1, seq_along(seconds), length(seconds)), wanted, "constant",
+      f = side(0.5)
+    )$y
+    c(outer(rows, length(rows) * (at - 1), `+`))
+  })
+  result <- list2DF(lapply(table, `[`, sides[[1]]))
+  result$duration <- rep(names(wanted), each = length(rows))
+  result$status[] <- levels(table$status)[pmax(unclass(result$status), unclass(table$status)[sides[[2]]])]
+  result$extrapolated <- result$extrapolated | table$extrapolated[sides[[2]]] |
+    rep(is_outside(wanted, range(seconds)), each = length(rows))
+  for (column in intersect(c("estimate", "lower", "upper"), names(table))) {
+    result[[column]] <- c(depth_curves(by_duration(table[[column]]), seconds, wanted, guide))
+  }
+  if (!is.null(about$conf_level)) {
+    doubt <- stats::qnorm((1 + about$conf_level) / 2) * rep(
+      curve_doubt(seconds, wanted), each = length(rows)
+    )
+    widened <- function(end, side) {
+      gap <- pmax(side * log(end / result$estimate), 0)
+      ifelse(
+        doubt > 0 & result$estimate > 0, result$estimate * exp(side * sqrt(gap^2 + doubt^2)), end
+      )
+    }
+    result[c("lower", "upper")] <- list(widened(result$lower, -1), widened(result$upper, 1))
+  }
+  structure(result, about = replace(about, "seconds", list(wanted)))
 }

@@ -44,7 +44,8 @@ map_terms <- function(setup, spec, sites, coarse, call) {
     list(
       `x and y` = grid_positions(sites$grid, setup$grid), elevation = site_heights(setup, sites),
       `nearby terrain` = if (!is.null(setup$terrain)) {
-        terrain_scales(setup$terrain, sites$grid, sites$terrain)
+        inputs <- list(setup$terrain, sites$grid, sites$terrain)
+        remembered(c("scales", inputs), do.call(terrain_scales, inputs))
       }
     )
   }

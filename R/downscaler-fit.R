@@ -70,6 +70,7 @@
 #'   `"scaled"` then refit with years left out in turn, which takes most of their time.
 #' @param check_meaning A flag: refuse coarse maxima of another duration, season or block than the
 #'   fine ones?
+#' @inheritParams fit_gev
 #' @return An object of class `finerain_downscaler`, with methods for
 #'   [predict()][predict.finerain_downscaler], `summary()` and `plot()`. `coef()` gives the GEV of
 #'   each fine cell in the training climate, and [return_level()] its levels. It holds its inputs as
@@ -104,11 +105,11 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
     one <- plan(fine, coarse)
     return(trained_downscaler(one$setup, one$spec, uncertainty, call))
   }
-  plans <- summing_findings({
+  check_flag(sliding)
+  remembering(trained_plans(sliding = sliding, call = call, summing_findings({
     parts <- screened_durations(on_all_gauges(split_durations(fine), call), TRUE, call)
     each_duration(parts, plan, is_one = FALSE, paired = list(coarse = coarse))
-  })
-  trained_plans(plans, check_flag(sliding), call)
+  })))
 }
 
 trained_downscaler <- function(setup, spec, uncertainty, call, ...) {

@@ -27,7 +27,7 @@ lead_setup <- function(setup) {
   lead <- setup$lead
   setup$lead <- NULL
   setup[c("maxima", "years", "has_dry_blocks")] <- lead[c("maxima", "years", "has_dry_blocks")]
-  with_coarse(setup, if (!is.null(setup$coarse)) lead$coarse)
+  replace(setup, "coarse", list(if (!is.null(setup$coarse)) lead$coarse))
 }
 
 # The lead as a model of its own.
@@ -44,7 +44,9 @@ lead_posterior <- function(model, sites, call) {
   if (identical(sites$grid, lead$setup$grid) && identical(sites$static, model$setup$static)) {
     return(list(means = lead$state$today$means, deviations = sqrt(lead$state$today$variances)))
   }
-  map_posterior(lead, list(training = lead$setup$coarse), sites, call)
+  remembered(list(lead$state, sites), {
+    map_posterior(lead, list(training = lead$setup$coarse), sites, call)[c("means", "deviations")]
+  })
 }
 
 lead_terms <- paste("leading", statistic_names)
@@ -94,7 +96,7 @@ led_prior <- function(prior, field, apart, lead_mean) {
   if (field$statistic == 2) prior[c("centre", "doubt")] <- list(lead_mean, 0.1 + 0.07 * apart)
   if (field$statistic == 3) {
     prior$centre <- prior$centre + follows * (lead_mean - prior$centre)
-    prior$doubt <- left * prior$doubt
+    prior$doubt <- 0.01 + 0.01 * min(apart, 3)
   }
   prior
 }
@@ -108,7 +110,9 @@ with_lead_errors <- function(map, state, lead) {
   rows <- 1 + match(lead_terms, design_terms(state$scalings))
   weights <- vapply(1:3, function(k) state$fields[[k]]$fit$weights$means[rows[k]], 1)
   taken <- sweep(lead$deviations, 2, pmax(abs(weights), state$slopes, na.rm = TRUE), `*`)^2
-  list(means = map$means, variances = map$variances + taken, share = taken / (map$variances + taken))
+  list(
+    means = map$means, variances = map$variances + taken, share = taken / (map$variances + taken)
+  )
 }
 
 #' @export
@@ -117,11 +121,15 @@ update_durations.finerain_downscaler <- function(part, whole, ...) {
   changes <- named_changes(list(...), names(formals(fit_gev_downscaler)))
   own <- changes[names(changes) != "sliding"]
   if (is_plain_list(own$fine)) {
-    own$fine <- screened_durations(on_all_gauges(split_durations(own$fine), call), TRUE, call)$durations
+    own$fine <- screened_durations(
+      on_all_gauges(split_durations(own$fine), call), TRUE, call
+    )$durations
   }
   plans <- each_paired(whole, function(part, ...) updated_plan(part, list(...), call), own)
   # Held maxima were made sliding when they came in.
-  trained_plans(plans, !is.null(own$fine) && check_flag(changes$sliding %||% TRUE), call)
+  remembering(
+    trained_plans(plans, !is.null(own$fine) && check_flag(changes$sliding %||% TRUE), call)
+  )
 }
 
 # `plans` has the `setup`, `spec` and `uncertainty` of each duration.

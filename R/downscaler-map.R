@@ -6,7 +6,11 @@
 # the storms `shared` with coarse rain; the `fields`; and the map at the fine cells, `today`.
 
 train_map <- function(setup, spec, uncertainty, call, lead = NULL) {
-  if (!is.null(setup$lead)) lead <- lead %||% train_map(lead_setup(setup), spec, FALSE, call)$state
+  if (!is.null(setup$lead) && is.null(lead)) {
+    alone <- lead_setup(setup)
+    key <- c(alone[c("maxima", "years", "coarse", "static")], list(spec))
+    lead <- remembered(key, train_map(alone, spec, FALSE, call)$state)
+  }
   own <- setup[c("grid", "static")]
   led <- lead_posterior(list(setup = setup, spec = spec, state = list(lead = lead)), own, call)
   setup <- without_dry_blocks(setup)

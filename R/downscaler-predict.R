@@ -140,7 +140,7 @@ own_cells.finerain_downscaler <- function(fit, covariance = FALSE) {
 
 #' @export
 predict_durations.finerain_downscaler <- function(part, whole, ...) {
-  each_paired(whole, stats::predict, climate_arguments(...))
+  remembering(each_paired(whole, stats::predict, climate_arguments(...)))
 }
 
 # A kind predicts the `parameters`, and gives the `features` that it read. With uncertainty it adds

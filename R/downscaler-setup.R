@@ -4,7 +4,8 @@
 # `static` features of the fine cells. Cross-validation hands in the same with cells or years
 # blanked. A model's `state` is what training adds.
 
-downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call, setup = list()) {
+downscaler_setup <- function(fine, coarse, elevation, covariates, check_meaning, call,
+                             setup = list()) {
   inputs <- list(fine = fine, coarse = coarse, elevation = elevation, covariates = covariates)
   summing_findings(with_inputs(setup, inputs, check_meaning, call))
 }
@@ -23,7 +24,9 @@ with_inputs <- function(setup, inputs, check_meaning, call) {
   if (!is.null(setup$coarse) && any(c("fine", "coarse") %in% given)) {
     if (check_meaning) {
       aspects <- c(if (is.null(setup$is_of_set)) "duration", "months", "blocks_per_year")
-      check_same_meaning(setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", aspects, call)
+      check_same_meaning(
+        setup$coarse$meaning, setup$meaning, "coarse", "`fine` holds", aspects, call
+      )
     }
     check_coarser(setup$coarse$grid, setup$grid, call)
   }

@@ -1,16 +1,42 @@
 #' Maxima of several durations
 #'
-#' [block_maxima()] with several durations gives a named list of fields. [fit_gev()] and
-#' [fit_gev_downscaler()] take such lists, and fit each duration. A list of vectors or matrices
-#' needs names such as `"1 hour"`. Where a list could also hold climates, as in
-#' [downscale_extremes()], `as_durations()` says that it holds durations. Coarse maxima are
-#' matched to fine ones by their duration.
+#' [block_maxima()] with several durations gives a named list of fields, and so does [read_gauges()]
+#' for a table of several. A list of vectors or matrices needs names such as `"1 hour"`. Where a
+#' list could also hold climates, as in [downscale_extremes()], `as_durations()` says that it holds
+#' durations.
 #'
-#' The result has class `finerain_durations`, and `x$durations` holds the result for each, from the
-#' shortest up. `predict()`, [cross_validate()] and [robustness_gap()] give the same class.
+#' [fit_gev()] and the default of [fit_gev_downscaler()] fit one model to such a list, in which the
+#' durations inform each other. Each may come from other gauges and years.
+#'
+#' The result has class `finerain_durations`, and `x$durations` holds the part for each duration,
+#' from the shortest up. `predict()`, [cross_validate()] and [robustness_gap()] give the same class.
 #' [return_level()], [return_period()], [change_factor()] and [idf_table()] give one table with a
-#' `duration` column, in which durations never cross. `coef()` gives each duration's own
-#' parameters, which may.
+#' `duration` column, in which durations never cross. `coef()` gives each part's parameters.
+#'
+#' @section At a site:
+#' `fit_gev(x, curve = )` takes one of three.
+#' * `"smooth"`: the level, the dispersion and the shape of the GEV are smooth curves in the log of
+#'   the duration. They are expected to follow the plain law, and bend as far as the records'
+#'   L-moments show. The records' errors are correlated, as far as the durations share storms.
+#' * `"plain"`: the law of Koutsoyiannis et al. (1998), by maximum likelihood. Intensity over
+#'   \eqn{d} hours has the scale \eqn{\sigma_0 (d + \theta)^{-\eta}}, a location in proportion, and
+#'   one shape. `x$law` has the parameters, and `logLik()` is that of the depths, as if independent.
+#'   The intervals allow for shared storms, but not for the law being wrong.
+#' * `"separate"`: each duration alone, by `method`.
+#'
+#' @section In space:
+#' The duration with the most maxima leads. Every other is mapped as a learned multiple of the
+#' lead's map plus fields of its own, from records that are cleared of the luck which the lead's map
+#' shows in their years. Each takes the coarse maxima nearest to its duration as a covariate. A
+#' change in coarse rain is carried to a duration more than three times as short or long only with
+#' `check_meaning = FALSE`; all of a day or more count as alike, and so do all of an hour or less.
+#'
+#' @section Calendar days:
+#' A gauge that is read once a day splits storms. Its maxima of \eqn{n} days are multiplied by
+#' \eqn{1 + 0.13 n^{-1.7}}, so that all levels are of sliding windows. That is done if the maxima
+#' say that their `window` is `"fixed"`, as those of a daily series do. If they do not say, it is
+#' done in the years for which a gauge has no maximum of under a day, in a list that has such
+#' durations. Grids are left as they are, and so is everything with `sliding = FALSE`.
 #'
 #' @param x,object An object of class `finerain_durations`. For `as_durations()`, a list of maxima.
 #' @param duration A string: the one duration to plot. Without it, a fit is drawn as
@@ -94,10 +120,8 @@ each_duration <- function(x, f, ..., paired = list(), call = caller_env()) {
     lapply(x$seconds, nearest_duration, given)
   }, paired, names(paired))
   apply_one <- function(part, own) rlang::exec(function(...) f(part, ...), ..., !!!own)
-  parts <- Map(function(part, i) apply_one(part, lapply(paired, `[[`, i)), x$durations,
-    seq_along(x$seconds)
-  )
-  new_durations(parts, x$seconds)
+  apply_to <- function(part, i) apply_one(part, lapply(paired, `[[`, i))
+  new_durations(Map(apply_to, x$durations, seq_along(x$seconds)), x$seconds)
 }
 
 # It states its duration, so that a model can tell if that is not the one that it needs.

@@ -6,11 +6,11 @@ plain_curve <- function(seconds, exponent) log(seconds) - exponent * log(seconds
 
 # `depths` is rows x fitted `seconds`, and the result rows x `wanted`. Beyond them, each row soon
 # runs parallel to its `guide`, the depths of one period at the same place, so that none cross.
-depth_curves <- function(depths, seconds, wanted, guide = depths) {
+depth_curves <- function(depths, seconds, wanted, guide = NULL) {
   x <- log(seconds)
   y <- log(pmax(depths, 1e-12))
-  slopes <- knot_slopes(y, x)
-  guides <- knot_slopes(log(pmax(guide, 1e-12)), x)
+  slopes <- if (length(x) > 1) knot_slopes(y, x)
+  guides <- if (!is.null(guide)) knot_slopes(log(pmax(guide, 1e-12)), x)
   last <- length(x)
   each_column(wanted, function(one) {
     at <- log(one)
@@ -50,12 +50,14 @@ knot_slopes <- function(y, x) {
   })
 }
 
-# The standard deviation of the log depth that the curve adds. Over real networks, leaving out a
-# duration costs about this much.
+# The standard deviation that the curve adds to a log depth: about 4% midway between an hour and a
+# day, and 20% at five minutes from an hour.
 curve_doubt <- function(seconds, wanted) {
   x <- log(seconds)
   left <- findInterval(log(wanted), x)
   before <- log(wanted) - c(NA, x)[left + 1]
   after <- c(x, NA)[left + 1] - log(wanted)
-  fill_missing(0.015 * before * after, 0.08 * pmax(before, after, na.rm = TRUE))
+  fill_missing(
+    0.015 * before * after, 0.08 * pmax(before, after, na.rm = TRUE)
+  ) * !wanted %in% seconds
 }

@@ -26,8 +26,8 @@ of_duration <- function(x, seconds, arg, call) {
     return(if (is_plain_list(x)) lapply(x, of_duration, seconds, arg, call) else x)
   }
   given <- split_durations(x, arg, call)
-  if (!seconds %in% given$seconds) {
+  if (!seconds %in% given$seconds && !arg %in% c("coarse", "baseline")) {
     abort_finerain("{.arg {arg}} has no maxima of {format_duration(seconds)}.", "maxima", call)
   }
-  given$durations[[match(seconds, given$seconds)]]
+  nearest_duration(seconds, given)
 }

@@ -27,7 +27,9 @@ fit_duration_samples <- function(samples, seconds, curve, prior, blocks_per_year
   found$covariance[!is_fitted, ] <- NA
   status[status == "ok" & !is_fitted] <- "failed"
   status[is_fitted] <- ifelse(abs(found$parameters[is_fitted, 3]) > 0.5, "doubtful", "ok")
-  is_within <- function(k) rowSums(is_used[, 1:k, drop = FALSE]) * rowSums(is_used[, k:ncol(status), drop = FALSE]) > 0
+  is_within <- function(k) {
+    rowSums(is_used[, 1:k, drop = FALSE]) * rowSums(is_used[, k:ncol(status), drop = FALSE]) > 0
+  }
   parts <- Map(function(sample, own, k) {
     parameters <- found$parameters[own, , drop = FALSE]
     fit <- sample_gev(sample, curve, prior, blocks_per_year, call, list(
@@ -60,11 +62,12 @@ smooth_curves <- function(stacked, paired, seconds, prior, call) {
   if (all(count == 0)) {
     return(list(parameters = NA * moments, covariance = cbind(NA * moments, NA * moments)))
   }
-  # A site's own spread, over all its durations and 20 years of usual rain, sets its errors.
-  total <- function(x) rowSums(matrix(x, ncol = length(seconds)), na.rm = TRUE)
+  # A site's errors follow its spread at durations near by, and that of 20 years of usual rain.
+  near <- exp(-outer(log(seconds), log(seconds), `-`)^2 / 4)
+  total <- function(x) c(matrix(fill_missing(x, 0), ncol = length(seconds)) %*% near)
   cv <- replace(moments[, 2] / moments[, 1], count < fewest_for_spread, NA)
   cv <- (total(count * cv) + 20 * 0.19) / (total(count + 0 * cv) + 20)
-  records <- sampled_statistics(moments, count, 0.19, 0.235, rep(cv, length(seconds)), NULL)
+  records <- sampled_statistics(moments, count, 0.19, 0.235, cv, NULL)
   posterior <- with_core(
     cpp_smooth_durations, paired$maxima, seconds / 3600, paired$is_paired, records$values,
     records$deviations, curve_priors(seconds, prior, records), label = "Fitting cells", call = call
@@ -120,7 +123,9 @@ update_durations.finerain_gev <- function(part, whole, ..., x = NULL) {
   if (curve == "separate") {
     return(each_duration(whole, stats::update, method = settings$method %||% "mle"))
   }
-  samples <- lapply(whole$durations, function(one) replace(one, "may_be_dry", isTRUE(one$may_be_dry)))
+  samples <- lapply(
+    whole$durations, function(one) replace(one, "may_be_dry", isTRUE(one$may_be_dry))
+  )
   prior <- beta_prior(settings$shape_prior)
   fit_duration_samples(samples, whole$seconds, curve, prior, settings$blocks_per_year, caller_env())
 }

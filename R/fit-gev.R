@@ -42,6 +42,10 @@
 #' @param pool A flag: treat a field's members as more years of one climate? By default each
 #'   member has its own fit.
 #' @param shape_prior Two numbers: the mean and standard deviation of the prior on the shape.
+#' @param curve For several [durations], a string: `"smooth"`, `"plain"` or `"separate"`. `NULL` is
+#'   `"smooth"`, or `"plain"` if you give `method = "mle"`.
+#' @param sliding For one model of several durations, a flag: raise gauges' maxima of calendar days
+#'   to sliding ones?
 #' @return An object of class `finerain_gev`. `coef()` gives a matrix of cells by `location`,
 #'   `scale` and `shape`, and `vcov()` their covariances, 3 by 3 by cells; `confint()` gives normal
 #'   intervals, 3 by 2 by cells. `as.data.frame()` adds coordinates, standard errors, each cell's

@@ -49,7 +49,7 @@ input_paths <- function(values, code) {
 # sure who wrote a file.
 set_aside_stale <- function(paths, inputs, call) {
   output <- dirname(paths[1])
-  pattern <- "^(return_levels_.*[.](nc|png)|report[.]html|sites[.]csv)$"
+  pattern <- "^(return_levels_.*[.](nc|png)|report[.]html|(sites|design_depths)[.]csv)$"
   stale <- file.path(output, setdiff(list.files(output, pattern), basename(paths)))
   stale <- Filter(function(path) {
     is_list_of_sites <- is_csv_path(path) &&
@@ -91,7 +91,15 @@ write_job <- function(job, files, call) {
   }
   write_rds(job$model, files$model, FALSE, call)
   write_findings(job$screened, files$screened, call)
-  if (!is.null(files$sites)) write_csv(job$sites, files$sites, FALSE, call)
+  if (is.null(files$sites)) {
+    return()
+  }
+  units <- level_units(job$levels$training)
+  write_csv(job$sites, files$sites, FALSE, call, units)
+  if (!is.null(files$depths)) {
+    wide <- depths_by_period(job$sites, units)
+    write_csv(wide$table, files$depths, FALSE, call, wide$units)
+  }
 }
 
 # Rain and terrain share the table, so each unit has its own column of values.

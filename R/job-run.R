@@ -16,6 +16,8 @@
 #'   is a fine reference, diagnostics, and the call.
 #' * `sites.csv`: the levels and changes at `sites`, and whether each is extrapolated. A name that a
 #'   spreadsheet would take for a formula has an apostrophe before it.
+#' * `design_depths.csv`: with `sites` and several [durations], each site's table of depths, with a
+#'   row for each duration and columns for each period.
 #' * `screened.csv`: the values that screening left out or found doubtful, as [screen_rain()] gives
 #'   them.
 #' * `model.rds`: the fitted downscaler.
@@ -115,7 +117,11 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   check_job_inputs(coarse, factor, climates, call)
   ensemble <- job_runs(runs, warming, names(climates), variable, call)
   check_downscaler_model(model, NULL, NULL, is.null(coarse %||% factor), call)
-  extras <- c(sites = if (!is.null(sites)) "sites.csv", report = if (report) "report.html")
+  has_durations <- is_plain_list(fine) || length(duration) > 1
+  extras <- c(
+    sites = if (!is.null(sites)) "sites.csv", report = if (report) "report.html",
+    depths = if (!is.null(sites) && has_durations) "design_depths.csv"
+  )
   read <- input_paths(
     list(fine, coarse, elevation, apply_to, baseline, reference, sites, restore, ensemble$read),
     match.call()

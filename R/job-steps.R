@@ -40,8 +40,10 @@ fit_job <- function(maxima, inputs, options, stages, call) {
   predict_climates <- function(at) {
     fits <- lapply(c(list(training = list()), maxima$climates), function(climate) {
       stage(
-        "prediction", list(key, climate$coarse, climate$baseline, at),
-        stats::predict(model, climate$coarse, climate$baseline, at)
+        "prediction", list(key, climate$coarse, climate$baseline, at, options$check_meaning),
+        stats::predict(
+          model, climate$coarse, climate$baseline, at, check_meaning = options$check_meaning
+        )
       )
     })
     c(fits, run_climates(inputs$runs, run_changes, model, fits$training, call))
@@ -64,7 +66,10 @@ fit_job <- function(maxima, inputs, options, stages, call) {
 
 site_levels <- function(fit, options) {
   levels <- return_level(fit, options$period, options$conf_level)
-  levels$extrapolated <- Reduce(`|`, lapply(duration_parts(fit), `[[`, "extrapolated"))[levels$cell]
+  marks <- lapply(
+    duration_parts(fit), function(part) rep(part$extrapolated, length(options$period))
+  )
+  levels$extrapolated <- unlist(marks, use.names = FALSE)
   levels
 }
 
@@ -91,7 +96,7 @@ assess_job <- function(job, climates, stage) {
   list(
     validation = stage(
       "validation", job$key,
-      if (is_durations(model)) each_duration(model, validate) else validate(model)
+      if (is_durations(model)) remembering(each_duration(model, validate)) else validate(model)
     ),
     gaps = Filter(length, lapply(referenced, function(climate) {
       stage("gap", list(job$key, climate), unless_refused(

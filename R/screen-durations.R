@@ -23,5 +23,15 @@ contradicted_maxima <- function(depths, sizes, seconds, is_faulty) {
       }
     }
   }
+  # Nor does it add one amount an hour over three steps from one long duration to the next.
+  rates <- t(diff(t(depths)) / diff(seconds))
+  for (first in which(utils::head(seconds, -3) >= 4 * 3600)) {
+    run <- rates[, first + 0:2, drop = FALSE]
+    is_steady <- rowSums(abs(run / run[, 1] - 1) < 0.005) == 3 & sizes[, first + 3] > 1.5 &
+      run[, 1] > 0.5 * depths[, first] / seconds[first]
+    if (isTRUE(mean(is_steady, na.rm = TRUE) < 0.05)) {
+      mark(is_steady, first:length(seconds), "stuck")
+    }
+  }
   replace(checks, is.na(depths), NA)
 }

@@ -104,7 +104,8 @@ static_features <- function(setup, grid, own = NULL, coarse_grid = setup$coarse$
   heights <- own$values %||% coords$elevation
   features$elevation <- heights
   if (!is.null(setup$terrain)) {
-    context <- terrain_context(setup$terrain, grid, setup$coarse$grid)
+    inputs <- list(setup$terrain, grid, setup$coarse$grid)
+    context <- remembered(c("context", inputs), do.call(terrain_context, inputs))
     if (!is.null(own) && anyNA(context[!is.na(heights), ])) {
       outside <- is.na(rowSums(context))
       context[outside, ] <- terrain_context(own, grid, coarse_grid)[outside, ]

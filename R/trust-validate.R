@@ -76,7 +76,9 @@
 cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = NULL,
                            prob = c(0.9, 0.98), conf_level = 0.9, period = c(10, 50, 100)) {
   if (is_durations(model)) {
-    return(each_duration(model, cross_validate, by, folds, rivals, prob, conf_level, period))
+    return(remembering(
+      each_duration(model, cross_validate, by, folds, rivals, prob, conf_level, period)
+    ))
   }
   call <- rlang::current_env()
   is_additive <- inherits(model, "finerain_gam")

@@ -56,7 +56,10 @@ slices_change <- function(ensemble, setup, check_meaning, call, tasks = map_task
   }
   training <- if (lacks_baseline) setup$coarse else (setup$coarse %||% setup)["meaning"]
   fetch <- function(i) {
-    tasks(runs[i], sliced_run, training, check_meaning, label = NULL, call = call)
+    tasks(
+      runs[i], sliced_run, list(coarse = training, meaning = setup$meaning), check_meaning,
+      label = NULL, call = call
+    )
   }
   frame <- common_frame(lapply(runs, function(run) run$coarse$grid))
   pool <- summing_findings(pool_runs(fetch, ensemble$votes, frame, change_prior, NULL, call))
@@ -68,12 +71,10 @@ slices_change <- function(ensemble, setup, check_meaning, call, tasks = map_task
 }
 
 # One run, as pool_runs() takes it.
-sliced_run <- function(run, training, check_meaning, call) {
-  sources <- summing_findings(
-    climate_sources(list(coarse = training), run$coarse, run$baseline, check_meaning, call)
-  )
+sliced_run <- function(run, setup, check_meaning, call) {
+  sources <- summing_findings(climate_sources(setup, run$coarse, run$baseline, check_meaning, call))
   after <- coarse_statistics(sources$after, "coarse", call)
-  before <- coarse_statistics(sources$before %||% training, "baseline", call)
+  before <- coarse_statistics(sources$before %||% setup$coarse, "baseline", call)
   own <- coarse_change(before, after)
   before <- on_cells_of(before, after$grid)
   years <- union(before$years, after$years)

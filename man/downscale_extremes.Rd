@@ -110,6 +110,8 @@ has the maps, their intervals, the change between climates, the \code{\link[=rob
 is a fine reference, diagnostics, and the call.
 \item \code{sites.csv}: the levels and changes at \code{sites}, and whether each is extrapolated. A name that a
 spreadsheet would take for a formula has an apostrophe before it.
+\item \code{design_depths.csv}: with \code{sites} and several \link{durations}, each site's table of depths, with a
+row for each duration and columns for each period.
 \item \code{screened.csv}: the values that screening left out or found doubtful, as \code{\link[=screen_rain]{screen_rain()}} gives
 them.
 \item \code{model.rds}: the fitted downscaler.

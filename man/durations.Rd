@@ -27,19 +27,53 @@ intensity-duration-frequency curves, and anything else for its first duration.}
 \code{as_durations()} gives a list of class \code{finerain_duration_list}, as \code{\link[=block_maxima]{block_maxima()}} does.
 }
 \description{
-\code{\link[=block_maxima]{block_maxima()}} with several durations gives a named list of fields. \code{\link[=fit_gev]{fit_gev()}} and
-\code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}} take such lists, and fit each duration. A list of vectors or matrices
-needs names such as \code{"1 hour"}. Where a list could also hold climates, as in
-\code{\link[=downscale_extremes]{downscale_extremes()}}, \code{as_durations()} says that it holds durations. Coarse maxima are
-matched to fine ones by their duration.
+\code{\link[=block_maxima]{block_maxima()}} with several durations gives a named list of fields, and so does \code{\link[=read_gauges]{read_gauges()}}
+for a table of several. A list of vectors or matrices needs names such as \code{"1 hour"}. Where a list
+could also hold climates, as in \code{\link[=downscale_extremes]{downscale_extremes()}}, \code{as_durations()} says that it holds
+durations.
 }
 \details{
-The result has class \code{finerain_durations}, and \code{x$durations} holds the result for each, from the
-shortest up. \code{predict()}, \code{\link[=cross_validate]{cross_validate()}} and \code{\link[=robustness_gap]{robustness_gap()}} give the same class.
+\code{\link[=fit_gev]{fit_gev()}} and the default of \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}} fit one model to such a list, in which the
+durations inform each other. Each may come from other gauges and years.
+
+The result has class \code{finerain_durations}, and \code{x$durations} holds the part for each duration,
+from the shortest up. \code{predict()}, \code{\link[=cross_validate]{cross_validate()}} and \code{\link[=robustness_gap]{robustness_gap()}} give the same class.
 \code{\link[=return_level]{return_level()}}, \code{\link[=return_period]{return_period()}}, \code{\link[=change_factor]{change_factor()}} and \code{\link[=idf_table]{idf_table()}} give one table with a
-\code{duration} column, in which durations never cross. \code{coef()} gives each duration's own
-parameters, which may.
+\code{duration} column, in which durations never cross. \code{coef()} gives each part's parameters.
 }
+\section{At a site}{
+
+\code{fit_gev(x, curve = )} takes one of three.
+\itemize{
+\item \code{"smooth"}: the level, the dispersion and the shape of the GEV are smooth curves in the log of
+the duration. They are expected to follow the plain law, and bend as far as the records'
+L-moments show. The records' errors are correlated, as far as the durations share storms.
+\item \code{"plain"}: the law of Koutsoyiannis et al. (1998), by maximum likelihood. Intensity over \eqn{d}
+hours has the scale \eqn{\sigma_0 (d + \theta)^{-\eta}}, a location in proportion, and one
+shape. \code{x$law} has the parameters, and \code{logLik()} is that of the depths, as if independent. The
+intervals allow for shared storms, but not for the law being wrong.
+\item \code{"separate"}: each duration alone, by \code{method}.
+}
+}
+
+\section{In space}{
+
+The duration with the most maxima leads. Every other is mapped as a learned multiple of the lead's
+map plus fields of its own, from records that are cleared of the luck which the lead's map shows
+in their years. Each takes the coarse maxima nearest to its duration as a covariate. A change in
+coarse rain is carried to a duration more than three times as short or long only with
+\code{check_meaning = FALSE}; all of a day or more count as alike, and so do all of an hour or less.
+}
+
+\section{Calendar days}{
+
+A gauge that is read once a day splits storms. Its maxima of \eqn{n} days are multiplied by
+\eqn{1 + 0.13 n^{-1.7}}, so that all levels are of sliding windows. That is done if the maxima say
+that their \code{window} is \code{"fixed"}, as those of a daily series do. If they do not say, it is done in
+the years for which a gauge has no maximum of under a day, in a list that has such durations.
+Grids are left as they are, and so is everything with \code{sliding = FALSE}.
+}
+
 \examples{
 maxima <- block_maxima(example_fields()$coarse, duration = c("1 day", "3 days"))
 fit <- fit_gev(maxima, method = "prior")

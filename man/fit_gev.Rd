@@ -27,6 +27,12 @@ matrix; a field knows its own.}
 member has its own fit.}
 
 \item{shape_prior}{Two numbers: the mean and standard deviation of the prior on the shape.}
+
+\item{curve}{For several \link{durations}, a string: \code{"smooth"}, \code{"plain"} or \code{"separate"}. \code{NULL} is
+\code{"smooth"}, or \code{"plain"} if you give \code{method = "mle"}.}
+
+\item{sliding}{For one model of several durations, a flag: raise gauges' maxima of calendar days
+to sliding ones?}
 }
 \value{
 An object of class \code{finerain_gev}. \code{coef()} gives a matrix of cells by \code{location},

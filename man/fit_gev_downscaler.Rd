@@ -44,6 +44,9 @@ default, through its fields. The others get one kriged factor on the location an
 
 \item{check_meaning}{A flag: refuse coarse maxima of another duration, season or block than the
 fine ones?}
+
+\item{sliding}{For one model of several durations, a flag: raise gauges' maxima of calendar days
+to sliding ones?}
 }
 \value{
 An object of class \code{finerain_downscaler}, with methods for

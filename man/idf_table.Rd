@@ -2,41 +2,57 @@
 % Please edit documentation in R/design-idf.R
 \name{idf_table}
 \alias{idf_table}
-\title{Intensity-duration-frequency tables}
+\title{Depth-duration-frequency tables}
 \usage{
 idf_table(
   x,
   period = c(2, 10, 50, 100),
   conf_level = NULL,
   duration = NULL,
-  ...
+  ...,
+  areal = NULL
 )
 }
 \arguments{
 \item{x}{A fit, downscaler or prediction for several \link{durations}; or a list of maxima, which is
-fitted by \code{fit_gev(x, method = "prior")}.}
+fitted by \code{\link[=fit_gev]{fit_gev()}}.}
 
 \item{period}{Numbers above 1: return periods in years.}
 
 \item{conf_level}{A number between 0 and 1, or \code{NULL} for no interval.}
 
-\item{duration}{Text such as \code{"90 minutes"}, which may hold several; \code{NULL} for those of \code{x}.}
+\item{duration}{A character vector such as \code{c("10 minutes", "3 hours")}, or a \code{difftime}; \code{NULL}
+for the durations of \code{x}.}
 
-\item{...}{Passed to \code{\link[=return_level]{return_level()}}.}
+\item{...}{Passed to \code{\link[=return_level]{return_level()}}, and so to a downscaler's
+\link[=predict.finerain_downscaler]{predict()}: its sites go in \code{at}.}
+
+\item{areal}{For the mean rain of a catchment: a number up to 1, by which all depths are
+multiplied; the table of \code{\link[=areal_reduction]{areal_reduction()}} for one area; or a data frame of your own with
+\code{factor}, and \code{duration} or \code{period}. A table is interpolated. Durations shorter than its own
+keep its first factor, longer ones follow its last slope if it has one, and periods beyond it
+take the nearest; all three are \code{extrapolated}. \code{NULL} is rain at a point.}
 }
 \value{
 A data frame as from \code{\link[=return_level]{return_level()}}, whose \code{estimate}, \code{lower} and \code{upper} are
-intensities, in the maxima's units an hour. It also has the duration in \code{hours}, and the
-\code{depth} of rain. \code{plot()} draws the curves of its first cells; take rows to choose others.
+intensities, in the maxima's units an hour. It also has the duration in \code{hours}, the \code{depth} of
+rain with its \code{depth_lower} and \code{depth_upper}, and whether the row is \code{extrapolated}, in
+duration or in place. It prints the depths of its first sites as durations by periods;
+\code{as.data.frame()} gives the rows. \code{plot()} draws the curves of its first cells; take rows to
+choose others.
 }
 \description{
-The mean intensity of rain for each duration and return period. The curves never cross: see
-\code{\link[=return_level]{return_level()}}.
+The depth and the mean intensity of rain for each duration and return period.
+}
+\details{
+Between the fitted durations, the depth follows a smooth curve on which it never falls and the
+intensity never rises. Beyond them it follows the plain law of \link{durations}; such rows are marked
+\code{extrapolated}, and their intervals widen with the distance.
 }
 \examples{
 rain <- regrid(example_fields()$fine, data.frame(name = "Pass", lon = 8.6, lat = 46.5))
 maxima <- block_maxima(rain, duration = c("1 day", "2 days", "5 days"))
-table <- idf_table(maxima, c(10, 100), conf_level = 0.9)
+table <- idf_table(maxima, c(10, 100), 0.9, duration = c("12 hours", "1 day", "3 days"))
 table
 plot(table)
 }

@@ -1,14 +1,3 @@
-# Cells x periods x durations must rise with both, and intensities fall with the duration.
-expect_uncrossed <- function(table, hours) {
-  for (column in intersect(c("estimate", "lower", "upper"), names(table))) {
-    depth <- array(table[[column]], c(max(table$cell), length(unique(table$period)), length(hours)))
-    least_step <- function(x, along) min(apply(x, setdiff(1:3, along), diff))
-    expect_gte(least_step(depth, 3), -1e-9)
-    expect_gte(least_step(-sweep(depth, 3, hours, `/`), 3), -1e-9)
-    if (column == "estimate") expect_gte(least_step(depth, 2), 0)
-  }
-}
-
 noisy_durations <- function() {
   lapply(c(`1 hour` = 1, `2 hours` = 1.1, `24 hours` = 2), function(times) {
     times * matrix(gev_sample(200 * 25), 200)
@@ -19,7 +8,7 @@ test_that("levels that would cross are reconciled, and the others are left as th
   withr::local_seed(1)
   maxima <- noisy_durations()
   periods <- c(1.1, 2, 10, 100, 1000)
-  fit <- quietly(fit_gev(rev(maxima), "lmoments"))
+  fit <- quietly(fit_gev(rev(maxima), "lmoments", curve = "separate"))
   table <- return_level(fit, periods, 0.9)
   expect_identical(unique(table$duration), names(maxima))
   expect_uncrossed(table, c(1, 2, 24))
@@ -32,7 +21,7 @@ test_that("levels that would cross are reconciled, and the others are left as th
 
 test_that("return periods invert the reconciled levels", {
   withr::local_seed(2)
-  fit <- quietly(fit_gev(noisy_durations(), "prior"))
+  fit <- quietly(fit_gev(noisy_durations(), "prior", curve = "separate"))
   periods <- return_period(fit, 70)
   for (row in c(1:5, 201:205)) {
     expect_equal(return_level(fit, periods$estimate[row])$estimate[row], 70)
@@ -44,7 +33,7 @@ test_that("an IDF table holds depth over duration, and is drawn as a curve a per
   table <- idf_table(maxima, c(10, 100), 0.9)
   daily <- return_level(fit_gev(maxima[[1]], "prior"), c(10, 100))
   expect_equal(table$estimate * table$hours, table$depth)
-  expect_equal(median(table$estimate[table$hours == 24] / daily$estimate), 1 / 24)
+  expect_equal(median(table$estimate[table$hours == 24] / daily$estimate), 1 / 24, tolerance = 0.05)
   curves <- plot(table[table$cell == 7, ])
   expect_identical(curves$labels$y, "Intensity (mm/h)")
   expect_setequal(round(10^drawn(curves, 2)$y, 9), round(table$estimate[table$cell == 7], 9))
@@ -57,8 +46,8 @@ test_that("a downscaler takes several durations, whose maps never cross in any c
   future <- quietly(predict(model, take(region$coarse_future)))
   table <- return_level(future, c(2, 100, 1e4), 0.9)
   expect_uncrossed(table, c(24, 48))
-  alone <- quick_downscaler(take(region$fine)[[2]], take(region$coarse)[[2]], region$elevation)
-  expect_equal(coef(model)[["2 days"]], coef(alone))
+  alone <- quick_downscaler(take(region$fine)[[1]], take(region$coarse)[[1]], region$elevation)
+  expect_equal(coef(model)[["1 day"]], coef(alone))
   expect_equal(
     change_factor(future, model, 100)$estimate,
     return_level(future, 100)$estimate / return_level(model, 100)$estimate
@@ -67,7 +56,7 @@ test_that("a downscaler takes several durations, whose maps never cross in any c
   expect_equal(c(as.array(read_field(path, "scale"))), c(sapply(coef(future), `[`, , 2)))
   scores <- as.data.frame(cross_validate(model, "years", 2, "coarse"))
   expect_identical(scores$duration, rep(c("1 day", "2 days"), each = 2))
-  expect_fault(predict(model, take(region$coarse_future)[1]), "no maxima of 2 days")
+  expect_fault(predict(model, take(region$coarse_future)[1]), "holds annual maxima of 1-day")
   expect_fault(score_crps(future, take(region$fine_future)[[1]]), "several durations")
 })
 

@@ -220,3 +220,11 @@ test_that("L-moments are lmomRFA's, and go straight into its tests", {
   expect_message(short <- l_moments(poor), "2 sites")
   expect_identical(short$name, "a")
 })
+
+test_that("a gauge that adds the same amount day after day is stuck, and a long storm is not", {
+  days <- 1:5 * 86400
+  usual <- c(40, 55, 65, 72, 78)
+  depths <- rbind(c(82, 154, 226, 298, 370), c(82, 154, 226, 270, 300), matrix(usual, 40, 5, TRUE))
+  checks <- contradicted_maxima(depths, sweep(depths, 2, usual, `/`), days, logical(42))
+  expect_identical(checks[1:3, 5], c("stuck", NA, NA))
+})
