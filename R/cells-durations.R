@@ -9,10 +9,13 @@ cell_parts <- function(fit, ..., covariance = FALSE, arg = caller_arg(fit), call
   one <- function(part, ...) as_cells(part, ..., covariance = covariance, arg = arg, call = call)
   parts <- remembering(each_paired(fit, one, climate_arguments(...), call))$durations
   for (i in seq_along(parts)[-1]) check_longer_duration(parts[[i - 1]], parts[[i]], arg, call)
-  if (any(vapply(parts, function(part) isTRUE(part$is_led), TRUE))) {
-    parts <- ordered_laws(parts, fit$seconds)
-  }
-  structure(parts, seconds = fit$seconds)
+  structure(ordered_if_led(parts, fit$seconds), seconds = fit$seconds)
+}
+
+# The predictions of one spatial model are made a duration at a time, and put in order together.
+ordered_if_led <- function(parts, seconds) {
+  is_led <- any(vapply(parts, function(part) isTRUE(part$is_led), TRUE))
+  if (is_led) ordered_laws(parts, seconds) else parts
 }
 
 #' @export

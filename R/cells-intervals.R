@@ -3,13 +3,6 @@
 level_interval <- function(fit, variates, estimate, conf_level, method, replicates, call) {
   check_has_uncertainty(fit, "fit", call)
   errors <- sqrt(level_variance(law_of(fit), fit$coefficients, fit$covariance, variates))
-  if (fit$method %in% c("smooth", "plain") && isTRUE(method != "delta")) {
-    warn_finerain(c(
-      "One model of all durations has no {.val {method}} intervals, so these are its own.",
-      i = "For those, fit with {.code curve = \"separate\"}."
-    ), "method")
-    method <- NULL
-  }
   if (is.null(method) && fit$method %in% c("mle", "prior")) method <- "profile"
   if (is.null(method) && fit$method == "lmoments") method <- "pivot"
   if (!is.null(method) && method != "delta") {

@@ -60,6 +60,13 @@ return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ...
   if (!is.null(method)) check_choice(method, c("delta", "profile", "bootstrap"))
   check_whole(replicates, min = 20)
   parts <- cell_parts(fit, ..., covariance = !is.null(conf_level), call = call)
+  if (parts[[1]]$method %in% c("smooth", "plain") && isTRUE(method != "delta")) {
+    warn_finerain(c(
+      "One model of all durations has no {.val {method}} intervals, so these are its own.",
+      i = "For those, fit with {.code curve = \"separate\"}."
+    ), "method")
+    method <- NULL
+  }
   columns <- with_seed(seed, lapply(parts, function(part) {
     variates <- period_to_variate(period, part$blocks_per_year, recurrence)
     estimate <- cell_levels(part, variates)

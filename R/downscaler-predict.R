@@ -140,7 +140,8 @@ own_cells.finerain_downscaler <- function(fit, covariance = FALSE) {
 
 #' @export
 predict_durations.finerain_downscaler <- function(part, whole, ...) {
-  remembering(each_paired(whole, stats::predict, climate_arguments(...)))
+  found <- remembering(each_paired(whole, stats::predict, climate_arguments(...)))
+  new_durations(ordered_if_led(found$durations, found$seconds), found$seconds)
 }
 
 # A kind predicts the `parameters`, and gives the `features` that it read. With uncertainty it adds

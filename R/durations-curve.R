@@ -41,12 +41,16 @@ knot_slopes <- function(y, x) {
   count <- length(x)
   widths <- diff(x)
   chords <- pmin(pmax(t(diff(t(y)) / widths), 0), 1)
+  # Chords miss a bend between far durations, or at an end, so that of the plain law is added.
+  bends <- -0.7 * diff(log(exp(x) + 300)) / widths
   each_column(seq_len(count), function(k) {
     sides <- pmin(pmax(k - 1:0, 1), count - 1)
+    weights <- rev(widths[sides]) / sum(widths[sides])
     a <- chords[, sides[1]]
     b <- chords[, sides[2]]
-    slope <- (a * widths[sides[2]] + b * widths[sides[1]]) / sum(widths[sides])
-    pmax(pmin(slope, 3 * a, 3 * b), 1 - 3 * (1 - pmax(a, b)))
+    own <- -0.7 * exp(x[k]) / (exp(x[k]) + 300) - sum(weights * bends[sides])
+    slope <- weights[1] * a + weights[2] * b + own
+    pmax(pmin(slope, 3 * a, 3 * b, 1), 1 - 3 * (1 - pmax(a, b)), 0)
   })
 }
 

@@ -28,8 +28,8 @@ intensity-duration-frequency curves, and anything else for its first duration.}
 }
 \description{
 \code{\link[=block_maxima]{block_maxima()}} with several durations gives a named list of fields, and so does \code{\link[=read_gauges]{read_gauges()}}
-for a table of several. A list of vectors or matrices needs names such as \code{"1 hour"}. Where a list
-could also hold climates, as in \code{\link[=downscale_extremes]{downscale_extremes()}}, \code{as_durations()} says that it holds
+for a table of several. A list of vectors or matrices needs names such as \code{"1 hour"}. Where a
+list could also hold climates, as in \code{\link[=downscale_extremes]{downscale_extremes()}}, \code{as_durations()} says that it holds
 durations.
 }
 \details{
@@ -48,30 +48,30 @@ from the shortest up. \code{predict()}, \code{\link[=cross_validate]{cross_valid
 \item \code{"smooth"}: the level, the dispersion and the shape of the GEV are smooth curves in the log of
 the duration. They are expected to follow the plain law, and bend as far as the records'
 L-moments show. The records' errors are correlated, as far as the durations share storms.
-\item \code{"plain"}: the law of Koutsoyiannis et al. (1998), by maximum likelihood. Intensity over \eqn{d}
-hours has the scale \eqn{\sigma_0 (d + \theta)^{-\eta}}, a location in proportion, and one
-shape. \code{x$law} has the parameters, and \code{logLik()} is that of the depths, as if independent. The
-intervals allow for shared storms, but not for the law being wrong.
+\item \code{"plain"}: the law of Koutsoyiannis et al. (1998), by maximum likelihood. Intensity over
+\eqn{d} hours has the scale \eqn{\sigma_0 (d + \theta)^{-\eta}}, a location in proportion, and
+one shape. \code{x$law} has the parameters, and \code{logLik()} is that of the depths, as if independent.
+The intervals allow for shared storms, but not for the law being wrong.
 \item \code{"separate"}: each duration alone, by \code{method}.
 }
 }
 
 \section{In space}{
 
-The duration with the most maxima leads. Every other is mapped as a learned multiple of the lead's
-map plus fields of its own, from records that are cleared of the luck which the lead's map shows
-in their years. Each takes the coarse maxima nearest to its duration as a covariate. A change in
-coarse rain is carried to a duration more than three times as short or long only with
+The duration with the most maxima leads. Every other is mapped as a learned multiple of the
+lead's map plus fields of its own, from records that are cleared of the luck which the lead's map
+shows in their years. Each takes the coarse maxima nearest to its duration as a covariate. A
+change in coarse rain is carried to a duration more than three times as short or long only with
 \code{check_meaning = FALSE}; all of a day or more count as alike, and so do all of an hour or less.
 }
 
 \section{Calendar days}{
 
 A gauge that is read once a day splits storms. Its maxima of \eqn{n} days are multiplied by
-\eqn{1 + 0.13 n^{-1.7}}, so that all levels are of sliding windows. That is done if the maxima say
-that their \code{window} is \code{"fixed"}, as those of a daily series do. If they do not say, it is done in
-the years for which a gauge has no maximum of under a day, in a list that has such durations.
-Grids are left as they are, and so is everything with \code{sliding = FALSE}.
+\eqn{1 + 0.13 n^{-1.7}}, so that all levels are of sliding windows. That is done if the maxima
+say that their \code{window} is \code{"fixed"}, as those of a daily series do. If they do not say, it is
+done in the years for which a gauge has no maximum of under a day, in a list that has such
+durations. Grids are left as they are, and so is everything with \code{sliding = FALSE}.
 }
 
 \examples{

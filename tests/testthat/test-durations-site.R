@@ -36,9 +36,9 @@ test_that("curves bend with the data, and short records gain from each other", {
     depth <- quietly(return_level(fit_gev(maxima, ...), 20))$estimate
     log(matrix(depth, ncol = 5) / plain_depths(0.95, rep(1, 200), bend))
   }
-  bent <- plain_maxima(rep(1, 200), 60, bend = 0.02)
-  expect_lt(max(abs(colMeans(error(bent, 0.02)))), 0.03)
-  expect_gt(max(abs(colMeans(error(bent, 0.02, curve = "plain")))), 0.06)
+  bent <- plain_maxima(rep(1, 200), 60, bend = 0.04)
+  expect_lt(max(abs(colMeans(error(bent, 0.04)))), 0.03)
+  expect_gt(max(abs(colMeans(error(bent, 0.04, curve = "plain")))), 0.06)
   short <- plain_maxima(rep(1, 200), 10)
   alone <- error(short, 0, "prior", curve = "separate")
   expect_lt(mean(error(short, 0)^2), 0.8 * mean(alone^2, na.rm = TRUE))
