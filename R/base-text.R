@@ -10,6 +10,10 @@ format_percent <- function(share, digits = 1) {
 
 capitalise <- function(text) paste0(toupper(substring(text, 1, 1)), substring(text, 2))
 
+with_units <- function(label, units) {
+  if (length(units) == 1 && !units %in% c(NA, "", "1")) paste0(label, " (", units, ")") else label
+}
+
 cat_lines <- function(...) {
   cat(paste0(c(...), "\n"), sep = "")
 }

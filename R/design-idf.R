@@ -92,29 +92,24 @@ at_durations <- function(table, wanted, guide) {
   names(wanted)[!is.na(own)] <- names(seconds)[own[!is.na(own)]]
   by_duration <- function(column) matrix(column, ncol = length(seconds))
   rows <- seq_len(nrow(table) / length(seconds))
-  if (!is.null(guide)) {
-    guide <- by_duration(guide)[rep_len(seq_len(length(guide) / length(seconds)), length(rows)), , drop = FALSE]
-  }
-  # Each new duration takes its marks from the fitted ones on either side.
-  sides <- lapply(list(floor, ceiling), function(side) {
-    at <- stats::approx(
-      c(0, seconds, Inf), c(1, seq_along(seconds), length(seconds)), wanted, "constant",
-      f = side(0.5)
-    )$y
-    c(outer(rows, length(rows) * (at - 1), `+`))
-  })
+  each_row <- function(x) rep(x, each = length(rows))
+  if (!is.null(guide)) guide <- by_duration(guide)
+  guide <- guide[rep_len(seq_len(NROW(guide)), length(rows)), , drop = FALSE]
+  # A new duration takes its marks from the fitted ones on either side.
+  sides <- list(findInterval(wanted, seconds), findInterval(wanted, seconds, left.open = TRUE) + 1)
+  rows_of <- function(k) rows + length(rows) * each_row(pmin(pmax(k, 1), length(seconds)) - 1)
+  sides <- lapply(sides, rows_of)
   result <- list2DF(lapply(table, `[`, sides[[1]]))
-  result$duration <- rep(names(wanted), each = length(rows))
-  result$status[] <- levels(table$status)[pmax(unclass(result$status), unclass(table$status)[sides[[2]]])]
+  result$duration <- each_row(names(wanted))
+  is_ok <- result$status == "ok"
+  result$status[is_ok] <- table$status[sides[[2]]][is_ok]
   result$extrapolated <- result$extrapolated | table$extrapolated[sides[[2]]] |
-    rep(is_outside(wanted, range(seconds)), each = length(rows))
+    each_row(is_outside(wanted, range(seconds)))
   for (column in intersect(c("estimate", "lower", "upper"), names(table))) {
     result[[column]] <- c(depth_curves(by_duration(table[[column]]), seconds, wanted, guide))
   }
   if (!is.null(about$conf_level)) {
-    doubt <- stats::qnorm((1 + about$conf_level) / 2) * rep(
-      curve_doubt(seconds, wanted), each = length(rows)
-    )
+    doubt <- stats::qnorm((1 + about$conf_level) / 2) * each_row(curve_doubt(seconds, wanted))
     widened <- function(end, side) {
       gap <- pmax(side * log(end / result$estimate), 0)
       ifelse(

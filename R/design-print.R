@@ -14,37 +14,28 @@ print.finerain_idf <- function(x, ..., sites = 3) {
     if (!is.null(table$depth_lower)) sprintf(", with %g%% intervals", 100 * about$conf_level)
   ))
   shown <- utils::head(all, check_whole(sites, min = 1))
-  for (one in shown) {
-    rows <- table[site == one, ]
-    cat_lines(
-      "",
-      if (length(all) > 1 || !is.null(rows$name)) {
-        format(cell_labels(rows[1, names(rows) != "duration"]))
-      }
-    )
-    text <- depth_text(rows$depth)
-    if (!is.null(rows$depth_lower)) {
-      text <- sprintf(
-        "%s (%s-%s)", text, depth_text(rows$depth_lower), depth_text(rows$depth_upper)
-      )
-    }
-    labels <- paste0(
-      rows$duration, ifelse(rows$duration %in% rows$duration[rows$extrapolated], " *", "")
-    )
-    keys <- list(labels, paste(as_label(rows$period), "years"))
-    print(
-      noquote(tapply(text, lapply(keys, function(key) factor(key, unique(key))), `[`, 1)),
-      right = TRUE
-    )
+  is_named <- length(all) > 1 || !is.null(table$name)
+  for (rows in split(table, factor(site, shown))) {
+    cat_lines("", if (is_named) format(cell_labels(rows[1, names(rows) != "duration"])))
+    print(noquote(depth_grid(rows)), right = TRUE)
   }
+  more <- length(all) - length(shown)
   cat_lines("", c(
     if (any(table$extrapolated[site %in% shown])) "* extrapolated",
-    if (length(all) > length(shown)) paste(
-      "And", format_count(length(all) - length(shown)), "more sites."
-    ),
+    if (more > 0) cli::pluralize("And {more} more site{?s}."),
     "as.data.frame() gives every row, with intensities."
   ))
   invisible(x)
+}
+
+depth_grid <- function(rows) {
+  text <- depth_text(rows$depth)
+  if (!is.null(rows$depth_lower)) {
+    text <- sprintf("%s (%s-%s)", text, depth_text(rows$depth_lower), depth_text(rows$depth_upper))
+  }
+  is_marked <- rows$duration %in% rows$duration[rows$extrapolated]
+  keys <- list(paste0(rows$duration, ifelse(is_marked, " *", "")), paste(rows$period, "years"))
+  tapply(text, lapply(keys, function(key) factor(key, unique(key))), `[`, 1)
 }
 
 depth_text <- function(depth) sprintf(ifelse(depth < 99.95 & !is.na(depth), "%.1f", "%.0f"), depth)

@@ -16,7 +16,8 @@ trained_durations <- function(setups, seconds, spec, uncertainty, sliding, call)
       return(lead)
     }
     setup <- setups[[k]]
-    setup$lead <- lead$setup[intersect(c("maxima", "years", "coarse", "has_dry_blocks"), names(lead$setup))]
+    setup$lead <- lead$setup[c("maxima", "years", "has_dry_blocks")]
+    setup$lead$coarse <- lead$setup$coarse
     setup$lead$apart <- abs(log(seconds[[k]] / seconds[[first]]))
     trained_downscaler(setup, spec, uncertainty, call, lead = lead$state)
   }, "Fitting durations")

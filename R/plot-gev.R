@@ -60,10 +60,6 @@ plot.finerain_downscaler <- function(x, type = NULL, ..., terms = NULL) {
   plot(own_cells(x, has_band), type, ...)
 }
 
-with_units <- function(label, units) {
-  if (length(units) == 1 && !units %in% c(NA, "", "1")) paste0(label, " (", units, ")") else label
-}
-
 meaning_subtitle <- function(meaning) {
   if (!is.null(meaning)) paste("From", describe_meaning(meaning))
 }

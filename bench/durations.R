@@ -42,7 +42,8 @@ held_out_levels <- function(network, method) {
     at <- network$sites[network$sites$fold == fold, places]
     site <- match(rows$station, at$station)
     found <- method(rows[is.na(site), ], at)
-    levels[!is.na(site)] <- found[cbind(site, match(rows$duration_min, network$minutes))[!is.na(site), ]]
+    found <- found[cbind(site, match(rows$duration_min, network$minutes))]
+    levels[!is.na(site)] <- found[!is.na(site)]
   }
   levels
 }
@@ -274,7 +275,8 @@ peer <- function() {
 kostra <- function() {
   network <- gauged_network("wupper")
   official <- shared$network_table("wupper", "kostra2010r.csv")
-  official <- official[official$return_period %in% c(10, 100) & official$duration_min %in% c(5, 15, 60, 360, 1440, 4320), ]
+  official <- official[official$return_period %in% c(10, 100), ]
+  official <- official[official$duration_min %in% c(5, 15, 60, 360, 1440, 4320), ]
   model <- fit_network(network, network$rows)
   table <- quietly(
     idf_table(
@@ -287,7 +289,9 @@ kostra <- function() {
   )
   found <- data.frame(
     "ours over KOSTRA" = table$depth[own] / official$depth_mm,
-    "KOSTRA within our 90% interval" = official$depth_mm >= table$depth_lower[own] & official$depth_mm <= table$depth_upper[own], check.names = FALSE
+    "KOSTRA within our 90% interval" = official$depth_mm >= table$depth_lower[own] &
+      official$depth_mm <= table$depth_upper[own],
+    check.names = FALSE
   )
   keys <- list(
     minutes = as.integer(official$duration_min), years = as.integer(official$return_period)
@@ -297,7 +301,7 @@ kostra <- function() {
 
 speed <- function() {
   path <- function(file) shared$network_path("canada", file)
-  cat("Seconds to read and fit canada, and to give its table with intervals:", shared$seconds(function() {
+  cat("Seconds for canada, from its files to a table:", shared$seconds(function() {
     maxima <- read_gauges(path("maxima.csv"), path("stations.csv"))
     model <- quietly(fit_gev_downscaler(maxima, NULL, shared$network_terrain("canada")))
     quietly(idf_table(model, conf_level = 0.9))
