@@ -66,7 +66,9 @@ stored_uses <- list(
     })
   },
   duration_maxima = function(x) {
-    list(idf_table(x$maxima, 10), idf_table(predict(x$model, x$maxima), 10, 0.9))
+    alone <- fit_gev(x$maxima, "prior", curve = "separate")
+    tables <- list(idf_table(alone, 10), idf_table(predict(x$model, x$maxima), 10, 0.9))
+    lapply(tables, function(table) table[seq_len(match("depth", names(table)))])
   },
   checks = function(x) {
     c(lapply(x, as.data.frame), list(
