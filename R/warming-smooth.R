@@ -28,6 +28,8 @@ smooth_evidence <- function(evidence, prior, dispersion, chance) {
       field <- smooth_change(
         values, errors, positions, layout_of(positions), prior(k, values), everywhere
       )
+      # A faint field leaves its own size and range in doubt. In simulations that adds a fifth.
+      field$variances <- 1.2 * field$variances
     }
     means[, k] <- field$means
     variances[, k] <- field$variances

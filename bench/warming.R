@@ -139,7 +139,7 @@ rates <- function(trials = 40) {
   shared$print_table(table, "Nine transient runs, and one of them: 90% intervals and errors", 4)
 }
 
-slices <- function(trials = 20) {
+slices <- function(trials = 40) {
   table <- each_ensemble(trials, function(world, runs, family, spread) {
     model <- fit_gev_downscaler(world$maxima(world$weather(1:30), 1976:2005))
     pairs <- lapply(runs, slices_of)
