@@ -10,16 +10,19 @@ run_departures <- function(fit, variates, runs, call) {
   change <- ensemble$change
   at <- fit$coefficients
   own <- do.call(cbind, lapply(runs, function(i) each_column(change$runs, function(x) x[, i])))
-  values <- ensemble$times * cbind(own, sqrt(change$errors))
-  values <- change_onto(change, values, fit$grid, seq_len(ncol(own)), nrow(at), call)
-  central <- law_levels(law_of(fit), at, variates)
-  departures <- lapply(seq_along(runs), function(k) {
-    changes <- values[, 2 * k - 1:0, drop = FALSE]
-    at[, 1:2] <- changed_gev(ensemble$start, changes, change$lift)[, 1:2]
-    suppressWarnings(log(law_levels(law_of(fit), at, variates) / central))
-  })
-  errors <- values[, ncol(own) + 1:2, drop = FALSE]
-  list(runs = departures, variance = errors[, 1]^2 + (errors[, 2] * (1 - at[, 1] / central))^2)
+  values <- ensemble$times * cbind(sqrt(change$errors), change$means, own)
+  values <- change_onto(change, values, fit$grid, -(1:2), nrow(at), call)
+  levels_at <- function(k) {
+    changes <- values[, 2 * k + 3:4, drop = FALSE]
+    at[, 1:3] <- changed_gev(ensemble$start[, 1:3, drop = FALSE], changes, change$lift)
+    levels <- law_levels(law_of(fit), at, variates)
+    replace(levels, levels <= 0, NA)
+  }
+  central <- levels_at(0)
+  list(
+    runs = lapply(seq_along(runs), function(k) log(levels_at(k) / central)),
+    variance = values[, 1]^2 + (values[, 2] * (1 - at[, 1] / central))^2
+  )
 }
 
 # Calls `f(factor, run)` with the log factor of each run. `central` is that of their mean. Gives the

@@ -39,7 +39,8 @@ rate_table <- function(table, call) {
     abort_finerain(c(
       "A table in {.arg scaling} needs a {.field rate} for each of some different durations.",
       i = "Give them as text such as {.val 1 hour} in {.field duration}, or as numbers in
-           {.field duration_min}."
+           {.field duration_min}.",
+      i = "A rate is the change in log depth: for 7% a degree, {.code log(1.07)}."
     ), call = call)
   }
   rates <- check_numbers(table[["rate"]], arg = "scaling$rate", call = call)

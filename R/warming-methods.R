@@ -74,7 +74,7 @@ scaling_at <- function(fit, temperature, arg, call) {
   )
   if (!is.null(fit$ensemble)) {
     change <- c(scaling_change(fit), key = key)
-    cells$ensemble <- list(change = change, times = warming, start = fit$coefficients[, 1:3])
+    cells$ensemble <- list(change = change, times = warming, start = fit$coefficients)
   }
   cells
 }

@@ -144,3 +144,17 @@ test_that("the main job takes a table of runs, writes their change, and resumes"
   expect_fault(downscale_extremes(case$past$fine, runs = table[-4], warming = 2), "temperature")
   expect_fault(downscale_extremes(case$past$fine, warming = 2), "needs `runs`")
 })
+
+test_that("the main job takes the maxima of runs that are series, at the model's durations", {
+  rain <- subset(example_fields()$coarse, 1981:1995, bbox = c(8, 46, 8.6, 46.6))
+  paths <- file.path(withr::local_tempdir(), paste0(1:3, ".nc"))
+  Map(function(times, path) write_field(times * rain, path), c(1, 1.1, 1.3), paths)
+  job <- quietly(downscale_extremes(
+    rain, output = withr::local_tempdir(), duration = c("1 day", "2 days"), period = 10,
+    conf_level = NULL, report = FALSE,
+    runs = data.frame(model = c("a", "b"), baseline = paths[1], future = paths[2:3], weight = 3:2)
+  ))
+  change <- job$changes$ensemble
+  expect_equal(change$estimate, rep(1.1^0.6 * 1.3^0.4, 18), tolerance = 1e-4)
+  expect_equal(change$max, rep(1.3, 18), tolerance = 1e-4)
+})
