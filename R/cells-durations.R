@@ -12,6 +12,17 @@ cell_parts <- function(fit, ..., covariance = FALSE, arg = caller_arg(fit), call
   structure(ordered_if_led(parts, fit$seconds), seconds = fit$seconds)
 }
 
+is_site_curve <- function(fit) isTRUE(fit$method %in% c("smooth", "plain"))
+
+# `columns` has each part's levels: the `estimate`, and perhaps `lower` and `upper`.
+ordered_levels <- function(columns, parts) {
+  seconds <- attr(parts, "seconds")
+  if (length(parts) < 2 || !is_site_curve(parts[[1]]) || is.null(columns[[1]]$lower)) {
+    return(uncross_columns(columns, seconds))
+  }
+  tightened_intervals(uncross_columns(columns, seconds, "estimate"), seconds)
+}
+
 # The predictions of one spatial model are made a duration at a time, and put in order together.
 ordered_if_led <- function(parts, seconds) {
   is_led <- any(vapply(parts, function(part) isTRUE(part$is_led), TRUE))

@@ -16,6 +16,26 @@ level_interval <- function(fit, variates, estimate, conf_level, method, replicat
     }
     return(list(lower = estimate - reach * errors, upper = estimate + reach * errors))
   }
+  ends <- predicted_interval(fit, variates, estimate, errors, conf_level)
+  if ("dry" %in% colnames(fit$coefficients)) {
+    ends <- with_dry_ends(ends, fit, variates, estimate, conf_level)
+  }
+  ends
+}
+
+# A level of 0 has no ratio. It is the share of dry blocks that decides how high it may be.
+with_dry_ends <- function(ends, fit, variates, estimate, conf_level) {
+  wetter <- fit$coefficients
+  is_share <- 1 * (col(wetter) == match("dry", colnames(wetter)))
+  error <- sqrt(covariance_between(is_share, is_share, fit$covariance))
+  wetter[, "dry"] <- pmax(wetter[, "dry"] - stats::qnorm((1 + conf_level) / 2) * error, 0)
+  zeros <- which(estimate == 0)
+  ends$lower[zeros] <- 0
+  ends$upper[zeros] <- law_levels(law_of(fit), wetter, variates)[zeros]
+  ends
+}
+
+predicted_interval <- function(fit, variates, estimate, errors, conf_level) {
   variance <- (errors / estimate)^2
   if (is.null(fit$centre)) {
     third <- each_column(variates, function(g) third_moment(log_level_deviations(fit, g)))
@@ -39,6 +59,9 @@ central_levels <- function(fit, variates) {
 curved_interval <- function(fit, variates, estimate, reach) {
   law <- law_of(fit)
   at <- fit$coefficients
+  # Smooth curves over durations are fitted to the log of the level, which may be known but vaguely.
+  logged <- c("scale", if (identical(fit$method, "smooth")) "location")
+  is_logged <- which(colnames(at)[col(at)] %in% logged & at >= at[, "scale"])
   lapply(c(lower = -1, upper = 1), function(side) {
     each_column(seq_along(variates), function(k) {
       slopes <- law$slopes(variates[k], at)
@@ -47,7 +70,7 @@ curved_interval <- function(fit, variates, estimate, reach) {
       })
       step <- side * towards * reach[, k] / pmax(rowSums(towards * slopes), 1e-300)
       moved <- at + step
-      moved[, "scale"] <- at[, "scale"] * exp(step[, colnames(at) == "scale"] / at[, "scale"])
+      moved[is_logged] <- (at * exp(step / at))[is_logged]
       if ("dry" %in% colnames(at)) moved[, "dry"] <- pmin(pmax(moved[, "dry"], 0), 0.999)
       law$quantile(variates[k], moved)
     })

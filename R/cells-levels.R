@@ -60,13 +60,7 @@ return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ...
   if (!is.null(method)) check_choice(method, c("delta", "profile", "bootstrap"))
   check_whole(replicates, min = 20)
   parts <- cell_parts(fit, ..., covariance = !is.null(conf_level), call = call)
-  if (parts[[1]]$method %in% c("smooth", "plain") && isTRUE(method != "delta")) {
-    warn_finerain(c(
-      "One model of all durations has no {.val {method}} intervals, so these are its own.",
-      i = "For those, fit with {.code curve = \"separate\"}."
-    ), "method")
-    method <- NULL
-  }
+  method <- interval_method(method, parts)
   columns <- with_seed(seed, lapply(parts, function(part) {
     variates <- period_to_variate(period, part$blocks_per_year, recurrence)
     estimate <- cell_levels(part, variates)
@@ -76,7 +70,7 @@ return_level <- function(fit, period = c(2, 10, 50, 100), conf_level = NULL, ...
     c(list(estimate = estimate), lapply(ends, replace, is.na(estimate), NA))
   }))
   levels_of_parts(
-    parts, "return_level", list(period = period), uncross_columns(columns, attr(parts, "seconds")),
+    parts, "return_level", list(period = period), ordered_levels(columns, parts),
     parts[[1]]$units, conf_level
   )
 }
@@ -98,12 +92,24 @@ return_period <- function(fit, value, conf_level = NULL, ..., method = NULL, rep
     list(estimate = variates)
   })
   if (!is.null(conf_level)) {
+    method <- interval_method(method, parts)
     columns <- with_variate_ends(columns, parts, value, conf_level, method, replicates, seed, call)
   }
   columns <- Map(function(own, part) {
     lapply(own, variate_to_period, part$blocks_per_year, recurrence)
   }, columns, parts)
   levels_of_parts(parts, "return_period", list(value = value), columns, "years", conf_level)
+}
+
+interval_method <- function(method, parts) {
+  if (!is_site_curve(parts[[1]]) || !isTRUE(method != "delta")) {
+    return(method)
+  }
+  warn_finerain(c(
+    "One model of all durations has no {.val {method}} intervals, so these are its own.",
+    i = "For those, fit with {.code curve = \"separate\"}."
+  ), "method")
+  NULL
 }
 
 check_conf_level <- function(conf_level, call = caller_env()) {

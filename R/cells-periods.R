@@ -11,9 +11,15 @@ with_variate_ends <- function(columns, parts, value, conf_level, method, replica
   search <- function(ladder) {
     curves <- with_seed(seed, lapply(parts, function(part) {
       estimate <- law_levels(law_of(part), part$coefficients, ladder)
-      level_interval(part, ladder, estimate, conf_level, method, replicates, call)
+      ends <- level_interval(part, ladder, estimate, conf_level, method, replicates, call)
+      # The ratio to a level near 0 has no bound, but a higher level's upper end is one.
+      for (k in rev(seq_along(ladder)[-1])) {
+        above <- which(ends$upper[, k - 1] > ends$upper[, k])
+        ends$upper[above, k - 1] <- ends$upper[above, k]
+      }
+      c(list(estimate = estimate), ends)
     }))
-    lapply(uncross_columns(curves, attr(parts, "seconds")), function(ends) {
+    lapply(ordered_levels(curves, parts), function(ends) {
       lapply(c(lower = "upper", upper = "lower"), function(end) {
         each_column(value, function(level) first_reaching(ends[[end]], ladder, level))
       })

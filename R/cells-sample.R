@@ -3,13 +3,13 @@
 # A vector, matrix or field of maxima as a matrix of rows x blocks, with what is known about it and
 # the table of what was `screened`.
 maxima_sample <- function(x, pool = FALSE, arg = caller_arg(x), call = caller_env(),
-                          is_pooled = FALSE) {
+                          is_pooled = FALSE, seconds = day_seconds) {
   if (is_field(x)) {
     sample <- field_sample(as_maxima(x, arg, call, is_pooled), pool)
     check_finite(sample$maxima, arg, call)
     return(sample)
   }
-  found <- screen_numbers(bare_sample(x, arg, call), TRUE)
+  found <- screen_numbers(bare_sample(x, arg, call), TRUE, seconds)
   list(maxima = found$values, screened = found$screened, may_be_dry = TRUE)
 }
 

@@ -65,7 +65,7 @@ level_array <- function(levels, column, axes) {
 
 quantity_names <- c(
   return_level = "Return level", return_period = "Return period", change_factor = "Change factor",
-  intensity = "Intensity"
+  intensity = "Intensity", depth = "Depth"
 )
 
 # The columns that can be mapped and written.

@@ -13,7 +13,10 @@ write_field.finerain_cells <- function(f, path, overwrite = FALSE, ...) {
 }
 
 #' @export
-write_field.finerain_durations <- write_field.finerain_cells
+write_field.finerain_durations <- function(f, path, overwrite = FALSE, ...) {
+  check_no_dots(...)
+  write_results(path, fit = as_fitted_durations(f), overwrite = overwrite)
+}
 
 write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), overwrite = FALSE,
                           call = caller_env(), changes = NULL) {
@@ -29,6 +32,7 @@ write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), 
   axes <- if (is.null(levels)) fit_axes else level_axes(levels, "f", call)
   variables <- c(
     if (!is.null(levels)) level_variables(levels, axes),
+    if (!is.null(levels[["depth"]])) level_variables(as_depths(levels), axes),
     if (!is.null(changes)) level_variables(changes, axes),
     if (!is.null(fit)) parameter_variables(parts, names(fit_axes))
   )
@@ -38,6 +42,11 @@ write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), 
   }
   if (is.null(fit) && !is.null(levels$status)) {
     variables$status <- status_variable(level_array(levels, "status", axes), names(axes))
+  }
+  if (is.null(fit) && !is.null(levels[["extrapolated"]])) {
+    marks <- level_array(levels, "extrapolated", axes)
+    title <- "1 where the duration or the place lies beyond the data"
+    variables$extrapolated <- flag_variable(marks, names(axes), title)
   }
   described <- Map(function(values, name) {
     list(values = values, attributes = level_axis_attributes(name, attr(levels, "about")))
@@ -98,6 +107,10 @@ result_variable <- function(values, axes, long_name, units) {
   list(values = values, axes = axes, attributes = attributes, type = "double")
 }
 
+flag_variable <- function(values, axes, long_name) {
+  replace(result_variable(values, axes, long_name, "1"), "type", "int")
+}
+
 level_variables <- function(levels, axes) {
   about <- attr(levels, "about")
   source <- if (!is.null(about$meaning)) paste(" from", describe_meaning(about$meaning))
@@ -109,6 +122,17 @@ level_variables <- function(levels, axes) {
     )
   })
   stats::setNames(variables, sub("_estimate$", "", paste0(about$quantity, "_", columns)))
+}
+
+# A table of intensities, with its depths in their place.
+as_depths <- function(levels) {
+  about <- attr(levels, "about")
+  about[c("quantity", "units")] <- list("depth", about$value_units)
+  table <- as.data.frame(levels)
+  table$estimate <- table$depth
+  table$lower <- table[["depth_lower"]]
+  table$upper <- table[["depth_upper"]]
+  structure(table, about = about)
 }
 
 # `axes` are the members and the durations, as far as there are any.
@@ -135,7 +159,7 @@ parameter_variables <- function(parts, axes) {
   if (!is.null(fit$extrapolated)) {
     outside <- as.integer(unlist(lapply(parts, `[[`, "extrapolated"), use.names = FALSE))
     title <- "1 where a feature lies outside its training range"
-    variables$extrapolated <- replace(result_variable(outside, axes, title, "1"), "type", "int")
+    variables$extrapolated <- flag_variable(outside, axes, title)
   }
   variables
 }

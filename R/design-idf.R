@@ -33,6 +33,13 @@ idf_table <- function(x, period = c(2, 10, 50, 100), conf_level = NULL, duration
   check_numbers(period)
   check_conf_level(conf_level)
   wanted <- if (!is.null(duration)) wanted_seconds(duration, call)
+  if (is.data.frame(x)) {
+    abort_finerain(c(
+      "{.arg x} must be maxima of several durations, or their fit, not a data frame.",
+      i = "Read a table with {.fn read_gauges}, or give a list such as
+           {.code list(\"1 hour\" = x$hour, \"1 day\" = x$day)}."
+    ), "maxima")
+  }
   if (is_plain_list(x)) x <- fit_gev(x)
   if (!is_durations(x) || length(x$seconds) == 1 && !all(wanted == x$seconds)) {
     abort_finerain(c(
@@ -110,13 +117,27 @@ at_durations <- function(table, wanted, guide) {
   }
   if (!is.null(about$conf_level)) {
     doubt <- stats::qnorm((1 + about$conf_level) / 2) * each_row(curve_doubt(seconds, wanted))
-    widened <- function(end, side) {
-      gap <- pmax(side * log(end / result$estimate), 0)
-      ifelse(
-        doubt > 0 & result$estimate > 0, result$estimate * exp(side * sqrt(gap^2 + doubt^2)), end
-      )
-    }
-    result[c("lower", "upper")] <- list(widened(result$lower, -1), widened(result$upper, 1))
+    result$lower <- widened_end(result$lower, result$estimate, -1, doubt)
+    result$upper <- widened_end(result$upper, result$estimate, 1, doubt)
+    result[c("lower", "upper")] <- ends_within_fitted(result, wanted, table, seconds)
   }
   structure(result, about = replace(about, "seconds", list(wanted)))
+}
+
+# `doubt` is an independent error in the log of the depth.
+widened_end <- function(end, estimate, side, doubt) {
+  gap <- pmax(side * log(end / estimate), 0)
+  ifelse(doubt > 0 & estimate > 0, estimate * exp(side * sqrt(gap^2 + doubt^2)), end)
+}
+
+# The ends of a `table` of `wanted` durations, in order with each other and with the `fitted` ones.
+ends_within_fitted <- function(table, wanted, fitted, seconds) {
+  by_duration <- function(x, count) {
+    columns <- lapply(as.list(x)[c("estimate", "lower", "upper")], matrix, ncol = count)
+    lapply(seq_len(count), function(k) lapply(columns, function(column) column[, k]))
+  }
+  all <- c(by_duration(table, length(wanted)), by_duration(fitted, length(seconds)))
+  rank <- order(c(wanted, seconds))
+  all[rank] <- tightened_intervals(all[rank], c(wanted, seconds)[rank])
+  lapply(c("lower", "upper"), function(end) unlist(lapply(all[seq_along(wanted)], `[[`, end)))
 }

@@ -29,16 +29,21 @@ print.finerain_idf <- function(x, ..., sites = 3) {
 }
 
 depth_grid <- function(rows) {
-  text <- depth_text(rows$depth)
+  # Inches need a further digit.
+  digits <- if (any(rows$depth >= 10, na.rm = TRUE)) 1 else 2
+  text <- depth_text(rows$depth, digits)
   if (!is.null(rows$depth_lower)) {
-    text <- sprintf("%s (%s-%s)", text, depth_text(rows$depth_lower), depth_text(rows$depth_upper))
+    ends <- lapply(rows[c("depth_lower", "depth_upper")], depth_text, digits)
+    text <- ifelse(is.na(rows$depth), text, sprintf("%s (%s-%s)", text, ends[[1]], ends[[2]]))
   }
   is_marked <- rows$duration %in% rows$duration[rows$extrapolated]
   keys <- list(paste0(rows$duration, ifelse(is_marked, " *", "")), paste(rows$period, "years"))
   tapply(text, lapply(keys, function(key) factor(key, unique(key))), `[`, 1)
 }
 
-depth_text <- function(depth) sprintf(ifelse(depth < 99.95 & !is.na(depth), "%.1f", "%.0f"), depth)
+depth_text <- function(depth, digits) {
+  sprintf("%.*f", ifelse(depth < 99.95 & !is.na(depth), digits, 0), depth)
+}
 
 # The main job's table of `sites` with a row for each duration, and columns for each period.
 depths_by_period <- function(sites, units) {

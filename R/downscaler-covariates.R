@@ -6,8 +6,10 @@ map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = N
                        call) {
   positions <- grid_positions(sites$grid, setup$grid)
   terms <- map_terms(setup, spec, sites, coarse, call)
-  for (k in if (!is.null(lead)) 1:3) {
-    terms[[lead_terms[k]]] <- lead$means[, k, drop = FALSE]
+  if (!is.null(lead)) {
+    for (k in which(!lead_terms %in% spec$dropped)) {
+      terms[[lead_terms[k]]] <- lead$means[, k, drop = FALSE]
+    }
   }
   cells <- which(has_every_term(c(terms, list(positions)), nrow(positions)))
   if (is.null(scalings) && !any(recorded %in% cells)) {

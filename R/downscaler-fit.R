@@ -107,7 +107,7 @@ fit_gev_downscaler <- function(fine, coarse = NULL, elevation = NULL, model = "s
   }
   check_flag(sliding)
   remembering(trained_plans(sliding = sliding, call = call, summing_findings({
-    parts <- screened_durations(on_all_gauges(split_durations(fine), call), TRUE, call)
+    parts <- joined_durations(fine, TRUE, "fine", call)
     each_duration(parts, plan, is_one = FALSE, paired = list(coarse = coarse))
   })))
 }

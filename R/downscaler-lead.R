@@ -6,22 +6,31 @@
 
 # `setups` are those of the durations, on the same cells.
 trained_durations <- function(setups, seconds, spec, uncertainty, sliding, call) {
-  for (setup in setups) check_same_grid(setups[[1]]$grid, setup$grid, "fine", "fine", call)
-  setups <- as_sliding_days(setups, seconds, sliding, call)
-  counts <- vapply(setups, function(setup) sum(!is.na(setup$maxima)), 1L)
-  first <- which.max(log(counts) - 0.02 * abs(log(seconds / day_seconds)))
+  setups <- led_setups(setups, seconds, sliding, call)
+  first <- Position(function(setup) is.null(setup$lead), setups)
   lead <- trained_downscaler(setups[[first]], spec, uncertainty, call)
   parts <- map_with_progress(seq_along(setups), function(k) {
     if (k == first) {
       return(lead)
     }
-    setup <- setups[[k]]
-    setup$lead <- lead$setup[c("maxima", "years", "has_dry_blocks")]
-    setup$lead$coarse <- lead$setup$coarse
-    setup$lead$apart <- abs(log(seconds[[k]] / seconds[[first]]))
-    trained_downscaler(setup, spec, uncertainty, call, lead = lead$state)
+    trained_downscaler(setups[[k]], spec, uncertainty, call, lead = lead$state)
   }, "Fitting durations")
-  new_durations(stats::setNames(parts, names(seconds)), seconds)
+  model <- new_durations(stats::setNames(parts, names(seconds)), seconds)
+  replace(model, "sliding", sliding)
+}
+
+# The setups as sliding sums, all but one of them with that one as their `lead`.
+led_setups <- function(setups, seconds, sliding, call) {
+  for (setup in setups) check_same_grid(setups[[1]]$grid, setup$grid, "fine", "fine", call)
+  setups <- as_sliding_days(setups, seconds, sliding, call)
+  counts <- vapply(setups, function(setup) sum(!is.na(setup$maxima)), 1L)
+  first <- which.max(log(counts) - 0.02 * abs(log(seconds / day_seconds)))
+  lead <- setups[[first]][c("maxima", "years", "has_dry_blocks")]
+  lead$coarse <- setups[[first]]$coarse
+  for (k in seq_along(setups)[-first]) {
+    setups[[k]]$lead <- c(lead, apart = abs(log(seconds[[k]] / seconds[[first]])))
+  }
+  setups
 }
 
 lead_setup <- function(setup) {
@@ -121,16 +130,13 @@ update_durations.finerain_downscaler <- function(part, whole, ...) {
   call <- rlang::current_env()
   changes <- named_changes(list(...), names(formals(fit_gev_downscaler)))
   own <- changes[names(changes) != "sliding"]
-  if (is_plain_list(own$fine)) {
-    own$fine <- screened_durations(
-      on_all_gauges(split_durations(own$fine), call), TRUE, call
-    )$durations
+  if (is_plain_list(own$fine)) own$fine <- joined_durations(own$fine, TRUE, "fine", call)$durations
+  sliding <- check_flag(changes$sliding %||% whole$sliding %||% TRUE, "sliding")
+  plan <- function(part, ...) {
+    part$setup <- unraised_sample(part$setup)
+    updated_plan(part, list(...), call)
   }
-  plans <- each_paired(whole, function(part, ...) updated_plan(part, list(...), call), own)
-  # Held maxima were made sliding when they came in.
-  remembering(
-    trained_plans(plans, !is.null(own$fine) && check_flag(changes$sliding %||% TRUE), call)
-  )
+  remembering(trained_plans(each_paired(whole, plan, own), sliding, call))
 }
 
 # `plans` has the `setup`, `spec` and `uncertainty` of each duration.

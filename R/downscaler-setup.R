@@ -16,7 +16,7 @@ with_inputs <- function(setup, inputs, check_meaning, call) {
   if ("fine" %in% given) {
     fine <- fine_source(inputs$fine, call)
     setup[names(fine)] <- fine
-    setup$lead <- NULL
+    setup[c("lead", "as_read")] <- NULL
   }
   if ("coarse" %in% given) {
     setup$coarse <- if (!is.null(inputs$coarse)) as_source(inputs$coarse, "coarse", call)

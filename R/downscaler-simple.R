@@ -39,6 +39,9 @@ delta_plain_fit <- function(task, state, features) {
 
 coarse_parameters <- c("coarse_location", "coarse_scale", "coarse_shape")
 
-coarse_evaluator <- function(...) {
-  function(features, replicate = NULL) do.call(cbind, unname(features[coarse_parameters]))
+coarse_evaluator <- function(setup, ...) {
+  ratio <- sliding_ratio(setup, setup$coarse)
+  function(features, replicate = NULL) {
+    sweep(do.call(cbind, unname(features[coarse_parameters])), 2, c(ratio, ratio, 1), `*`)
+  }
 }

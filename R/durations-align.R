@@ -5,6 +5,11 @@ can_be_joined <- function(x) {
   length(x$seconds) > 1 && all(vapply(x$durations, function(f) !is_field(f) || is_rain(f), TRUE))
 }
 
+# A list of maxima as durations on the same cells, screened.
+joined_durations <- function(x, is_pooled, arg, call) {
+  screened_durations(on_all_gauges(split_durations(x, arg, call), call), is_pooled, call)
+}
+
 # Each duration may come from another network. A gauge is known by its position and its name.
 on_all_gauges <- function(x, call) {
   grids <- lapply(x$durations, function(f) if (is_field(f) && is.null(f$members)) f$grid)
@@ -76,35 +81,60 @@ check_depths_grow <- function(paired, seconds, call) {
 # for one, 4% for two, and 1% for five.
 calendar_factor <- function(days) 1 + 0.13 / days^1.7
 
-# Gauges' maxima of whole days are of calendar days if they say so. If they do not say, they are in
-# the years for which a gauge has no shorter maximum, though others have.
+# Which maxima of `paired` are of calendar days, or NULL for none. All are if they say so.
+# If they do not say, they are in the years for which a gauge has nothing shorter, though others do.
+calendar_readings <- function(window, paired, seconds) {
+  shorter <- paired$maxima[seconds < day_seconds]
+  if (identical(window, "fixed")) {
+    array(TRUE, dim(paired$maxima[[1]]))
+  } else if (is.na(window) && length(shorter) > 0 && paired$is_paired) {
+    Reduce(`&`, lapply(shorter, is.na))
+  }
+}
+
+# A sample that is raised keeps what it was `as_read`, and its meaning says how it was `raised`.
 as_sliding_days <- function(samples, seconds, sliding, call) {
   paired <- paired_maxima(samples, call)
   check_depths_grow(paired, seconds, call)
   days <- which(seconds %% day_seconds == 0)
-  window <- vapply(samples, function(x) x$meaning$window %||% NA_character_, "")
-  shorter <- lapply(paired$maxima[seconds < day_seconds], Negate(is.na))
-  is_read <- if (identical(unname(window[days[1]]), "fixed")) {
-    array(TRUE, dim(paired$maxima[[1]]))
-  } else if (is.na(window[days[1]]) && length(shorter) > 0 && paired$is_paired) {
-    !Reduce(`|`, shorter)
-  }
-  if (!sliding || length(days) == 0 || is.null(is_read) || !is.null(samples[[1]]$grid$shape)) {
+  if (!sliding || length(days) == 0 || !is.null(samples[[1]]$grid$shape)) {
     return(samples)
   }
-  count <- sum(is_read & !is.na(paired$maxima[[days[1]]]))
-  for (k in days) {
-    own <- is_read[, match(seq_len(ncol(samples[[k]]$maxima)), paired$columns[[k]]), drop = FALSE]
-    samples[[k]]$maxima <- samples[[k]]$maxima * calendar_factor(seconds[k] / day_seconds)^own
-    if (!is.null(samples[[k]]$meaning)) samples[[k]]$meaning$window <- "sliding"
+  first <- days[1]
+  is_read <- calendar_readings(samples[[first]]$meaning$window %||% NA, paired, seconds)
+  if (is.null(is_read)) {
+    return(samples)
   }
+  factors <- calendar_factor(seconds / day_seconds)
+  for (k in days) {
+    blocks <- match(seq_len(ncol(samples[[k]]$maxima)), paired$columns[[k]])
+    samples[[k]] <- raised_sample(samples[[k]], factors[[k]], is_read[, blocks, drop = FALSE])
+  }
+  count <- sum(is_read & !is.na(paired$maxima[[first]]))
   if (count > 0) {
     inform_finerain(c(
-      "Raised the calendar-day maxima of {format_count(count)} gauge-years to sliding ones, by
-       {format_percent(calendar_factor(seconds[days[1]] / day_seconds) - 1, 0)} at
-       {format_duration(seconds[days[1]])}.",
+      "Raised maxima of calendar days to sliding ones: {format_count(count)} of
+       {format_duration(seconds[first])}, by {format_percent(factors[first] - 1, 0)}, and any longer
+       ones by less.",
       i = "{.code sliding = FALSE} leaves them as they are."
     ), "sliding")
   }
   samples
+}
+
+raised_sample <- function(sample, factor, is_read) {
+  sample$as_read <- list(maxima = sample$maxima, meaning = sample$meaning)
+  if (!is.null(sample$meaning)) {
+    if (any(is_read & !is.na(sample$maxima))) {
+      sample$meaning$raised <- list(factor = factor, window = sample$meaning$window)
+    }
+    sample$meaning$window <- "sliding"
+  }
+  sample$maxima <- sample$maxima * factor^is_read
+  sample
+}
+
+unraised_sample <- function(sample) {
+  sample[names(sample$as_read)] <- sample$as_read
+  replace(sample, "as_read", NULL)
 }

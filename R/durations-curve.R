@@ -21,10 +21,7 @@ depth_curves <- function(depths, seconds, wanted, guide = NULL) {
     ends <- pmin(pmax(left + 0:1, 1), last)
     found <- if (left %in% c(0, last)) {
       k <- ends[1]
-      exponent <- pmin((1 - guides[, k]) * (seconds[k] + 300) / seconds[k], 1)
-      own <- slopes[, k] - (1 - exponent * seconds[k] / (seconds[k] + 300))
-      y[, k] + plain_curve(one, exponent) - plain_curve(seconds[k], exponent) +
-        own * 0.5 * tanh((at - x[k]) / 0.5)
+      y[, k] + rise_beyond(seconds[k], one, slopes[, k], guides[, k])
     } else {
       width <- diff(x[ends])
       u <- (at - x[left]) / width
@@ -34,6 +31,18 @@ depth_curves <- function(depths, seconds, wanted, guide = NULL) {
     # An interval may have no end.
     ifelse(is.infinite(depths[, ends[1]] + depths[, ends[2]]), Inf, exp(found) * (found > -27))
   })
+}
+
+# The change in log depth `from` the last fitted duration `to` one beyond it. A curve leaves at its
+# own `slope`, and joins the plain law that has the `guide`'s. It does so faster than that law nears
+# a slope of 0 or 1, so it passes neither.
+rise_beyond <- function(from, to, slope, guide) {
+  share <- from / (from + 300)
+  exponent <- pmin((1 - guide) / share, 1)
+  excess <- slope - (1 - exponent * share)
+  away <- log(to / from)
+  plain_curve(to, exponent) - plain_curve(from, exponent) -
+    excess * sign(away) * expm1(-2 * abs(away)) / 2
 }
 
 # Slopes at the knots of a cubic curve whose own slope stays between 0 and 1 (Fritsch and Carlson).
@@ -61,7 +70,7 @@ curve_doubt <- function(seconds, wanted) {
   left <- findInterval(log(wanted), x)
   before <- log(wanted) - c(NA, x)[left + 1]
   after <- c(x, NA)[left + 1] - log(wanted)
-  fill_missing(
-    0.015 * before * after, 0.08 * pmax(before, after, na.rm = TRUE)
-  ) * !wanted %in% seconds
+  between <- 0.015 * before * after
+  beyond <- 0.08 * pmax(before, after, na.rm = TRUE)
+  fill_missing(between, beyond) * !wanted %in% seconds
 }

@@ -27,7 +27,12 @@ predict_durations <- function(part, whole, ...) UseMethod("predict_durations")
 summary.finerain_durations <- function(object, ...) each_duration(object, summary, ...)
 
 #' @export
-drop1.finerain_durations <- function(object, ...) each_duration(object, stats::drop1, ...)
+drop1.finerain_durations <- function(object, ...) {
+  if (inherits(object$durations[[1]], "finerain_cells")) {
+    abort_finerain("{.arg object} has no terms to drop. Downscalers and additive fits have.")
+  }
+  remembering(each_duration(object, stats::drop1, ...))
+}
 
 #' @export
 update.finerain_durations <- function(object, ...) {
@@ -76,7 +81,14 @@ logLik.finerain_durations <- function(object, ...) {
 }
 
 #' @export
-as.data.frame.finerain_durations <- function(x, ...) stack_durations(x, as.data.frame, ...)
+as.data.frame.finerain_durations <- function(x, ...) {
+  stack_durations(as_fitted_durations(x), as.data.frame, ...)
+}
+
+# A downscaler stands for its map of its own cells.
+as_fitted_durations <- function(x) {
+  if (inherits(x$durations[[1]], "finerain_downscaler")) stats::predict(x) else x
+}
 
 #' @export
 tidy.finerain_durations <- function(x, ...) stack_durations(x, generics::tidy, ...)

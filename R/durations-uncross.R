@@ -22,12 +22,34 @@ uncross <- function(levels, seconds, margin = 0) {
 }
 
 # The same for lists of columns.
-uncross_columns <- function(columns, seconds) {
-  for (name in names(columns[[1]])) {
+uncross_columns <- function(columns, seconds, which = names(columns[[1]])) {
+  for (name in which) {
     uncrossed <- uncross(lapply(columns, `[[`, name), seconds)
     for (i in seq_along(columns)) columns[[i]][[name]] <- uncrossed[[i]]
   }
   columns
+}
+
+# `columns` has the `estimate`, `lower` and `upper` of each duration, with estimates in order.
+# A bound on one duration's depth bounds the others' too, so a vague interval is cut back to what a
+# sure one allows. The mean of uncross() would instead spread its vagueness to the sure one.
+tightened_intervals <- function(columns, seconds) {
+  steps <- seq_along(seconds)[-1]
+  tightened <- function(name, tighter, ratio_up, ratio_down) {
+    ends <- lapply(columns, `[[`, name)
+    for (k in steps) ends[[k]] <- tighter(ends[[k]], ends[[k - 1]] * ratio_up[k], na.rm = TRUE)
+    for (k in rev(steps)) {
+      ends[[k - 1]] <- tighter(ends[[k - 1]], ends[[k]] / ratio_down[k], na.rm = TRUE)
+    }
+    ends
+  }
+  longer <- c(NA, seconds[steps] / seconds[steps - 1])
+  same <- rep(1, length(seconds))
+  Map(function(own, lower, upper) {
+    own$lower <- pmin(pmax(lower, 0), own$estimate)
+    own$upper <- pmax(upper, own$estimate)
+    own
+  }, columns, tightened("lower", pmax, same, longer), tightened("upper", pmin, longer, same))
 }
 
 # The parts of one model of all durations, with GEVs whose depths rise and whose intensities fall.

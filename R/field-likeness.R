@@ -39,6 +39,24 @@ check_same_meaning <- function(given, expected, arg, expectation,
   }
 }
 
+# What makes `observed` maxima like those of a `model` that raised calendar days to sliding ones.
+# Several days of a daily series say that they slide, so those that say what its own did count too.
+sliding_ratio <- function(model, observed, arg = NULL) {
+  raised <- model$meaning$raised
+  window <- observed$meaning$window
+  if (is.null(raised) || is.null(observed$meaning) || !is.null(observed$meaning$raised)) {
+    return(1)
+  }
+  if (is.na(window) && !is.null(arg)) {
+    warn_finerain(c(
+      "The model is of sliding windows. If {.arg {arg}} holds calendar days, they run
+       {format_percent(1 - 1 / raised$factor, 0)} lower.",
+      i = "Say which, with {.code window = 'fixed'} or {.code 'sliding'} when you read them."
+    ), "sliding")
+  }
+  if (!is.na(window) && window %in% c("fixed", raised$window)) raised$factor else 1
+}
+
 # A field's `origin` is what its file says of the `model` that made it, that model's `driver`, and
 # its `source`, as far as it says any.
 origin_parts <- list(

@@ -89,6 +89,7 @@ without_contradictions <- function(parts, seconds) {
     values <- field_values(parts[[k]])
     depths[rows[[k]], k] <- values
     sizes[rows[[k]], k] <- values / row_medians(values)
+    sizes[rows[[k]][reaching_back(parts[[k]], seconds[[k]])], k] <- NA
     is_faulty[rows[[k]][lost_high_values(parts[[k]])]] <- TRUE
   }
   checks <- contradicted_maxima(depths, sizes, seconds, is_faulty)
@@ -98,6 +99,15 @@ without_contradictions <- function(parts, seconds) {
     found <- placed_values(f, noted, checks[own[place], k])
     without_findings(f, found, new_findings(f, found))
   }, parts, rows, seq_along(parts))
+}
+
+# Maxima whose window may begin in the block before, where the shorter ones cannot bear them out.
+reaching_back <- function(f, seconds) {
+  if (is.null(f$dates)) {
+    return(integer())
+  }
+  into_block <- field_values(f$dates) - rep(f$time$start, each = grid_size(f$grid))
+  which(into_block < seconds)
 }
 
 # The cells and steps of the maxima that were left out for being too high.
@@ -110,13 +120,13 @@ lost_high_values <- function(f) {
 }
 
 # The `values` of a matrix of sites x times that are left, and the table of what was `screened`.
-# Only the test of zeros needs units, and takes them for mm in a day.
-screen_numbers <- function(values, are_maxima) {
+# Only the test of zeros needs units, and takes them for mm in `seconds`.
+screen_numbers <- function(values, are_maxima, seconds = day_seconds) {
   places <- if (is_screened()) lone_codes(values)
   check <- rep("fill code", length(places))
   if (is_screened() && are_maxima && cpp_lowest(replace_at(values, places)) == 0) {
     grid <- new_points(rep(NA_real_, nrow(values)), rep(NA_real_, nrow(values)), new_crs("lonlat"))
-    dry <- dry_years(new_records(replace_at(values, places), screen_places(grid), day_seconds))
+    dry <- dry_years(new_records(replace_at(values, places), screen_places(grid), seconds))
     zeros <- dry$cell + nrow(values) * (dry$year - 1)
     places <- c(places, zeros[values[zeros] == 0])
   }

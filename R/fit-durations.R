@@ -2,8 +2,9 @@
 
 duration_curves <- c("smooth", "plain", "separate")
 
-# `samples` are maxima_sample()s, as sliding sums.
-fit_duration_samples <- function(samples, seconds, curve, prior, blocks_per_year, call) {
+# `samples` are maxima_sample()s.
+fit_duration_samples <- function(samples, seconds, curve, prior, blocks_per_year, sliding, call) {
+  samples <- as_sliding_days(samples, seconds, sliding, call)
   check_enough_blocks(max(vapply(samples, function(x) ncol(x$maxima), 1L)), "x", call = call)
   for (sample in samples) check_same_rows(samples[[1]], sample, "x", "x", call)
   is_dry <- any(vapply(samples, function(x) x$may_be_dry && has_dry_blocks(x$maxima), TRUE))
@@ -37,14 +38,31 @@ fit_duration_samples <- function(samples, seconds, curve, prior, blocks_per_year
       status = status[own], count = count[own],
       log_likelihood = gev_log_likelihoods(paired$maxima[[k]], parameters)
     ))
+    fit$as_read <- sample$as_read
     fit$extrapolated <- is_fitted[own] & !is_within(k)
     if (curve == "plain") fit$degrees_of_freedom <- max(stats::median(count[count > 0]) - 1, 1)
     if (is_dry) with_dry_blocks(fit) else fit
   }, samples, rows, seq_along(rows))
   if (curve == "smooth") parts <- ordered_laws(parts, seconds)
-  worst <- do.call(pmax, lapply(unname(parts), function(part) unclass(part$status)))
-  warn_statuses(as_status(names(fit_statuses)[worst]))
-  replace(new_durations(parts, seconds), "law", list(found$laws))
+  warn_duration_statuses(parts)
+  replace(new_durations(parts, seconds), c("law", "sliding"), list(found$laws, sliding))
+}
+
+# A site counts once, with the worst status among the durations that it has.
+warn_duration_statuses <- function(parts) {
+  codes <- lapply(unname(parts), function(part) unclass(part$status))
+  is_absent <- lapply(parts, function(part) part$status == "no_data")
+  worst <- do.call(pmax, c(Map(replace, codes, is_absent, NA), na.rm = TRUE))
+  status <- as_status(fill_missing(names(fit_statuses)[worst], "no_data"))
+  warn_statuses(status)
+  lone <- sum(Reduce(`|`, is_absent) & status %in% c("ok", "doubtful"))
+  if (lone > 0) {
+    warn_finerain(c(
+      "{format_count(lone)} {cli::qty(lone)}site{?s} ha{?s/ve} maxima of one duration only, so the
+       others are {.code NA} there.",
+      i = "{.fn fit_gev_downscaler} takes them from the gauges around."
+    ), "cells")
+  }
 }
 
 gev_log_likelihoods <- function(maxima, parameters) {
@@ -108,26 +126,32 @@ curve_priors <- function(seconds, prior, records) {
 
 #' @export
 update_durations.finerain_gev <- function(part, whole, ..., x = NULL) {
-  if (!part$method %in% duration_curves) {
-    return(each_paired(whole, stats::update, c(list(...), if (!is.null(x)) list(x = x))))
+  call <- rlang::current_env()
+  if (!is_site_curve(part) && !"curve" %in% ...names()) {
+    changes <- c(list(...), if (!is.null(x)) list(x = x))
+    return(each_paired(whole, stats::update, changes))
   }
   changes <- named_changes(list(...), names(formals(fit_gev)))
-  settings <- c(update_settings(part, x, changes), changes)
-  settings <- settings[!duplicated(names(settings), fromLast = TRUE)]
-  settings$curve <- changes$curve %||% if (is.null(changes$method)) part$method
-  settings$method <- changes$method
+  settings <- update_settings(part, x, changes)
+  settings$sliding <- whole$sliding %||% TRUE
+  settings$curve <- if (is.null(changes$method)) part$method
+  settings$method <- NULL
+  settings[names(changes)] <- changes
   if (!is.null(x)) {
     return(rlang::exec("fit_gev", x, !!!settings))
   }
   curve <- chosen_curve(settings$curve, settings$method)
+  whole$durations <- lapply(whole$durations, unraised_sample)
   if (curve == "separate") {
     return(each_duration(whole, stats::update, method = settings$method %||% "mle"))
   }
-  samples <- lapply(
-    whole$durations, function(one) replace(one, "may_be_dry", isTRUE(one$may_be_dry))
+  samples <- lapply(whole$durations, function(one) {
+    replace(one, "may_be_dry", isTRUE(one$may_be_dry))
+  })
+  fit_duration_samples(
+    samples, whole$seconds, curve, beta_prior(settings$shape_prior), settings$blocks_per_year,
+    check_flag(settings$sliding, "sliding"), call
   )
-  prior <- beta_prior(settings$shape_prior)
-  fit_duration_samples(samples, whole$seconds, curve, prior, settings$blocks_per_year, caller_env())
 }
 
 chosen_curve <- function(curve, method, call = caller_env()) {

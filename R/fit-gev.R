@@ -77,19 +77,18 @@ fit_gev <- function(x, method = "mle", blocks_per_year = NULL, pool = FALSE,
       if (curve == "separate" || !can_be_joined(parts)) {
         each_duration(parts, fit_gev, method, blocks_per_year, pool, shape_prior)
       } else {
-        samples <- lapply(parts$durations, function(part) checked_sample(part, pool, call))
-        samples <- as_sliding_days(samples, parts$seconds, sliding, call)
-        fit_duration_samples(samples, parts$seconds, curve, prior, blocks_per_year, call)
+        samples <- Map(checked_sample, parts$durations, pool, list(call), parts$seconds)
+        fit_duration_samples(samples, parts$seconds, curve, prior, blocks_per_year, sliding, call)
       }
     }))
   }
   fit_gev_sample(checked_sample(x, pool, call), method, prior, blocks_per_year)
 }
 
-checked_sample <- function(x, pool, call) {
+checked_sample <- function(x, pool, call, seconds = day_seconds) {
   if (is.matrix(x)) check_sites_in_rows(x, call)
   if (is_maxima(x)) x <- loaded_field(reopen(x), TRUE, call)
-  maxima_sample(x, pool, call = call)
+  maxima_sample(x, pool, call = call, seconds = seconds)
 }
 
 gev_methods <- c("mle", "lmoments", "prior")

@@ -94,10 +94,13 @@ assess_job <- function(job, climates, stage) {
   }
   referenced <- Filter(function(climate) !is.null(climate$reference), climates)
   list(
-    validation = stage(
-      "validation", job$key,
-      if (is_durations(model)) remembering(each_duration(model, validate)) else validate(model)
-    ),
+    validation = stage("validation", job$key, if (is_durations(model)) {
+      shown <- reported_durations(model)
+      part <- new_durations(model$durations[shown], model$seconds[shown])
+      remembering(each_duration(part, validate))
+    } else {
+      validate(model)
+    }),
     gaps = Filter(length, lapply(referenced, function(climate) {
       stage("gap", list(job$key, climate), unless_refused(
         robustness_gap(model, climate$reference, climate$coarse, baseline = climate$baseline),

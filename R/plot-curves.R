@@ -65,6 +65,7 @@ plot_idf <- function(table) {
   shown <- utils::head(unique(data$panel[!is.na(data$estimate)]), 6)
   data <- data[data$panel %in% shown, ]
   data$period <- factor(data$period)
+  data$mark <- ifelse(data[["extrapolated"]] %||% FALSE, "extrapolated", "within")
   aes <- ggplot2::aes
   curve_plot(data, .data$hours, .data$estimate, group = .data$period) +
     (if (!is.null(data$lower)) {
@@ -74,16 +75,36 @@ plot_idf <- function(table) {
       )
     }) +
     ggplot2::geom_line(aes(colour = .data$period), na.rm = TRUE) +
-    ggplot2::geom_point(aes(colour = .data$period), na.rm = TRUE) +
+    ggplot2::geom_point(aes(colour = .data$period, shape = .data$mark), na.rm = TRUE) +
+    ggplot2::scale_shape_manual(
+      NULL, values = c(within = 19, extrapolated = 1), breaks = "extrapolated",
+      guide = if (any(data$mark == "extrapolated")) "legend" else "none"
+    ) +
     ggplot2::scale_colour_viridis_d(end = 0.85, direction = -1, aesthetics = c("colour", "fill")) +
     (if (nlevels(data$panel) > 1) ggplot2::facet_wrap("panel")) +
-    ggplot2::scale_x_log10(breaks = unique(data$hours), labels = function(x) signif(x, 3)) +
+    duration_axis(data$hours) +
     ggplot2::scale_y_log10() +
     ggplot2::labs(
-      x = "Duration (hours)", y = with_units("Intensity", about$units),
+      x = "Duration", y = with_units("Intensity", about$units),
       colour = "Return period\n(years)", subtitle = meaning_subtitle(about$meaning),
       caption = if (!is.null(data$lower)) band_caption(about$conf_level)
     )
+}
+
+# A few durations have a tick each, and many share round ones.
+duration_axis <- function(hours) {
+  ticks <- sort(unique(hours))
+  if (length(ticks) > 5) {
+    ticks <- if (max(hours) / min(hours) > 200) {
+      c(1 / 60, 1 / 6, 1, 6, 24, 120, 720)
+    } else {
+      c(c(1, 5, 15) / 60, 1, 3, 6, 12, 24, 48, 120, 240, 720)
+    }
+  }
+  labels <- sub("(min|h|d|s)(ute|our|ay|econd)s?$", "\\1", format_duration(round(3600 * ticks, 3)))
+  ggplot2::scale_x_log10(
+    breaks = ticks, labels = labels, guide = ggplot2::guide_axis(check.overlap = TRUE)
+  )
 }
 
 check_cells <- function(cell, fit, call = caller_env()) {

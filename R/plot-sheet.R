@@ -23,7 +23,10 @@ level_sheet <- function(all, climate, title = NULL, column = "estimate") {
       subtitle = labels[i], diverging = diverging, limits = map_limits(shared, if (diverging) 1)
     )
   })
-  new_sheet(plots, c(title, meaning_subtitle(about$meaning)), map_aspect(about$grid))
+  sheet <- new_sheet(plots, c(title, meaning_subtitle(about$meaning)), map_aspect(about$grid))
+  # A row for each duration.
+  if (length(axes$duration) > 1 && length(axes[[1]]) %in% 2:6) sheet$columns <- length(axes[[1]])
+  sheet
 }
 
 # The height over the width of a map with its axes and legend.

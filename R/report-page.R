@@ -2,28 +2,55 @@
 
 report_page <- function(job, record) {
   models <- duration_parts(job$model)
+  shown <- reported_durations(job$model)
   # Calls f(model, validation, gaps) for each duration, under its name if there are several.
-  by_duration <- function(f) {
-    lapply(seq_along(models), function(i) {
+  by_duration <- function(f, which = shown) {
+    lapply(which, function(i) {
       gaps <- lapply(job$gaps, function(gap) duration_parts(gap)[[i]])
-      content <- f(models[[i]], duration_parts(job$validation)[[i]], gaps)
+      content <- f(models[[i]], duration_parts(job$validation)[match(i, shown)][[1]], gaps)
       if (length(content) > 0) list(if (length(models) > 1) html("h3", names(models)[i]), content)
     })
   }
+  scope <- if (length(shown) < length(models)) {
+    html("p", sprintf(
+      "This report tests and maps %d of the %d durations. The other files hold them all.",
+      length(shown), length(models)
+    ))
+  }
   html_page(
     "Fine-scale return levels, and how far to trust them",
-    html_section("Verdict", by_duration(report_verdict), html_list(report_cautions(job))),
-    html_section("Maps", report_maps(job)),
-    html_section("Named sites", if (!is.null(job$sites)) html_table(job$sites[-2])),
+    html_section("Verdict", scope, by_duration(report_verdict), html_list(report_cautions(job))),
+    html_section("Maps", report_maps(job, names(models)[shown])),
+    html_section("Named sites", report_sites(job)),
     html_section("Skill on held-out data", by_duration(report_skill)),
     html_section("Robustness gap", by_duration(report_gaps)),
     html_section("Diagnostics", by_duration(report_diagnostics)),
     html_section("Screened values", report_screening(job$screened)),
     html_section(
-      "Dropped cells and warnings", by_duration(report_records), report_cells(job, record)
+      "Dropped cells and warnings", by_duration(report_records, seq_along(models)),
+      report_cells(job, record)
     ),
     html_section("To reproduce", report_call(record$call))
   )
+}
+
+# Which durations the report tests. Of many, the ends and those nearest to an hour and a day stand
+# for the rest, since neighbours share their storms and each costs as much as a job of its own.
+reported_durations <- function(model) {
+  seconds <- model$seconds
+  if (length(seconds) <= 4) {
+    return(seq_along(duration_parts(model)))
+  }
+  nearest <- function(wanted) which.min(abs(log(seconds / wanted)))
+  sort(unique(c(1, nearest(3600), nearest(day_seconds), length(seconds))))
+}
+
+report_sites <- function(job) {
+  if (is.null(job$sites[["duration"]])) {
+    return(if (!is.null(job$sites)) html_table(job$sites[-2]))
+  }
+  table <- depths_by_period(job$sites, level_units(job$levels$training))$table
+  html_table(table[names(table) != "minutes"])
 }
 
 report_verdict <- function(model, validation, gaps) {
@@ -63,9 +90,10 @@ report_cautions <- function(job) {
   )
 }
 
-report_maps <- function(job) {
+report_maps <- function(job, durations) {
   about <- attr(job$levels$training, "about")
   figure <- function(tables, climate, caption, column = "estimate") {
+    if (!is.null(durations)) tables <- lapply(tables, function(x) x[x$duration %in% durations, ])
     sheet <- level_sheet(tables, climate, column = column)
     html_figure(replace(sheet, "heading", list(NULL)), caption)
   }

@@ -39,6 +39,7 @@ gev_cases <- function(forecast, observed, check_meaning, call) {
   }
   check_same_cells(fit, sample, check_meaning, call)
   values <- sample$maxima
+  if (check_meaning) values <- values * sliding_ratio(fit, sample, "observed")
   is_vector <- is.atomic(observed) && !is.matrix(observed)
   if (!is.matrix(values) || is_vector && nrow(fit$coefficients) > 1) values <- matrix(values)
   list(parameters = gev_of(fit), observed = rows_for(values, fit, call))

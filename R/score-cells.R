@@ -98,6 +98,7 @@ cvm_distance <- function(forecast, observed, check_meaning, call = caller_env())
   reference <- as_gev_cells(as_cells(observed, arg = "observed", call = call))
   check_same_cells(forecast, reference, check_meaning, call)
   truth <- rows_for(reference$coefficients, forecast, call)
+  if (check_meaning) truth[, 1:2] <- truth[, 1:2] * sliding_ratio(forecast, reference, "observed")
   with_core(cpp_gev_cvm_distance, forecast$coefficients, truth)
 }
 

@@ -53,17 +53,33 @@ robustness_gap <- function(model, fine, coarse = NULL, prob = 1:99 / 100, agains
   if (check_flag(cross_fit) && against == "fit") {
     abort_finerain("{.arg cross_fit} needs {.code against = \"maxima\"}: a fit uses every year.")
   }
-  one_gap <- function(model, fine, coarse, baseline) {
+  plan <- function(model, fine, coarse, baseline) {
     model <- check_downscaler(model, call)
     sources <- climate_sources(model$setup, coarse, baseline, check_meaning, call)
     setup <- new_climate_setup(model$setup, fine, sources$after, check_meaning, call)
-    fits <- gap_fits(model, setup, sources, cross_fit, call)
-    new_gap(fits, setup, prob, against, cross_fit, conf_level, call)
+    list(model = model, sources = sources, setup = setup)
+  }
+  one_gap <- function(plan) {
+    fits <- gap_fits(plan$model, plan$setup, plan$sources, cross_fit, call)
+    new_gap(fits, plan$setup, prob, against, cross_fit, conf_level, call)
   }
   if (!is_durations(model)) {
-    return(one_gap(model, fine, coarse, baseline))
+    one <- plan(model, fine, coarse, baseline)
+    if (check_meaning) {
+      one$setup$maxima <- one$setup$maxima * sliding_ratio(one$model$setup, one$setup, "fine")
+    }
+    return(one_gap(one))
   }
-  each_duration(model, one_gap, paired = list(fine = fine, coarse = coarse, baseline = baseline))
+  # The refit of one model of all durations is such a model too, of maxima that are raised alike.
+  is_joint <- !is.null(model$sliding)
+  if (is_joint && is_plain_list(fine)) fine <- joined_durations(fine, TRUE, "fine", call)$durations
+  inputs <- list(fine = fine, coarse = coarse, baseline = baseline)
+  plans <- each_duration(model, plan, paired = inputs)
+  if (is_joint) {
+    setups <- led_setups(lapply(plans$durations, `[[`, "setup"), plans$seconds, model$sliding, call)
+    for (k in seq_along(setups)) plans$durations[[k]]$setup <- setups[[k]]
+  }
+  remembering(each_duration(plans, one_gap))
 }
 
 # The training terrain, with the maxima of another climate.

@@ -128,7 +128,8 @@ rival_forecasters <- function(model, rivals, call) {
   by_hand <- c("index_flood", "regional")
   offered <- c(Filter(can_run, named_downscalers()), if (has_coarse) "terrain", by_hand)
   plainest <- if (has_coarse) "terrain" else default_downscaler
-  usual <- c("coarse", "delta", "vgam", plainest, by_hand)
+  is_alike <- length(meaning_differences(setup$coarse$meaning, setup$meaning, "duration")) == 0
+  usual <- c(if (is_alike) "coarse", "delta", "vgam", plainest, by_hand)
   rivals <- rivals %||% intersect(usual, offered)
   if (length(rivals) > 0) check_choices(rivals, offered, call = call)
   if (!is.null(model$spec$chosen)) name <- "selected"

@@ -3,9 +3,9 @@ expect_uncrossed <- function(table, hours) {
   for (column in intersect(c("estimate", "lower", "upper"), names(table))) {
     depth <- array(table[[column]], c(max(table$cell), length(unique(table$period)), length(hours)))
     least_step <- function(x, along) min(apply(x, setdiff(1:3, along), diff))
-    expect_gte(least_step(depth, 3), -1e-9)
-    expect_gte(least_step(-sweep(depth, 3, hours, `/`), 3), -1e-9)
-    if (column == "estimate") expect_gte(least_step(depth, 2), 0)
+    testthat::expect_gte(least_step(depth, 3), -1e-9)
+    testthat::expect_gte(least_step(-sweep(depth, 3, hours, `/`), 3), -1e-9)
+    if (column == "estimate") testthat::expect_gte(least_step(depth, 2), 0)
   }
 }
 
@@ -26,4 +26,10 @@ plain_maxima <- function(wetness, years, bend = 0, shared = 3) {
   })
   parts <- lapply(1:5, function(k) matrix(draws[, k, ], ncol = years))
   stats::setNames(parts, paste(plain_minutes, "minutes"))
+}
+
+# Maxima of 1 and 2 calendar days at 12 gauges.
+example_gauge_days <- function() {
+  sites <- expand.grid(lon = c(8.2, 8.45, 8.7, 8.95), lat = c(46.2, 46.5, 46.9))
+  block_maxima(regrid(example_fields()$fine, sites), duration = c("1 day", "2 days"))
 }

@@ -72,7 +72,7 @@ test_that("calendar days are raised to sliding sums where no shorter maxima show
   withr::local_seed(6)
   maxima <- stats::setNames(plain_maxima(c(1, 1), 30)[3:5], c("2 hours", "1 day", "2 days"))
   maxima[[1]][2, ] <- maxima[[1]][1, 1:10] <- NA
-  expect_message(fit <- fit_gev(maxima), "40 gauge-years")
+  expect_message(fit <- fit_gev(maxima), "40 of 1 day, by 13%")
   raised <- function(k) (fit$durations[[k]]$maxima / maxima[[k]])[, 10:11]
   expect_equal(raised(2), rbind(c(1.13, 1), 1.13))
   expect_equal(raised(3), rbind(c(1.04, 1), 1.04), tolerance = 1e-4)
