@@ -52,3 +52,12 @@ replay <- function(conditions) {
     }
   }
 }
+
+# Evaluates `expr`, and drops a warning that says just what an earlier one did.
+warning_once <- function(expr) {
+  said <- character()
+  withCallingHandlers(expr, finerain_warning = function(warning) {
+    if (conditionMessage(warning) %in% said) invokeRestart("muffleWarning")
+    said <<- c(said, conditionMessage(warning))
+  })
+}

@@ -7,7 +7,7 @@ cell_parts <- function(fit, ..., covariance = FALSE, arg = caller_arg(fit), call
     return(list(as_cells(fit, ..., covariance = covariance, arg = arg, call = call)))
   }
   one <- function(part, ...) as_cells(part, ..., covariance = covariance, arg = arg, call = call)
-  parts <- remembering(each_paired(fit, one, climate_arguments(...), call))$durations
+  parts <- warning_once(remembering(each_paired(fit, one, climate_arguments(...), call)))$durations
   for (i in seq_along(parts)[-1]) check_longer_duration(parts[[i - 1]], parts[[i]], arg, call)
   structure(ordered_if_led(parts, fit$seconds), seconds = fit$seconds)
 }

@@ -140,7 +140,7 @@ own_cells.finerain_downscaler <- function(fit, covariance = FALSE) {
 
 #' @export
 predict_durations.finerain_downscaler <- function(part, whole, ...) {
-  found <- remembering(each_paired(whole, stats::predict, climate_arguments(...)))
+  found <- warning_once(remembering(each_paired(whole, stats::predict, climate_arguments(...))))
   new_durations(ordered_if_led(found$durations, found$seconds), found$seconds)
 }
 

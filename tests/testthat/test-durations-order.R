@@ -30,6 +30,7 @@ test_that("an interval that explodes for levels near 0 does not reach a rare val
   fit$coefficients[, 1] <- fit$coefficients[, 1] - lowest + 0.01
   fit$centre[, 1:3] <- fit$coefficients[, 1:3]
   value <- return_level(fit, 1000)$estimate
+  expect_gt(return_level(fit, variate_to_period(period_ladder[1], 1), 0.9)$upper, value)
   expect_gt(return_period(fit, value, 0.9)$lower, 10)
 })
 
@@ -111,4 +112,11 @@ test_that("each member has its own curves", {
   }, maxima, names(maxima))
   depths <- function(x) design_storm(x, 10, "2 hours", "30 minutes")$depth
   expect_equal(depths(members), depths(maxima))
+})
+
+test_that("durations do not repeat one warning", {
+  model <- quietly(fit_gev_downscaler(example_gauge_days()))
+  far <- data.frame(lon = 10, lat = 46.5)
+  expect_length(capture_warnings(idf_table(model, 10, at = far)), 1)
+  expect_length(capture_warnings(return_level(model, 10, at = far)), 1)
 })
