@@ -81,6 +81,7 @@ without_am_pm <- function(text) {
 
 # Readings at one time of day keep their dates, which UTC might not.
 as_dated <- function(text) {
+  text <- sub("^([0-9-]{10})[-+][0-9]{2}:[0-9]{2}$", "\\1", text, perl = TRUE)
   zoned <- "^(\\S+[ t]([0-9:.]+)) ?[-+][0-9:]{2,5}$"
   clocks <- unique(sub(zoned, "\\2", grep(zoned, text, perl = TRUE, value = TRUE), perl = TRUE))
   if (length(clocks) == 1) sub(zoned, "\\1", text, perl = TRUE) else text
@@ -94,8 +95,10 @@ cell_instants <- function(cells, style, call, clock = NULL) {
   }
   text <- sub(" 00:00(:00)?$", "", as_label(cells), perl = TRUE)
   if (!is.null(clock)) text <- ifelse(grepl(":", text), text, paste(text, clock))
-  text <- year_first(text, style$date_order, call)
-  cpp_parse_instants(replace(text, !grepl("^[0-9]{4}($|[-/]|[0-9]{4})", text), ""), style$calendar)
+  is_odd <- !grepl("^([0-9]{8}|[0-9]{4}-[0-9]{2}-[0-9]{2}( [0-9:]+)?)$", text, perl = TRUE)
+  text[is_odd] <- year_first(text[is_odd], style$date_order, call)
+  text[!grepl("^[0-9]{4}($|[-/]|[0-9]{4})", text, perl = TRUE)] <- ""
+  cpp_parse_instants(text, style$calendar)
 }
 
 # From a column of hours, of times of day or of digits such as 930, and perhaps one of minutes.

@@ -13,19 +13,29 @@ gauge_files <- function(path, call, env = parent.frame()) {
     if (!grepl("[.]zip$", file, ignore.case = TRUE)) {
       return(file)
     }
-    size <- sum(naming_file(file, naming_failure(call, utils::unzip(file, list = TRUE)))$Length)
-    check_table_size(size, call)
-    utils::unzip(file, exdir = withr::local_tempdir(.local_envir = env), junkpaths = TRUE)
+    entries <- naming_file(file, naming_failure(call, utils::unzip(file, list = TRUE)))
+    check_table_size(sum(entries$Length), call)
+    # Files of one name, from several folders, are unpacked in turns.
+    names <- entries$Name[!endsWith(entries$Name, "/")]
+    turns <- split(names, data.table::rowid(basename(names)))
+    lapply(if (length(turns) > 1) unname(turns) else list(NULL), function(names) {
+      utils::unzip(file, names, exdir = withr::local_tempdir(.local_envir = env), junkpaths = TRUE)
+    })
   }))
 }
 
 # Among a service's files, any others are its notes.
 file_records <- function(paths, stations, style, call) {
-  read <- function(paths, reader) {
-    lapply(paths, function(path) naming_file(path, reader(path, open_text(path, style, call))))
-  }
   is_set <- length(paths) > 1
-  notes <- "(?i)read_?me|licen[cs]e|[.](pdf|md|html?|png|nc|xml)$"
+  read <- function(paths, reader) {
+    lapply(paths, function(path) {
+      tryCatch(
+        naming_file(path, reader(path, open_text(path, style, call))),
+        finerain_error_empty = function(error) if (is_set) list() else stop(error)
+      )
+    })
+  }
+  notes <- "(?i)^[.]|read_?me|licen[cs]e|[.](pdf|md|html?|png|nc|xml)$"
   tables <- paths[!is_set | !grepl(notes, basename(paths))]
   parts <- read(tables, function(path, text) {
     service_records(text, style, call) %||% list(listed = service_stations(text, call))
@@ -33,7 +43,7 @@ file_records <- function(paths, stations, style, call) {
   holds <- function(name) vapply(parts, function(part) !is.null(part[[name]]), TRUE)
   is_plain <- !any(holds("value")) & (!holds("listed") | !is_set)
   parts[is_plain] <- read(tables[is_plain], function(path, text) {
-    name <- if (is_set) sub("([.][a-zA-Z]+[0-9]?)+$", "", basename(path))
+    name <- if (is_set) tools::file_path_sans_ext(basename(path), compression = TRUE)
     plain_records(text_table(text, style, call), name, stations, style, call)
   })
   if (!any(holds("value"))) abort_finerain("{.arg path} holds no table of rain.", "file", call)
@@ -51,8 +61,21 @@ plain_records <- function(table, name, stations, style, call) {
   }
   records <- gauge_records(table, stations, style, call)
   is_lone <- nrow(records$sites) == 1 && !has_column(table, "id") && is.null(style$station)
-  if (!is.null(name) && is_lone) records$sites$id <- name
+  is_listed <- !is.null(stations) && !anyNA(station_rows(records$sites$id %||% "", stations))
+  if (!is.null(name) && is_lone && !is_listed) records$sites$id <- records$file <- name
   records
+}
+
+# One gauge's years, each in a file, look like a network.
+inform_if_successive <- function(parts) {
+  files <- unlist(lapply(parts, `[[`, "file"))
+  spans <- vapply(parts, function(part) range(part$instants, na.rm = TRUE), c(0, 0))
+  if (length(unique(files)) > 1 && all(spans[1, -1] > spans[2, -length(parts)])) {
+    inform_finerain(c(
+      "Each of the files {.file {files}} is taken as a gauge, though they share no time.",
+      i = "If they are one gauge, give each a column {.field station} with its name."
+    ), "layout")
+  }
 }
 
 # The last row for each station, if there are any.
@@ -68,6 +91,7 @@ joined_records <- function(parts, call) {
     return(parts[[1]])
   }
   parts <- parts[order(vapply(parts, function(part) min(part$instants, na.rm = TRUE), 0))]
+  inform_if_successive(parts)
   each <- function(name) lapply(parts, `[[`, name)
   gather <- function(name) unlist(each(name), use.names = FALSE)
   counted <- function(name, sizes) unlist(Map(`+`, each(name), cumsum(sizes) - sizes))

@@ -8,11 +8,15 @@ gauge_records <- function(table, stations, style, call) {
   columns <- wide$columns %||% value_column(table, style$value, call, is_number_column)
   repeated <- intersect(names(table)[duplicated(names(table))], columns)
   if (length(repeated) > 0) abort_finerain("Two columns are named {.val {repeated}}.", "file", call)
-  units <- factor(fill_missing(column_units(table, columns), "mm"))
   keys <- setdiff(key_columns(table), columns)
   times <- table_times(table[keys], style, call)
+  if (is.null(times) && is.null(wide)) {
+    abort_finerain("{.arg value} must not be the column of times.", "variable", call)
+  }
   idle <- idle_rows(table, times, columns, style, call)
-  if (length(idle) == nrow(table)) abort_finerain("The table has no rows of data.", "file", call)
+  if (length(idle) == nrow(table)) abort_empty("The table has no rows of data.", call)
+  notes <- c(attr(table, "notes"), as_label(table[[1]][idle]))
+  units <- if (is.null(style$units)) column_units(table, columns, notes, call)
   if (length(idle) > 0) {
     table <- table[-idle, , drop = FALSE]
     times$time <- times$time[-idle]
@@ -21,7 +25,7 @@ gauge_records <- function(table, stations, style, call) {
   values <- table_numbers(table, columns, style, call, !style$is_signed & !warm)
   long <- `attr<-`(table[keys], "above", attr(table, "above"))
   if (is.null(stations)) long <- with_positions(long, style, call)
-  if (has_column(long, "unit")) units <- row_units(long, call)
+  if (!is.null(units) && has_column(long, "unit")) units <- row_units(long, call)
   records <- c(times, table_sites(long, is.null(stations)), list(
     value = values[[1]], member = member_column(long), name = columns
   ))
@@ -30,11 +34,17 @@ gauge_records <- function(table, stations, style, call) {
     units <- if (has_column(long, "unit")) units[records$row] else units[records$column]
   }
   records <- with_durations(records, long, wide, style, call)
-  is_unused <- !names(table) %in% c(columns, keys) |
-    plays(names(table), "duration") & is.null(records$seconds)
-  has_numbers <- function(x) if (is.factor(x)) any(is_number_text(levels(x))) else !all(is.na(x))
-  records$unused <- names(Filter(has_numbers, as.list(table)[is_unused]))
-  if (is.null(style$units)) with_record_units(records, units, call) else c(records, style["units"])
+  roles <- c("id", "member", "unit", if (!is.null(records$seconds)) "duration")
+  used <- c(columns, times$from, times$dated, position_columns(long), find_columns(long, roles))
+  records$unused <- telling_columns(table[!names(table) %in% used])
+  if (is.null(units)) c(records, style["units"]) else with_record_units(records, units, call)
+}
+
+# The columns that hold numbers, or that could change what the values mean.
+telling_columns <- function(table) {
+  is_label <- grepl("flag|quality|^qc|^(param|element|variable)", plain_names(names(table)))
+  holds <- function(x, pattern) if (is.factor(x)) any(grepl(pattern, levels(x))) else !all(is.na(x))
+  names(table)[as.logical(Map(holds, table, ifelse(is_label, ".", "^\\W*[0-9]")))]
 }
 
 # Rows with no time or no station. Empty ones, notes and repeats of the header go quietly, and
@@ -69,8 +79,8 @@ stacked_records <- function(records, long, wide, values, style, call) {
   records[c("value", "name")] <- list(unlist(values, use.names = FALSE), "pr")
   records$row <- rep.int(seq_len(nrow(long)), length(values))
   records$column <- rep(seq_along(values), each = nrow(long))
-  if (wide$key == "day") {
-    # Every month has a column for the 31st.
+  if (wide$key == "day" || wide$key == "month" && has_column(long, "day")) {
+    # Every month has a cell for the 31st.
     kept <- c("value", "row", "column")
     records[kept] <- lapply(records[kept], `[`, !is.na(records$value))
   }

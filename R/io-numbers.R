@@ -18,9 +18,12 @@ is_number_text <- function(text) {
 
 # Units, totals and notes may stand among the numbers.
 is_number_column <- function(column) {
-  text <- levels(column)[!tolower(levels(column)) %in% missing_words]
-  is_plain <- is.numeric(column) || is.logical(column) && all(is.na(column))
-  is_plain || is.factor(column) && 3 * sum(is_number_text(text)) >= length(text)
+  if (!is.factor(column)) {
+    return(is.numeric(column) || is.logical(column) && all(is.na(column)))
+  }
+  text <- utils::head(levels(column), 500)
+  text <- text[!tolower(text) %in% missing_words]
+  3 * sum(is_number_text(text) | grepl("^\\W?[0-9]+[.,][0-9]+\\D+$", text)) >= length(text)
 }
 
 # fread() has read the numbers that have a decimal point. A comma in the rest is a decimal mark,

@@ -15,7 +15,8 @@ field_from_records <- function(grid, cell, value, instants, member, make_time, c
   row <- attr(values, "clash")
   if (!is.null(row)) {
     abort_clash(
-      place = grid$name[cell[row[1]]] %||% toString(grid_coords(grid)[cell[row[1]], 1:2]),
+      place = grid$name[cell[row[1]]] %||%
+        if (anyNA(grid$x)) "the gauge" else toString(grid_coords(grid)[cell[row[1]], 1:2]),
       when = if (is.null(axis)) "" else paste(" at", describe_span(slice_time(axis, step[row[1]]))),
       values = c(row[2], value[row[1]]), is_log = repeats == "refused", call
     )

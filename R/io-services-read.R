@@ -74,7 +74,7 @@ service_records <- function(text, style, call) {
   }
   unused <- attr(table, "unused")
   if (!is.null(layout$reshape)) table <- layout$reshape(table)
-  if (nrow(table) == 0) abort_finerain("The file has no rain.", "file", call)
+  if (nrow(table) == 0) abort_empty("The file has no rain.", call)
   notes <- utils::head(text$head, layout$line)
   noted <- lapply(
     layout$notes, function(pattern) c(stats::na.omit(captured(pattern, notes)), NA)[1]

@@ -43,9 +43,10 @@ midas <- function(time, span, covers) {
 }
 bureau <- c(id = ".*station_number", year = "year", month = "month")
 # A day flagged C or L holds a zero for rain that a later total, flagged A or F, includes.
-canada <- function(time, rain, flag) {
+canada <- function(time, rain, flag, ...) {
   list(
-    needs = c(time = time, flag = flag), rain = rain, rejected = ~ grepl("[ACFL]", flag),
+    ...,
+    needs = c(time = time, flag = flag), rain = rain, rejected = ~ grepl("[ACFIL]", flag),
     may = c(
       id = "climate_id(entifier)?|id_climatologique", lon = "longitude_x|x", lat = "latitude_y|y"
     ),
@@ -68,8 +69,8 @@ service_layouts <- function() {
     ),
     "GHCN-Daily, by element" = ghcn(
       rows = paste0(
-        "^(\\W?\\w{11}\\W+|\\W?)[0-9-]{8,10}\\W+(PRCP|TM[AI][XN]|SNOW)\\W+[0-9]+",
-        "(\"?[,;\t]\"?\\w?){3}"
+        "^(\\W?\\w{11}\\W+|\\W?)[0-9-]{8,10}\\W+(PRCP|T(MAX|MIN|AVG|OBS)|SNOW|SNWD|..PR)\\W+",
+        "[0-9]+(\"?[,;\t]\"?\\w?){3}"
       ),
       split = split_elements, reshape = ghcn_rain, rain = list(value = day_from(0))
     ),
@@ -116,7 +117,7 @@ service_layouts <- function() {
       needs = c(id = "station_location|station_abbr|stn", time = "date|time|reference_timestamp"),
       rain = list(
         rre150d0 = day_from(6), rka150d0 = day_from(0), rre150h0 = hour_ending,
-        rre150z0 = minutes_ending(10), "r(re|hs)150m0" = NULL
+        rre150z0 = minutes_ending(10), "r(re|hs)150[my]0" = NULL
       )
     ),
     "MIDAS, daily" = midas("ob_date", "ob_day_cnt", day_to(9)),
@@ -131,6 +132,10 @@ service_layouts <- function() {
     "Bureau of Meteorology, weather observations" = list(
       title = "Daily Weather Observations for", needs = c(time = "date"),
       rain = list(rainfall_mm = day_to(9)), notes = c(id = "[{]station ([0-9]+)")
+    ),
+    "Environment Canada, monthly" = canada(
+      "date_time", list(total_precip_mm = NULL), "total_precip_flag",
+      title = "\\b[0-9]{4}-[0-9]{2}\"?[,;\t]\"?[0-9]{4}\\b"
     ),
     "Environment Canada" = canada(
       "date_time|date_heure|local_date",

@@ -40,7 +40,11 @@ plain_table <- function(table, arg, call) {
     }
     `dim<-`(column, NULL)
   }, as.list(table), names(table))
-  `attr<-`(list2DF(columns), "above", attr(table, "above"))
+  for (j in which(vapply(table, inherits, TRUE, "units"))) {
+    names(columns)[j] <- sprintf("%s [%s]", names(table)[j], as.character(units(table[[j]])))
+    columns[[j]] <- as.double(columns[[j]])
+  }
+  structure(list2DF(columns), above = attr(table, "above"))
 }
 
 # Angles may be written as 47:22:48, with the signs for degrees and minutes, or as 8.5 W.

@@ -72,15 +72,13 @@ has_times <- function(table) has_column(table, c("time", "year"))
 is_value_name <- function(names) {
   # As a word, so that a station named Rainier or Lorraine is none.
   rain <- "(^|_|daily|total)rain(fall|rate|sum|total|amount|mm|[0-9]|_|$)"
-  grepl(
-    paste0(rain, "|precip|prcp|prectot|niederschlag|^(value|pr|rr|max|maximum)(_|$)|_mm$"),
-    plain_names(names)
-  )
+  short <- "^(value|pr|rr|ppt|max|maximum|lluvia|pluie|pioggia|chuva|neerslag)(_|$)"
+  grepl(paste(rain, short, "precip|prcp|prectot|niederschlag|_mm$", sep = "|"), plain_names(names))
 }
 
 value_column <- function(table, value, call, holds_values = is.numeric) {
-  numbers <- names(table)[vapply(table, holds_values, TRUE) | is_value_name(names(table))]
-  choices <- setdiff(numbers, key_columns(table))
+  free <- table[!is_key_name(names(table))]
+  choices <- unique(names(free)[vapply(free, holds_values, TRUE) | is_value_name(names(free))])
   # Heights are the values only in a table of terrain.
   if (length(choices) == 0 && !has_times(table)) choices <- find_column(table, "elevation")
   found <- if (is.null(value)) {
@@ -130,7 +128,10 @@ table_times <- function(table, style, call) {
   }
   is_years <- length(parts) == 1 && !inherits(parts[[1]], c("Date", "POSIXt")) &&
     all(nchar(sub("[.,]0$", "", as_label(parts[[1]][!is.na(instants)]))) <= 4)
-  list(time = time, instants = instants, dates = dates, is_years = is_years, from = unlist(columns))
+  list(
+    time = time, instants = instants, dates = dates, is_years = is_years, from = unlist(columns),
+    dated = if (!is.null(dates)) find_column(table, "time")
+  )
 }
 
 is_one_a_year <- function(table, year) {

@@ -44,6 +44,8 @@ unpacked_bytes <- function(path, call) {
   unlist(pieces)
 }
 
+abort_empty <- function(message, call) abort_finerain(message, c("empty", "file"), call)
+
 abort_encoding <- function(encoding, call) {
   abort_finerain(c(
     "The file is not text in {.val {encoding}}.",
@@ -103,7 +105,8 @@ find_header <- function(lines, named, call) {
   keys <- count(is_key_name(words) | words %in% plain_names(named))
   known <- keys + count(is_value_name(words))
   is_prose <- count(words %in% c("at", "for", "from", "of", "the")) > 0
-  merit <- (keys > 0 & width > 1 & !is_prose) * (1000 * known + pmin(width, 999))
+  is_series <- count(plays(words, "time")) > 0 & known > keys
+  merit <- (keys > 0 & width > 1 & !is_prose) * (1000 * (known + 3 * is_series) + pmin(width, 999))
   above <- utils::tail(which(width > 1 & cumsum(is_dated) == 0), if (any(is_dated)) 2 else 200)
   header <- if (any(merit > 0)) which.max(merit) else above[which.max(width[above])]
   if (length(header) == 0) {
@@ -125,7 +128,7 @@ split_text <- function(text, first, choose, call, header = TRUE) {
     )
   }
   lines <- utils::head(grep("\\w", text$head[first:length(text$head)], value = TRUE), 2)
-  if (length(lines) <= header) abort_finerain("The file has no rows of data.", "file", call)
+  if (length(lines) <= header) abort_empty("The file has no rows of data.", call)
   opening <- function(...) {
     suppressWarnings(read(text = paste0(lines, "\n", collapse = ""), colClasses = "character", ...))
   }
@@ -135,12 +138,46 @@ split_text <- function(text, first, choose, call, header = TRUE) {
     read, file = text$path, skip = text$lines[first], sep = sep %||% ",", fill = TRUE,
     !!!choose(opening(sep = sep %||% ",", fill = TRUE))
   ))
-  structure(table, notes = text$head[seq_len(first - 1)], above = first - !header)
+  table <- structure(table, notes = text$head[seq_len(first - 1)], above = first - !header)
+  if (header) check_repeated_headers(table, call)
+  if (identical(sep, " ")) check_spaced_rows(table, text, call)
+  table
+}
+
+# Tables that are pasted together must have the same columns.
+check_repeated_headers <- function(table, call) {
+  rows <- if (is.character(table[[1]])) which(data.table::`%chin%`(table[[1]], names(table)[1]))
+  for (row in setdiff(rows, 1)) {
+    cells <- vapply(table, function(column) as_label(column[row]), "")
+    other <- which(cells != names(table) & !cells %in% c("", "NA"))
+    if (length(other) > 0) {
+      advice <- "Put tables with different columns in separate files."
+      abort_cell(table, other[1], row, "is a header for something else", advice, call)
+    }
+  }
+}
+
+# Between spaces, an empty cell would shift those after it.
+check_spaced_rows <- function(table, text, call) {
+  lines <- readLines(text$path, warn = FALSE)[attr(table, "above") + seq_len(nrow(table))]
+  is_short <- !grepl(sprintf("^\\s*(\\S+\\s+){%d}\\S", ncol(table) - 1), lines, useBytes = TRUE)
+  for (row in which(is_short & ends_in_numbers(lines))) {
+    advice <- "Write {.val NA} for a missing value, or separate the cells by commas."
+    abort_cell(table, 1, row, "begins a row with too few cells", advice, call)
+  }
+}
+
+ends_in_numbers <- function(lines) {
+  grepl("^[^#:=]*[0-9](:[0-9]+)*\"?[\t;|, ]+\"?-?[0-9.]+\\W*$", lines, useBytes = TRUE)
 }
 
 text_table <- function(text, style, call) {
   if (!all(validUTF8(text$lines))) abort_encoding("UTF-8", call)
   header <- find_header(text$head, c(style$station, style$time, style$value), call)
+  above <- as.character(which(ends_in_numbers(text$head[seq_len(header - 1)])))
+  if (length(above) > 0) {
+    inform_finerain("Line{?s} {above}, above the header, {?is/are} not used.", "unused")
+  }
   # A date must keep its zone.
   read <- function(is_text) {
     split_text(text, header, call = call, function(opening) {

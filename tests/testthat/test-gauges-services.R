@@ -273,3 +273,25 @@ test_that("the services' own files give the values that others read from them", 
     }
   }
 })
+
+test_that("monthly and yearly products are not taken for days or for gauges", {
+  f <- gauges_of(c(
+    "Climate ID,Date/Time,Year,Month,Total Precip (mm),Total Precip Flag",
+    sprintf("116,2021-0%d,2021,0%d,50.5,%s", 1:3, 1:3, c("", "", "I"))
+  ))
+  expect_identical(step_seconds(f$time) / 86400, c(31, 28, 31))
+  expect_identical(field_vector(f), c(50.5, 50.5, NA))
+  yearly <- c("station_abbr;reference_timestamp;rre150y0", "BER;01.01.2020 00:00;901")
+  expect_identical(gauge_names(gauges_of(yearly)), "BER")
+})
+
+test_that("a service's other elements are named, or read on request, and never taken for rain", {
+  rows <- c("ASN00066062,20240105,TAVG,58,H,,S,", "ASN00066062,20240107,PRCP,500,,,N,")
+  expect_message(read_gauges(local_csv(rows)), "TAVG")
+  folder <- local_folder(list(dry.csv = rows[1], wet.csv = rows[2]))
+  expect_message(read_gauges(folder), "dry.csv")
+  blocks <- c("stn;time;rre150d0", "BER;20200101;2.5", "stn;time;tre200d0", "SIO;20200101;23.5")
+  expect_fault(gauges_of(blocks), "tre200d0")
+  knmi <- c("# RHX = Hoogste uursom (in 0.1 mm)", "# STN,YYYYMMDD,RH,RHX", "235,20200101,700,603")
+  expect_identical(field_vector(gauges_of(knmi, value = "RHX")), 60.3)
+})

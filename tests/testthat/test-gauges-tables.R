@@ -184,3 +184,85 @@ test_that("a workbook reads as its table would", {
   expect_identical(as.array(read_gauges(path, sheet = "twice"))[1], 0.2)
   expect_fault(read_gauges(local_csv("date,rain", fileext = ".xlsx")), "cannot be read")
 })
+
+test_that("a unit counts wherever it stands in a name, a title or a footnote", {
+  in_mm <- function(header, footer = NULL) {
+    field_vector(convert_units(gauges_of(c(header, paste0(dates, ";10"), footer)), "mm"))[1]
+  }
+  names <- c(
+    "rain_0.1mm" = 1, "Niederschlag in 1/10 mm" = 1, "rain (10ths of mm)" = 1, "Rain (ins)" = 254,
+    "rain hundredths of an inch" = 2.54, "PrecipitationIn" = 254, "Rain_in_Tot" = 254,
+    "Rain (inches) daily" = 254, "Rain..in." = 254, "precip_m" = 1e4, "rain in Bern" = 10,
+    "Inch Abbey" = 10, "Site M" = 10
+  )
+  for (name in names(names)) expect_equal(in_mm(paste0("date;", name)), names[[name]], label = name)
+  titles <- c(
+    "Daily rainfall, inches" = 254, "Rainfall in tenths of a mm" = 1, "Rain at Inch" = 10,
+    "Dates are yyyy-mm-dd and values inches" = 254, "Converted from inches" = 10, "CM SAF" = 10
+  )
+  for (title in names(titles)) {
+    expect_equal(in_mm(c(title, "date;a")), titles[[title]], label = title)
+  }
+  expect_equal(in_mm("date;a", "All values in inches"), 254)
+  expect_identical(gauges_of(c("year,value,uom", "2001,1,in"))$units, "in")
+  frame <- data.frame(year = 2001, rain = units::set_units(1, "cm"))
+  expect_identical(read_gauges(frame)$units, "cm")
+  expect_error(gauges_of(c("year,a (in),b", "2001,1,2")), class = "finerain_error_doubt")
+  expect_identical(gauges_of(c("year,a (in),b", "2001,1,2"), units = "in")$units, "in")
+})
+
+test_that("rows are not shifted or lost in tables that were pasted or spaced", {
+  pasted <- c("date,a,b", "2001-01-12,5,50", "date,b,a", "2001-01-13,20,2")
+  expect_fault(gauges_of(pasted), "Line 3.*header")
+  expect_message(read_gauges(local_csv(pasted[-1])), "Line 1, above")
+  expect_fault(gauges_of(c("date a b", "2001-01-12 1 2", "2001-01-13   5")), "Line 3.*too few")
+  expect_identical(field_vector(gauges_of(c("date a b", "2001-01-12 1 NA", "The end"))), c(1, NA))
+  placed <- c("latitude,longitude,elevation,zone", "52.5,13.4,38,GMT", "", "time,rain (mm)")
+  expect_identical(field_vector(gauges_of(c(placed, paste0(dates, ",", 1:2)))), c(1, 2))
+})
+
+test_that("a column is not lost or taken for a gauge in silence", {
+  read <- function(header, cells) read_gauges(local_csv(header, paste0(dates, ",", cells)))
+  expect_fault(read("date,a,b", c("12.1 est,1", "(3.0),2")), "12.1 est")
+  expect_message(read("date,a,Mon", "1,2"), "Not used: Mon")
+  expect_message(read("date,rain,quality", "762,suspect"), "Not used: quality")
+  expect_message(read("date,ppt,tmax", "1,20"), "Not used: tmax")
+  expect_message(read("date,precipitation_sum,rain_sum", "1,1"), "taken as a gauge")
+  expect_message(f <- read("date,Rain,Temple,Windsor,Snowdon", "1,2,3,4"), "taken as a gauge")
+  expect_length(gauge_names(f), 4)
+  expect_message(read_gauges(local_csv(toString(c("year", 1:12)), toString(2001:2013))), "Months")
+  expect_fault(gauges_of(c("date,a", "2001-01-12,1"), value = "date"), "column of times")
+})
+
+test_that("days may run down under months, minutes be `min`, and bare dates have an offset", {
+  f <- gauges_of(c("year,day,Jan,Feb,Mar", "2001,28,1,2,3", "2001,29,4,,5"))
+  expect_identical(field_vector(f), c(1, 4, 2, 3, 5))
+  expect_identical(substr(field_times(f), 6, 10), c("01-28", "01-29", "02-28", "03-28", "03-29"))
+  f <- gauges_of(c("date,hour,min,rain", "2001-01-12,1,0,5", "2001-01-12,1,10,1"))
+  expect_identical(field_times(f)[2], "2001-01-12T01:10:00")
+  f <- gauges_of(c("date,rain", paste0(dates, "+01:00,1")))
+  expect_identical(field_times(f), paste0(dates, "T00:00:00"))
+  expect_fault(gauges_of(c("date,rain", "2001-01-12,1", "2001-01-12,2")), "the gauge")
+})
+
+test_that("each of many files is read or named", {
+  folder <- local_folder(list(
+    St.Anton.csv = c("date,rain", "2001-01-12,1"), St.Moritz.csv = c("date,rain", "2001-01-12,2"),
+    Closed.csv = "date,rain"
+  ))
+  expect_message(f <- read_gauges(folder), "Closed")
+  expect_identical(gauge_names(f), c("St.Anton", "St.Moritz"))
+  years <- local_folder(list(a.csv = c("year,Bern", "2001,1"), b.csv = c("year,Bern", "2002,2")))
+  expect_message(read_gauges(years), "share no time")
+  f <- read_gauges(years, data.frame(name = "Bern", lon = 7, lat = 47))
+  expect_identical(as.array(f), rbind(c(1, 2)))
+
+  skip_if_not(nzchar(Sys.which("zip")))
+  withr::local_dir(withr::local_tempdir())
+  for (year in c("2001", "2002")) {
+    dir.create(year)
+    writeLines(c("year,rain", paste0(year, ",1")), file.path(year, "Bern.csv"))
+  }
+  utils::zip("all.zip", c("2001", "2002"), "-rq", zip = "zip")
+  expect_identical(as.array(read_gauges("all.zip")), rbind(c(1, 1)))
+})
