@@ -4,6 +4,11 @@ doubts <- list(
     fix = "Read it with {.code accumulated = TRUE} to take differences, or {.code FALSE} if the
            values are per step after all."
   ),
+  reduced_total = list(
+    what = "daily sums or maxima of ERA5-Land, whose hours are running totals",
+    fix = "Read the hourly file instead, or pass {.code accumulated = FALSE} if its differences had
+           been taken."
+  ),
   daily_means = list(
     what = "means of daily totals, not the total of each step",
     fix = "Read it with {.code units = \"{f$units}/day\"}, or {.code units = \"{f$units}\"} if

@@ -14,14 +14,24 @@ is_ecmwf_accumulation <- function(part) {
     part$variable %in% rates
 }
 
+# ERA5-Land as it was sent, then summed or maximised by CDO with no differences taken.
+is_reduced_total <- function(f, part) {
+  history <- text_attribute(part$global, "history")
+  is_era5_land(f, part) && text_attribute(part$attributes, "GRIB_stepType") == "accum" &&
+    grepl("[ -]day(sum|max) ", history) && !grepl("deltat|[ -]sub |selhour|shifttime", history)
+}
+
 # `given` has the `units`, `stamp` and `accumulated` that the user gave.
 as_rain_per_step <- function(f, parts, given, call) {
   part <- parts[[1]]
   if (startsWith(text_attribute(part$global, "source"), "finerain")) {
     doubt <- intersect(text_attribute(part$attributes, "finerain_doubt"), names(doubts))
-    is_settled <- if (identical(doubt, "running_total")) given$accumulated else given$units
+    is_settled <- if (any(endsWith(doubt, "_total"))) given$accumulated else given$units
     f$doubt <- if (length(doubt) > 0 && is.null(is_settled)) doubt
     return(f)
+  }
+  if (is.null(given$accumulated) && is_reduced_total(f, part)) {
+    return(replace(f, "doubt", "reduced_total"))
   }
   if (!is_rain(f) || water_unit(working_units(f))$per != "step" || !is.null(f$meaning)) {
     return(f)

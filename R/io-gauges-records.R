@@ -23,7 +23,8 @@ gauge_records <- function(table, stations, style, call) {
   }
   warm <- grepl("^(t|tas|tasmax|tasmin|tmax|tmin|tavg|temp.*)(_|$)", plain_names(columns))
   values <- table_numbers(table, columns, style, call, !style$is_signed & !warm)
-  long <- `attr<-`(table[keys], "above", attr(table, "above"))
+  long <- table[keys]
+  attr(long, "above") <- attr(table, "above")
   if (is.null(stations)) long <- with_positions(long, style, call)
   if (!is.null(units) && has_column(long, "unit")) units <- row_units(long, call)
   records <- c(times, table_sites(long, is.null(stations)), list(
@@ -121,9 +122,8 @@ with_durations <- function(records, long, wide, style, call) {
     records[c("dates", "instants", "is_years")] <- list(records$instants[records$time], years, TRUE)
   }
   unit <- sub("^[a-z]+(_e)?_?(in_)?", "", plain_names(column))
-  labels <- ifelse(
-    grepl("[a-zA-Z]", levels(text)), levels(text), paste(chartr(",", ".", levels(text)), unit)
-  )
+  labels <- chartr(",", ".", levels(text))
+  labels <- ifelse(grepl("[a-zA-Z]", labels), labels, paste(labels, unit))
   seconds <- vapply(labels, duration_seconds, 0, USE.NAMES = FALSE)
   for (row in which(!(seconds > 0) %in% TRUE)) {
     advice <- "Write it as {.val 1 hour}, or give the column a unit, as {.field duration_min}."

@@ -165,23 +165,19 @@ gauge_field <- function(records, places, style, call) {
 duration_fields <- function(records, places, duration, months, window, style, call) {
   rows <- split(seq_along(records$value), records$seconds)
   seconds <- as.double(names(rows))
+  names(rows) <- format_duration(seconds)
   if (!is.null(duration)) {
-    wanted <- vapply(
-      seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0
-    )
-    rows <- rows[seconds %in% wanted]
+    wanted <- vapply(as.list(duration), parse_duration, 0, "duration", call)
     if (!all(wanted %in% seconds)) {
-      abort_finerain(
-        "{.arg duration} must be {.or {.val {format_duration(seconds)}}}.", call = call
-      )
+      abort_finerain("{.arg duration} must be {.or {.val {names(rows)}}}.", call = call)
     }
+    rows <- rows[seconds %in% wanted]
   }
-  labels <- format_duration(as.double(names(rows)))
   fields <- Map(function(rows, label) {
     for (name in c("value", "site", "time", "member", "dates")) {
       records[[name]] <- records[[name]][rows]
     }
     declare_maxima(gauge_field(records, places, style, call), label, months, window, call)
-  }, rows, labels)
-  if (length(fields) == 1) fields[[1]] else new_duration_list(stats::setNames(fields, labels))
+  }, rows, names(rows))
+  if (length(fields) == 1) fields[[1]] else new_duration_list(fields)
 }

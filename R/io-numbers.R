@@ -59,57 +59,67 @@ abort_cell <- function(table, column, row, problem, advice, call) {
   above <- attr(table, "above")
   cell <- table[[column]][row]
   cell <- if (is.na(cell)) "" else as_label(cell)
-  place <- paste(if (is.null(above)) "Row" else "Line", sum(above, attr(table, "row.names")[row]))
+  row <- sum(above, attr(table, "row.names")[row])
   abort_finerain(c(
-    "{place} has {.val {cell}} in column {.field {names(table[column])}}, which {problem}.",
+    "{if (is.null(above)) 'Row' else 'Line'} {row} has {.val {cell}} in column
+     {.field {names(table[column])}}, which {problem}.",
     i = advice
   ), "cell", call)
 }
 
 # A list of the numbers in `columns`. For measurements, `rain` says which cannot be negative.
-table_numbers <- function(table, columns, style, call, rain = NULL) {
+table_numbers <- function(table, columns, style, call, rain = NA) {
   decimal <- style$decimal %||% decimal_mark(table[columns], call)
-  own_codes <- suppressWarnings(as.double(style$na))
-  advice <- "If it marks a missing value, add it to {.arg na}."
-  flags <- character()
   numbers <- Map(function(column, name, is_rain) {
-    fail <- function(rows, problem) {
+    refuse <- function(rows, problem) {
+      advice <- "If it marks a missing value, add it to {.arg na}."
       if (length(rows) > 0) abort_cell(table, name, rows[1], problem, advice, call)
     }
-    text <- levels(column)
-    values <- if (is.null(text)) as.double(column) else parse_numbers(text, decimal)
-    if (!is.null(text)) {
-      flag <- ifelse(is.na(values), "", sub(cell_pattern, "\\2", text, perl = TRUE))
-      flags <<- union(flags, flag[nzchar(flag)])
-      values[grepl(trace_pattern, tolower(text))] <- 0
-      is_missing <- tolower(text) %in% missing_words | text %in% style$na |
-        toupper(flag) %in% c(doubting_flags, setdiff(toupper(style$na), ""))
-      is_bad <- is.na(values) & !is_missing
-      problem <- paste0("is not a number with the decimal mark \"", decimal, "\"")
-      if (any(is_bad)) fail(which(is_bad[column]), problem)
-      values <- replace(values, is_missing, NA)[column]
-    }
-    least <- min(own_codes[own_codes >= 0], 999, na.rm = TRUE)
-    is_plain <- min(values, 0, na.rm = TRUE) == 0 && max(values, 0, na.rm = TRUE) < least
-    odd <- if (!is_plain) which(values < 0 | values >= least)
-    codes <- c(own_codes, -999, -999.9, -9999, -9999.9, -99999, if (!is.na(is_rain)) value_codes)
-    is_code <- values[odd] %in% codes
-    problem <- if (isTRUE(is_rain)) "is not an amount of rain" else "is infinite"
-    is_rain <- isTRUE(is_rain) & (values[odd] < 0 | values[odd] == 999.9)
-    fail(odd[!is_code & (is_rain | is.infinite(values[odd]))], problem)
-    if (any(is_code)) values[odd[is_code]] <- NA
-    values
-  }, table[columns], columns, rain %||% NA)
-  if (length(flags) > 0) {
-    is_out <- toupper(flags) %in% c(doubting_flags, toupper(style$na))
-    inform_finerain(c(
-      if (any(is_out)) "Values flagged {.val {flags[is_out]}} are left out.",
-      if (!all(is_out)) "Values flagged {.val {flags[!is_out]}} are kept; {.arg na} can name flags."
-    ), "flags")
-  }
+    values <- if (is.factor(column)) text_numbers(column, decimal, style$na, refuse) else column
+    without_codes(as.double(values), style$na, is_rain, refuse)
+  }, table[columns], columns, rain)
+  flags <- setdiff(cell_flags(unique(unlist(lapply(table[columns], levels)))), "")
+  is_out <- is_doubting_flag(flags, style$na)
+  notes <- c(
+    if (any(is_out)) "Values flagged {.val {flags[is_out]}} are left out.",
+    if (!all(is_out)) "Values flagged {.val {flags[!is_out]}} are kept; {.arg na} can name flags."
+  )
+  if (length(notes) > 0) inform_finerain(notes, "flags")
   numbers
 }
 
+cell_flags <- function(text) {
+  ifelse(grepl(cell_pattern, text, perl = TRUE), sub(cell_pattern, "\\2", text, perl = TRUE), "")
+}
+
 # Accumulated, missing, suspect or wrong.
-doubting_flags <- c("A", "M", "S", "X", "?")
-value_codes <- c(-99, -99.9, -99.99, 9999, 9999.9, 99999)
+is_doubting_flag <- function(flags, na) {
+  nzchar(flags) & toupper(flags) %in% c("A", "M", "S", "X", "?", toupper(na))
+}
+
+text_numbers <- function(column, decimal, na, refuse) {
+  text <- levels(column)
+  values <- replace(parse_numbers(text, decimal), grepl(trace_pattern, tolower(text)), 0)
+  is_missing <- tolower(text) %in% missing_words | text %in% na |
+    is_doubting_flag(cell_flags(text), na)
+  is_bad <- is.na(values) & !is_missing
+  problem <- paste0("is not a number with the decimal mark \"", decimal, "\"")
+  if (any(is_bad)) refuse(which(is_bad[column]), problem)
+  replace(values, is_missing, NA)[column]
+}
+
+# `is_rain` is NA for positions, where -99 or 9999 may be meant.
+without_codes <- function(values, na, is_rain, refuse) {
+  codes <- c(suppressWarnings(as.double(na)), -999, -999.9, -9999, -9999.9, -99999)
+  if (!is.na(is_rain)) codes <- c(codes, -99, -99.9, -99.99, 9999, 9999.9, 99999)
+  least <- min(codes[codes >= 0], 999, na.rm = TRUE)
+  if (min(values, 0, na.rm = TRUE) == 0 && max(values, 0, na.rm = TRUE) < least) {
+    return(values)
+  }
+  odd <- which(values < 0 | values >= least)
+  is_code <- values[odd] %in% codes
+  is_wrong <- is.infinite(values[odd]) | isTRUE(is_rain) & (values[odd] < 0 | values[odd] == 999.9)
+  problem <- if (isTRUE(is_rain)) "is not an amount of rain" else "is infinite"
+  refuse(odd[is_wrong & !is_code], problem)
+  replace(values, odd[is_code], NA)
+}

@@ -26,12 +26,15 @@ layout_line <- function(layout, head, names) {
   Reduce(intersect, lines)[1]
 }
 
+first_captured <- function(pattern, lines) c(stats::na.omit(captured(pattern, lines)), NA)[1]
+
 find_layout <- function(layouts, text) {
   names <- line_names(replace(text$head, grepl("^\\W*[0-9]", text$head), ""), is_spaced(text$head))
   for (name in names(layouts)) {
     line <- layout_line(layouts[[name]], text$head, names)
     if (!is.na(line)) {
-      return(c(layouts[[name]], list(name = name, line = line, header = names[[line]])))
+      found <- list(name = name, line = line, header = names[[line]])
+      return(utils::modifyList(found, layouts[[name]]))
     }
   }
 }
@@ -65,20 +68,14 @@ service_records <- function(text, style, call) {
   if (is.na(rain) || !is.null(layout$split) && !all(style$value %in% c("value", "PRCP"))) {
     return(NULL)
   }
-  table <- if (is.null(layout$split)) {
-    split_roles(
-      text, layout$line, c(layout$needs, layout$may, value = names(layout$rain)[rain]), call
-    )
-  } else {
-    layout$split(text, layout$line, call)
-  }
+  roles <- c(layout$needs, layout$may, value = names(layout$rain)[rain])
+  split <- layout$split %||% function(text, line, call) split_roles(text, line, roles, call)
+  table <- split(text, layout$line, call)
   unused <- attr(table, "unused")
   if (!is.null(layout$reshape)) table <- layout$reshape(table)
   if (nrow(table) == 0) abort_empty("The file has no rain.", call)
   notes <- utils::head(text$head, layout$line)
-  noted <- lapply(
-    layout$notes, function(pattern) c(stats::na.omit(captured(pattern, notes)), NA)[1]
-  )
+  noted <- lapply(layout$notes, first_captured, notes)
   if (!is.null(noted$id) && !is.na(noted$id) && !"staid" %in% layout$header) table$id <- noted$id
   records <- layout_records(table, layout, style, call)
   covers <- layout$rain[[rain]]
@@ -98,11 +95,8 @@ layout_records <- function(table, layout, style, call) {
   if (!is.null(table$span) && is.null(table$flag)) is_out <- is_out & grepl("[1-9]", table$value)
   table$value[is_out] <- ""
   table$value[table$value %in% layout$trace] <- "T"
-  stated <- if (inherits(layout$units, "formula")) {
-    evaluate(layout$units)
-  } else {
-    layout$units %||% "mm"
-  }
+  stated <- layout$units %||% "mm"
+  if (inherits(stated, "formula")) stated <- evaluate(stated)
   kept <- table[intersect(c("id", time_roles, "value"), names(table))]
   kept <- map_columns(kept, function(x) if (is.character(x)) coded(x, trimws) else x)
   attr(kept, "above") <- if (is.null(layout$reshape %||% layout$split)) layout$line
@@ -118,15 +112,16 @@ layout_records <- function(table, layout, style, call) {
 
 describe_layout <- function(name, units, covers) {
   clock <- function(hour) sprintf("%02d:00", as.integer(hour %% 24))
-  paste0(name, if (units != "mm") paste(", in", units), if (length(covers) == 0) {
-    ""
+  span <- if (length(covers) == 0) {
+    NULL
   } else if (diff(covers) < 24) {
-    ", stamped at the end of each step"
+    "stamped at the end of each step"
   } else if (covers[1] > 0) {
-    paste(", days from", clock(covers[1]), "on their date")
+    paste("days from", clock(covers[1]), "on their date")
   } else if (covers[1] < 0) {
-    paste(", days to", clock(covers[2]), "on their date")
-  })
+    paste("days to", clock(covers[2]), "on their date")
+  }
+  toString(c(name, if (units != "mm") paste("in", units), span))
 }
 
 # From the file's columns, or from its notes.
@@ -147,10 +142,11 @@ listed_rows <- function(table, call) {
 # A service's list of stations, or NULL.
 service_stations <- function(text, call) {
   layout <- find_layout(station_lists, text)
+  if (is.null(layout)) {
+    return(NULL)
+  }
   if (is.null(layout$rows)) {
-    return(
-      if (!is.null(layout)) listed_rows(split_roles(text, layout$line, layout$columns, call), call)
-    )
+    return(listed_rows(split_roles(text, layout$line, layout$columns, call), call))
   }
   lines <- grep(layout$rows, text_rows(text, layout$line), perl = TRUE, value = TRUE)
   found <- regexpr(layout$rows, lines, perl = TRUE)

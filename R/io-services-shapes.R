@@ -32,7 +32,7 @@ split_months <- function(text, first, call) {
 }
 
 split_gsdr <- function(text, first, call) {
-  noted <- function(label) stats::na.omit(captured(paste0("^", label, ": *(\\S+)"), text$head))[1]
+  noted <- function(label) first_captured(paste0("^", label, ": *(\\S+)"), text$head)
   value <- text_rows(text, first)
   ends <- cell_instants(
     c(noted("Start datetime"), noted("End datetime")), list(calendar = "standard"), call
@@ -80,9 +80,8 @@ midas_gauges <- function(table) {
   table <- table[order(table$span != "1", table$gauge), ]
   table <- table[!duplicated(row_keys(table[c("id", "gauge", "time")])), ]
   rank <- data.table::rowidv(table, c("id", "time"))
-  replace(
-    table, "id", ifelse(rank > 1 & table$span == "1", paste0(table$id, " (", rank, ")"), table$id)
-  )
+  table$id <- ifelse(rank > 1 & table$span == "1", paste0(table$id, " (", rank, ")"), table$id)
+  table
 }
 
 # One row stands for a run of dry minutes.

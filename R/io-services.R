@@ -1,4 +1,5 @@
 # The files of weather services, an entry for each layout. The first that fits is used.
+#   name        where it is not ASCII, and so cannot name the entry
 #   needs, may  the columns by role, as patterns for their plain_names(); `may` can be absent
 #   rain        the columns of rain, each with the hours from its stamp that a value covers
 #   units       a unit, or a formula in `rain`, the column's text; by default mm
@@ -19,8 +20,9 @@ day_to <- function(hour) c(hour - 24, hour)
 ghcn <- function(...) list(units = "0.1 mm", rejected = ~ grepl("\\w", flag), ...)
 ghcn_by_day <- c(id = "id", year = "year", month = "month", element = "element")
 dwd <- c(id = "stations_id", time = "mess_datum")
-france <- function(time, rain) {
+france <- function(time, rain, product = NULL) {
   list(
+    name = toString(c("M\u00e9t\u00e9o-France", product)),
     needs = c(id = "(num_)?poste", time = time), rain = rain, rejected = ~ flag == "2",
     may = c(flag = "qrr[16]?", lon = "lon", lat = "lat", elevation = "alti")
   )
@@ -106,9 +108,9 @@ service_layouts <- function() {
     "DWD, monthly" = list(
       needs = c(id = "stations_id", time = "mess_datum_beginn"), rain = list(mo_rr = NULL)
     ),
-    "M\u00e9t\u00e9o-France, 6 minutes" = france("aaaammjjhhmn", list(rr = minutes_ending(6))),
-    "M\u00e9t\u00e9o-France, monthly" = france("aaaamm", list(rr = NULL)),
-    "M\u00e9t\u00e9o-France" = france(
+    france_minutes = france("aaaammjjhhmn", list(rr = minutes_ending(6)), "6 minutes"),
+    france_months = france("aaaamm", list(rr = NULL), "monthly"),
+    france = france(
       "date|aaaammjj(hh)?", list(rr = day_from(6), rr1 = hour_ending, rr6 = minutes_ending(6))
     ),
     "KNMI, hourly" = knmi(list(rh = hour_ending), hour = "hh?"),
@@ -197,7 +199,7 @@ station_lists <- local({
     "DWD, history" = list(columns = c(
       id = "stations_id", lon = "geogr_laenge", lat = "geogr_breite", elevation = "stationshoehe"
     )),
-    "M\u00e9t\u00e9o-France" = list(
+    France = list(
       columns = c(id = "id_station", lon = "longitude", lat = "latitude", elevation = "altitude")
     ),
     MeteoSwiss = list(columns = c(

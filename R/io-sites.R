@@ -17,7 +17,9 @@ column_patterns <- list(
     "^((station|site|gauge|stn)_?)?name$"
   ),
   member = "^(member|realization|realisation)$",
-  time = c("^(time|date_?time|time_?stamp|valid_time)(_utc)?$", "^(date|datum|fecha|yyyymmdd)(_|$)"),
+  time = c(
+    "^(time|date_?time|time_?stamp|valid_time)(_utc)?$", "^(date|datum|fecha|yyyymmdd)(_|$)"
+  ),
   year = "^(year|yr|yyyy|jahr|ann_?e+|a_o|ann?o|jaar)$",
   month = "^(month|mo|mon|monat|mois|mes|maand)$",
   day = "^(day|dy|dd|tag|jour|d[i_]a|dag)$", doy = "^(doy|day_of_year|yday|julian_day)$",

@@ -38,7 +38,8 @@ plain_table <- function(table, arg, call) {
     if (is.factor(column) || is.character(column)) {
       column <- coded(as.vector(column), function(text) trimws(fill_missing(text, "")))
     }
-    `dim<-`(column, NULL)
+    dim(column) <- NULL
+    column
   }, as.list(table), names(table))
   for (j in which(vapply(table, inherits, TRUE, "units"))) {
     names(columns)[j] <- sprintf("%s [%s]", names(table)[j], as.character(units(table[[j]])))
@@ -91,13 +92,10 @@ join_stations <- function(ids, stations, crs, call) {
     rows <- station_rows(ids, stations)
   }
   if (anyNA(rows)) {
-    abort_finerain(
-      "{.arg stations} needs exactly one row for {.val {unique(ids[is.na(rows)])}}.", "stations",
-      call
-    )
+    ids <- unique(ids[is.na(rows)])
+    abort_finerain("{.arg stations} needs exactly one row for {.val {ids}}.", "stations", call)
   }
   used <- sort(unique(rows))
-  list(
-    grid = points_from_table(stations[used, , drop = FALSE], crs, call), cell = match(rows, used)
-  )
+  grid <- points_from_table(stations[used, , drop = FALSE], crs, call)
+  list(grid = grid, cell = match(rows, used))
 }

@@ -18,9 +18,8 @@ open_text <- function(path, style, call, env = parent.frame()) {
   encoding <- style$encoding %||% "UTF-8"
   plain <- withr::local_tempfile(.local_envir = env)
   if (grepl("[.]xls[xm]?$", path, ignore.case = TRUE)) {
-    data.table::fwrite(
-      workbook_cells(path, style$sheet, call), plain, sep = "\t", col.names = FALSE
-    )
+    cells <- workbook_cells(path, style$sheet, call)
+    data.table::fwrite(cells, plain, sep = "\t", col.names = FALSE)
   } else if (encoding != "UTF-8" || grepl("[.](gz|bz2|xz)$", path, ignore.case = TRUE)) {
     bytes <- list(unpacked_bytes(path, call))
     text <- tryCatch(iconv(bytes, encoding, "UTF-8"), error = function(error) NA)
@@ -30,7 +29,7 @@ open_text <- function(path, style, call, env = parent.frame()) {
     plain <- path
   }
   lines <- readLines(plain, 1000, warn = FALSE, skipNul = TRUE)
-  lines <- sub("^\xef\xbb\xbf", "", lines, useBytes = TRUE)
+  lines <- sub("^\ufeff", "", lines, useBytes = TRUE)
   list(path = plain, lines = lines, head = iconv(lines, "UTF-8", "UTF-8", sub = "?"))
 }
 
@@ -63,6 +62,7 @@ workbook_cells <- function(path, sheet, call) {
   if (length(others) > 0) {
     inform_finerain("Only the first {.arg sheet} is read, not {.val {others}}.", "unused")
   }
+  if (length(cells) == 0) abort_empty("The {.arg sheet} is empty.", call)
   lapply(unname(as.list(cells)), function(column) {
     text <- vapply(column, function(cell) as.character(unclass(cell)), "")
     is_time <- vapply(column, is.object, TRUE)

@@ -106,3 +106,19 @@ test_that("a geopotential serves as terrain, and pressures convert", {
   cape <- as_field(pressure, units = "J kg-1", name = "cape")
   expect_error(convert_units(cape, "m"), class = "finerain_error_units")
 })
+
+test_that("CDO's daily sums of ERA5-Land's running totals are not taken for daily rain", {
+  land <- function(history) {
+    tp <- nc_variable(
+      array(1e-3, c(2, 1, 4)), c("lon", "lat", "time"), units = "m", GRIB_stepType = "accum"
+    )
+    local_netcdf(
+      lon = nc_lon(c(1, 1.1)), lat = nc_lat(1), time = nc_time(0:3), tp = tp,
+      global = list(history = history), env = parent.frame()
+    )
+  }
+  summed <- land("cdo daysum a.nc b.nc")
+  expect_error(in_mm(summed), class = "finerain_error_reduced_total")
+  expect_equal(in_mm(summed, accumulated = FALSE), rep(1, 8))
+  expect_equal(in_mm(land("cdo daysum -deltat a.nc b.nc")), rep(1, 8))
+})

@@ -295,3 +295,9 @@ test_that("a service's other elements are named, or read on request, and never t
   knmi <- c("# RHX = Hoogste uursom (in 0.1 mm)", "# STN,YYYYMMDD,RH,RHX", "235,20200101,700,603")
   expect_identical(field_vector(gauges_of(knmi, value = "RHX")), 60.3)
 })
+
+test_that("layouts have names that any locale can hold", {
+  expect_false(anyNA(iconv(c(names(service_layouts()), names(station_lists)), "UTF-8", "ASCII")))
+  f <- gauges_of(c("NUM_POSTE;AAAAMM;RR", "1014002;200501;10.0"))
+  expect_identical(f$layout, "M\u00e9t\u00e9o-France, monthly")
+})

@@ -266,3 +266,10 @@ test_that("each of many files is read or named", {
   utils::zip("all.zip", c("2001", "2002"), "-rq", zip = "zip")
   expect_identical(as.array(read_gauges("all.zip")), rbind(c(1, 1)))
 })
+
+test_that("an empty sheet is an error of ours", {
+  skip_if_not_installed("readxl")
+  skip_if_not_installed("writexl")
+  path <- writexl::write_xlsx(data.frame(), withr::local_tempfile(fileext = ".xlsx"))
+  expect_fault(read_gauges(path), "empty")
+})
