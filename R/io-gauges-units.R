@@ -39,7 +39,7 @@ name_units <- function(names) {
   words[!is_rain & grepl("[[(][A-Z]{1,2}[])]$", names)] <- ""
   units <- gauge_units(captured("[[(]([^[(]+)[])]", words))
   is_open <- is.na(units) & (is_rain | grepl("[ /](mm|cm|in|inch|inches|h|hr|hour|d|day)$", words))
-  last <- "(?<= |[.(])(in|m|tenths)(?=\\W*(tot|per|h|hr|hour|d|day)?\\W*( hour| day)?$)"
+  last <- "(?<= |[.(])(in|tenths)(?=\\W*(tot|per|h|hr|hour|d|day)?\\W*( hour| day)?$)"
   replace(units, is_open, unit_among(words[is_open], last))
 }
 

@@ -75,7 +75,9 @@ workbook_cells <- function(path, sheet, call) {
 # A library's error, or its warning that it left something out, as our error.
 naming_failure <- function(call, work) {
   fail <- function(problem) {
-    abort_finerain("The file cannot be read as a table. {conditionMessage(problem)}", "file", call)
+    # Its advice is about arguments that our users do not have.
+    problem <- sub("Consider .*(First discarded)", "\\1", conditionMessage(problem))
+    abort_finerain("The file cannot be read as a table. {problem}", "file", call)
   }
   result <- tryCatch(recording(work, muffle = TRUE), error = fail)
   if (length(result$conditions) > 0) fail(result$conditions[[1]])
@@ -146,7 +148,11 @@ split_text <- function(text, first, choose, call, header = TRUE) {
 
 # Tables that are pasted together must have the same columns.
 check_repeated_headers <- function(table, call) {
-  rows <- if (is.character(table[[1]])) which(data.table::`%chin%`(table[[1]], names(table)[1]))
+  # A header leaves text in the columns, unless numbers name them.
+  may_repeat <- vapply(table, is.character, TRUE) | grepl("^[0-9]", names(table))
+  rows <- if (is.character(table[[1]]) && all(utils::head(may_repeat, 3))) {
+    which(table[[1]] == names(table)[1])
+  }
   for (row in setdiff(rows, 1)) {
     cells <- vapply(table, function(column) as_label(column[row]), "")
     other <- which(cells != names(table) & !cells %in% c("", "NA"))

@@ -45,6 +45,8 @@ test_that("every row and column of numbers is used, named or refused", {
   expect_identical(field_vector(f), c(1, 1))
   long <- c("date,rain", paste0(as.Date(dates[1]) + 0:30000, ",1"))
   expect_fault(gauges_of(replace(long, 15432, "2043-04-12,1,5")), "15432")
+  refusal <- rlang::catch_cnd(gauges_of(replace(long, 15432, "2043-04-12,1,5")), "error")
+  expect_no_match(conditionMessage(refusal), "fill=")
   expect_identical(
     as.array(gauges_of(c(lines[1:2], "", ",,", lines[1], lines[3]))), cbind(1:2, 1:2) + 0
   )
@@ -192,7 +194,7 @@ test_that("a unit counts wherever it stands in a name, a title or a footnote", {
   names <- c(
     "rain_0.1mm" = 1, "Niederschlag in 1/10 mm" = 1, "rain (10ths of mm)" = 1, "Rain (ins)" = 254,
     "rain hundredths of an inch" = 2.54, "PrecipitationIn" = 254, "Rain_in_Tot" = 254,
-    "Rain (inches) daily" = 254, "Rain..in." = 254, "precip_m" = 1e4, "rain in Bern" = 10,
+    "Rain (inches) daily" = 254, "Rain..in." = 254, "rain_m" = 10, "rain in Bern" = 10,
     "Inch Abbey" = 10, "Site M" = 10
   )
   for (name in names(names)) expect_equal(in_mm(paste0("date;", name)), names[[name]], label = name)
