@@ -61,8 +61,10 @@ plain_records <- function(table, name, stations, style, call) {
   }
   records <- gauge_records(table, stations, style, call)
   is_lone <- nrow(records$sites) == 1 && !has_column(table, "id") && is.null(style$station)
-  is_listed <- !is.null(stations) && !anyNA(station_rows(records$sites$id %||% "", stations))
-  if (!is.null(name) && is_lone && !is_listed) records$sites$id <- records$file <- name
+  if (!is.null(name) && is_lone) {
+    is_listed <- !is.null(stations) && !is.na(station_rows(records$sites$id %||% "", stations))
+    if (!is_listed) records$sites$id <- records$file <- name
+  }
   records
 }
 

@@ -258,6 +258,8 @@ test_that("each of many files is read or named", {
   expect_message(read_gauges(years), "share no time")
   f <- read_gauges(years, data.frame(name = "Bern", lon = 7, lat = 47))
   expect_identical(as.array(f), rbind(c(1, 2)))
+  f <- gauges_of(c("id,year,rain", "7,2001,1"), data.frame(id = 7, lon = 7, lat = 47))
+  expect_identical(gauge_names(f), "7")
 
   skip_if_not(nzchar(Sys.which("zip")))
   withr::local_dir(withr::local_tempdir())
