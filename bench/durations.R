@@ -111,7 +111,7 @@ ungauged <- function(names = c("wupper", "canada")) {
       exceeded = c(tapply(network$rows$depth_mm > ours, network$rows$duration_min, mean)),
       check.names = FALSE
     )
-    table <- rbind(table, c(list("mean"), colMeans(table[-1], na.rm = TRUE)))
+    table <- rbind(table, c(list(minutes = "mean"), colMeans(table[-1], na.rm = TRUE)))
     shared$print_table(table, paste("50-year pinball loss over the yardstick's,", name))
   }
 }
