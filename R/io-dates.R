@@ -55,6 +55,15 @@ year_first <- function(text, order, call) {
   as_dated(without_am_pm(text))
 }
 
+# Water years such as 2000/01 and 2000/2001 go by the year in which they end, as winters do.
+closing_years <- function(cells) {
+  text <- if (is.factor(cells) || is.character(cells)) as.character(cells)
+  spans <- grep("^[0-9]{4}[-/]([0-9]{2}){1,2}$", text, perl = TRUE)
+  ends <- as.integer(substr(text[spans], 1, 4)) + 1L
+  is_spanned <- length(spans) > 1 && all(endsWith(paste(ends), substring(text[spans], 6)))
+  if (is_spanned) replace(text, spans, ends) else cells
+}
+
 find_date_order <- function(text, call) {
   first <- as.integer(captured("^([0-9]+)", text))
   second <- as.integer(captured("^[0-9]+\\W+([0-9]+)", text))

@@ -59,6 +59,12 @@ note_units <- function(notes, columns, others) {
 
 # One for each of `columns`: by its name, the cell below it, or the notes; or else mm.
 column_units <- function(table, columns, notes, call) {
+  if (any(grepl("^([hq]pcp|qgag|(hourly|daily)precipitation)$", tolower(columns)))) {
+    abort_finerain(c(
+      "NOAA gives {.field {columns}} in inches, hundredths or mm, and does not say which.",
+      i = "Give the {.arg units} that you ordered."
+    ), "units", call)
+  }
   below <- vapply(table[columns], function(x) if (is.factor(x)) as.character(x[1]) else "", "")
   below <- gsub("^[[(]|[])]$", "", below)
   below[tolower(below) %in% missing_words | is_number_text(below)] <- NA

@@ -121,6 +121,7 @@ table_times <- function(table, style, call) {
   if (!is.null(columns$time)) columns[c("year", "month", "day", "doy")] <- NULL
   time <- row_keys(table[unlist(columns)])
   parts <- lapply(stats::setNames(table[unlist(columns)], names(columns)), `[`, first_rows(time))
+  if (length(parts) == 1) parts[[1]] <- closing_years(parts[[1]])
   instants <- if (is.null(parts$time)) {
     part_instants(parts, style$calendar)
   } else {

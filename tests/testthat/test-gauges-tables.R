@@ -277,3 +277,14 @@ test_that("an empty sheet is an error of ours", {
   path <- writexl::write_xlsx(data.frame(), withr::local_tempfile(fileext = ".xlsx"))
   expect_fault(read_gauges(path), "empty")
 })
+
+test_that("water years are not months, and NOAA's hourly exports need their units", {
+  for (years in list(c("2000/01", "2001/02"), c("2000-2001", "2001-2002"))) {
+    f <- gauges_of(c("date,rain", paste0(years, ",", 30:31)))
+    expect_identical(maxima_years(f), 2001:2002)
+    expect_identical(common_step(f$time), 12 * month_seconds)
+  }
+  hourly <- c("STATION,DATE,HPCP", paste0("COOP:1,19840101 0", 1:2, ":00,", c(0.5, 1)))
+  expect_error(gauges_of(hourly), class = "finerain_error_units")
+  expect_identical(field_units(gauges_of(hourly, units = "inches")), "inches")
+})
