@@ -46,9 +46,10 @@ need_grib_driver <- function(call) {
 with_messages <- function(path, fields, call, use) {
   copy <- withr::local_tempfile(fileext = ".grib")
   from <- withr::local_connection(file(path, "rb", raw = TRUE))
-  withr::with_connection(list(to = file(copy, "wb")), for (i in seq_along(fields$offset)) {
+  to <- file(copy, "wb")
+  tryCatch(finally = close(to), for (i in seq_along(fields$offset)) {
     seek(from, fields$offset[i])
-    writeBin(readBin(from, "raw", fields$length[i]), to) # nolint: object_usage_linter.
+    writeBin(readBin(from, "raw", fields$length[i]), to)
   })
   naming_file(copy, check_whole_file(file.size(copy) == sum(fields$length), call))
   with_gdal(path, "GRIB", call = call, {
