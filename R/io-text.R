@@ -6,8 +6,9 @@ check_table_size <- function(bytes, call) {
   if (bytes > 2e9) abort_finerain("The file is past the limit of 2 GB, unpacked.", "limit", call)
 }
 
-read_table <- function(path, encoding, call) {
-  text_table(open_text(path, list(encoding = encoding), call), list(), call)
+# `names` are of columns that tell the header.
+read_table <- function(path, encoding, call, names = NULL) {
+  text_table(open_text(path, list(encoding = encoding), call), list(value = names), call)
 }
 
 # The `path` of the file as plain UTF-8, which lasts as long as `env`; its first `lines`; and these

@@ -36,15 +36,16 @@ job_runs <- function(runs, warming, taken, variable, call) {
 
 # With text in every column but the weights.
 run_table <- function(table, path, has_warming, call) {
-  if (!is.null(path)) table <- naming_file(path, read_table(path, "UTF-8", call))
+  names <- c("model", "future", "baseline", "temperature", "weight")
+  if (!is.null(path)) table <- naming_file(path, read_table(path, "UTF-8", call, names))
   if (!is.data.frame(table)) abort_argument(table, "a data frame or a CSV file", "runs", call)
   text <- function(name) {
     at <- match(name, tolower(names(table)))
     values <- if (is.na(at)) rep(NA_character_, nrow(table)) else trimws(as.character(table[[at]]))
     replace(values, values %in% "", NA)
   }
-  names <- c("model", "future", "baseline", "temperature", "weight")
   table <- list2DF(lapply(stats::setNames(nm = names), text))
+  table <- table[rowSums(!is.na(table)) > 0, ]
   for (name in c("model", "future", if (has_warming) "temperature")) {
     if (nrow(table) == 0 || anyNA(table[[name]])) {
       abort_finerain(c(
@@ -53,13 +54,13 @@ run_table <- function(table, path, has_warming, call) {
       ), call = call)
     }
   }
-  table$weight <- if (!all(is.na(table$weight))) suppressWarnings(as.double(table$weight))
+  table$weight <- if (!all(is.na(table$weight))) small_numbers(table$weight)
   table
 }
 
 # A table by year, or the degrees between the two slices.
 run_temperature <- function(text, located, is_transient, call) {
-  degrees <- suppressWarnings(as.double(text))
+  degrees <- small_numbers(text)
   if (is.na(degrees)) {
     return(temperature_table(located(text), "temperature", call))
   }
@@ -143,7 +144,7 @@ job_rates <- function(runs, votes, check_meaning, tasks, call) {
     table <- function(x, degrees) data.frame(year = slice_years(x), temperature = degrees)
     Map(table, own, c(0, run$temperature))
   }, runs, slices)
-  runs <- scaling_runs(unname(slices), unname(temperatures), call)
+  runs <- unname(scaling_runs(slices, unname(temperatures), call))
   settings <- scaling_settings(NULL, NULL, eval(formals(fit_gev_scaling)$shape_prior), call)
   scaling_change(fit_runs(runs, votes, settings, check_meaning, call, tasks))
 }

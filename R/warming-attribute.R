@@ -39,6 +39,7 @@ attribute_event <- function(fit, value = NULL, temperature, conf_level = 0.95, p
   if (missing(temperature) || length(temperature) != 2) {
     abort_finerain("{.arg temperature} must be two numbers: the factual and the counterfactual.")
   }
+  if (identical(names(temperature), c("counterfactual", "factual"))) temperature <- rev(temperature)
   warming <- warming_from(fit, temperature, "temperature", call)
   check_conf_level(conf_level)
   check_whole(replicates, min = 20)

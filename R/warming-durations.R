@@ -2,6 +2,9 @@
 
 duration_change <- function(asked, meaning, check_meaning, call) {
   scaling <- asked$scaling
+  if (is.numeric(scaling) && any(!is.na(vapply(names(scaling), duration_seconds, 1)))) {
+    scaling <- data.frame(duration = names(scaling), rate = unname(scaling))
+  }
   if (is.numeric(scaling)) {
     return(given_change(check_numbers(scaling, single = TRUE, call = call), 0, call))
   }

@@ -25,11 +25,12 @@
 #' same cells and no year in common, unless their files name different models.
 #'
 #' @param maxima Block maxima: a field, or the path of a file that holds one; a numeric vector, or a
-#'   matrix of sites by blocks, named by year; or a data frame of `year` and a value. Or a list of
-#'   these, for runs, time slices or [durations].
+#'   matrix of sites by blocks, named by year; a yearly time series; or a data frame of `year` and a
+#'   value. Or a list of these, for runs, time slices or [durations].
 #' @param temperature A data frame of `year` and the global temperature in degrees Celsius, as
 #'   anomalies or absolute, or the path of a CSV file of them; or a list with one for each run,
 #'   slice or member. Without years on either side, it has one row, or one number, for each block.
+#'   Among several columns of numbers, it is the one named `temperature`, `gsat` or `gmst`.
 #' @param dispersion A flag: does the dispersion change too? `NULL` lets it where the data show it.
 #' @param weights Numbers, one for each run, or `NULL` to give each `family` the same weight.
 #' @param family Strings, one for each run: its driving model. Runs that share one are not taken as
@@ -57,6 +58,7 @@ fit_gev_scaling <- function(maxima, temperature, dispersion = NULL, weights = NU
                             method = NULL, shape_prior = c(0.1, sqrt(0.015)),
                             check_meaning = TRUE) {
   call <- rlang::current_env()
+  if (missing(temperature)) temperature <- NULL
   settings <- scaling_settings(dispersion, method, shape_prior, call)
   check_flag(check_meaning)
   seconds <- held_durations(maxima, "maxima", call)

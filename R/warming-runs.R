@@ -6,7 +6,11 @@ scaling_runs <- function(maxima, temperature, call) {
   if (length(entries) == 0) abort_finerain("{.arg maxima} is an empty list.", call = call)
   tables <- paired_entries(temperature, entries, "temperature", "maxima", call)
   if (!is_plain_list(maxima)) tables <- list(temperature)
-  runs <- Map(scaling_run, entries, tables, list(call))
+  runs <- Map(function(entry, table, label) {
+    withCallingHandlers(scaling_run(entry, table, call), finerain_error_temperature = function(e) {
+      if (length(entries) > 1) rlang::cnd_signal(replace(e, "body", list(c(e$body, i = label))))
+    })
+  }, entries, tables, paste0("This is in run ", run_labels(entries), "."))
   whole <- lapply(c(slices = "slices", temperatures = "temperatures"), function(name) {
     do.call(c, unname(lapply(runs, `[[`, name)))
   })
@@ -62,7 +66,7 @@ open_slice <- function(x, call) {
   }
   if (is.matrix(x)) check_sites_in_rows(x, call)
   values <- bare_sample(x, "maxima", call)
-  if (!is.matrix(x)) colnames(values) <- names(x)
+  if (!is.matrix(x)) colnames(values) <- series_labels(x)
   values
 }
 
@@ -164,6 +168,10 @@ run_votes <- function(weights, family, entries, origins, call) {
   if (!is.numeric(weights) || !all(is.finite(weights) & weights >= 0) || sum(weights) == 0) {
     abort_finerain("{.arg weights} must be numbers of 0 or more, and not all 0.", call = call)
   }
-  labels <- ifelse(nzchar(rlang::names2(entries)), rlang::names2(entries), seq_along(entries))
-  data.frame(run = make.unique(as.character(labels)), family, weight = weights / sum(weights))
+  data.frame(run = run_labels(entries), family, weight = weights / sum(weights))
+}
+
+run_labels <- function(entries) {
+  names <- rlang::names2(entries)
+  make.unique(as.character(ifelse(nzchar(names), names, seq_along(entries))))
 }

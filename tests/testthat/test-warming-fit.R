@@ -25,7 +25,10 @@ test_that("units, the zero of temperature and the form of the input change nothi
   forms <- list(
     fit_gev_scaling(unname(y), warmth$anomaly), update(fit), update(fit, temperature = kelvins),
     fit_gev_scaling(data.frame(year = 1951:2100, mm = y), warmth),
-    fit_gev_scaling(list(y[1:70], y[71:150]), warmth)
+    fit_gev_scaling(list(y[1:70], y[71:150]), warmth),
+    fit_gev_scaling(ts(unname(y), 1951), warmth[150:1, ]),
+    fit_gev_scaling(y, tapply(warmth$anomaly, warmth$year, mean)),
+    fit_gev_scaling(y, data.frame(year = 1951:2100, depth_mm = y, GSAT = warmth$anomaly))
   )
   for (form in forms) expect_equal(coef(form), coef(fit), tolerance = 1e-6)
   expect_equal(rates_of(fit_gev_scaling(y, 2 * warmth$anomaly)), rates_of(fit) / 2)
@@ -168,9 +171,21 @@ test_that("temperatures that cannot be right are refused", {
   kelvins <- transform(warmth, anomaly = anomaly + 287)
   expect_fault(fit_gev_scaling(list(y, y), list(warmth, kelvins)), "kelvins")
   expect_fault(fit_gev_scaling(y, rbind(warmth[1:70, ], kelvins[71:150, ])), "kelvins")
+  celsius <- transform(warmth, anomaly = anomaly + 14 * (year > 2014))
+  expect_fault(fit_gev_scaling(y, celsius), "beside anomalies")
+  expect_fault(fit_gev_scaling(y, ts(warmth$anomaly, 1901)), "not cover 50 years")
+  gap <- transform(warmth, anomaly = replace(anomaly, 150, NA))
+  expect_fault(fit_gev_scaling(list(a = y, b = unname(y)), list(warmth, gap)), "2100.*run b")
+  expect_fault(fit_gev_scaling(y), "`temperature` must be")
   expect_fault(attribute_event(fit_gev_scaling(y, warmth), 50, c(288, 287)), "kelvins")
   expect_fault(fit_gev_scaling(y, cbind(warmth, other = 1)), "Keep the one")
   expect_fault(fit_gev_scaling(y, rep(1, 150)), "the same for all")
   expect_fault(fit_gev_scaling(list(a = y, b = y), list(a = warmth, c = warmth)), "names")
   expect_fault(fit_gev_scaling(list(y, y), warmth, weights = c(1, -1)), "weights")
+})
+
+test_that("the two climates of an event go by their names", {
+  fit <- fit_gev_scaling(withr::with_seed(11, warming_series(0.07)), warmth)
+  found <- attribute_event(fit, 60, c(counterfactual = 0, factual = 1.2), NULL)
+  expect_equal(found$estimate[2], expm1(1.2 * coef(fit)[[1, "rate"]]))
 })

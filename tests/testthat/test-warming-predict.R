@@ -10,6 +10,7 @@ test_that("a rate multiplies every level, and its error adds to the map's", {
   expect_equal(unlist(change[7, ends]), expected, ignore_attr = TRUE, tolerance = 1e-5)
   maps <- simulate(model, 300, 1, scaling = table, warming = 5, period = 10)
   expect_equal(sd(log(colMeans(maps))), 0.1, tolerance = 0.2)
+  expect_fault(predict(model, scaling = c("1 hour" = 0.14), warming = 2), "says nothing")
   expect_fault(predict(model, scaling = 7, warming = 2), "log\\(1.07\\)")
   expect_fault(predict(model, scaling = 0.07, warming = 289), "seems to be a temperature")
   expect_fault(predict(model, scaling = 0.07), "go together")
@@ -137,6 +138,15 @@ test_that("the main job takes a table of runs, writes their change, and resumes"
   at_site <- read.csv(path("out/sites.csv"))[2, c("change_factor", "change_factor_agreement")]
   expected <- change(at = sites)[c("estimate", "agreement")]
   expect_equal(at_site, expected, tolerance = 1e-4, ignore_attr = TRUE)
+  # As a spreadsheet with decimal commas writes them.
+  write.csv2(warmth, path("warmth.csv"), row.names = FALSE)
+  typed <- function(temperature) {
+    rows <- sprintf("m%1$d;past%1$d.nc;later%1$d.nc;%2$s;0,5", 1:2, temperature)
+    writeLines(c("Model;Baseline;Future;Temperature;Weight", rows, ";;;;"), path("runs.csv"))
+    mean(log(quietly(job(warming = 1.5))$changes[[1]]$estimate))
+  }
+  expect_equal(typed("warmth.csv"), mean(log(change()$estimate)), tolerance = 1e-3)
+  expect_equal(typed("2,5"), 2 * typed("5"), tolerance = 1e-3)
   expect_named(quietly(job())$changes, "ensemble")
   skip_without_mocks()
   local_mocked_bindings(sliced_run = function(...) stop("read again"))
