@@ -52,7 +52,8 @@
 #' @param ... Not used.
 #' @param scaling A fit from [fit_gev_scaling()], or a list with one for each run. Or a number, the
 #'   change in log depth for 1 degree, such as `log(1.07)` for 7%. Or a data frame with a `duration`
-#'   as text or a `duration_min`, the `rate`, and perhaps its standard error `rate_se`.
+#'   as text or a `duration_min`, the `rate`, and perhaps its standard error `rate_se`. Or
+#'   numbers named by their durations, such as `c("1 hour" = 0.14, "1 day" = 0.08)`.
 #' @param warming A number of degrees Celsius.
 #' @param weights,family For a list of runs or of fits, as in [fit_gev_scaling()].
 #' @return An object of class `finerain_gev`, as from [fit_gev()]. Cells that the coarse data or the

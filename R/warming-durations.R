@@ -2,7 +2,8 @@
 
 duration_change <- function(asked, meaning, check_meaning, call) {
   scaling <- asked$scaling
-  if (is.numeric(scaling) && any(!is.na(vapply(names(scaling), duration_seconds, 1)))) {
+  labels <- if (is.numeric(scaling)) grep("^[0-9]", names(scaling), value = TRUE)
+  if (!all(is.na(vapply(labels, duration_seconds, 1)))) {
     scaling <- data.frame(duration = names(scaling), rate = unname(scaling))
   }
   if (is.numeric(scaling)) {
@@ -30,6 +31,7 @@ given_change <- function(rate, error, call) {
 
 # The `seconds` of some rates, and a function that gives the `change` of one of them.
 rate_table <- function(table, call) {
+  names(table) <- tolower(names(table))
   seconds <- if (is.numeric(table[["duration_min"]])) {
     60 * table[["duration_min"]]
   } else if (inherits(table[["duration"]], "difftime")) {

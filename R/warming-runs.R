@@ -126,6 +126,15 @@ check_like_run <- function(sample, first, is_slice, check_meaning, call) {
       abort_finerain("The entries of {.arg maxima} have different numbers of sites.", "grid", call)
     }
   }
+  models <- if (is_slice) origin_difference(first$origin, sample$origin)
+  if (!is.null(models)) {
+    abort_finerain(c(
+      "The slices of a run seem to come from two models, {.val {models}}, whose difference would
+       pass for warming.",
+      i = "Give each model's own baseline with its future.",
+      i = "If both are one model, {.code as_field(x, origin = NA)} says so."
+    ), "baseline", call)
+  }
   if (check_meaning) {
     aspects <- if (is_slice) names(meaning_aspects) else c("duration", "months", "blocks_per_year")
     check_same_meaning(

@@ -20,12 +20,13 @@ fit_gev_scaling(
 }
 \arguments{
 \item{maxima}{Block maxima: a field, or the path of a file that holds one; a numeric vector, or a
-matrix of sites by blocks, named by year; or a data frame of \code{year} and a value. Or a list of
-these, for runs, time slices or \link{durations}.}
+matrix of sites by blocks, named by year; a yearly time series; or a data frame of \code{year} and a
+value. Or a list of these, for runs, time slices or \link{durations}.}
 
 \item{temperature}{A data frame of \code{year} and the global temperature in degrees Celsius, as
 anomalies or absolute, or the path of a CSV file of them; or a list with one for each run,
-slice or member. Without years on either side, it has one row, or one number, for each block.}
+slice or member. Without years on either side, it has one row, or one number, for each block.
+Among several columns of numbers, it is the one named \code{temperature}, \code{gsat} or \code{gmst}.}
 
 \item{dispersion}{A flag: does the dispersion change too? \code{NULL} lets it where the data show it.}
 

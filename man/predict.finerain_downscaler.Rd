@@ -43,7 +43,8 @@ do not cover.}
 
 \item{scaling}{A fit from \code{\link[=fit_gev_scaling]{fit_gev_scaling()}}, or a list with one for each run. Or a number, the
 change in log depth for 1 degree, such as \code{log(1.07)} for 7\%. Or a data frame with a \code{duration}
-as text or a \code{duration_min}, the \code{rate}, and perhaps its standard error \code{rate_se}.}
+as text or a \code{duration_min}, the \code{rate}, and perhaps its standard error \code{rate_se}. Or
+numbers named by their durations, such as \code{c("1 hour" = 0.14, "1 day" = 0.08)}.}
 
 \item{warming}{A number of degrees Celsius.}
 

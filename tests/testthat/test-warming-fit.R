@@ -189,3 +189,11 @@ test_that("the two climates of an event go by their names", {
   found <- attribute_event(fit, 60, c(counterfactual = 0, factual = 1.2), NULL)
   expect_equal(found$estimate[2], expm1(1.2 * coef(fit)[[1, "rate"]]))
 })
+
+test_that("the difference between two models does not pass for warming", {
+  run <- withr::with_seed(12, warming_run(0.07))
+  slices <- Map(function(years, model) {
+    as_field(subset(run, years), origin = model)
+  }, list(1971:2000, 2071:2100), c("MPI-ESM", "NorESM"))
+  expect_fault(fit_gev_scaling(list(slices), warmth), "two models")
+})

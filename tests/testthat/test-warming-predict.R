@@ -49,6 +49,7 @@ test_that("a daily change is carried to hourly rain only when asked", {
   expect_equal(carried, rep(exp(2 * mean(rates_of(daily))), 2), tolerance = 0.01)
   table <- data.frame(duration_min = c(60, 1440), rate = log(c(1.15, 1.08)))
   expect_equal(factors(scaling = table), c(1.15, 1.08)^2)
+  expect_equal(factors(scaling = setNames(table, c("Duration_min", "Rate"))), c(1.15, 1.08)^2)
   storm <- function(...) sum(design_storm(model, 10, "1 day", "1 hour", ...)$depth)
   expect_equal(storm(scaling = table, warming = 2), 1.08^2 * storm())
   run <- function() list(warming_run(0.12, duration = "1 hour") / 2, warming_run(0.04))
