@@ -136,7 +136,7 @@ station_layout <- function(table, stations) {
     (isTRUE(all(diff(numbers[1:12]) == 1)) || any(!is.na(month_number(columns))))
   is_mixed <- any(is_rain | is_weather) && !all(is_rain) ||
     any(grepl("^precip", tolower(columns))) && any(grepl("^rain", tolower(columns)))
-  if ((is_mixed || is_cycle) && !is_named) {
+  if ((is_mixed || is_cycle) && !is_named && length(columns) > 1) {
     inform_finerain(c(
       "Each of {.val {columns}} is taken as a gauge.",
       i = if (!is_cycle) "If one holds the rain, name it in {.arg value}.",

@@ -135,8 +135,10 @@ split_text <- function(text, first, choose, call, header = TRUE) {
   opening <- function(...) {
     suppressWarnings(read(text = paste0(lines, "\n", collapse = ""), colClasses = "character", ...))
   }
-  chosen <- opening()
-  sep <- Find(function(sep) identical(opening(sep = sep), chosen), c(",", ";", "\t", "|", " "))
+  # With a wrong separator, quotes may not parse.
+  tried <- function(sep) tryCatch(opening(sep = sep), error = function(error) NULL)
+  chosen <- tried("auto")
+  sep <- Find(function(sep) identical(tried(sep), chosen), c(",", ";", "\t", "|", " "))
   table <- naming_failure(call, rlang::exec(
     read, file = text$path, skip = text$lines[first], sep = sep %||% ",", fill = TRUE,
     !!!choose(opening(sep = sep %||% ",", fill = TRUE))

@@ -288,3 +288,10 @@ test_that("water years are not months, and NOAA's hourly exports need their unit
   expect_error(gauges_of(hourly), class = "finerain_error_units")
   expect_identical(field_units(gauges_of(hourly, units = "inches")), "inches")
 })
+
+test_that("quoted cells are read whatever parts them", {
+  for (sep in c(";", "\t", " ")) {
+    lines <- gsub(",", sep, c("\"id\",\"year\",\"rain\"", paste0("\"a\",", 2001:2002, ",", 1:2)))
+    expect_identical(field_vector(gauges_of(lines)), c(1, 2))
+  }
+})
