@@ -147,7 +147,7 @@ trained_plans <- function(plans, sliding, call) {
   if (length(setups) > 1 && are_depths && first$spec$name == default_downscaler) {
     return(trained_durations(setups, plans$seconds, first$spec, first$uncertainty, sliding, call))
   }
-  each_duration(plans, function(plan) {
-    trained_downscaler(replace(plan$setup, "lead", NULL), plan$spec, plan$uncertainty, call)
-  })
+  specs <- lapply(plans$durations, `[[`, "spec")
+  parts <- Map(trained_downscaler, setups, specs, first$uncertainty, list(call))
+  new_durations(parts, plans$seconds)
 }

@@ -77,8 +77,6 @@ slice_temperatures <- function(x, table, call) {
   temperatures_for(table, slice_years(x), count, "temperature", call)
 }
 
-slice_grid <- function(x) if (is_field(x)) x$grid
-
 # Entries that have one model's cells, and no year in common, are taken for parts of one run.
 are_slices <- function(slices) {
   years <- lapply(slices, function(x) unique(slice_years(x)))
