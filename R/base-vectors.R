@@ -78,5 +78,8 @@ coded <- function(x, tidy = identity) {
   codes
 }
 
-# `[<-` on a data frame takes time with the square of its columns.
-map_columns <- function(table, f) `attributes<-`(lapply(table, f), attributes(table))
+# Keeps the attributes without `[<-`, which on a data frame takes time with the square of its
+# columns.
+map_elements <- function(x, f, ...) {
+  if (is.list(x)) `attributes<-`(lapply(unclass(x), f, ...), attributes(x)) else x
+}

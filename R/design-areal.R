@@ -128,11 +128,10 @@ rain_series <- function(series, call) {
 
 areal_durations <- function(duration, step, call) {
   usual <- 60 * c(5, 10, 15, 30, 60 * c(1, 2, 3, 6, 12, 24, 48, 72))
-  if (!is.null(duration) && length(duration) == 0) parse_duration(duration, call = call)
   seconds <- if (is.null(duration)) {
     c(step, usual[usual > step])
   } else {
-    vapply(seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0)
+    parse_durations(duration, call)
   }
   odd <- seconds[seconds < step | seconds > 30 * day_seconds]
   if (length(odd) > 0) {

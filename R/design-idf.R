@@ -83,11 +83,7 @@ downscaled_idf <- function(x, period, conf_level, duration, areal, ..., recurren
 
 # Ascending, and named by their labels.
 wanted_seconds <- function(duration, call) {
-  if (length(duration) == 0) parse_duration(duration, "duration", call)
-  seconds <- vapply(
-    seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0
-  )
-  seconds <- sort(unique(round(seconds, 6)))
+  seconds <- sort(unique(round(parse_durations(duration, call), 6)))
   stats::setNames(seconds, format_duration(seconds))
 }
 

@@ -127,10 +127,7 @@ window_widths <- function(f, duration, call) {
   if (is.null(duration)) {
     return(1L)
   }
-  if (length(duration) == 0) parse_duration(duration, call = call)
-  seconds <- vapply(
-    seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0
-  )
+  seconds <- parse_durations(duration, call)
   widths <- seconds / own
   if (!is.null(f$meaning) && !isTRUE(all(widths == 1))) {
     abort_finerain(c(

@@ -106,8 +106,8 @@ smooth_curves <- function(stacked, paired, seconds, prior, call) {
 curve_priors <- function(seconds, prior, records) {
   x <- log(seconds) - mean(log(seconds))
   bends <- function(size, range) size^2 * exp(-outer(x, x, `-`)^2 / (2 * range^2))
-  share <- prior[1] / sum(prior)
-  shapes <- share - 0.5 + c(-1, 1) * sqrt(share * (1 - share) / (sum(prior) + 1))
+  shape <- prior_moments(prior)
+  shapes <- shape[1] + c(-1, 1) * shape[2]
   skews <- 2 * expm1(log(3) * (shapes + 1e-9)) / expm1(log(2) * (shapes + 1e-9)) - 3
   plain <- plain_curve(seconds, 0.7)
   list(

@@ -155,12 +155,11 @@ update.finerain_gev <- function(object, ..., x = NULL) {
 
 # The arguments that gave a fit.
 update_settings <- function(fit, x, changes, call = caller_env()) {
-  share <- fit$prior[1] / sum(fit$prior)
   is_field_fit <- !is.null(fit$meaning)
   settings <- list(
     method = fit$method, blocks_per_year = if (!is_field_fit && !is_field(x)) fit$blocks_per_year,
     pool = is_field_fit && is.null(fit$years),
-    shape_prior = c(share - 0.5, sqrt(share * (1 - share) / (sum(fit$prior) + 1)))
+    shape_prior = prior_moments(fit$prior)
   )
   if (is.null(x) && !identical(changes$pool %||% settings$pool, settings$pool)) {
     abort_finerain("To change {.arg pool}, give the field as {.arg x}.", call = call)

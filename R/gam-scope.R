@@ -85,10 +85,6 @@ pack_value <- function(x, within) {
   map_elements(without_environments(x), pack_value, within)
 }
 
-map_elements <- function(x, f, ...) {
-  if (is.list(x)) `attributes<-`(lapply(unclass(x), f, ...), attributes(x)) else x
-}
-
 open_scope <- function(scope, parent = globalenv()) {
   env <- new.env(parent = parent)
   open <- function(x) {

@@ -98,7 +98,7 @@ layout_records <- function(table, layout, style, call) {
   stated <- layout$units %||% "mm"
   if (inherits(stated, "formula")) stated <- evaluate(stated)
   kept <- table[intersect(c("id", time_roles, "value"), names(table))]
-  kept <- map_columns(kept, function(x) if (is.character(x)) coded(x, trimws) else x)
+  kept <- map_elements(kept, function(x) if (is.character(x)) coded(x, trimws) else x)
   attr(kept, "above") <- if (is.null(layout$reshape %||% layout$split)) layout$line
   given <- style$units
   style[c("value", "units", "na")] <- list("value", given %||% stated, c(style$na, layout$missing))

@@ -209,7 +209,7 @@ text_table <- function(text, style, call) {
     trimws(sub("^=\"(.*)\"$|^'(?=[=+@-]|[0-9]+$)", "\\1", cells, perl = TRUE))
   }
   names(table) <- tidy(names(table))
-  without_unnamed(map_columns(table, function(x) if (is.character(x)) coded(x, tidy) else x), call)
+  without_unnamed(map_elements(table, function(x) if (is.character(x)) coded(x, tidy) else x), call)
 }
 
 # R and pandas write row numbers under an empty name; spreadsheets leave empty columns.

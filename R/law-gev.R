@@ -47,6 +47,12 @@ fit_gev_rows <- function(maxima, method) {
   fit_law(list(samples = maxima), law_settings(gev_law, method))$parameters
 }
 
+# The mean and standard deviation of the shape under a prior from `beta_prior()`.
+prior_moments <- function(prior) {
+  share <- prior[1] / sum(prior)
+  c(share - 0.5, sqrt(share * (1 - share) / (sum(prior) + 1)))
+}
+
 beta_prior <- function(shape_prior, call = caller_env()) {
   check_numbers(shape_prior, call = call)
   share <- shape_prior[1] + 0.5

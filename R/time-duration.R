@@ -9,6 +9,12 @@ parse_duration <- function(text, arg = caller_arg(text), call = caller_env()) {
   seconds
 }
 
+# The seconds of each element of a `duration` argument, which may not be empty.
+parse_durations <- function(duration, call) {
+  if (length(duration) == 0) parse_duration(duration, "duration", call)
+  vapply(seq_along(duration), function(i) parse_duration(duration[i], "duration", call), 0)
+}
+
 format_duration <- function(seconds) {
   sizes <- c(
     year = 12 * month_seconds, month = month_seconds, day = day_seconds, hour = 3600, minute = 60

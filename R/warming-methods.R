@@ -179,10 +179,7 @@ update.finerain_scaling <- function(object, ...) {
   call <- rlang::current_env()
   changes <- named_changes(list(...), names(formals(fit_gev_scaling)))
   given <- object$given %||% object$settings
-  share <- given$prior[1] / sum(given$prior)
-  arguments <- c(given[c("dispersion", "method")], list(
-    shape_prior = c(share - 0.5, sqrt(share * (1 - share) / (sum(given$prior) + 1)))
-  ))
+  arguments <- c(given[c("dispersion", "method")], list(shape_prior = prior_moments(given$prior)))
   arguments[names(changes)] <- changes
   if (!is.null(changes$maxima)) {
     histories <- lapply(object$spans, `[[`, "history")

@@ -5,7 +5,7 @@ temperature_table <- function(x, arg, call) {
   if (is.character(x)) {
     path <- find_one_file(x, arg, call)
     return(naming_file(path, {
-      table <- map_columns(read_table(path, "UTF-8", call), function(column) {
+      table <- map_elements(read_table(path, "UTF-8", call), function(column) {
         if (is.factor(column) && is_number_column(column)) small_numbers(column) else column
       })
       temperature_table(table, arg, call)
