@@ -13,6 +13,7 @@ new_levels <- function(fit, quantity, by, columns, units, conf_level = NULL) {
     quantity = quantity, by = names(by), units = units, value_units = fit$units,
     conf_level = conf_level, grid = fit$grid, meaning = fit$meaning
   )
+  about$may_be_sea <- fit$may_be_sea
   structure(table, about = about, class = c("finerain_levels", "data.frame"))
 }
 

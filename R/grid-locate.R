@@ -168,3 +168,9 @@ area_ordinate <- function(y, crs) if (is_angular(crs)) sinpi(y / 180) else y
 box_sides <- function(positions) apply(positions, 2, function(x) diff(range(x)))
 
 diameter <- function(positions) sqrt(sum(box_sides(positions)^2))
+
+# The cell that holds each position `at` on the grid's axes, or NA.
+holding_cells <- function(grid, at) {
+  index <- function(x, edges) .bincode(x, edges, right = FALSE, include.lowest = TRUE)
+  index(at$x, grid$x_edges) + grid$shape[1] * (index(at$y, grid$y_edges) - 1L)
+}

@@ -88,7 +88,8 @@
 #'   `FALSE` carries a daily model's change to hourly rain.
 #' @return Invisibly, a list of the `model`; the `fits` and return `levels` of each climate; the
 #'   `changes` from the training climate; the tables of `sites` and of what was `screened`; with a
-#'   report, the `validation` and each climate's `gaps`; and the paths of the `files`.
+#'   report, the `validation`, each climate's `gaps`, and a table like `sites` for any `gauges`;
+#'   and the paths of the `files`.
 #' @examples
 #' region <- example_fields()
 #' output <- tempfile()
@@ -131,7 +132,8 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   options <- list(
     factor = factor, variable = variable, block = block, months = months, duration = duration,
     model = model, period = sort(unique(period)), conf_level = conf_level,
-    restore = job_restored(restore, call), check_meaning = check_flag(check_meaning)
+    restore = job_restored(restore, call), check_meaning = check_flag(check_meaning),
+    report = report
   )
   inputs <- without_screening_messages(
     open_job_inputs(fine, coarse, elevation, climates, options, call)

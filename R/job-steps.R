@@ -52,15 +52,16 @@ fit_job <- function(maxima, inputs, options, stages, call) {
   grid <- first_field(maxima$fine)$grid
   are_mapped <- is.null(grid$shape) && !is.null(inputs$elevation)
   fits <- predict_climates(if (are_mapped) around_gauges(inputs$elevation, grid))
+  levels_at <- function(at) {
+    fits <- predict_climates(at)
+    stack_tables(with_site_changes(lapply(fits, site_levels, options), fits, options), "climate")
+  }
   list(
     key = key, model = model, fits = fits,
     levels = lapply(fits, return_level, options$period, options$conf_level),
     changes = lapply(fits[-1], change_factor, fits$training, options$period, options$conf_level),
-    sites = if (!is.null(inputs$sites)) {
-      at_sites <- predict_climates(inputs$sites)
-      tables <- lapply(at_sites, site_levels, options)
-      stack_tables(with_site_changes(tables, at_sites, options), "climate")
-    }
+    sites = if (!is.null(inputs$sites)) levels_at(inputs$sites),
+    gauges = if (are_mapped && options$report) levels_at(NULL)
   )
 }
 

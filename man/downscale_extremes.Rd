@@ -89,7 +89,8 @@ frame, the path of a CSV file, or \code{NULL}.}
 \value{
 Invisibly, a list of the \code{model}; the \code{fits} and return \code{levels} of each climate; the
 \code{changes} from the training climate; the tables of \code{sites} and of what was \code{screened}; with a
-report, the \code{validation} and each climate's \code{gaps}; and the paths of the \code{files}.
+report, the \code{validation}, each climate's \code{gaps}, and a table like \code{sites} for any \code{gauges};
+and the paths of the \code{files}.
 }
 \description{
 Takes block maxima where it is given series, fits a downscaler, and writes the return levels of
