@@ -32,6 +32,13 @@ with_core <- function(.work, ..., label = NULL, call = caller_env()) {
         "memory", call
       )
     },
+    "finerain::neural::OutOfDeviceMemory" = function(error) {
+      abort_finerain(c(
+        "The GPU has too little free memory.",
+        i = "End other programs that use it, or pass {.code device = \"cpu\"}.",
+        i = "For training, lower {.code batch}, or the size of the crops, in {.arg settings}."
+      ), "memory", call)
+    },
     "C++Error" = function(error) abort_finerain("{conditionMessage(error)}", "core", call)
   )
 }

@@ -36,6 +36,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <stdexcept>
 #include <string>
 #include <vector>
 
@@ -47,8 +48,20 @@ namespace finerain::neural {
 // Maps are [batch, channel, y, x].
 using at::Tensor;
 
-// Runs `work` on the context's threads, and turns LibTorch's exceptions into ours.
+// The GPU's memory ran out. Less work at a time may still fit.
+class OutOfDeviceMemory : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// Runs `work` on the context's threads and with kernels that repeat exactly, and leaves the process
+// as it was. LibTorch's exceptions become ours: OutOfDeviceMemory, std::bad_alloc or Error. Calls
+// may be nested, to catch one of those.
 void with_torch(const Context& context, const std::function<void()>& work);
+
+// The bytes that work may plan to use. It is a share of a card's total, whatever is free, so that
+// batches are the same in every run. For the processor it is a constant.
+std::int64_t device_memory(at::Device device);
 
 // While one of these lives, convolutions and matrix products run in bfloat16 if `enabled`.
 class MixedPrecision {
@@ -63,6 +76,7 @@ class MixedPrecision {
   bool was_enabled_;
 };
 
+// Uploads do not wait for the device. Downloads do, as do item() and nonzero().
 Tensor to_tensor(const std::vector<float>& values, at::IntArrayRef shape, at::Device device);
 std::vector<float> to_vector(const Tensor& tensor);
 

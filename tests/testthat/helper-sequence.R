@@ -53,12 +53,3 @@ expect_conserved <- function(fine, coarse, factor) {
   expect_identical(is.na(totals), is.na(wanted))
   expect_true(all(abs(totals - wanted) <= 1e-5 * wanted, na.rm = TRUE))
 }
-
-# Runs R code with this package in a process of its own, and gives what it prints.
-in_new_process <- function(code) {
-  script <- withr::local_tempfile(lines = c("library(finerain)", deparse(code)))
-  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
-  suppressWarnings(
-    system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE, stderr = TRUE)
-  )
-}

@@ -29,7 +29,7 @@ prefix=$state/r
 
 # Start-up files can replace the library paths that are set here.
 export R_ENVIRON_USER=/dev/null R_PROFILE_USER=/dev/null PROJ_NETWORK=OFF
-export CCACHE_DIR=$state/ccache CCACHE_NOHASHDIR=true CCACHE_MAXSIZE=1G
+export CCACHE_DIR=$state/ccache CCACHE_NOHASHDIR=true CCACHE_MAXSIZE=1G R_USER_CACHE_DIR=$state/cache
 unset R_HOME
 if [ "$route" = conda ]; then
   # What activation would set, without its second of start-up.
