@@ -12,6 +12,10 @@
 #' with the best validation correlation is refitted from several starts, which are averaged. The
 #' years are split into `folds` consecutive parts, and each part is predicted from the others.
 #'
+#' A season alone has few days to learn from. So by default its prediction is a weighted mean of
+#' its own network, a network and a ridge regression for all seasons together, and those two
+#' adjusted to the season. The weights follow each part's errors on years that it did not see.
+#'
 #' A network is a linear model plus one layer of hinges with rounded knees, so it contains ridge
 #' regression and does not level off at extremes. It is fitted by L-BFGS, with a weight decay that
 #' follows the noise and leaves needless neurons at zero. Fits that do not converge are counted,
@@ -30,7 +34,8 @@
 #'   `list(year = 1:12)`. A season needs 60 days.
 #' @param protocol A string. `"nested"` makes every choice inside the calibration years, by three
 #'   inner folds, so the reported skill is fair. `"paper"` chooses on the last fold and then also
-#'   scores it, as Gómez-Navarro et al. do, which is faster and flatters the skill.
+#'   scores it, as Gómez-Navarro et al. do, which is faster and flatters the skill. It gives each
+#'   season its own network alone.
 #' @param ranking A string, or `NULL` for the protocol's own. `"joint"` (nested) drops the least
 #'   useful input of a network on all predictors, one after another, and so finds those that matter
 #'   only together. `"single"` (paper) takes the validation correlation of a network with one input
@@ -44,8 +49,8 @@
 #' @param seed A whole number for [set.seed()], or `NULL`. The generator's state is put back after a
 #'   seeded call.
 #' @return A model of class `finerain_event_selector`: a plain list. Its `fits` has, for each
-#'   season, the `network`, the `ranking` and the scores of the `search`; `days` has the
-#'   out-of-sample predictions. See [summary.finerain_event_selector()],
+#'   season, its own `network`, the `ranking`, the scores of the `search` and, if nested, the parts'
+#'   `weights`; `days` has the out-of-sample predictions. See [summary.finerain_event_selector()],
 #'   [plot.finerain_event_selector()] and [score_events()].
 #' @references Gómez-Navarro, Raible, García-Valero, Messmer, Montávez and Martius. Event selection
 #'   for dynamical downscaling: a neural network approach for physically-constrained precipitation
@@ -81,17 +86,16 @@ fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL
 
   counts <- c(fits = 0, unconverged = 0)
   tools <- list(call = call, tally = function(count) counts <<- counts + count)
-  fits <- with_seed(seed, map_with_progress(joined$rows, function(rows) {
-    known <- x[rows, , drop = FALSE]
-    fit <- fit_season(known, days$observed[rows], days$year[rows], c(settings, tools))
-    c(fit, predictor_spread(known), list(rain = rain_baseline(known, days$observed[rows], rain)))
-  }, "Searching networks"))
+  fits <- with_seed(seed, fit_seasons(x, days, joined$rows, c(settings, tools)))
   days[c("network", "ridge", "fold", "rain")] <- NA_real_
   for (season in names(fits)) {
     rows <- joined$rows[[season]]
+    known <- x[rows, , drop = FALSE]
+    coarse <- rain_baseline(known, days$observed[rows], rain)
     days[rows, c("network", "ridge", "fold")] <- fits[[season]]$predicted
-    days$rain[rows] <- fits[[season]]$rain$sign * x[rows, fits[[season]]$rain$name]
+    days$rain[rows] <- coarse$sign * known[, coarse$name]
     fits[[season]]$predicted <- NULL
+    fits[[season]] <- c(fits[[season]], predictor_spread(known), list(rain = coarse))
   }
   if (counts[["unconverged"]] > 0) {
     warn_finerain(c(
@@ -105,6 +109,17 @@ fit_event_selector <- function(target, predictors, region = NULL, seasons = NULL
     units = observed$units, recipe = given$recipe, settings = settings,
     left_out = joined$left_out, convergence = counts
   ))
+}
+
+# `rows` are each season's usable days, in order of time.
+fit_seasons <- function(x, days, rows, settings) {
+  if (settings$protocol == "paper") {
+    return(map_with_progress(rows, function(own) {
+      fit_paper_season(x[own, , drop = FALSE], days$observed[own], days$year[own], settings)
+    }, "Searching networks"))
+  }
+  days$season <- factor(days$season, names(rows))
+  fit_blended_seasons(x[unlist(rows), , drop = FALSE], days[unlist(rows), ], settings)
 }
 
 # The `series`, and the `recipe` that makes them from fields if that is known.

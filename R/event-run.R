@@ -1,5 +1,8 @@
 # Running a model on the days of another simulation.
 
+# The paper's protocol has no blend.
+predicting_network <- function(fit) fit$blend %||% fit$network
+
 # The `calendar` of a run, and its `days` with their predictions.
 run_selector <- function(model, predictors, baseline, call) {
   series <- model_series(model, predictors, "predictors", call)
@@ -19,7 +22,7 @@ run_selector <- function(model, predictors, baseline, call) {
   strays <- shrunken <- NULL
   for (season in names(model$fits)) {
     fit <- model$fits[[season]]
-    inputs <- fit$network$inputs
+    inputs <- predicting_network(fit)$inputs
     complete <- stats::complete.cases(series$values[, inputs, drop = FALSE])
     rows <- which(days$season == season & complete)
     if (length(rows) == 0) next
@@ -29,7 +32,7 @@ run_selector <- function(model, predictors, baseline, call) {
       x <- like_training(x, normal, fit, season, call)
     }
     beyond <- beyond_range(x, fit)
-    days$predicted[rows] <- run_network(fit$network, x, call)
+    days$predicted[rows] <- run_network(predicting_network(fit), x, call)
     days$extrapolated[rows] <- rowSums(beyond[, inputs, drop = FALSE]) > 0
     strays <- rbind(strays, stray_predictors(beyond, fit$days, season))
     shrunken <- union(shrunken, shrunken_inputs(x, fit))
@@ -48,7 +51,7 @@ run_selector <- function(model, predictors, baseline, call) {
 # The model's predictors, before any annual cycle is removed from those that come from fields. Only
 # the networks' inputs must be there.
 model_series <- function(model, x, arg, call) {
-  needed <- unique(unlist(lapply(model$fits, function(fit) fit$network$inputs)))
+  needed <- unique(unlist(lapply(model$fits, function(fit) predicting_network(fit)$inputs)))
   known <- names(model$fits[[1]]$centre)
   if (is.data.frame(x)) {
     check_inputs(needed, names(x), arg, call)
@@ -90,7 +93,7 @@ check_inputs <- function(needed, given, arg, call) {
 like_training <- function(x, reference, fit, season, call) {
   counts <- colSums(!is.na(reference))
   known <- intersect(colnames(x), names(counts)[counts >= 30])
-  if (!all(fit$network$inputs %in% known)) {
+  if (!all(predicting_network(fit)$inputs %in% known)) {
     abort_finerain(c(
       "{.arg baseline} has too few days in {season}: each predictor needs 30.",
       i = "Give a baseline with the same seasons as {.arg predictors}."
@@ -123,7 +126,7 @@ stray_predictors <- function(beyond, trained, season) {
 
 # Rain in much smaller units stays inside the training range.
 shrunken_inputs <- function(x, fit) {
-  inputs <- fit$network$inputs
+  inputs <- predicting_network(fit)$inputs
   ratio <- apply(x[, inputs, drop = FALSE], 2, stats::sd) / fit$spread[inputs]
   inputs[which(nrow(x) >= 60 & ratio > 0 & ratio < 0.01)]
 }

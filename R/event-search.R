@@ -23,12 +23,18 @@ fit_network <- function(x, y, neurons, settings, decay = search_decay, starts = 
   )
 }
 
+fit_ridge <- function(x, y, settings) fit_network(x, y, 0, settings, starts = 1)
+
 run_network <- function(network, x, call = caller_env()) {
   x <- x[, network$inputs, drop = FALSE]
   predicted <- with_core(
     cpp_predict_network, network$linear, network$hidden, network$output, x, call = call
   )
   pmax(predicted, network$lowest)
+}
+
+run_networks <- function(networks, x, call) {
+  each_column(networks, function(network) run_network(network, x, call))
 }
 
 plain_correlation <- function(a, b) if (is_constant(a) || is_constant(b)) 0 else stats::cor(a, b)
@@ -122,7 +128,8 @@ choose_network <- function(x, y, splits, settings) {
     })
   }
   order <- ranked(seq_along(y))
-  choice$inputs <- colnames(x)[order[seq_len(choice$inputs)]]
+  top <- function(order) colnames(x)[order[seq_len(choice$inputs)]]
+  choice[c("inputs", "fold_inputs")] <- list(top(order), lapply(orders, top))
   ranking <- data.frame(predictor = colnames(x)[order], alone = single[order])
   c(choice, list(search = search, ranking = ranking))
 }
@@ -150,44 +157,25 @@ refine_geometry <- function(inputs, neurons, score) {
   list(inputs = inputs, neurons = neurons, decay = decays[which.max(scores - price)])
 }
 
-held_out_days <- function(year, count) {
-  fold <- year_stretches(year, count)
-  lapply(seq_len(count), `==`, fold)
-}
-
 fit_choice <- function(choice, x, y, settings) {
   fit_network(x[, choice$inputs, drop = FALSE], y, choice$neurons, settings, choice$decay)
 }
 
-# The predictions of a network and of ridge regression for the days that are `held` out. The
-# network is chosen on the other days, unless its `choice` is given.
-predict_fold <- function(x, y, year, held, choice, settings) {
-  known <- x[!held, , drop = FALSE]
-  y <- y[!held]
-  choice <- choice %||% choose_network(known, y, held_out_days(year[!held], inner_folds), settings)
-  networks <- list(
-    fit_choice(choice, known, y, settings), fit_network(known, y, 0, settings, starts = 1)
-  )
-  each_column(networks, function(network) {
-    run_network(network, x[held, , drop = FALSE], settings$call)
-  })
-}
-
-# The network for all days, and each day's prediction by models that never saw its fold.
-fit_season <- function(x, y, year, settings) {
-  splits <- held_out_days(year, settings$folds)
-  # Drawn first, so that not even a fold's random numbers depend on its own days.
+# The paper's protocol, for one season: the network for all days, which is chosen on the last fold,
+# and each day's prediction by that geometry and by ridge regression, fitted to the other folds.
+fit_paper_season <- function(x, y, year, settings) {
+  splits <- lapply(seq_len(settings$folds), `==`, year_stretches(year, settings$folds))
   seeds <- replicate(length(splits), draw_seed())
-  paper <- settings$protocol == "paper"
-  final <- choose_network(x, y, if (paper) splits[settings$folds] else splits, settings)
-  predicted <- matrix(NA_real_, length(y), 3, dimnames = list(NULL, c("network", "ridge", "fold")))
-  for (fold in seq_along(splits)) {
-    held <- splits[[fold]]
-    pair <- with_seed(seeds[fold], predict_fold(x, y, year, held, if (paper) final, settings))
-    predicted[held, ] <- cbind(pair, fold)
-  }
+  choice <- choose_network(x, y, splits[settings$folds], settings)
+  predicted <- do.call(rbind, Map(function(held, seed, fold) {
+    known <- x[!held, , drop = FALSE]
+    networks <- with_seed(seed, list(
+      fit_choice(choice, known, y[!held], settings), fit_ridge(known, y[!held], settings)
+    ))
+    cbind(run_networks(networks, x[held, , drop = FALSE], settings$call), fold)
+  }, splits, seeds, seq_along(splits)))
   list(
-    network = fit_choice(final, x, y, settings), search = final$search, ranking = final$ranking,
+    network = fit_choice(choice, x, y, settings), search = choice$search, ranking = choice$ranking,
     predicted = predicted
   )
 }

@@ -8,9 +8,10 @@
 #'   the target, and `NA` for the days that were left out. `residuals()` is the target less that.
 #'
 #'   `summary()`: a list of data frames.
-#'   * `seasons`: the `days`, the hidden `neurons` and `predictors` of the network for all years,
-#'     and the `correlation` with the target, beside those of `coarse_rain` alone and of `ridge`
-#'     regression on all predictors.
+#'   * `seasons`: the `days`; the hidden `neurons` and `predictors` of the season's own network for
+#'     all years; the prediction's `correlation` with the target, beside those of `coarse_rain`
+#'     alone and of the season's `ridge` regression on all predictors; and, with the nested
+#'     protocol, the `weight` of that network in the prediction.
 #'   * `capture`: how many of the target's `top` storms lie within the first `candidates` of the
 #'     `network`, of `coarse_rain` and of `ridge`.
 #' @examples
@@ -86,13 +87,15 @@ season_table <- function(model) {
   days <- scored_days(model)
   do.call(rbind, lapply(names(model$fits), function(season) {
     own <- days[days$season == season, ]
-    network <- model$fits[[season]]$network
+    fit <- model$fits[[season]]
     scores <- lapply(selector_sources, function(name) plain_correlation(own[[name]], own$observed))
-    data.frame(
+    row <- data.frame(
       season,
-      days = nrow(own), inputs = length(network$inputs), neurons = network$neurons,
-      correlation = scores$network, scores[-1], predictors = toString(network$inputs)
+      days = nrow(own), inputs = length(fit$network$inputs), neurons = fit$network$neurons,
+      correlation = scores$network, scores[-1], predictors = toString(fit$network$inputs)
     )
+    row$weight <- fit$weights[["season_network"]]
+    row
   }))
 }
 

@@ -1,5 +1,5 @@
-# Event selection: tools/bench events [PART...], where a part is iberia, future, noise, decoys or
-# speed. The last takes many minutes, nearly all of them neuralnet's.
+# Event selection: tools/bench events [PART...], where a part is iberia, future, noise, decoys,
+# seasons or speed. The last takes many minutes, nearly all of them neuralnet's.
 
 shared <- new.env()
 sys.source("bench/shared/common.R", shared)
@@ -118,6 +118,57 @@ decoys <- function() {
   shared$print_table(do.call(rbind, rows), "Three inputs among 30 decoys; at best 0.894")
 }
 
+# Noisy predictors of four weather factors. Rain follows a mix of two, which turns through the year
+# by up to `cycle` radians, and is wetter in winter.
+seasonal_case <- function(years, count, cycle, signal) {
+  date <- as.Date("1980-12-01") + seq_len(365 * years) - 1
+  days <- length(date)
+  weather <- persistent_noise(days, 4)
+  x <- persistent_noise(days, count) + weather %*% matrix(rnorm(4 * count), 4)
+  turn <- cycle * cospi(2 * as.POSIXlt(date)$yday / 365)
+  lift <- cos(turn) * weather[, 1] + sin(turn) * weather[, 2] + 0.3 * turn
+  wet <- function(lift, sd) pmax(lift + rnorm(days, sd = sd), 0)^1.5
+  x[, 1] <- wet(weather[, 1], 0.7)
+  rain <- switch(signal,
+    linear = lift + rnorm(days),
+    skewed = wet(lift, 0.6) * rgamma(days, 4, 4),
+    slope = wet(lift, 0.3) * (0.3 + pmax(x[, 2], 0)) * rgamma(days, 4, 4)
+  )
+  data.frame(date, rain, x)
+}
+
+# Correlations over the whole year, on the same folds: the default, one linear regression, and a
+# selector for each season alone.
+seasonal_scores <- function(seed, ...) {
+  set.seed(seed)
+  data <- seasonal_case(...)
+  model <- fit_event_selector(data[1:2], data[-2])
+  linear <- alone <- numeric(nrow(data))
+  for (fold in 1:2) {
+    held <- model$days$fold == fold
+    linear[held] <- predict(lm(rain ~ ., data[!held, -1]), data[held, ])
+  }
+  for (months in model$seasons) {
+    own <- fitted(fit_event_selector(data[1:2], data[-2], seasons = months))
+    alone[!is.na(own)] <- own[!is.na(own)]
+  }
+  cor(data$rain, cbind(linear, alone, default = fitted(model)))[1, ]
+}
+
+seasons <- function() {
+  cases <- expand.grid(
+    run = 1:2, years = c(6, 20), count = c(4, 16), cycle = c(0, 0.25, 1.2),
+    signal = c("linear", "skewed", "slope"), stringsAsFactors = FALSE
+  )
+  scores <- t(mapply(
+    seasonal_scores, seq_len(nrow(cases)), cases$years, cases$count, cases$cycle, cases$signal
+  ))
+  table <- stats::aggregate(scores, cases[c("cycle", "signal")], mean)
+  gain <- scores[, "default"] - scores[, "linear"]
+  table$least_gain <- stats::aggregate(gain, cases[c("cycle", "signal")], min)$x
+  shared$print_table(table, "Out-of-sample correlation in all seasons, eight records a row")
+}
+
 # Standardised predictors that share four weather factors, and skewed rain that follows three.
 paper_sized_case <- function(days = 2400, count = 35) {
   factors <- persistent_noise(days, 4)
@@ -173,7 +224,10 @@ speed <- function() {
   ), "Validation RMSE of the networks that neuralnet finished")
 }
 
-parts <- list(iberia = iberia, future = future, noise = noise, decoys = decoys, speed = speed)
+parts <- list(
+  iberia = iberia, future = future, noise = noise, decoys = decoys, seasons = seasons,
+  speed = speed
+)
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) chosen <- names(parts)
 for (part in chosen) parts[[match.arg(part, names(parts))]]()

@@ -35,7 +35,8 @@ are fields. The default is a box around the target if that is a field, and else 
 
 \item{protocol}{A string. \code{"nested"} makes every choice inside the calibration years, by three
 inner folds, so the reported skill is fair. \code{"paper"} chooses on the last fold and then also
-scores it, as Gómez-Navarro et al. do, which is faster and flatters the skill.}
+scores it, as Gómez-Navarro et al. do, which is faster and flatters the skill. It gives each
+season its own network alone.}
 
 \item{ranking}{A string, or \code{NULL} for the protocol's own. \code{"joint"} (nested) drops the least
 useful input of a network on all predictors, one after another, and so finds those that matter
@@ -58,8 +59,8 @@ seeded call.}
 }
 \value{
 A model of class \code{finerain_event_selector}: a plain list. Its \code{fits} has, for each
-season, the \code{network}, the \code{ranking} and the scores of the \code{search}; \code{days} has the
-out-of-sample predictions. See \code{\link[=summary.finerain_event_selector]{summary.finerain_event_selector()}},
+season, its own \code{network}, the \code{ranking}, the scores of the \code{search} and, if nested, the parts'
+\code{weights}; \code{days} has the out-of-sample predictions. See \code{\link[=summary.finerain_event_selector]{summary.finerain_event_selector()}},
 \code{\link[=plot.finerain_event_selector]{plot.finerain_event_selector()}} and \code{\link[=score_events]{score_events()}}.
 }
 \description{
@@ -75,6 +76,10 @@ In each season the predictors are ranked, and a network is fitted for the top \e
 with \eqn{j \le i} hidden neurons: \eqn{(N^2 + N) / 2} networks for \eqn{N} predictors. The one
 with the best validation correlation is refitted from several starts, which are averaged. The
 years are split into \code{folds} consecutive parts, and each part is predicted from the others.
+
+A season alone has few days to learn from. So by default its prediction is a weighted mean of
+its own network, a network and a ridge regression for all seasons together, and those two
+adjusted to the season. The weights follow each part's errors on years that it did not see.
 
 A network is a linear model plus one layer of hinges with rounded knees, so it contains ridge
 regression and does not level off at extremes. It is fitted by L-BFGS, with a weight decay that

@@ -23,9 +23,10 @@ the target, and \code{NA} for the days that were left out. \code{residuals()} is
 
 \code{summary()}: a list of data frames.
 \itemize{
-\item \code{seasons}: the \code{days}, the hidden \code{neurons} and \code{predictors} of the network for all years,
-and the \code{correlation} with the target, beside those of \code{coarse_rain} alone and of \code{ridge}
-regression on all predictors.
+\item \code{seasons}: the \code{days}; the hidden \code{neurons} and \code{predictors} of the season's own network for
+all years; the prediction's \code{correlation} with the target, beside those of \code{coarse_rain}
+alone and of the season's \code{ridge} regression on all predictors; and, with the nested
+protocol, the \code{weight} of that network in the prediction.
 \item \code{capture}: how many of the target's \code{top} storms lie within the first \code{candidates} of the
 \code{network}, of \code{coarse_rain} and of \code{ridge}.
 }

@@ -55,3 +55,17 @@ level_stack <- function(fun, levels, units, lon = 0:8, lat = 40:48) {
 uniform_stack <- function(values, levels, units) {
   level_stack(function(lon, lat, level) values[levels == level], levels, units)
 }
+
+# Four years of ten predictors, whose signal `rain(x, is_summer)` has unit noise.
+year_round <- function(rain) {
+  date <- as.Date("2000-12-01") + 0:1460
+  x <- data.frame(normal_columns(length(date), 10))
+  target <- data.frame(date, rain = rain(x, as.POSIXlt(date)$mon %in% 5:7) + rnorm(length(date)))
+  model <- fit_event_selector(target, cbind(date, x), max_neurons = 3, starts = 1)
+  linear <- numeric(length(date))
+  for (fold in 1:2) {
+    held <- model$days$fold == fold
+    linear[held] <- predict(lm(target$rain[!held] ~ ., x[!held, ]), x[held, ])
+  }
+  list(model = model, gain = cor(fitted(model), target$rain) - cor(linear, target$rain))
+}
