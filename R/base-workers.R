@@ -2,7 +2,8 @@
 #'
 #' Call [future::plan()] first, and the work below goes to its workers. Results are the same as
 #' without them, under the same seed; members from LibTorch may differ by rounding. A model whose
-#' formulas call a function of your own, or of an attached package, stays in this process.
+#' formulas call a function of your own, or of an attached package, stays in this process. So
+#' does a neural network under `plan(multicore)`, since a fork cannot use a GPU.
 #'
 #' * [block_maxima()] of a field that is in files, and [fit_gev()]: by years or files, or by spatial
 #'   tiles, whichever follows the files' chunks.
@@ -74,10 +75,13 @@ map_tasks <- function(x, f, ..., label, call) {
   do.call(c, lapply(results, `[[`, "value"))
 }
 
-# Whether `x` holds a formula that calls a function which a new R would not find.
+# Whether `x` holds a formula that calls a function which a new R would not find, or a network for
+# workers that are forks, which can use neither a GPU nor LibTorch's threads.
 needs_this_session <- function(x) {
   if (is.list(x)) {
-    return(any(vapply(unclass(x), needs_this_session, TRUE)))
+    is_network <- isTRUE(.subset2(x, "device") %in% c("cpu", "cuda"))
+    is_stuck <- is_network && inherits(future::plan(), "multicore")
+    return(is_stuck || any(vapply(unclass(x), needs_this_session, TRUE)))
   }
   names <- if (inherits(x, "formula")) setdiff(all.names(x), c(all.vars(x), "s", "te", "ti", "t2"))
   any(vapply(names, function(name) {

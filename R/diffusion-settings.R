@@ -88,7 +88,7 @@ diffusion_settings <- function(data, chosen, settings, call) {
   if (all$mean_only) all$residual_widths <- integer()
   if (all$calibrate) all$trial_crops <- max(all$trial_crops, 96)
   # The paper's attention takes about a gigabyte for each crop.
-  all$chunk <- if (all$architecture == "paper" && all$device == "cpu") 1 else all$batch
+  all$chunk <- if (all$architecture == "paper") 1 else all$batch
   check_widths(all, call)
   all
 }

@@ -29,7 +29,7 @@ cell_tiles <- function(f, call) {
 field_parts <- function(f, periods, call) {
   count <- task_count()
   shape <- field_shape(f)
-  if (count == 0 || !is_lazy(f)) {
+  if (count == 0 || !is_lazy(f) || needs_this_session(f$source)) {
     return(NULL)
   }
   runs <- function(size) even_parts(size, min(count, size))

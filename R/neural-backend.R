@@ -4,7 +4,8 @@
 #' for when finerain is installed.
 #' Install Debian's `libtorch-dev` or conda-forge's `libtorch`, or unpack a copy from
 #' pytorch.org and set the environment variable `LIBTORCH_HOME` to its folder. Then install finerain
-#' again. A build of LibTorch with CUDA brings CUDA; that has been linked, but never run.
+#' again. A build of LibTorch with CUDA brings CUDA; that has been tested on a stand-in for a
+#' GPU, but never on a real one.
 #'
 #' @return A named list, which prints as a table: the versions `finerain`, `r`, `netcdf` and
 #'   `libtorch` (`NA` without it), the number of `threads`, the `vector_instructions` in use, the
@@ -57,7 +58,8 @@ choose_device <- function(device, call) {
   if (device == "cuda" && !has_cuda) {
     abort_finerain(c(
       "{.arg device} is {.val cuda}, but LibTorch finds no CUDA device.",
-      i = "That takes an NVIDIA card and a LibTorch built with CUDA. {.val cpu} always works."
+      i = "That takes an NVIDIA card, a LibTorch built with CUDA, and a process that is not a fork
+           of one that has used it. {.val cpu} always works."
     ), "device", call)
   }
   if (device == "auto") c("cpu", "cuda")[1 + has_cuda] else device

@@ -46,6 +46,6 @@ srgan_settings <- function(data, chosen, settings, call) {
   all$pass_steps <- all$pass_steps %||% ceiling(days / all$batch)
   all$factors <- stage_factors(data$factor, all$stages)
   # Correlations are taken over a whole batch.
-  all$chunk <- if (is_paper && all$device == "cpu") min(all$batch, 4) else all$batch
+  all$chunk <- if (is_paper) min(all$batch, 4) else all$batch
   all
 }

@@ -16,7 +16,8 @@ number of \code{cuda_devices}, and whether training uses \code{mixed_precision} 
 for when finerain is installed.
 Install Debian's \code{libtorch-dev} or conda-forge's \code{libtorch}, or unpack a copy from
 pytorch.org and set the environment variable \code{LIBTORCH_HOME} to its folder. Then install finerain
-again. A build of LibTorch with CUDA brings CUDA; that has been linked, but never run.
+again. A build of LibTorch with CUDA brings CUDA; that has been tested on a stand-in for a
+GPU, but never on a real one.
 }
 \examples{
 finerain_sitrep()

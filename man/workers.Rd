@@ -6,7 +6,8 @@
 \description{
 Call \code{\link[future:plan]{future::plan()}} first, and the work below goes to its workers. Results are the same as
 without them, under the same seed; members from LibTorch may differ by rounding. A model whose
-formulas call a function of your own, or of an attached package, stays in this process.
+formulas call a function of your own, or of an attached package, stays in this process. So
+does a neural network under \code{plan(multicore)}, since a fork cannot use a GPU.
 }
 \details{
 \itemize{

@@ -73,7 +73,7 @@ fr::StreamPtr as_diffusion_stream(fr::Session& session, const Rcpp::List& genera
   read("dry", model.dry);
   return nn::diffusion_stream(session, model, job,
                               {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"]},
-                              Rcpp::as<std::string>(generator["device"]));
+                              as_device(generator["device"]));
 }
 
 // `save` gets the stages at each checkpoint, and `resumed` is what it got last.

@@ -111,6 +111,11 @@ struct CheckpointWriter {
 
 }  // namespace
 
+std::string as_device(SEXP name) {
+  const auto device = Rcpp::as<std::string>(name);
+  return device == "cpu" || nn::describe_backend().cuda_devices > 0 ? device : "cpu";
+}
+
 nn::TrainingPlan as_plan(const Rcpp::List& settings) {
   const Record read(settings);
   nn::TrainingPlan plan;

@@ -4,6 +4,9 @@
 
 #include "neural/training.h"
 
+// The device that a lazy field names, or the processor where it is read without a card.
+std::string as_device(SEXP name);
+
 finerain::neural::TrainingPlan as_plan(const Rcpp::List& settings);
 
 // Between the trainer's state and a checkpoint's.

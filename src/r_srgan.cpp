@@ -59,7 +59,7 @@ fr::StreamPtr as_srgan_stream(fr::Session& session, const Rcpp::List& generator,
                          Rcpp::as<fr::Frames>(generator["layers"]),
                          generator["output"]};
   for (R_xlen_t i = 1; i < plans.size(); ++i) inputs.coarse.push_back(as_stream(session, plans[i]));
-  return nn::srgan_stream(session, model, job, inputs, Rcpp::as<std::string>(generator["device"]));
+  return nn::srgan_stream(session, model, job, inputs, as_device(generator["device"]));
 }
 
 // `save` gets the stages at each checkpoint, and `resumed` is what it got last.

@@ -100,9 +100,13 @@ Offset place(Offset spot, Offset crop, Offset size, Offset slack, Random& random
 }  // namespace
 
 CropPool::CropPool(Session& session, const Archive& archive, const std::vector<Piece>& pieces,
-                   std::uint64_t seed)
+                   std::uint64_t seed, std::size_t round)
     : session_(session), archive_(archive), pieces_(pieces), seed_(seed) {
-  enter_round(0);
+  enter_round(round);
+}
+
+void CropPool::read_ahead(std::size_t round) {
+  ahead_ = std::make_unique<CropPool>(session_, archive_, pieces_, seed_, round);
 }
 
 CropPool::Held CropPool::load(const Piece& piece) const {
@@ -159,6 +163,11 @@ void CropPool::add_spots(const Held& held) {
 void CropPool::enter_round(std::size_t round) {
   if (holds_all_ || round == round_) return;
   round_ = round;
+  if (const auto ready = std::move(ahead_); ready && ready->round_ == round) {
+    held_ = std::move(ready->held_);
+    spots_ = std::move(ready->spots_);
+    return;
+  }
   held_.clear();
   spots_.clear();
   Indices order = sequence(pieces_.size());

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <vector>
 
 #include "base/random.h"
@@ -66,10 +67,16 @@ struct Crops {
 class CropPool {
  public:
   CropPool(Session& session, const Archive& archive, const std::vector<Piece>& pieces,
-           std::uint64_t seed);
+           std::uint64_t seed, std::size_t round = 0);
 
   // What is held depends on the round alone, so a resumed run sees the same.
   void enter_round(std::size_t round);
+  // Whether entering a later round would have to read.
+  [[nodiscard]] bool lacks(std::size_t round) const {
+    return !holds_all_ && !(ahead_ && ahead_->round_ == round);
+  }
+  // Reads it now, into as much memory again. Another thread may draw crops meanwhile.
+  void read_ahead(std::size_t round);
   // Whether no piece has anything to learn from.
   [[nodiscard]] bool empty() const { return spots_.empty(); }
   // Of the first fine variable where it is positive, in the pieces held.
@@ -104,6 +111,7 @@ class CropPool {
   bool holds_all_ = false;
   std::vector<Held> held_;
   std::vector<Spot> spots_;
+  std::unique_ptr<CropPool> ahead_;
 };
 
 }  // namespace finerain

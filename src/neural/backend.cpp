@@ -2,6 +2,7 @@
 
 #include <ATen/CPUGeneratorImpl.h>
 #include <ATen/Parallel.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <map>
@@ -24,6 +25,10 @@ namespace {
 constexpr std::int64_t kProcessorMemory = std::int64_t{1} << 29;
 
 thread_local bool is_mixing = false;
+
+// The process that loaded this code. In a fork of it, GNU's OpenMP would wait for ever for threads
+// that were not copied.
+const pid_t loader = getpid();
 
 // What the outermost with_torch() sets and puts back, and what it keeps on the device meanwhile.
 class Visit {
@@ -85,7 +90,9 @@ Tensor interpolation_matrix(std::int64_t from, std::int64_t to, const Tensor& li
 }  // namespace
 
 Backend describe_backend() {
-  const int devices = at::hasCUDA() ? static_cast<int>(at::getNumGPUs()) : 0;
+  // Even counting the cards starts CUDA, after which no fork can use it.
+  static const pid_t owner = getpid();
+  const int devices = getpid() == owner && at::hasCUDA() ? static_cast<int>(at::getNumGPUs()) : 0;
   return {TORCH_VERSION, devices, has_fast_bfloat16(at::kCPU),
           devices > 0 && has_fast_bfloat16(at::kCUDA)};
 }
@@ -93,7 +100,7 @@ Backend describe_backend() {
 void with_torch(const Context& context, const std::function<void()>& work) {
   try {
     std::optional<Visit> visit;
-    if (Visit::current == nullptr) visit.emplace(context.threads);
+    if (Visit::current == nullptr) visit.emplace(getpid() == loader ? context.threads : 1);
     work();
   } catch (const c10::Error& error) {
     const std::string message = error.what_without_backtrace();

@@ -73,8 +73,10 @@ void Parameters::load(const NetworkWeights& layers, at::Device device) {
 NetworkWeights Parameters::by_layer() const {
   NetworkWeights layers;
   layers.reserve(slots_.size());
-  for (const Slot& slot : slots_)
-    layers.push_back({slot.name, slot.shape, to_vector(slot.values.detach())});
+  const std::vector<Tensor> parts = split(values_.cpu());
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    layers.push_back({slots_[i].name, slots_[i].shape, to_vector(parts[i])});
+  }
   return layers;
 }
 

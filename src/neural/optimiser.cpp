@@ -41,12 +41,11 @@ Optimiser::Optimiser(Parameters& parameters, const TrainingPlan& plan, const Opt
   parameters.track_gradients();
 }
 
-bool Optimiser::descend(double rate) {
+Tensor Optimiser::descend(double rate) {
   const at::NoGradGuard no_gradients;
   const Tensor& gradient = parameters_.gradient();
-  const double length = gradient.norm().item<double>();
-  if (!std::isfinite(length)) return false;
-  if (length > kLongestGradient) gradient.mul_(kLongestGradient / length);
+  Tensor length = gradient.norm();
+  gradient.div_((length / kLongestGradient).clamp_min_(1));
   ++updates_;
   first_moment_.lerp_(gradient, 1 - kFirstDecay);
   second_moment_.mul_(kSecondDecay).addcmul_(gradient, gradient, 1 - kSecondDecay);
@@ -66,15 +65,7 @@ bool Optimiser::descend(double rate) {
     average_.lerp_(parameters_.values(), 1 - std::pow(1 - 1 / updates_, kAveragePower + 1));
   }
   gradient.zero_();
-  return true;
-}
-
-void Optimiser::with_result(const std::function<void()>& work) {
-  const at::NoGradGuard no_gradients;
-  const Tensor trained = plan_.averages ? parameters_.values().clone() : Tensor();
-  if (plan_.averages) parameters_.values().copy_(average_);
-  work();
-  if (plan_.averages) parameters_.values().copy_(trained);
+  return length;
 }
 
 OptimiserState Optimiser::state() const {

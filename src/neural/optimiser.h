@@ -11,11 +11,13 @@ class Optimiser {
   // It starts afresh, from the parameters as they are, if `state` is empty.
   Optimiser(Parameters& parameters, const TrainingPlan& plan, const OptimiserState& state);
 
-  // Uses up the gradient. False, with no change to the weights, if it is not finite.
-  bool descend(double rate);
+  // Uses up the gradient, and gives its length. If that is not finite, the weights are ruined.
+  Tensor descend(double rate);
 
-  // Runs `work` with the weights that count in place of those being trained.
-  void with_result(const std::function<void()>& work);
+  // The weights that count.
+  [[nodiscard]] const Tensor& result() const {
+    return plan_.averages ? average_ : parameters_.values();
+  }
 
   [[nodiscard]] OptimiserState state() const;
 

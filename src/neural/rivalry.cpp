@@ -1,7 +1,5 @@
 #include "neural/rivalry.h"
 
-#include <cmath>
-
 namespace finerain::neural {
 namespace {
 
@@ -21,15 +19,17 @@ Parameters& randomised(Parameters& parameters, Random random, const TrainingPlan
 
 }  // namespace
 
-Rivalry::Rivalry(const Rival& rival, const TrainingPlan& plan, RivalState& state, Random random)
+Rivalry::Rivalry(const Rival& rival, const TrainingPlan& plan, RivalState& state, Ledger& ledger,
+                 Random random)
     : rival_(rival),
       plan_(with_plain_adam(plan)),
       state_(state),
+      ledger_(ledger),
       optimiser_(randomised(rival.parameters, random, plan), plan_, state.optimiser) {
   rival.parameters.set_learning(false);
 }
 
-bool Rivalry::judge(double share) {
+void Rivalry::judge(double share) {
   const bool learns = state_.turn != Turn::kGenerator;
   rival_.parameters.set_learning(learns);
   Tensor loss;
@@ -39,13 +39,15 @@ bool Rivalry::judge(double share) {
   }
   if (learns) loss.backward();
   rival_.parameters.set_learning(false);
-  state_.loss_sum += loss.item<double>();
-  return std::isfinite(state_.loss_sum);
+  ledger_.note(loss, [this](double value) { state_.loss_sum += value; });
 }
 
-bool Rivalry::end_step(std::size_t step, double rate) {
-  if (state_.turn != Turn::kGenerator && !optimiser_.descend(rate)) return false;
-  if (step % plan_.pass_steps != 0) return true;
+void Rivalry::end_step(std::size_t step, double rate) {
+  if (state_.turn != Turn::kGenerator) ledger_.note(optimiser_.descend(rate));
+  if (ends_pass(step)) ledger_.then([this] { end_pass(); });
+}
+
+void Rivalry::end_pass() {
   const double loss = state_.loss_sum / static_cast<double>(plan_.pass_steps);
   state_.losses.push_back(loss);
   state_.turns.push_back(state_.turn);
@@ -56,7 +58,6 @@ bool Rivalry::end_step(std::size_t step, double rate) {
     if (loss < kLowLoss) state_.turn = Turn::kGenerator;
   }
   state_.repeats = state_.turn == Turn::kBoth ? 0 : state_.repeats + 1;
-  return true;
 }
 
 }  // namespace finerain::neural

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "base/error.h"
@@ -125,16 +126,18 @@ class StageTraining {
     Tensor loss = weighted_mean(crps, example.weights);
     for (std::int64_t i = 0; settings_.correlation_weight > 0 && i < truth.size(1); ++i) {
       const Tensor weights = example.weights.select(1, i);
-      const Tensor present = weights.sum(0).flatten().nonzero().flatten();
-      if (present.numel() < 2) continue;
-      const Tensor lots = normal_noise({present.numel()}, random, present.device());
-      const Tensor pixels = present.index_select(0, lots.argsort().slice(0, 0, kCorrelatedPixels));
+      // Pixels that no crop has come last in the draw, and add nothing.
+      const Tensor absent = weights.sum(0).flatten() == 0;
+      const Tensor lots = normal_noise(absent.sizes(), random, absent.device());
+      const Tensor pixels =
+          lots.masked_fill(absent, INFINITY).argsort().slice(0, 0, kCorrelatedPixels);
+      const Tensor pairs = absent.logical_not().sum().clamp(1, kCorrelatedPixels).square();
       const auto of = [&](const Tensor& maps) {
         const Tensor map = maps.select(1, i);
         return correlations(settings_.outputs[i].is_rooted ? map.square() : map, weights, pixels);
       };
       const Tensor wanted = of(truth);
-      loss = loss + ((of(a) - wanted) * (of(b) - wanted)).mean() *
+      loss = loss + ((of(a) - wanted) * (of(b) - wanted)).sum() / pairs *
                         (settings_.correlation_weight / static_cast<double>(truth.size(1)));
     }
     return loss;

@@ -1,17 +1,22 @@
 #include "neural/trainer.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
+#include <future>
 #include <memory>
 #include <utility>
 
 #include "base/table.h"
+#include "neural/ledger.h"
 #include "neural/optimiser.h"
 
 namespace finerain::neural {
 namespace {
 
 constexpr std::size_t kRoundSteps = 500;
+// Their losses are read in one wait for the device.
+constexpr std::size_t kUnreadSteps = 16;
 constexpr double kWarmUpSteps = 50;
 constexpr double kWarmUpShare = 0.05;
 // Losses may change their form early on, so a plateau counts only from here.
@@ -56,40 +61,90 @@ class Trainer::Run {
         validation_(validation),
         device_(plan_.device),
         seconds_(plan_.seconds),
+        read_steps_(stage_.step),
         optimiser_(randomised(), plan_, stage_.optimiser) {
     for (std::size_t earlier = 0; earlier < trainer.current_; ++earlier) {
       seconds_ -= trainer.stages_[earlier].seconds;
     }
     seconds_ = std::max(seconds_ * task.share, 1e-3);
     if (task.rival != nullptr) {
-      rivalry_ =
-          std::make_unique<Rivalry>(*task.rival, plan_, stage_.rival, random(Purpose::kRival, 0));
+      rivalry_ = std::make_unique<Rivalry>(*task.rival, plan_, stage_.rival, ledger_,
+                                           random(Purpose::kRival, 0));
     }
   }
 
   void finish() {
-    if (stage_.check_steps.empty()) check();
+    if (stage_.check_steps.empty()) {
+      check();
+    } else {
+      // On another device, or in another precision, the same weights have another loss.
+      best_ = to_tensor(stage_.best, {-1}, device_);
+      stage_.validation_loss[stage_.best_check] = validate(best_);
+    }
     double saved = stage_.seconds;
-    while (stage_.outcome == Outcome::kRunning) {
-      if (!step()) {
-        stage_.outcome = Outcome::kNonFinite;
-      } else if (is_check_due()) {
-        check();
+    while (is_running()) {
+      const std::size_t round = stage_.step / kRoundSteps;
+      training_.enter_round(round);
+      if (device_.is_cuda() && training_.lacks(round + 1) &&
+          static_cast<double>((round + 1) * kRoundSteps) < plan_.steps) {
+        advance_while_reading(round + 1);
+      } else {
+        advance();
       }
-      if (stage_.outcome == Outcome::kRunning &&
-          stage_.seconds - saved >= plan_.checkpoint_seconds) {
+      if (is_running() && stage_.seconds - saved >= plan_.checkpoint_seconds && settle()) {
         stage_.optimiser = optimiser_.state();
         if (rivalry_) rivalry_->store();
-        trainer_.save_(trainer_.stages_);
+        save();
         saved = stage_.seconds;
       }
     }
     stage_.optimiser = {};
     stage_.rival.optimiser = {};
-    trainer_.save_(trainer_.stages_);
+    save();
   }
 
  private:
+  [[nodiscard]] bool is_running() const { return stage_.outcome == Outcome::kRunning; }
+
+  void save() {
+    stage_.best = to_vector(best_);
+    trainer_.save_(trainer_.stages_);
+  }
+
+  // Files, like R, may be used from this thread only, so it is the training that steps aside.
+  void advance_while_reading(std::size_t round) {
+    std::atomic<bool> is_reading = true;
+    is_aside_ = true;
+    std::future<void> steps = std::async(std::launch::async, [&] {
+      with_torch(trainer_.session_.context, [&] {
+        while (is_reading && is_running() && stage_.step < round * kRoundSteps) advance();
+      });
+    });
+    try {
+      training_.read_ahead(round);
+    } catch (...) {
+      is_reading = false;
+      throw;
+    }
+    is_reading = false;
+    steps.get();
+    is_aside_ = false;
+  }
+
+  void advance() {
+    step();
+    if (is_check_due()) check();
+    if (stage_.step % kUnreadSteps == 0 || (rivalry_ && rivalry_->ends_pass(stage_.step))) settle();
+  }
+
+  // A number that is not finite ends the stage, at the step that gave it.
+  bool settle() {
+    if (ledger_.settle()) return true;
+    stage_.outcome = Outcome::kNonFinite;
+    stage_.step = read_steps_;
+    return false;
+  }
+
   [[nodiscard]] Random random(Purpose purpose, std::uint64_t number) const {
     return {plan_.seed,
             static_cast<std::uint64_t>(purpose) << 56U | trainer_.current_ << 48U | number};
@@ -110,6 +165,7 @@ class Trainer::Run {
     const Clock::time_point now = Clock::now();
     stage_.seconds += std::chrono::duration<double>(now - trainer_.counted_until_).count();
     trainer_.counted_until_ = now;
+    if (is_aside_) return;
     trainer_.session_.done = (static_cast<double>(trainer_.current_) + progress()) /
                              static_cast<double>(trainer_.tasks_);
     trainer_.session_.poll();
@@ -132,34 +188,32 @@ class Trainer::Run {
     return plan_.learning_rate * std::min(warm, 1.0) * cosine;
   }
 
-  bool step() {
-    training_.enter_round(stage_.step / kRoundSteps);
+  // Nothing here waits for the device, so the next crops are cut while it works on these.
+  void step() {
     Random stream = random(Purpose::kTraining, stage_.step);
     const double done = progress();
     const bool learns = !rivalry_ || rivalry_->generator_learns();
-    const std::size_t chunks = (plan_.batch + plan_.chunk - 1) / plan_.chunk;
-    double total = 0;
-    for (std::size_t first = 0; first < plan_.batch; first += plan_.chunk) {
-      const std::size_t crops = std::min(plan_.chunk, plan_.batch - first);
+    const std::size_t chunk = device_.is_cuda() ? plan_.batch : plan_.chunk;
+    const std::size_t chunks = (plan_.batch + chunk - 1) / chunk;
+    for (std::size_t first = 0; first < plan_.batch; first += chunk) {
+      const std::size_t crops = std::min(chunk, plan_.batch - first);
       const double share = static_cast<double>(crops) / static_cast<double>(plan_.batch);
-      const Lesson lesson{stream, done, true, phase(stage_.step * chunks + first / plan_.chunk)};
+      const Lesson lesson{stream, done, true, phase(stage_.step * chunks + first / chunk)};
       Tensor part;
       {
         const at::AutoGradMode gradients(learns);
         part = loss(training_, crops, lesson) * share;
       }
-      total += part.item<double>();
-      if (!std::isfinite(total)) return false;
+      ledger_.note(part, [this](double value) { stage_.loss_sum += value; });
       poll();
       if (learns) part.backward();
       poll();
-      if (rivalry_ && !rivalry_->judge(share)) return false;
+      if (rivalry_) rivalry_->judge(share);
     }
-    if (learns && !optimiser_.descend(rate(done))) return false;
-    if (rivalry_ && !rivalry_->end_step(stage_.step + 1, rate(done))) return false;
+    if (learns) ledger_.note(optimiser_.descend(rate(done)));
+    if (rivalry_) rivalry_->end_step(stage_.step + 1, rate(done));
     ++stage_.step;
-    stage_.loss_sum += total;
-    return true;
+    ledger_.then([this] { ++read_steps_; });
   }
 
   // Checks are spaced evenly, but never so closely that they would cost more than training.
@@ -172,8 +226,11 @@ class Trainer::Run {
             trained >= 2.0 * static_cast<double>(stage_.validation_chunks * plan_.chunk));
   }
 
-  // Every validation sees the same crops and the same noise.
-  double validate() {
+  // Every validation sees the same crops and the same noise, on any device. It settles the ledger.
+  double validate(const Tensor& weights) {
+    const at::NoGradGuard no_gradients;
+    const Tensor trained = task_.parameters.values().clone();
+    task_.parameters.values().copy_(weights);
     const bool is_first = stage_.validation_chunks == 0;
     const double affordable =
         std::max(plan_.steps * static_cast<double>(plan_.batch) * kValidationShare, kFewestCrops);
@@ -189,37 +246,37 @@ class Trainer::Run {
     };
     do {
       Random stream = random(Purpose::kValidation, chunks);
-      total += loss(validation_, plan_.chunk, {stream, 1, false, phase(chunks++)}).item<double>();
+      ledger_.note(loss(validation_, plan_.chunk, {stream, 1, false, phase(chunks++)}),
+                   [&total](double value) { total += value; });
       poll();
     } while (wants_more());
     stage_.validation_chunks = chunks;
-    return total / static_cast<double>(chunks);
+    task_.parameters.values().copy_(trained);
+    return settle() ? total / static_cast<double>(chunks) : kMissing;
   }
 
   void check() {
     const double done = progress();
     const auto step = static_cast<double>(stage_.step);
     const bool is_first = stage_.check_steps.empty();
+    const double validated = validate(optimiser_.result());
+    if (static_cast<double>(stage_.step) < step) return;
     stage_.training_loss.push_back(is_first ? kMissing
                                             : stage_.loss_sum / (step - stage_.check_steps.back()));
     stage_.loss_sum = 0;
     stage_.check_steps.push_back(step);
     stage_.check_progress.push_back(done);
-    optimiser_.with_result([&] {
-      stage_.validation_loss.push_back(validate());
-      const double bar =
-          is_first || task_.keeps_last ? kInfinity : stage_.validation_loss[stage_.best_check];
-      if (is_first || stage_.validation_loss.back() < bar) {
-        stage_.best_check = stage_.check_steps.size() - 1;
-        stage_.best = to_vector(task_.parameters.values());
-      }
-    });
+    stage_.validation_loss.push_back(validated);
+    const double bar = task_.keeps_last ? kInfinity : stage_.validation_loss[stage_.best_check];
+    if (is_first || validated < bar) {
+      stage_.best_check = stage_.check_steps.size() - 1;
+      best_ = optimiser_.result().clone();
+    }
+    if (!is_running()) return;
     const auto stale = std::count_if(
         stage_.check_progress.begin() + static_cast<std::ptrdiff_t>(stage_.best_check) + 1,
         stage_.check_progress.end(), [](double share) { return share > kPatienceFrom; });
-    if (!std::isfinite(stage_.validation_loss.back())) {
-      stage_.outcome = Outcome::kNonFinite;
-    } else if (done >= 1 && !is_first) {
+    if (done >= 1 && !is_first) {
       stage_.outcome = Outcome::kBudget;
     } else if (static_cast<std::size_t>(stale) > plan_.patience) {
       stage_.outcome = Outcome::kPlateau;
@@ -234,6 +291,10 @@ class Trainer::Run {
   const CropPool& validation_;
   at::Device device_;
   double seconds_;
+  std::size_t read_steps_;  // The steps whose numbers are read, and finite.
+  bool is_aside_ = false;   // Whether steps are being taken on another thread.
+  Ledger ledger_;
+  Tensor best_;
   Optimiser optimiser_;
   std::unique_ptr<Rivalry> rivalry_;
 };

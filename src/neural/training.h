@@ -28,7 +28,8 @@ struct TrainingPlan {
   double steps = kInfinity;    // For each network.
   double seconds = kInfinity;  // For all of them.
   std::size_t batch = 1;
-  std::size_t chunk = 1;  // The crops of a batch that go through a network at once.
+  // The crops that go through a network at once. In training, a card takes the whole batch.
+  std::size_t chunk = 1;
   double learning_rate = 0;
   double weight_decay = 0;
   bool orthogonal = false;  // Whether the steps of weight matrices are made orthogonal (Muon).

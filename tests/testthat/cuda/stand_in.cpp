@@ -329,3 +329,12 @@ extern "C" void stand_in_misuse(int* was_refused) {
     *was_refused = 1;
   }
 }
+
+extern "C" int omp_get_max_threads();
+extern "C" void omp_set_num_threads(int);
+
+// Sets the process's count of OpenMP threads if it is given one, and reads it.
+extern "C" void stand_in_threads(int* count) {
+  if (*count > 0) omp_set_num_threads(*count);
+  *count = omp_get_max_threads();
+}
