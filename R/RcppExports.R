@@ -301,6 +301,10 @@ cpp_count_outside <- function(sample, map, context) {
     .Call(`_finerain_cpp_count_outside`, sample, map, context)
 }
 
+cpp_band_means <- function(map, curve, shares, ends, context) {
+    .Call(`_finerain_cpp_band_means`, map, curve, shares, ends, context)
+}
+
 cpp_gev_cvm <- function(parameters, observed, context) {
     .Call(`_finerain_cpp_gev_cvm`, parameters, observed, context)
 }

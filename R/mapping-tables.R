@@ -132,10 +132,8 @@ with_change <- function(map, f, arg, call, is_asked = TRUE) {
   utils::modifyList(map, cpp_carry_change(map, tables))
 }
 
-mapped_field <- function(map, f, call) {
-  generator <- list(
-    kind = "quantile_map", map = map, groups = step_groups(map, f), dates = f$time$start %/% 60
-  )
+mapped_field <- function(map, f, call, groups = step_groups(map, f)) {
+  generator <- list(kind = "quantile_map", map = map, groups = groups, dates = f$time$start %/% 60)
   f$source <- generated_source(generator, list(stream_plan(f, call)), field_shape(f))
   f$steps <- list()
   f$dates <- NULL

@@ -34,11 +34,10 @@
 #' correlation of two pixels over a batch.
 #'
 #' @section Limits:
-#' The network knows the weather of its training, and extrapolates in a warmer climate. If warm days
-#' were wet, it takes warming for wetting: leave temperature out of `coarse` to project rain.
-#' Noise is
-#' drawn afresh each day, so spells last only as long as the coarse fields make them. Members of
-#' `"fast"` spread a little too narrowly on years that it has not seen.
+#' The network knows only the weather of its training. So in another climate the change in rain is
+#' [that of the coarse rain][predict.finerain_srgan], which must be among the inputs. Noise is drawn
+#' afresh each day, so spells last only as long as the coarse fields make them. Members of `"fast"`
+#' spread a little too narrowly on years that it has not seen.
 #'
 #' @section Settings:
 #' `settings` may override these; `model$settings` shows the values in use.
@@ -111,6 +110,7 @@ fit_srgan <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, pres
     settings = settings, networks = fit$networks,
     training = record$networks, losses = record$losses, passes = pass_record(fit$stages, phases),
     days = sum(vapply(data$fine[[1]], field_steps, 1)), has_terrain = !is.null(elevation),
+    holds_means = is.null(coarse),
     references = Map(function(fields, input) {
       target_map(fields, month_groups("month", fields), srgan_quantiles, input$is_rain, call)
     }, data$coarse, settings$inputs)

@@ -95,11 +95,10 @@ correlation of two pixels over a batch.
 
 \section{Limits}{
 
-The network knows the weather of its training, and extrapolates in a warmer climate. If warm days
-were wet, it takes warming for wetting: leave temperature out of \code{coarse} to project rain.
-Noise is
-drawn afresh each day, so spells last only as long as the coarse fields make them. Members of
-\code{"fast"} spread a little too narrowly on years that it has not seen.
+The network knows only the weather of its training. So in another climate the change in rain is
+\link[=predict.finerain_srgan]{that of the coarse rain}, which must be among the inputs. Noise is drawn
+afresh each day, so spells last only as long as the coarse fields make them. Members of \code{"fast"}
+spread a little too narrowly on years that it has not seen.
 }
 
 \section{Settings}{

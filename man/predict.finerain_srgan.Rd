@@ -13,6 +13,7 @@
   mapping = NULL,
   device = "auto",
   seed = NULL,
+  keep_change = NULL,
   ...
 )
 }
@@ -37,6 +38,9 @@ calendar. Or \code{NULL}.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 
+\item{keep_change}{A flag: whether rain keeps the coarse rain's change. \code{NULL} does so for a
+climate, unless \code{method} is \code{"empirical"}: for 240 days or more, or 20 steps with a \code{baseline}.}
+
 \item{...}{Must be empty.}
 }
 \value{
@@ -54,6 +58,26 @@ A climate model's fields are biased beside the reanalysis that the network learn
 A warning then says which inputs leave their training range, how often, and where. The network
 has no experience there.
 }
+\section{The change in rain}{
+
+A network learns how its inputs go together from day to day. Warm winter days are wet, so left to
+itself it would take warming for wetting. With \code{keep_change}, rain has the fine climate of the
+training, times the change of the coarse rain from \code{baseline}, or else from the training.
+\itemize{
+\item Rain is drawn from inputs that have lost their change in the mean over the whole domain, month
+by month. Other outputs, such as temperature, see the inputs as they are.
+\item It is then scaled, by factors that vary smoothly in space, so that its mean and its ever
+heavier steps change as those of the coarse rain do. So does each month's mean, as far as the
+month has steps to show it.
+\item The change is that of all the steps given, for each member of \code{coarse}. A run of 38 years or
+more is taken in periods of about 25.
+}
+
+To find the factors, \code{predict()} draws up to 4 members once, and so takes as long as reading
+them. Rain that has no coarse version among the inputs is left as it is. With \code{mapping = FALSE}
+the fine climate is the network's own for the \code{baseline}, and without one rain is not scaled.
+}
+
 \examples{
 \dontshow{if (!is.na(finerain_sitrep()$libtorch)) withAutoprint(\{ # examplesIf}
 fields <- example_fields()

@@ -924,6 +924,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// cpp_band_means
+Rcpp::NumericMatrix cpp_band_means(const Rcpp::List& map, SEXP curve, SEXP shares, SEXP ends, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_band_means(SEXP mapSEXP, SEXP curveSEXP, SEXP sharesSEXP, SEXP endsSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type map(mapSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type curve(curveSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type shares(sharesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type ends(endsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_band_means(map, curve, shares, ends, context));
+    return rcpp_result_gen;
+END_RCPP
+}
 // cpp_gev_cvm
 Rcpp::NumericVector cpp_gev_cvm(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& observed, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_gev_cvm(SEXP parametersSEXP, SEXP observedSEXP, SEXP contextSEXP) {
@@ -1175,6 +1189,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_source_quantiles", (DL_FUNC) &_finerain_cpp_source_quantiles, 3},
     {"_finerain_cpp_carry_change", (DL_FUNC) &_finerain_cpp_carry_change, 2},
     {"_finerain_cpp_count_outside", (DL_FUNC) &_finerain_cpp_count_outside, 3},
+    {"_finerain_cpp_band_means", (DL_FUNC) &_finerain_cpp_band_means, 5},
     {"_finerain_cpp_gev_cvm", (DL_FUNC) &_finerain_cpp_gev_cvm, 3},
     {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 3},
     {"_finerain_cpp_gev_cvm_distance", (DL_FUNC) &_finerain_cpp_gev_cvm_distance, 3},

@@ -83,3 +83,16 @@ Rcpp::NumericMatrix cpp_count_outside(const Rcpp::List& sample, const Rcpp::List
   fr::count_outside(session, source, as_transfer(map), {counts.begin(), cells, 2});
   return counts;
 }
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cpp_band_means(const Rcpp::List& map, SEXP curve, SEXP shares, SEXP ends,
+                                   const Rcpp::List& context) {
+  const fr::Session session = as_session(context);
+  const fr::Transfer target = as_transfer(map);
+  const std::size_t cells = target.sizes.size / (2 * target.layout.groups);
+  const std::size_t columns = target.layout.groups + view_doubles(ends).size;
+  Rcpp::NumericMatrix means(static_cast<int>(cells), static_cast<int>(columns));
+  fr::band_means(session.context, target, curve == R_NilValue ? fr::Transfer() : as_transfer(curve),
+                 view_doubles(shares), view_doubles(ends), {means.begin(), cells, columns});
+  return means;
+}

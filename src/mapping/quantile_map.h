@@ -64,4 +64,11 @@ StreamPtr map_quantiles(const Context& context, Grouped source, const Transfer& 
 void count_outside(Session& session, const Grouped& source, const Transfer& transfer,
                    const OutputTable& counts);
 
+// Means of the rain that a target's tables describe, once a `curve` of its own has mapped it. The
+// curve's tables start at 0 and are linear between nodes; without any, rain stays as it is.
+// `means` gets a row a cell: a column for each group, then one for each band of ranks, from the
+// top down. Bands pool the groups by their `shares`, and end at the shares of steps in `ends`.
+void band_means(const Context& context, const Transfer& target, const Transfer& curve,
+                View<double> shares, View<double> ends, const OutputTable& means);
+
 }  // namespace finerain
