@@ -31,13 +31,19 @@ check_setting <- function(value, name, known, call, arg = paste0("settings$", na
   value
 }
 
+# The settings that users may give a network with these limits.
+setting_names <- function(limits) {
+  unlist(lapply(list(limits, trainer_limits), function(known) {
+    c(names(c(known$whole, known$real, known$choices)), known$flags)
+  }))
+}
+
 check_settings <- function(settings, known, call) {
   if (!is_plain_list(settings) || !rlang::is_dictionaryish(settings)) {
     abort_argument(settings, "a list with a name for each entry", "settings", call)
   }
   known[names(trainer_limits)] <- Map(c, known[names(trainer_limits)], trainer_limits)
-  offered <- c(names(c(known$whole, known$real, known$choices)), known$flags)
-  unknown <- setdiff(names(settings), offered)
+  unknown <- setdiff(names(settings), setting_names(known))
   if (length(unknown) > 0) {
     abort_finerain(
       c("Unknown {.arg settings}: {.val {unknown}}.", i = "{.code ?{known$help}} lists them."),

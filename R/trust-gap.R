@@ -2,7 +2,7 @@
 #'
 #' The robustness gap at probability \eqn{q} is the pinball loss, in a new climate, of the model
 #' trained in the old one, less that of the same model refitted in the new one. Both get the new
-#' coarse maxima. The relative gap divides by the refitted model's loss. After Largeau et al. (arXiv
+#' coarse rain. The relative gap divides by the refitted model's loss. After Largeau et al. (arXiv
 #' 2507.09166).
 #'
 #' @details
@@ -16,18 +16,34 @@
 #' `location`, a `scale` and a `shape` part. Each is the effect of changing that parameter,
 #' averaged over the orders in which the three can be changed.
 #'
-#' @param model A model from [fit_gev_downscaler()].
-#' @param fine,coarse Block maxima of the new climate: fields or paths, or lists of them for several
-#'   [durations]. `coarse` is `NULL` for a model of terrain alone.
+#' @section Models of whole series:
+#' Such a model draws the new climate from `coarse`. Each cell's quantiles are then those of a GEV
+#' that L-moments fit to the maxima of all the members, and are scored as any downscaler's are. The
+#' maxima are yearly, over the months that `fine` has, unless `...` says otherwise.
+#'
+#' A network is refitted with its own terrain, settings and budget, so this takes as long as its
+#' training did, and 6 times as long with `cross_fit`. Two trainings differ by chance, which the
+#' interval leaves out. Interpolation learns nothing and has no gap, so compare the `loss` too.
+#'
+#' @param model A model from [fit_gev_downscaler()]. Or one of whole series, from [fit_srgan()],
+#'   [fit_diffusion()], [fit_edsr()], [fit_quantile_map()], [fit_rainfarm()] or
+#'   [fit_interpolation()].
+#' @param fine,coarse The new climate, as fields or paths. For a downscaler of maxima, block maxima,
+#'   or lists of them for several [durations]; `coarse` is `NULL` for a model of terrain alone. For
+#'   other models, series, or named lists of variables; `coarse` may be `NULL` for one that learnt
+#'   from the means of `fine`.
 #' @param prob Numbers between 0 and 1: probabilities of a block's maximum.
 #' @param against A string. `"maxima"` scores against the fine maxima, which makes the loss a proper
 #'   score. `"fit"` scores against the quantile of each cell's own L-moment fit.
 #' @param cross_fit A flag: refit in five folds of years? It needs `against = "maxima"`.
 #' @param conf_level A number between 0 and 1.
 #' @inheritParams predict.finerain_downscaler
+#' @param members A whole number: the members that a model of whole series draws.
+#' @param refit Such a model, already trained on the new climate, or `NULL` to train one.
+#' @param seed A whole number that fixes that training and the draws, or `NULL`.
 #' @param x A result of `robustness_gap()`.
 #' @param cells A flag: give a row for each cell too?
-#' @param ... Not used.
+#' @param ... For a model of whole series, arguments of [block_maxima()], such as `duration`.
 #' @return An object of class `finerain_gap`. `as.data.frame()` has a row a probability: `prob`, the
 #'   `gap` in the maxima's units, the `relative` gap as a share, their intervals `lower`, `upper`,
 #'   `relative_lower` and `relative_upper`, the two losses, and the `difference` and its parts.
@@ -41,10 +57,13 @@
 #'   uncertainty = FALSE
 #' )
 #' robustness_gap(model, block_maxima(region$fine_future), block_maxima(region$coarse_future))
+#'
+#' july <- lapply(region[c("fine", "coarse", "fine_future", "coarse_future")], subset, months = 7)
+#' robustness_gap(fit_quantile_map(july$fine, july$coarse), july$fine_future, july$coarse_future)
 #' @export
 robustness_gap <- function(model, fine, coarse = NULL, prob = 1:99 / 100, against = "maxima",
                            cross_fit = FALSE, conf_level = 0.9, baseline = NULL,
-                           check_meaning = TRUE) {
+                           check_meaning = TRUE, members = 4, refit = NULL, seed = NULL, ...) {
   call <- rlang::current_env()
   check_numbers(prob, 0, 1)
   check_choice(against, c("maxima", "fit"))
@@ -53,6 +72,16 @@ robustness_gap <- function(model, fine, coarse = NULL, prob = 1:99 / 100, agains
   if (check_flag(cross_fit) && against == "fit") {
     abort_finerain("{.arg cross_fit} needs {.code against = \"maxima\"}: a fit uses every year.")
   }
+  score <- function(fits, setup) new_gap(fits, setup, prob, against, cross_fit, conf_level, call)
+  if (is_series_model(model)) {
+    check_members(members, call)
+    check_refit(refit, model, cross_fit, call)
+    drawing <- list(members = members, baseline = baseline, blocks = list(...))
+    new <- new_climate_series(reopen(model), fine, coarse, call)
+    return(with_seed(seed, series_gap(reopen(model), new, drawing, refit, cross_fit, score, call)))
+  }
+  check_no_dots(...)
+  if (!is.null(refit)) warn_ignored("refit", "A downscaler of maxima is always refitted.")
   plan <- function(model, fine, coarse, baseline) {
     model <- check_downscaler(model, call)
     sources <- climate_sources(model$setup, coarse, baseline, check_meaning, call)
@@ -60,8 +89,7 @@ robustness_gap <- function(model, fine, coarse = NULL, prob = 1:99 / 100, agains
     list(model = model, sources = sources, setup = setup)
   }
   one_gap <- function(plan) {
-    fits <- gap_fits(plan$model, plan$setup, plan$sources, cross_fit, call)
-    new_gap(fits, plan$setup, prob, against, cross_fit, conf_level, call)
+    score(gap_fits(plan$model, plan$setup, plan$sources, cross_fit, call), plan$setup)
   }
   if (!is_durations(model)) {
     one <- plan(model, fine, coarse, baseline)

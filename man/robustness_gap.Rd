@@ -14,16 +14,24 @@ robustness_gap(
   cross_fit = FALSE,
   conf_level = 0.9,
   baseline = NULL,
-  check_meaning = TRUE
+  check_meaning = TRUE,
+  members = 4,
+  refit = NULL,
+  seed = NULL,
+  ...
 )
 
 \method{as.data.frame}{finerain_gap}(x, ..., cells = FALSE)
 }
 \arguments{
-\item{model}{A model from \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.}
+\item{model}{A model from \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}. Or one of whole series, from \code{\link[=fit_srgan]{fit_srgan()}},
+\code{\link[=fit_diffusion]{fit_diffusion()}}, \code{\link[=fit_edsr]{fit_edsr()}}, \code{\link[=fit_quantile_map]{fit_quantile_map()}}, \code{\link[=fit_rainfarm]{fit_rainfarm()}} or
+\code{\link[=fit_interpolation]{fit_interpolation()}}.}
 
-\item{fine, coarse}{Block maxima of the new climate: fields or paths, or lists of them for several
-\link{durations}. \code{coarse} is \code{NULL} for a model of terrain alone.}
+\item{fine, coarse}{The new climate, as fields or paths. For a downscaler of maxima, block maxima,
+or lists of them for several \link{durations}; \code{coarse} is \code{NULL} for a model of terrain alone. For
+other models, series, or named lists of variables; \code{coarse} may be \code{NULL} for one that learnt
+from the means of \code{fine}.}
 
 \item{prob}{Numbers between 0 and 1: probabilities of a block's maximum.}
 
@@ -39,9 +47,15 @@ Or a list, paired with \code{coarse} by name, or else in order.}
 
 \item{check_meaning}{A flag: refuse maxima of another meaning than the training ones?}
 
-\item{x}{A result of \code{robustness_gap()}.}
+\item{members}{A whole number: the members that a model of whole series draws.}
 
-\item{...}{Not used.}
+\item{refit}{Such a model, already trained on the new climate, or \code{NULL} to train one.}
+
+\item{seed}{A whole number that fixes that training and the draws, or \code{NULL}.}
+
+\item{...}{For a model of whole series, arguments of \code{\link[=block_maxima]{block_maxima()}}, such as \code{duration}.}
+
+\item{x}{A result of \code{robustness_gap()}.}
 
 \item{cells}{A flag: give a row for each cell too?}
 }
@@ -54,7 +68,7 @@ An object of class \code{finerain_gap}. \code{as.data.frame()} has a row a proba
 \description{
 The robustness gap at probability \eqn{q} is the pinball loss, in a new climate, of the model
 trained in the old one, less that of the same model refitted in the new one. Both get the new
-coarse maxima. The relative gap divides by the refitted model's loss. After Largeau et al. (arXiv
+coarse rain. The relative gap divides by the refitted model's loss. After Largeau et al. (arXiv
 2507.09166).
 }
 \details{
@@ -68,6 +82,17 @@ The \code{difference} between the two models' quantiles, old less refitted, is t
 \code{location}, a \code{scale} and a \code{shape} part. Each is the effect of changing that parameter,
 averaged over the orders in which the three can be changed.
 }
+\section{Models of whole series}{
+
+Such a model draws the new climate from \code{coarse}. Each cell's quantiles are then those of a GEV
+that L-moments fit to the maxima of all the members, and are scored as any downscaler's are. The
+maxima are yearly, over the months that \code{fine} has, unless \code{...} says otherwise.
+
+A network is refitted with its own terrain, settings and budget, so this takes as long as its
+training did, and 6 times as long with \code{cross_fit}. Two trainings differ by chance, which the
+interval leaves out. Interpolation learns nothing and has no gap, so compare the \code{loss} too.
+}
+
 \examples{
 region <- example_fields()
 model <- fit_gev_downscaler(
@@ -75,6 +100,9 @@ model <- fit_gev_downscaler(
   uncertainty = FALSE
 )
 robustness_gap(model, block_maxima(region$fine_future), block_maxima(region$coarse_future))
+
+july <- lapply(region[c("fine", "coarse", "fine_future", "coarse_future")], subset, months = 7)
+robustness_gap(fit_quantile_map(july$fine, july$coarse), july$fine_future, july$coarse_future)
 }
 \references{
 Largeau et al., Investigating the robustness of extreme precipitation
