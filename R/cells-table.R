@@ -25,6 +25,7 @@ levels_of_parts <- function(parts, quantity, by, columns, units, conf_level = NU
   }
   about <- attr(tables[[1]], "about")
   about$seconds <- attr(parts, "seconds")
+  about$may_be_sea <- Reduce(intersect, lapply(parts, `[[`, "may_be_sea"))
   if (!is.null(about$meaning)) about$meaning[c("duration", "window")] <- list(NA, NA)
   table <- stack_tables(tables, "duration", before = names(by))
   structure(table, about = about, class = class(tables[[1]]))

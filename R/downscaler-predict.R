@@ -84,7 +84,7 @@ predict.finerain_downscaler <- function(object, coarse = NULL, baseline = NULL, 
   sources <- inputs$sources
   prediction <- predict_downscaler(object, sources, inputs$sites, uncertainty, call)
   prediction$screened <- join_findings(sources$after$screened, sources$before$screened)
-  prediction$may_be_sea <- may_be_sea(object$setup, inputs$sites)
+  prediction$may_be_sea <- unrecorded_cells(object$setup, inputs$sites)
   warn_unreached(prediction, if (is.null(at)) object$setup$maxima)
   if (!is.null(coarse %||% at %||% covariates)) warn_extrapolated(prediction, object$spec)
   prediction
@@ -137,7 +137,7 @@ as_cells.finerain_downscaler <- function(fit, ..., covariance = FALSE, arg, call
 #' @export
 own_cells.finerain_downscaler <- function(fit, covariance = FALSE) {
   cells <- predict_downscaler(fit, list(training = fit$setup$coarse), NULL, covariance)
-  cells$may_be_sea <- may_be_sea(fit$setup, fit$setup)
+  cells$may_be_sea <- unrecorded_cells(fit$setup, fit$setup)
   replace(cells, "maxima", list(fit$setup$maxima))
 }
 

@@ -1,6 +1,6 @@
-# The cells of a prediction that a map leaves blank if the coastline puts them at sea: those without
-# a fine record. The coastline is good to a few km, so in smaller cells ground above the sea decides.
-may_be_sea <- function(setup, sites) {
+# The cells of a prediction that a map leaves blank if the coastline puts them at sea: those with no
+# fine record. The coastline is good to a few km, so in small cells ground above the sea decides.
+unrecorded_cells <- function(setup, sites) {
   grid <- sites$grid
   if (is.null(grid$shape)) {
     return(NULL)

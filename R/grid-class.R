@@ -5,6 +5,7 @@
 #   x_edges, y_edges  the nx + 1 and ny + 1 boundaries between cells
 #   lon, lat          of each cell, where a file or the user gave them beside other coordinates
 #   name, elevation   of each point, where known
+#   label             of each point, where a table gives a name beside its code
 # Cells run x fastest.
 
 max_cells <- 1e8
@@ -216,7 +217,7 @@ axis_names <- function(crs) {
 # Keeps a rectangle of a grid, or some points.
 crop_grid <- function(grid, columns, rows = 1L) {
   if (is.null(grid$shape)) {
-    per_point <- intersect(names(grid), c("x", "y", "lon", "lat", "name", "elevation"))
+    per_point <- intersect(names(grid), c("x", "y", "lon", "lat", "name", "label", "elevation"))
     grid[per_point] <- lapply(grid[per_point], `[`, columns)
     return(grid)
   }

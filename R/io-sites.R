@@ -16,6 +16,7 @@ column_patterns <- list(
     "^(station|site|gauge|stn|staid|location)$",
     "^((station|site|gauge|stn)_?)?name$"
   ),
+  label = "^((station|site|gauge|stn)s?_?)?name$",
   member = "^(member|realization|realisation)$",
   time = c(
     "^(time|date_?time|time_?stamp|valid_time)(_utc)?$", "^(date|datum|fecha|yyyymmdd)(_|$)"
@@ -92,13 +93,16 @@ points_from_table <- function(table, crs, call) {
   }
   id <- find_column(table, "id")
   height <- find_column(table, "elevation")
-  new_points(
+  points <- new_points(
     x, y, crs,
     name = if (!is.null(id)) as_label(table[[id]]),
     elevation = if (!is.null(height)) {
       numeric_column(table, height, call) * (column_metres(height) %||% 1)
     }
   )
+  label <- find_column(table[!names(table) %in% id], "label")
+  points$label <- if (!is.null(label)) as_label(table[[label]])
+  points
 }
 
 column_crs <- function(column, table, crs, guess) {

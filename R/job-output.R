@@ -76,7 +76,8 @@ unused_folder <- function(stem) {
   folder
 }
 
-write_job <- function(job, files, call) {
+# `maps` is from climate_maps().
+write_job <- function(job, maps, files, call) {
   for (climate in names(job$fits)) {
     title <- sprintf("Return levels, %s", climate_label(job$fits[[climate]], climate))
     levels <- job$levels[[climate]]
@@ -85,8 +86,7 @@ write_job <- function(job, files, call) {
       list(title = title, finerain_model = duration_parts(job$model)[[1]]$spec$name),
       FALSE, call, job$changes[[climate]]
     )
-    sheet <- level_sheet(job$levels, climate, title)
-    draw <- function(path) save_sheet(sheet, path, call = call)
+    draw <- function(path) save_sheet(maps, climate, title, path, call)
     write_atomically(files$maps[[climate]], FALSE, draw, call)
   }
   write_rds(job$model, files$model, FALSE, call)

@@ -9,11 +9,11 @@
 #'   the training one, the [change_factor()] from that. The training climate is called
 #'   `training`. The others take their name in `apply_to`, or else that of their file. With gauges,
 #'   the cells are those of `elevation`, out to half the network's width beyond it.
-#' * `return_levels_<climate>.png`: the maps. Each period has a colour scale that all climates
-#'   share.
-#' * `report.html`: one self-contained page. It opens with a verdict from [cross_validate()], and
-#'   has the maps, their intervals, the change between climates, the [robustness_gap()] where there
-#'   is a fine reference, diagnostics, and the call.
+#' * `return_levels_<climate>.png`: maps of the levels and their change, hatched where that is not
+#'   clear. Each period has a colour scale that all climates share. Sea without data is blank.
+#' * `report.html`: an atlas in one page that needs no network. It opens with the answer. Its
+#'   map gives any place's table, curves and CSV file. Then come [cross_validate()], the
+#'   [robustness_gap()] where there is a fine reference, screening, methods and the call.
 #' * `sites.csv`: the levels and changes at `sites`, and whether each is extrapolated. A name that a
 #'   spreadsheet would take for a formula has an apostrophe before it.
 #' * `design_depths.csv`: with `sites` and several [durations], each site's table of depths, with a
@@ -161,14 +161,16 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     cli::cli_inform("Validating the model, for the report.")
     job <- c(job, noting_warnings(assess_job(job, maxima$climates, stages$run)))
     record <- list(
-      call = reproducing_call(match.call(), call), warnings = warnings,
+      call = reproducing_call(match.call(), call), warnings = warnings, files = read,
+      sites = if (!is.null(sites)) as_grid(inputs$sites, first_field(maxima$fine)$grid),
       dropped_blocks = first_field(maxima$fine)$dropped %||% 0
     )
   }
   job$key <- NULL
   publish(files, overwrite, function(drafts) {
-    write_job(job, drafts, call)
-    if (report) write_text(report_page(job, record), drafts$report, FALSE, call)
+    maps <- climate_maps(job$levels, job$changes, first_field(maxima$fine)$grid)
+    write_job(job, maps, drafts, call)
+    if (report) write_text(report_page(job, maps, record), drafts$report, FALSE, call)
   }, call)
   stages$close()
   if (overwrite) set_aside_stale(job$files, read, call)

@@ -1,7 +1,10 @@
 #' Plot fits and return levels
 #'
 #' Results on a grid or at gauges are drawn as maps, and those of a few cells without coordinates as
-#' curves. Colours are safe for colour-blind readers, and cells without a result are grey.
+#' curves. Colours are safe for colour-blind readers, and a caption says where they stop short of
+#' the values. Maps have coasts and borders. Cells without a result are grey, and sea without data
+#' is blank. A change factor is hatched where its interval holds 1, or for an ensemble where it is
+#' not `robust`.
 #'
 #' @param x A fit of class `finerain_gev` or `finerain_gpd`; a downscaler; or a table from
 #'   [return_level()], [return_period()], [change_factor()] or [idf_table()].
@@ -74,7 +77,7 @@ plot_parameters <- function(fit, call = caller_env()) {
   colnames(values) <- trimws(paste(rep(labels, each = ncol(values) / length(shown)), fit$members))
   plot_map(
     fit$grid, values, NULL, paste(law$title, "parameters"), meaning_subtitle(fit$meaning),
-    shared_scale = FALSE
+    shared_scale = FALSE, may_be_sea = fit$may_be_sea
   )
 }
 
@@ -111,18 +114,21 @@ plot_level_maps <- function(levels, axes, column, shared_scale) {
     with_units(quantity, about$units)
   )
   values <- level_maps(levels, column, axes)
+  values[sea_cells(about$grid, about$may_be_sea), ] <- NA
   colnames(values) <- panel_labels(axes, about)
+  is_hatched <- about$quantity == "change_factor" && column == "estimate"
+  levels$unclear <- if (is_hatched) is_unclear(levels)
   diverging <- is_diverging(about, column) && shared_scale
   doubtful <- length(unique(levels$cell[levels$status %in% "doubtful"]))
   limits <- if (shared_scale) map_limits(values, if (diverging) 1)
   caption <- c(
     if (doubtful > 0) paste("Doubtful fits:", format_count(doubtful), "cells."),
-    if (shared_scale && any(values > limits[2], na.rm = TRUE)) "Higher values take the last colour."
+    if (!is.null(levels$unclear)) paste0("Hatched: ", unclear_meaning(levels), ".")
   )
   plot_map(
     about$grid, values, legend, capitalise(column_title(column, about)),
-    meaning_subtitle(about$meaning), if (length(caption) > 0) paste(caption, collapse = " "),
-    diverging, shared_scale, limits
+    meaning_subtitle(about$meaning), caption, diverging, shared_scale, limits,
+    if (!is.null(levels$unclear)) level_maps(levels, "unclear", axes) == 1
   )
 }
 

@@ -1,76 +1,106 @@
-# Several plots on one PNG. Each keeps its own colour scale, which facets could not.
+# The main job's maps, as its PNG files and its atlas show them. A sheet can hold a hundred, each
+# with its own colours, so base graphics draw them: ggplot2 would take ten times as long.
 
-new_sheet <- function(plots, heading = NULL, aspect = 0.75, width = 5) {
-  count <- length(plots)
-  columns <- if (count %in% c(1, 2, 4)) min(count, 2) else if (count %% 4 == 0) 4 else 3
-  list(plots = plots, heading = heading, columns = columns, width = width, height = width * aspect)
+# For each climate, `views` has the `depth`, the `width` of its interval and the `change`, the last
+# two in percent, and where that is `unclear`: cells x panels, with periods fastest. All climates
+# share the `classes` of a view and panel. `records` is the grid of the fine rain.
+climate_maps <- function(levels, changes, records) {
+  about <- attr(levels[[1]], "about")
+  grid <- about$grid
+  size <- grid_size(grid)
+  land <- land_shares(grid)
+  has_result <- Reduce(`|`, lapply(levels, function(x) rowSums(matrix(!is.na(x$estimate), size))))
+  is_blank <- land < 0.5 & (!has_result | seq_len(size) %in% about$may_be_sea)
+  is_shown <- has_result & !is_blank
+  # What the coastline calls sea may be all that there is.
+  if (!any(is_shown)) is_shown <- !(is_blank <- logical(size)) & has_result
+  views <- Map(function(table, change) {
+    columns <- Filter(length, list(
+      depth = table$estimate, width = 100 * (table$upper - table$lower) / table$estimate,
+      change = 100 * (change$estimate - 1), unclear = is_unclear(change)
+    ))
+    lapply(columns, function(column) replace(matrix(column, size), !is_shown, NA))
+  }, levels, changes[names(levels)])
+  axes <- level_axes(levels[[1]])
+  labels <- panel_labels(axes, about)
+  classes <- Map(function(view, kind) {
+    lapply(seq_along(labels), function(panel) {
+      colour_classes(unlist(lapply(views, function(x) x[[view]][, panel]), FALSE, FALSE), kind)
+    })
+  }, stats::setNames(nm = c("depth", "width", "change")), c("amount", "width", "change"))
+  is_network <- is.null(records$shape) && !is.null(grid$shape)
+  box <- map_box(grid, if (any(is_shown)) which(is_shown) else seq_len(size))
+  widened <- function(ends) ends + c(-0.4, 0.4) * diff(ends)
+  list(
+    about = about, axes = axes, labels = labels, views = views, classes = classes, grid = grid,
+    land = land, is_blank = is_blank, is_shown = is_shown, box = box,
+    km = axis_lengths(grid, box), outlines = outlines(grid, lapply(box, widened)),
+    gauges = if (is_network) coords_on(grid, records),
+    hatched = lapply(Filter(function(x) !is.null(is_unclear(x)), changes), unclear_meaning)
+  )
 }
 
-# A map for each period of one climate. `all` holds the levels of every climate, so that a period
-# has the same colours in each.
-level_sheet <- function(all, climate, title = NULL, column = "estimate") {
-  about <- attr(all[[climate]], "about")
-  axes <- level_axes(all[[climate]])
-  panels <- expand.grid(axes, stringsAsFactors = FALSE)
-  labels <- panel_labels(axes, about)
-  values <- lapply(all, level_maps, column, axes)
-  diverging <- is_diverging(about, column)
-  plots <- lapply(seq_len(nrow(panels)), function(i) {
-    shared <- unlist(lapply(values, function(maps) maps[, i]), use.names = FALSE)
-    legend <- if (column == "width") "%" else setdiff(about$units, "1")
-    plot_map(
-      about$grid, values[[climate]][, i], if (length(legend) > 0) legend,
-      subtitle = labels[i], diverging = diverging, limits = map_limits(shared, if (diverging) 1)
+# A row of periods for each duration, and under it their change.
+save_sheet <- function(maps, climate, title, path, call) {
+  views <- intersect(c("depth", "change"), names(maps$views[[climate]]))
+  periods <- length(maps$axes$period)
+  panels <- expand.grid(
+    period = seq_len(periods), view = views, duration = seq_len(length(maps$labels) / periods),
+    stringsAsFactors = FALSE
+  )
+  columns <- if (periods == 1) min(nrow(panels), 4) else ceiling(periods / ceiling(periods / 6))
+  if (nrow(panels) == 4 && length(views) == 1) columns <- 2
+  rows <- ceiling(nrow(panels) / columns)
+  notes <- c(meaning_subtitle(maps$about$meaning), map_note(maps), hatching_note(maps, climate))
+  top <- 0.45 + 0.22 * length(notes)
+  size <- c(max(4.4 * columns, 8.8), top + rows * panel_height(maps, 4.4))
+  save_png(path, size, 110, call = call, function() {
+    graphics::par(mfrow = c(rows, columns), omi = c(0, 0, top, 0), cex = 0.9)
+    for (i in seq_len(nrow(panels))) {
+      draw_map(maps, climate, panels$view[i], panels$period[i] + periods * (panels$duration[i] - 1))
+    }
+    graphics::mtext(
+      c(title, notes), outer = TRUE, line = 1.2 * rev(seq_len(length(notes) + 1)) - 0.8,
+      at = 0.2 / size[1], adj = 0, cex = c(1.15, rep(0.85, length(notes)))
     )
   })
-  sheet <- new_sheet(plots, c(title, meaning_subtitle(about$meaning)), map_aspect(about$grid))
-  # A row for each duration.
-  if (length(axes$duration) > 1 && length(axes[[1]]) %in% 2:6) sheet$columns <- length(axes[[1]])
-  sheet
 }
 
-# The height over the width of a map with its axes and legend.
-map_aspect <- function(grid) {
-  cells <- map_cells(grid)
-  shape <- cells$ratio * diff(range(cells$data$y)) / diff(range(cells$data$x))
-  0.18 + 0.68 * min(max(shape, 0.3, na.rm = TRUE), 1.5)
+map_note <- function(maps) {
+  paste(collapse = " ", c(
+    "A colour bar's pointed end takes all values beyond it.",
+    if (any(maps$is_blank)) "Sea without data is blank.",
+    if (!all(maps$is_blank | maps$is_shown)) "Grey has no result.",
+    if (!is.null(maps$gauges)) "Dots are gauges."
+  ))
 }
 
-save_sheet <- function(sheet, path, resolution = 120, call = caller_env()) {
-  draw_sheet(sheet, path, resolution)
-  bytes <- if (file.exists(path)) readBin(path, "raw", file.size(path))
-  check_whole_file(identical(utils::tail(bytes, 8)[1:4], charToRaw("IEND")), call)
+hatching_note <- function(maps, climate) {
+  mark <- if (is.null(maps$grid$shape)) "Crossed" else "Hatched"
+  sprintf("%s change is not clear: %s.", mark, maps$hatched[[climate]])
 }
 
-draw_sheet <- function(sheet, path, resolution) {
-  rows <- ceiling(length(sheet$plots) / sheet$columns)
-  top <- 0.3 * length(sheet$heading)
+panel_margins <- c(0.55, 0.6, 0.35, 0.75)
+
+panel_height <- function(maps, width) {
+  sides <- vapply(maps$box, diff, 1) * maps$km
+  shape <- min(max(sides[2] / sides[1], 0.45, na.rm = TRUE), 1.4)
+  sum(panel_margins[c(1, 3)]) + shape * (width - sum(panel_margins[c(2, 4)]))
+}
+
+# `size` is in inches. Devices end at 32,767 pixels.
+save_png <- function(path, size, resolution, draw, call = caller_env()) {
   previous <- grDevices::dev.cur()
   # png() takes its file name as a format.
   grDevices::png(
-    gsub("%", "%%", path, fixed = TRUE), max(sheet$columns * sheet$width, 7),
-    top + rows * sheet$height, "in",
-    res = resolution
+    gsub("%", "%%", path, fixed = TRUE), size[1], size[2], "in",
+    res = min(resolution, 32000 %/% max(size))
   )
   device <- grDevices::dev.cur()
-  on.exit({
+  tryCatch(draw(), finally = {
     grDevices::dev.off(device)
     if (previous > 1) grDevices::dev.set(previous)
   })
-  heights <- grid::unit(c(top, rep(1, rows)), c("in", rep("null", rows)))
-  layout <- grid::grid.layout(rows + 1, sheet$columns, heights = heights)
-  grid::pushViewport(grid::viewport(layout = layout))
-  for (line in seq_along(sheet$heading)) {
-    grid::grid.text(
-      sheet$heading[line], grid::unit(0.2, "in"),
-      grid::unit(1, "npc") - grid::unit(0.25 * line - 0.05, "in"),
-      just = "left", gp = grid::gpar(fontsize = if (line == 1) 14 else 11)
-    )
-  }
-  for (i in seq_along(sheet$plots) - 1) {
-    place <- grid::viewport(
-      layout.pos.row = i %/% sheet$columns + 2, layout.pos.col = i %% sheet$columns + 1
-    )
-    print(sheet$plots[[i + 1]], vp = place)
-  }
+  bytes <- if (file.exists(path)) readBin(path, "raw", file.size(path))
+  check_whole_file(identical(utils::tail(bytes, 8)[1:4], charToRaw("IEND")), call)
 }

@@ -1,6 +1,7 @@
-# The main job's report. `record` has the `call`, the `warnings` and the `dropped_blocks`.
+# The main job's report. `maps` is from climate_maps(). `record` has the `call`, the `files` that
+# were read, the grid of the `sites`, the `warnings` and the `dropped_blocks`.
 
-report_page <- function(job, record) {
+report_page <- function(job, maps, record) {
   models <- duration_parts(job$model)
   shown <- reported_durations(job$model)
   # Calls f(model, validation, gaps) for each duration, under its name if there are several.
@@ -12,26 +13,24 @@ report_page <- function(job, record) {
     })
   }
   scope <- if (length(shown) < length(models)) {
-    html("p", sprintf(
-      "This report tests and maps %d of the %d durations. The other files hold them all.",
-      length(shown), length(models)
-    ))
+    html("p", sprintf("%d of the %d durations were tested.", length(shown), length(models)))
   }
-  html_page(
-    "Fine-scale return levels, and how far to trust them",
-    html_section("Verdict", scope, by_duration(report_verdict), html_list(report_cautions(job))),
-    html_section("Maps", report_maps(job, names(models)[shown])),
-    html_section("Named sites", report_sites(job)),
-    html_section("Skill on held-out data", by_duration(report_skill)),
-    html_section("Robustness gap", by_duration(report_gaps)),
-    html_section("Diagnostics", by_duration(report_diagnostics)),
-    html_section("Screened values", report_screening(job$screened)),
-    html_section(
-      "Dropped cells and warnings", by_duration(report_records, seq_along(models)),
-      report_cells(job, record)
+  lead <- lead_panel(job$model, maps)
+  data <- atlas_data(job, maps, record$sites, lead)
+  html_page("Rainfall atlas", report_basis(job, maps), data = data, list(
+    `The answer` = report_answer(job, maps, lead),
+    Map = report_map(maps, data),
+    `Named sites` = report_sites(job, maps),
+    Validation = list(
+      validation_terms(job), scope, by_duration(report_skill),
+      by_duration(report_diagnostics, lead$duration)
     ),
-    html_section("To reproduce", report_call(record$call))
-  )
+    Screening = list(
+      report_screening(job$screened), report_records(models), report_cells(job, record)
+    ),
+    Methods = report_methods(job, models[[lead$duration]]),
+    `To repeat it` = list(report_call(record$call), report_files(record$files))
+  ))
 }
 
 # Which durations the report tests. Of many, the ends and those nearest to an hour and a day stand
@@ -45,151 +44,29 @@ reported_durations <- function(model) {
   sort(unique(c(1, nearest(3600), nearest(day_seconds), length(seconds))))
 }
 
-report_sites <- function(job) {
-  if (is.null(job$sites[["duration"]])) {
-    return(if (!is.null(job$sites)) html_table(job$sites[-2]))
-  }
-  table <- depths_by_period(job$sites, level_units(job$levels$training))$table
-  html_table(table[names(table) != "minutes"])
-}
-
-report_verdict <- function(model, validation, gaps) {
-  found <- verdict(validation, gaps)
-  html(
-    "div", class = paste(c("verdict", if (found$lost) "lost"), collapse = " "),
-    html("p", class = "headline", found$headline), html_list(found$lines)
-  )
-}
-
-report_cautions <- function(job) {
-  setup <- duration_parts(job$model)[[1]]$setup
-  extrapolated <- vapply(job$fits, function(fit) {
-    parts <- duration_parts(fit)
-    sum(Reduce(`|`, lapply(parts, `[[`, "extrapolated"))) / sum(parts[[1]]$status != "no_data")
-  }, 1)
-  years <- length(unique(setup$years))
-  period <- max(job$levels$training$period)
-  dropped <- sum(job$screened$count[job$screened$action == "left out"])
-  c(
-    if (dropped > 0) {
-      sprintf(
-        "Values of the inputs that screening left out: %s. Check them below.", format_count(dropped)
-      )
-    },
-    if (isTRUE(setup$coarse$meaning$averaged)) {
-      "The coarse input is a mean of fine maxima, which runs higher than a coarse model's own."
-    },
-    if (period > 2 * years) {
-      sprintf("The %g-year level rests on %d years of data, and on the GEV's tail.", period, years)
-    },
-    sprintf(
-      "In the climate \"%s\", %s of the cells have features outside the training range.",
-      names(extrapolated), format_percent(extrapolated)
-    )[extrapolated >= 0.001],
-    if (length(job$fits) > 1) "No interval covers an error in climate change that all runs share."
-  )
-}
-
-report_maps <- function(job, durations) {
-  about <- attr(job$levels$training, "about")
-  figure <- function(tables, climate, caption, column = "estimate") {
-    if (!is.null(durations)) tables <- lapply(tables, function(x) x[x$duration %in% durations, ])
-    sheet <- level_sheet(tables, climate, column = column)
-    html_figure(replace(sheet, "heading", list(NULL)), caption)
-  }
-  lapply(names(job$levels), function(climate) {
-    list(
-      html("h3", climate_label(job$fits[[climate]], climate)),
-      figure(job$levels, climate, sprintf(
-        "Return levels of %s. A period has the same colours in every climate.",
-        describe_meaning(about$meaning)
-      )),
-      if (!is.null(about$conf_level)) {
-        figure(job$levels, climate, column = "width", sprintf(
-          "Width of the %g%% interval, in percent of the level.", 100 * about$conf_level
-        ))
-      },
-      if (climate != "training") {
-        list(
-          figure(job$changes, climate, "Change factor: the level over the training climate's."),
-          html("p", "The median over all cells of the change factor, and of its interval's ends:"),
-          html_table(median_changes(job$changes[[climate]])),
-          if (!is.null(job$changes[[climate]]$agreement)) {
-            caption <- "The share of the runs that agree on the sign of the change."
-            figure(job$changes[climate], climate, caption, "agreement")
-          }
-        )
-      }
-    )
-  })
-}
-
-median_changes <- function(changes) {
-  changes <- as.data.frame(changes)
-  keys <- lapply(changes[intersect(c("period", "duration"), names(changes))], function(x) {
-    factor(x, unique(x))
-  })
-  values <- changes[intersect(c("estimate", "lower", "upper"), names(changes))]
-  stats::aggregate(values, keys, function(x) round(stats::median(x, na.rm = TRUE), 3))
-}
-
-report_skill <- function(model, validation, gaps) {
-  if (is.null(validation)) {
+report_sites <- function(job, maps) {
+  sites <- as.data.frame(job$sites)
+  if (nrow(sites) == 0) {
     return(NULL)
   }
-  list(
-    html("p", sprintf(paste(
-      "Lower scores are better. W2 is 1/6 for a true distribution, and the 10-year level should be",
-      "exceeded in 10%% of years. The gain is how much lower the model's CRPS is than the rival's,",
-      "with its %g%% interval."
-    ), 100 * validation$conf_level)),
-    lapply(names(validation$totals), function(by) {
-      list(
-        html("h4", scheme_meanings[[by]]), html_table(format_scores(validation, by)),
-        html("p", "How often held-out maxima passed the model's levels, by region and by height:"),
-        html_table(format_exceedance(validation, by))
-      )
-    }),
-    if (nrow(rival_outcomes(validation)) > 0) {
-      sheet <- new_sheet(list(plot(validation)), aspect = 0.35, width = 9)
-      html_figure(sheet, "Gain over each rival.")
-    }
+  text <- function(depth) as_label(signif(depth, 3))
+  depths <- paste0(
+    text(sites$estimate), if (!is.null(sites$lower)) {
+      sprintf(" (%s\u2013%s)", text(sites$lower), text(sites$upper))
+    }, ifelse(sites$extrapolated, " *", "")
   )
-}
-
-report_gaps <- function(model, validation, gaps) {
-  Map(function(gap, climate) {
-    list(
-      html("p", sprintf(paste(
-        "The extra pinball loss in the climate \"%s\", against the same model refitted there, with",
-        "its %g%% interval. The refit is scored on its own data, which alone makes a small gap.",
-        "The difference between their quantiles is split by parameter."
-      ), climate, 100 * gap$conf_level)),
-      html_table(format_gap(gap)),
-      html_figure(new_sheet(list(plot(gap), plot(gap, "parts"))), "The gap, and its parts.")
-    )
-  }, unname(gaps), names(gaps))
-}
-
-report_diagnostics <- function(model, validation, gaps) {
-  fit <- own_cells(model)
-  titled <- function(plot, title) plot + ggplot2::labs(subtitle = title)
-  held_out <- lapply(names(validation$totals), function(by) {
-    titled(plot_pit(list(validation$totals[[by]][[1]]$pit)), scheme_labels[[by]])
-  })
-  # It needs terrain, and cells at enough distances.
-  threshold <- tryCatch(setup_threshold(model$setup), finerain_error = function(error) NULL)
-  plots <- c(
-    list(titled(plot(fit, "qq"), "Training maxima of all cells")), held_out,
-    if (!is.null(threshold)) list(plot(threshold))
-  )
+  periods <- split(replace(depths, is.na(sites$estimate), ""), sites$period)
+  rows <- sites[sites$period == sites$period[1], ]
+  table <- list2DF(Filter(length, c(
+    list(site = rows[["name"]] %||% rows$cell, climate = climate_titles(job$fits)[rows$climate]),
+    list(duration = rows[["duration"]]), stats::setNames(periods, paste0(names(periods), "-year"))
+  )))
   list(
-    html_figure(new_sheet(plots), paste(
-      "Points on the line, and flat histograms, mean a good fit. Cells share storms, so expect",
-      "more scatter than their number suggests.",
-      if (!is.null(threshold)) "The correlation threshold is a guide; the held-out skill decides."
+    html("p", paste0(
+      with_units("Depths", maps$about$units), ", with any intervals in brackets. A * marks those",
+      " that are extrapolated. sites.csv has them all, with their changes."
     )),
-    html("pre", paste(describe_downscaler(model), collapse = "\n"))
+    html_table(table[order(rows$cell), ], most_rows = 60)
   )
 }
 
@@ -198,50 +75,70 @@ report_screening <- function(table) {
     text <- if (is_screened()) "Screening found nothing doubtful." else "Screening was off."
     return(html("p", text))
   }
-  shown <- c("input", "cell", "name", "time", "value", "units", "check", "action", "count")
+  shown <- c(
+    "input", "cell", "name", "time", "value", "units", "duration", "check", "action", "count"
+  )
+  shown <- Filter(function(column) !all(is.na(column)), as.data.frame(table)[shown])
   list(
-    html("p", "screened.csv lists them all."),
-    html_table(as.data.frame(table)[shown], most_rows = 50)
+    html("p", paste(
+      "These values failed a check. screened.csv lists them all, and its rows can be given as",
+      "\"restore\" to put back those that are right."
+    )),
+    html_table(shown, most_rows = 20)
   )
 }
 
-report_records <- function(model, validation, gaps) {
-  setup <- model$setup
-  unused <- which(setup$statuses %in% c("constant", "tied"))
-  empty <- sum(setup$statuses == "no_data")
-  list(
-    html("p", sprintf(
-      "Fine cells: %s. Without any maxima: %s. With a record that no GEV could give, left out: %s.",
-      format_count(nrow(setup$maxima)), format_count(empty), format_count(length(unused))
-    )),
-    if (length(unused) > 0) {
-      html_table(most_rows = 50, cbind(
-        grid_coords(setup$grid)[unused, ], reason = fit_statuses[setup$statuses[unused]]
-      ))
-    }
-  )
+report_records <- function(models) {
+  rows <- lapply(models, function(model) {
+    unused <- which(model$setup$statuses %in% c("constant", "tied"))
+    reason <- unname(fit_statuses[model$setup$statuses[unused]])
+    cbind(grid_coords(model$setup$grid)[unused, , drop = FALSE], reason)
+  })
+  table <- if (length(rows) == 1) rows[[1]] else stack_tables(rows, "duration")
+  if (nrow(table) > 0) {
+    list(html("p", "Whole records that rain could not give were left out:"), html_table(table, 50))
+  }
 }
 
 report_cells <- function(job, record) {
   statuses <- lapply(job$fits, function(fit) {
-    status_table(do.call(c, lapply(unname(duration_parts(fit)), `[[`, "status")))
+    table <- status_table(do.call(pmax, lapply(unname(duration_parts(fit)), function(part) {
+      as.ordered(part$status)
+    })))
+    replace(table, "status", list(unname(fit_statuses[table$status])))
   })
-  maxima <- duration_parts(job$model)[[1]]$setup$maxima
-  counts <- cpp_row_counts(maxima, TRUE)
+  setup <- duration_parts(job$model)[[1]]$setup
+  counts <- cpp_row_counts(setup$maxima, TRUE)
   list(
-    html("p", sprintf("Incomplete blocks, left out of every cell: %d.", record$dropped_blocks)),
-    html("p", sprintf(
-      "Further maxima that a cell or gauge with a record lacks, for want of data: %s.",
-      format_count(sum(ncol(maxima) - counts[counts > 0]))
+    html("h3", "Gaps"),
+    html_list(c(
+      sprintf("Incomplete years or seasons, left out everywhere: %d.", record$dropped_blocks),
+      sprintf(
+        "Cells or gauges without any maxima: %s of %s. Maxima that the others lack: %s.",
+        format_count(sum(counts == 0)), format_count(length(counts)),
+        format_count(sum(ncol(setup$maxima) - counts[counts > 0]))
+      )
     )),
-    html("p", "The cells of the maps, by status. Those with no_data lie outside an input."),
+    html("p", "The cells of the maps, of which those without data lie outside an input:"),
     html_table(stack_tables(statuses, "climate")),
+    if (length(record$warnings) > 0) html("h3", "Warnings"),
     lapply(record$warnings, html, .tag = "pre")
   )
 }
 
+report_files <- function(paths) {
+  about <- file.info(unique(paths), extra_cols = FALSE)
+  about <- about[about$isdir %in% FALSE, ]
+  if (nrow(about) > 0) {
+    html_table(most_rows = 50, data.frame(
+      input = basename(rownames(about)), bytes = format_count(about$size),
+      `last changed` = format(about$mtime, "%Y-%m-%d %H:%M UTC", tz = "UTC"), check.names = FALSE
+    ))
+  }
+}
+
 report_call <- function(call) {
-  packages <- c("finerain", "mgcv", "ggplot2")
+  packages <- c("finerain", "mgcv", "ggplot2", "leaflet", "maps")
   versions <- vapply(packages, function(name) format(utils::packageVersion(name)), "")
   list(
     html("pre", call),

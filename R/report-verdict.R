@@ -1,9 +1,9 @@
-# The report's opening: what the held-out scores say, in plain words.
+# What the held-out scores say, in plain words.
 
 rival_names <- function(rivals) {
   titles <- c(
     vapply(downscaler_kinds(), `[[`, "", "title"),
-    terrain = "the terrain-only model", index_flood = "index flood",
+    terrain = "the terrain-only model", index_flood = "the index-flood method",
     regional = "one GEV for the whole region"
   )
   titles[rivals]
@@ -41,7 +41,7 @@ verdict <- function(validation, gaps = list()) {
   if (NROW(scores) == 0) {
     return(list(
       headline = "The model could not be tested on held-out data, so its skill is unknown.",
-      lines = "The warnings below say why.", lost = TRUE
+      lines = "The warnings further down say why.", lost = TRUE
     ))
   }
   by_scheme <- vapply(unique(scores$by), function(by) {
@@ -68,13 +68,13 @@ verdict_headline <- function(scores) {
   }
   if (length(ties) == 0) {
     among <- if ("terrain" %in% scores$model) ", the terrain-only model among them"
-    return(paste0("On held-out data the model beat every rival", among, "."))
+    return(paste0("On held-out data the model beat every other method tried", among, "."))
   }
   if (!any(scores$outcome == "won")) {
-    return("On held-out data the model was not clearly better or worse than any rival.")
+    return("On held-out data the model was not clearly better or worse than the other methods.")
   }
   paste0(
-    "On held-out data the model lost to no rival, but it did not clearly beat ",
+    "On held-out data the model lost to no other method, but it did not clearly beat ",
     join_words(rival_names(ties)), " in every test."
   )
 }

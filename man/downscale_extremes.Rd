@@ -104,11 +104,11 @@ parameters, each cell's status, and whether it is extrapolated; and in any other
 the training one, the \code{\link[=change_factor]{change_factor()}} from that. The training climate is called
 \code{training}. The others take their name in \code{apply_to}, or else that of their file. With gauges,
 the cells are those of \code{elevation}, out to half the network's width beyond it.
-\item \verb{return_levels_<climate>.png}: the maps. Each period has a colour scale that all climates
-share.
-\item \code{report.html}: one self-contained page. It opens with a verdict from \code{\link[=cross_validate]{cross_validate()}}, and
-has the maps, their intervals, the change between climates, the \code{\link[=robustness_gap]{robustness_gap()}} where there
-is a fine reference, diagnostics, and the call.
+\item \verb{return_levels_<climate>.png}: maps of the levels and their change, hatched where that is not
+clear. Each period has a colour scale that all climates share. Sea without data is blank.
+\item \code{report.html}: an atlas in one page that needs no network. It opens with the answer. Its
+map gives any place's table, curves and CSV file. Then come \code{\link[=cross_validate]{cross_validate()}}, the
+\code{\link[=robustness_gap]{robustness_gap()}} where there is a fine reference, screening, methods and the call.
 \item \code{sites.csv}: the levels and changes at \code{sites}, and whether each is extrapolated. A name that a
 spreadsheet would take for a formula has an apostrophe before it.
 \item \code{design_depths.csv}: with \code{sites} and several \link{durations}, each site's table of depths, with a

@@ -43,7 +43,10 @@ A ggplot.
 }
 \description{
 Results on a grid or at gauges are drawn as maps, and those of a few cells without coordinates as
-curves. Colours are safe for colour-blind readers, and cells without a result are grey.
+curves. Colours are safe for colour-blind readers, and a caption says where they stop short of
+the values. Maps have coasts and borders. Cells without a result are grey, and sea without data
+is blank. A change factor is hatched where its interval holds 1, or for an ensemble where it is
+not \code{robust}.
 }
 \examples{
 fit <- fit_gev(block_maxima(example_fields()$fine), method = "prior")

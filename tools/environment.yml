@@ -23,6 +23,9 @@ dependencies:
   - r-ggplot2
   - r-goftest
   - r-htmltools
+  - r-jsonlite
+  - r-leaflet
+  - r-maps
   - r-mgcv
   - r-ncdf4
   - r-rcpp=1.1

@@ -8,7 +8,7 @@ validation_with <- function(lower, upper) {
 
 test_that("the verdict follows the intervals of the gains", {
   won <- verdict(validation_with(c(0.1, 0.1), c(0.2, 0.2)))
-  expect_match(won$headline, "beat every rival, the terrain-only model among them")
+  expect_match(won$headline, "beat every other method tried, the terrain-only model among them")
   expect_match(won$lines, "levels may run low", all = FALSE)
   tied <- verdict(validation_with(c(0.1, -0.1), c(0.2, 0.2)))
   expect_match(tied$headline, "did not clearly beat the terrain-only model")
@@ -33,11 +33,12 @@ test_that("the report is one page with every part, in which users' text stays te
   page <- paste(readLines(file.path(folder, "report.html"), encoding = "UTF-8"), collapse = "\n")
   found <- function(pattern) regmatches(page, gregexpr(pattern, page, perl = TRUE))[[1]]
   expect_identical(found("(?<=<h2>)[^<]+"), c(
-    "Verdict", "Maps", "Named sites", "Skill on held-out data", "Robustness gap", "Diagnostics",
-    "Screened values", "Dropped cells and warnings", "To reproduce"
+    "The answer", "Map", "Named sites", "Validation", "Screening", "Methods", "To repeat it"
   ))
   expect_identical(unique(found("<img src=.{0,22}")), "<img src=\"data:image/png;base64")
-  expect_length(found("&lt;img src=x onerror=alert\\(1\\)&gt;&amp;\\{stop\\(\\)\\}"), 3)
+  expect_match(page, "&lt;img src=x onerror=alert(1)&gt;&amp;{stop()}", fixed = TRUE)
+  expect_match(page, sprintf(">%.0f\u00a0mm in 1 day<", median(job$levels$training$estimate)))
+  expect_match(page, sprintf(">\\s*[+]%.0f%%", 100 * median(job$changes$warm$estimate) - 100))
   expect_match(page, "with constant values</td>")
   expect_match(page, format_scores(job$validation, "years")$CRPS[1], fixed = TRUE)
   expect_match(page, "period = 20")

@@ -134,6 +134,29 @@ need_peers() {
   FINERAIN_FLAGS=-O0 need_cran test-peers Suggests
 }
 
+npm_install() {
+  mkdir -p npm
+  cp "$root"/tools/atlas/* npm
+  (cd npm && npm ci --ignore-scripts --no-audit --no-fund)
+}
+
+# Puts Node.js and the packages of tools/atlas/ on PATH, with a copy of that folder in $state/npm.
+need_node() {
+  need_environment node
+  export PATH=$state/npm/node_modules/.bin:$state/node/bin:$PATH
+  stage npm "$(cat "$root"/tools/atlas/* | digest)" npm_install
+}
+
+# What the tests and the benchmark of the atlas need to drive it.
+need_browser() {
+  need_node
+  [ -n "${FINERAIN_CHROMIUM:-}" ] || has chromium ||
+    stage browser "$(date +%s)" apt_install "$lists/browser.txt"
+  FINERAIN_CHROMIUM=${FINERAIN_CHROMIUM:-$(type -P chromium)} ||
+    die "install Chromium, or set FINERAIN_CHROMIUM to the path of it or of Chrome."
+  export FINERAIN_CHROMIUM FINERAIN_DRIVER=$state/npm/drive.js
+}
+
 package_parts=(DESCRIPTION NAMESPACE LICENSE configure cleanup R inst man src)
 
 # copy_package FOLDER [PART...]: the package's sources and any further parts, without objects.

@@ -1,0 +1,3 @@
+# An environment of its own, for the tools in tools/atlas/.
+dependencies:
+  - nodejs=24
