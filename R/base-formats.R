@@ -6,12 +6,19 @@ diffusion_format_2 <- function(model) {
   for (name in c("mean_weights", "residual_weights")) {
     model$networks[[name]] <- Filter(length, list(model$networks[[name]]))
   }
+  model$networks[c("angles", "sums")] <- list(numeric())
+  model$networks$taper <- 1
+  model$settings$moved <- 0
   model
 }
 
 srgan_format_2 <- function(model) replace(model, "networks", list(lapply(model$networks, list)))
 
-# The core's choices were positions, from 0, and are now names.
+# What a checkpoint's key was made from.
+settings_format_1 <- function(settings) settings[!names(settings) %in% c("moved", "match_peaks")]
+
+# The core's choices were positions, from 0, and are now names. A diffusion model's training ends
+# under the `defaults` that it began with.
 checkpoint_format_2 <- function(checkpoint) {
   outcomes <- c("running", "budget spent", "no more gain", "loss not finite")
   turns <- c("both", "discriminator", "generator")
@@ -22,6 +29,9 @@ checkpoint_format_2 <- function(checkpoint) {
     }
     stage
   })
+  checkpoint$defaults <- list(
+    fast = list(sampler = "multistep", sampling_steps = 16, moved = 0, match_peaks = FALSE)
+  )
   checkpoint
 }
 
@@ -53,6 +63,7 @@ generator_format_2 <- function(generator) {
   for (name in names(choices)) {
     generator$settings[[name]] <- choices[[name]][generator$settings[[name]] + 1]
   }
+  generator$ceiling <- c(pixel = Inf, cell = Inf)
   diffusion_format_2(generator)
 }
 

@@ -82,15 +82,20 @@
 fit_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL, preset = "fast",
                           minutes = NULL, steps = NULL, conserve = NULL, mean_only = FALSE,
                           attention = TRUE, validation = "time", checkpoint = NULL, device = "auto",
-                          settings = list(), seed = NULL) {
+                          settings = list(), seed = NULL, start = NULL) {
   call <- rlang::current_env()
+  if (!is.null(start)) {
+    start <- check_start(start, if (!missing(preset)) preset, call)
+    preset <- start$settings$architecture
+    attention <- start$settings$attention
+  }
   chosen <- c(training_choices(minutes, steps, validation, device, call), list(
     architecture = check_choice(preset, c("fast", "paper")), mean_only = check_flag(mean_only),
     attention = check_flag(attention) && preset == "paper"
   ))
   if (!is.null(conserve)) chosen$conserve <- check_choice(conserve, c("none", "cell", "frame"))
-  data <- training_events(fine, coarse, elevation, factor, call)
-  train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
+  data <- events_by_factor(fine, coarse, elevation, factor, preset, call)
+  train_networks(data, chosen, settings, checkpoint, seed, call, start)
 }
 
 #' @rdname fit_diffusion
@@ -104,27 +109,61 @@ fit_edsr <- function(fine, coarse = NULL, factor = NULL, minutes = NULL, steps =
     list(architecture = "edsr", mean_only = TRUE, attention = FALSE, conserve = "none")
   )
   data <- training_events(fine, coarse, NULL, factor, call)
-  train_networks(data, diffusion_settings(data, chosen, settings, call), checkpoint, seed, call)
+  train_networks(list(data), chosen, settings, checkpoint, seed, call)
 }
 
-train_networks <- function(data, settings, checkpoint, seed, call) {
-  archive <- training_archive(data, settings, call)
+check_start <- function(start, preset, call) {
+  start <- check_stored(start, "finerain_diffusion", "fit_diffusion", "start", call)
+  own <- start$settings$architecture
+  if (own == "edsr") abort_argument(start, "a model from fit_diffusion(), not EDSR", "start", call)
+  if (!is.null(preset) && !identical(preset, own)) {
+    abort_finerain(c(
+      "{.arg start} has the preset {.val {own}}, which training must keep.",
+      i = "Leave out {.arg preset}."
+    ), call = call)
+  }
+  start
+}
+
+# `data` has the training events at each factor. `chosen` holds what the fitting function's own
+# arguments decide, and `given` is the user's `settings`.
+train_networks <- function(data, chosen, given, checkpoint, seed, call, start = NULL) {
+  if (!is.null(start)) start <- model_at_factor(start, nearest_factor(start, data[[1]]$layout))
+  defaults <- saved_checkpoint(checkpoint, call)$defaults[[chosen$architecture]]
+  factors <- diffusion_settings(data, chosen, given, start, defaults, call)
+  # Crops of any factor can be cut from the pieces for the longest.
+  longest <- which.max(vapply(factors, `[[`, 1, "time"))
+  archive <- training_archive(data[[longest]], factors[[longest]], call)
   drawn <- with_seed(seed, draw_seed(), call)
   # The key is computed only if there is a checkpoint.
-  state <- open_checkpoint(checkpoint, run_key(data, c(settings, seed = seed), call), drawn, call)
+  state <- open_checkpoint(checkpoint, diffusion_key(data, factors, start, seed, call), drawn, call)
   fit <- with_core(
-    cpp_fit_diffusion, archive, c(settings, seed = state$seed), state$stages, state$save,
+    cpp_fit_diffusion, archive, lapply(factors, c, seed = state$seed), Filter(length, list(start)),
+    state$stages, state$save,
     label = "Training", call = call
   )
   record <- training_record(fit$stages, c("mean", "residual"))
-  kind <- if (settings$mean_only) "mean network" else "diffusion"
-  method <- sprintf("%s, preset \"%s\"", kind, settings$architecture)
-  if (settings$architecture == "edsr") method <- "EDSR"
+  parts <- Map(function(data, settings, calibration, trial) {
+    list(
+      layout = data$layout, settings = settings, networks = calibration,
+      ceilings = if (settings$match_peaks) source_ceilings(data, call),
+      validation = score_trial(trial, settings, state$seed)
+    )
+  }, data, factors, fit$calibrations, fit$trials)
+  kind <- if (chosen$mean_only) "mean network" else "diffusion"
+  method <- sprintf("%s, preset \"%s\"", kind, chosen$architecture)
+  if (chosen$architecture == "edsr") method <- "EDSR"
+  first <- parts[[1]]
   new_stored("finerain_diffusion", list(
-    method = method, layout = data$layout, settings = settings, networks = fit$networks,
-    training = record$networks, losses = record$losses,
-    validation = score_trial(fit$trial, settings, state$seed)
+    method = method, layout = first$layout, settings = first$settings,
+    networks = c(fit$networks, first$networks), training = record$networks, losses = record$losses,
+    ceilings = first$ceilings, validation = first$validation, further = parts[-1]
   ))
+}
+
+diffusion_key <- function(data, factors, start, seed, call) {
+  others <- c(factors[-1], if (!is.null(start)) fingerprint(unlist(start$networks)))
+  run_key(data[[1]], c(factors[[1]], seed = seed, others), call)
 }
 
 # The scores of the members that the core drew for validation crops.

@@ -38,24 +38,42 @@
 #' @export
 predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = NULL, steps = NULL,
                                        sampler = NULL, mean_only = FALSE, like = NULL,
-                                       device = "auto", seed = NULL, ...) {
+                                       device = "auto", seed = NULL, factor = NULL, ceiling = TRUE,
+                                       ...) {
   call <- rlang::current_env()
   check_no_dots(...)
   device <- choose_device(device, call)
+  object <- model_for(object, coarse, factor, call)
   events <- length(object$layout$sources)
   if (!is.null(like) && check_whole(like, min = 1) > events) {
     abort_argument(like, paste("an event from 1 to", events), "like", call)
   }
   task <- prediction_task(object, coarse, members, call, like)
-  settings <- object$settings
-  if (!is.null(steps)) {
-    settings$sampling_steps <-
-      check_setting(steps, "sampling_steps", diffusion_limits, call, "steps")
-  }
-  if (!is.null(sampler)) settings$sampler <- check_choice(sampler, diffusion_limits$choices$sampler)
+  settings <- with_sampler(object, steps, sampler, call)
   if (check_flag(mean_only)) settings$residual_widths <- integer()
+  if (!check_flag(ceiling)) object$ceilings <- NULL
   generator <- c(prediction_site(object, task, elevation, like, call), list(
     kind = "diffusion", settings = settings, networks = object$networks, device = device
   ))
   generated_field(object, task, generator, seed, call)
+}
+
+# The model's settings, with the user's choice of sampler.
+with_sampler <- function(model, steps, sampler, call) {
+  settings <- model$settings
+  if (!is.null(steps)) check_setting(steps, "sampling_steps", diffusion_limits, call, "steps")
+  if (!is.null(sampler)) check_choice(sampler, diffusion_limits$choices$sampler, call = call)
+  is_distilled <- settings$sampler == "distilled"
+  can_shortcut <- is_distilled && all(steps == settings$sampling_steps)
+  if (identical(sampler, "distilled") && !can_shortcut) {
+    abort_finerain(c(
+      "The {.val distilled} sampler is fitted in training, for one number of steps, and this model
+       has {if (is_distilled) paste('one for', settings$sampling_steps) else 'none'}.",
+      i = "Use {.val multistep}."
+    ), call = call)
+  }
+  if (is_distilled && !(can_shortcut && all(sampler == "distilled"))) {
+    settings[c("sampler", "sampling_steps")] <- list("multistep", solver_steps)
+  }
+  utils::modifyList(settings, Filter(length, list(sampler = sampler, sampling_steps = steps)))
 }

@@ -7,6 +7,10 @@ paper_table <- data.frame(
   threshold = c(0.01, 0.01, 0.02, 0.04)
 )
 
+# The distilled sampler has at most this many network calls, and the others by default this many.
+most_distilled_steps <- 8
+solver_steps <- 16
+
 fast_settings <- function(space, time) {
   # The residual's top level has room for a patch of 2 x 2 pixels in every frame.
   width <- min(max(32, 8 * time), 96)
@@ -15,10 +19,10 @@ fast_settings <- function(space, time) {
     residual_widths = c(width, max(64, width), 96),
     mean_crop = max(min(max(12, 64 %/% space), 200 %/% space), 5),
     residual_crop = max(ceiling(64 / space), 3), augment = TRUE, chain = max(2, ceiling(6 / time)),
-    power = 1, threshold = 0, beta_max = 0.02, sampler = "multistep", sampling_steps = 16,
+    power = 1, threshold = 0, beta_max = 0.02, sampler = "distilled", sampling_steps = 4,
     cap = Inf, batch = 12, learning_rate = 2e-3, weight_decay = 0.05, orthogonal = TRUE,
     averages = TRUE, checks = 40, patience = 12, validation_crops = 96, calibrate = TRUE,
-    trial_crops = 96, trial_members = 4
+    trial_crops = 96, trial_members = 4, moved = 0.5, match_peaks = TRUE
   )
 }
 
@@ -32,7 +36,7 @@ paper_settings <- function(space, time) {
     mean_crop = crop, residual_crop = crop, augment = FALSE, chain = 1, sampler = "ancestral",
     sampling_steps = 1000, cap = 55, batch = 12, learning_rate = 1e-4, weight_decay = 0,
     orthogonal = FALSE, averages = FALSE, checks = 80, patience = 8, validation_crops = 96,
-    calibrate = FALSE, trial_crops = 0, trial_members = 3
+    calibrate = FALSE, trial_crops = 0, trial_members = 3, moved = 0, match_peaks = FALSE
   ))
 }
 
@@ -40,7 +44,8 @@ edsr_settings <- function(space, time) {
   settings <- fast_settings(space, time)
   utils::modifyList(settings, list(
     before = 0, after = 0, mean_widths = 64, blocks = 16, mean_crop = settings$residual_crop,
-    learning_rate = 1e-3, calibrate = FALSE
+    learning_rate = 1e-3, calibrate = FALSE, sampler = "multistep",
+    sampling_steps = solver_steps, moved = 0, match_peaks = FALSE
   ))
 }
 
@@ -52,9 +57,11 @@ diffusion_limits <- list(
     sampling_steps = c(2, 1000), fold = c(1, 4)
   ),
   real = list(
-    power = c(0.01, 10), threshold = c(0, 1), beta_max = c(0.001, 0.1), cap = c(0.01, Inf)
+    power = c(0.01, 10), threshold = c(0, 1), beta_max = c(0.001, 0.1), cap = c(0.01, Inf),
+    moved = c(0, 1)
   ),
-  choices = list(sampler = c("multistep", "ancestral")), flags = c("augment", "calibrate"),
+  choices = list(sampler = c("distilled", "multistep", "ancestral")),
+  flags = c("augment", "calibrate", "match_peaks"),
   help = "fit_diffusion"
 )
 
@@ -68,24 +75,67 @@ check_widths <- function(settings, call) {
   if (!is.null(problem)) abort_finerain(problem, call = call)
 }
 
-# `chosen` holds what the fitting function's own arguments decide, and `settings` is the user's.
-diffusion_settings <- function(data, chosen, settings, call) {
-  layout <- data$layout
+# The settings that a model shares with one that starts from it.
+shape_settings <- c("before", "after", "mean_widths", "residual_widths", "blocks")
+
+# Those of each factor; see train_networks(). `defaults` replace the preset's.
+diffusion_settings <- function(data, chosen, given, start, defaults, call) {
+  given <- with_suited_sampler(check_settings(given, diffusion_limits, call), chosen, call)
   preset <- switch(chosen$architecture,
     fast = fast_settings,
     paper = paper_settings,
     edsr = edsr_settings
   )
-  all <- c(do.call(preset, as.list(layout$factor)), layout$factor, list(
+  presets <- lapply(data, function(one) do.call(preset, as.list(one$layout$factor)))
+  widest <- function(name) do.call(pmax, lapply(presets, `[[`, name))
+  shared <- c(lapply(stats::setNames(nm = shape_settings), widest), defaults)
+  if (!is.null(start)) {
+    kept <- Filter(length, start$settings[shape_settings])
+    changed <- Filter(function(name) any(given[[name]] != kept[[name]]), names(kept))
+    if (length(changed) > 0) {
+      abort_finerain(
+        "{.arg settings} changes {.val {changed}}, which must stay as in {.arg start}.",
+        call = call
+      )
+    }
+    shared <- c(replace(shared, names(kept), kept), learning_rate = presets[[1]]$learning_rate / 2)
+  }
+  grain <- if (chosen$architecture == "fast") source_grains(data[[1]], call)
+  Map(function(one, preset) {
+    factor_settings(replace(preset, names(shared), shared), one$layout, grain, chosen, given, call)
+  }, data, presets)
+}
+
+# Where the user names only a sampler, or only its steps, the other suits it.
+with_suited_sampler <- function(given, chosen, call) {
+  steps <- given[["sampling_steps"]]
+  if (identical(given[["sampler"]], "distilled")) {
+    if (chosen$architecture != "fast" || any(steps > most_distilled_steps)) {
+      abort_finerain(
+        "The {.val distilled} sampler is for the preset {.val fast}, and for at most
+         {most_distilled_steps} {.code sampling_steps}.",
+        call = call
+      )
+    }
+  } else if (chosen$architecture == "fast") {
+    if (any(steps > most_distilled_steps)) given$sampler <- given[["sampler"]] %||% "multistep"
+    if (!is.null(given[["sampler"]])) given$sampling_steps <- steps %||% solver_steps
+  }
+  given
+}
+
+factor_settings <- function(preset, layout, grain, chosen, given, call) {
+  all <- c(preset, layout$factor, list(
     validation_share = 0.15, fold = 1, checkpoint_seconds = 60,
     conserve = if (layout$holds_means) "cell" else "none",
     mixed_precision = cpp_backend()$mixes[[chosen$device]],
-    terrain_scale = terrain_scale(layout$domains, chosen$architecture),
-    grain = if (chosen$architecture == "fast") source_grains(data, call)
+    terrain_scale = terrain_scale(layout$domains, chosen$architecture), grain = grain
   ))
-  all[names(settings)] <- check_settings(settings, diffusion_limits, call)
+  all[names(given)] <- given
   all[names(chosen)] <- chosen
+  if (!all$augment) all$moved <- 0
   if (all$mean_only) all$residual_widths <- integer()
+  all$match_peaks <- all$match_peaks && all$calibrate && !all$mean_only
   if (all$calibrate) all$trial_crops <- max(all$trial_crops, 96)
   # The paper's attention takes about a gigabyte for each crop.
   all$chunk <- if (all$architecture == "paper") 1 else all$batch

@@ -1,4 +1,5 @@
-# What the networks know of a place: its terrain, and the grain of the rain that was measured there.
+# What the networks know of a place: its terrain, and the grain and the highest values of the rain
+# that was measured there.
 
 # Along x, in a sample of steps: the squared curvature of the root of rain from pixel to pixel, and
 # its squared change over 4 pixels.
@@ -21,6 +22,41 @@ source_grains <- function(data, call) {
   ifelse(is.finite(grain), grain - mean(grain[is.finite(grain)]), 0)
 }
 
+# A radar's product may stop at a cap, which is at least this, in mm/h.
+lowest_cap <- 50
+
+# For each domain, the Ceiling of src/mapping/ceiling.h. With a tail that falls as a power, a record
+# ten times as long would exceed the highest value by as much as that exceeds the tenth highest. If
+# those two are the same, the source has a cap, which heavier weather does not raise.
+source_ceilings <- function(data, call) {
+  factor <- data$layout$factor
+  highest <- function(fields) sort(cell_moments(fields, call)[, "highest"], decreasing = TRUE)
+  lapply(unname(split(data$events, data$layout$sources)), function(events) {
+    fine <- lapply(events, `[[`, "fine")
+    pixels <- utils::head(highest(fine), 10)
+    margin <- pixels[1] / min(pixels, Inf)
+    if (!is.finite(margin)) {
+      return(no_ceiling)
+    }
+    if (margin == 1 && pixels[1] >= lowest_cap) {
+      return(c(pixel = pixels[[1]], cell = Inf))
+    }
+    means <- lapply(fine, function(f) {
+      step_means(coarsen_cells(f, rep(factor[["space"]], 2), call), factor[["time"]])
+    })
+    c(pixel = pixels[[1]] * max(margin, 4 / 3), cell = highest(means)[[1]])
+  })
+}
+
+no_ceiling <- c(pixel = Inf, cell = Inf)
+
+# Means of `count` steps in turn, for cell_moments() alone: their times are not kept right.
+step_means <- function(f, count) {
+  group <- (seq_len(field_steps(f)) - 1L) %/% as.integer(count) + 1L
+  f$time <- select_steps(f, which(!duplicated(group)))$time
+  add_step(f, "combine_steps", weights = group_weights(group, 1 / count))
+}
+
 covers <- function(domain, grid) {
   inside <- function(values, edges) mean(values >= edges[1] & values <= edges[length(edges)])
   if (!share_axes(grid, domain)) {
@@ -31,7 +67,7 @@ covers <- function(domain, grid) {
   inside(at$x, domain$x_edges) * inside(rows$y, domain$y_edges) >= 0.5
 }
 
-# The `terrain` and `grain` for a prediction.
+# The `terrain`, `grain` and `ceiling` for a prediction.
 prediction_site <- function(model, task, elevation, like, call) {
   domains <- model$layout$domains
   grid <- task$grid
@@ -46,7 +82,10 @@ prediction_site <- function(model, task, elevation, like, call) {
   level <- function(values) sqrt(abs(mean(as.double(values), na.rm = TRUE)))
   gaps <- vapply(domains[near], function(d) abs(level(d$height) - level(height)), 1)
   source <- if (is.null(like)) near[order(gaps)[1]] else model$layout$sources[like]
-  list(terrain = scaled_terrain(height, scale), grain = model$settings$grain[source] %||% 0)
+  list(
+    terrain = scaled_terrain(height, scale), grain = model$settings$grain[source] %||% 0,
+    ceiling = model$ceilings[[source]] %||% no_ceiling
+  )
 }
 
 training_height <- function(domains, grid) {

@@ -49,8 +49,8 @@ tune_diffusion <- function(fine, coarse = NULL, elevation = NULL, factor = NULL,
     metric <- if (name == "before") "mse" else "pitd"
     chosen$mean_only <- name == "before"
     score <- function(value) {
-      all <- diffusion_settings(data, chosen, replace(settings, name, value), call)
-      scores <- train_networks(data, all, NULL, seed, call)$validation
+      tried <- replace(settings, name, value)
+      scores <- train_networks(list(data), chosen, tried, NULL, seed, call)$validation
       scores$value[scores$metric == metric]
     }
     values <- sort(unique(candidates[[name]]))

@@ -26,13 +26,19 @@ run_key <- function(data, settings, call) {
   flat <- unlist(settings)
   key <- cli::hash_sha1(paste(c(names(flat), flat, fingerprint(unlist(values))), collapse = " "))
   # The second is the key of a checkpoint in format 1, which only the same rlang gives again.
-  c(key, rlang::hash(list(deparse(settings), unlist(values) + 0)))
+  c(key, rlang::hash(list(deparse(settings_format_1(settings)), unlist(values) + 0)))
+}
+
+# NULL unless `path` is one.
+saved_checkpoint <- function(path, call) {
+  is_file <- rlang::is_string(path) && file.exists(path)
+  saved <- if (is_file) tryCatch(suppressWarnings(readRDS(path)), error = function(error) NULL)
+  if (inherits(saved, "finerain_checkpoint")) reopen(saved, call)
 }
 
 read_checkpoint <- function(path, key, call) {
-  saved <- tryCatch(suppressWarnings(readRDS(path)), error = function(error) NULL)
-  saved <- reopen(saved, call)
-  problem <- if (!inherits(saved, "finerain_checkpoint")) {
+  saved <- saved_checkpoint(path, call)
+  problem <- if (is.null(saved)) {
     "{.file {path}} is not a checkpoint."
   } else if (!isTRUE(saved$key %in% key)) {
     "{.file {path}} is the checkpoint of a run with other data, settings, budget or seed."
@@ -46,7 +52,7 @@ read_checkpoint <- function(path, key, call) {
 # The `seed` and `stages` to go on from, and a function to `save` later stages. A new checkpoint is
 # written at once, so that a bad path fails before the training, not during it.
 open_checkpoint <- function(path, key, seed, call) {
-  state <- list(seed = seed, stages = list())
+  state <- list(seed = seed, stages = list(), defaults = list())
   if (is.null(path)) {
     return(c(state, save = function(stages) NULL))
   }
@@ -56,7 +62,7 @@ open_checkpoint <- function(path, key, seed, call) {
     inform_finerain("Going on from {.file {path}}.", "resumed")
   }
   save <- function(stages) {
-    saved <- list(key = key[1], seed = state$seed, stages = stages)
+    saved <- list(key = key[1], seed = state$seed, stages = stages, defaults = state$defaults)
     write_rds(new_stored("finerain_checkpoint", saved), path, TRUE, call, compress = FALSE)
   }
   if (!file.exists(path)) save(list())

@@ -20,7 +20,8 @@ fit_diffusion(
   checkpoint = NULL,
   device = "auto",
   settings = list(),
-  seed = NULL
+  seed = NULL,
+  start = NULL
 )
 
 fit_edsr(

@@ -15,6 +15,7 @@
   like = NULL,
   device = "auto",
   seed = NULL,
+  factor = NULL,
   ...
 )
 }
@@ -45,6 +46,9 @@ among their fine grids.}
 \item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
+
+\item{factor}{One or two whole numbers, \code{c(space, time)}: the fine cells along the side of a
+coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.}
 
 \item{...}{Must be empty.}
 }

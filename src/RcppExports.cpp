@@ -75,16 +75,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_fit_diffusion
-Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settings, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP settingsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
+Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& factors, const Rcpp::List& start, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP factorsSEXP, SEXP startSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type settings(settingsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type start(startSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type resumed(resumedSEXP);
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type save(saveSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, settings, resumed, save, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, factors, start, resumed, save, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -1120,7 +1121,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_values_by_row", (DL_FUNC) &_finerain_cpp_values_by_row, 2},
     {"_finerain_cpp_hardware_threads", (DL_FUNC) &_finerain_cpp_hardware_threads, 0},
     {"_finerain_cpp_trim_heap", (DL_FUNC) &_finerain_cpp_trim_heap, 0},
-    {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 5},
+    {"_finerain_cpp_fit_diffusion", (DL_FUNC) &_finerain_cpp_fit_diffusion, 6},
     {"_finerain_cpp_probe_attention", (DL_FUNC) &_finerain_cpp_probe_attention, 5},
     {"_finerain_cpp_probe_sampler", (DL_FUNC) &_finerain_cpp_probe_sampler, 7},
     {"_finerain_cpp_smooth_durations", (DL_FUNC) &_finerain_cpp_smooth_durations, 7},

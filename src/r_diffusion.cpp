@@ -20,7 +20,9 @@ Choices<nn::Architecture> choices() {
 
 template <>
 Choices<nn::Sampler> choices() {
-  return {{"multistep", nn::Sampler::kMultistep}, {"ancestral", nn::Sampler::kAncestral}};
+  return {{"multistep", nn::Sampler::kMultistep},
+          {"ancestral", nn::Sampler::kAncestral},
+          {"distilled", nn::Sampler::kDistilled}};
 }
 
 template <>
@@ -46,6 +48,8 @@ nn::DiffusionSettings as_diffusion_settings(const Rcpp::List& list) {
   read("blocks", x.blocks);
   read("attention", x.attention);
   read("augment", x.augments);
+  read("moved", x.moved);
+  read("mixed_precision", x.mixes);
   read("mean_crop", x.mean_crop);
   read("residual_crop", x.residual_crop);
   read("chain", x.chain);
@@ -59,44 +63,75 @@ nn::DiffusionSettings as_diffusion_settings(const Rcpp::List& list) {
   return x;
 }
 
+// From a list with `settings` and `networks`.
+nn::DiffusionModel as_diffusion_model(const Rcpp::List& list) {
+  const Record read(list["networks"]);
+  nn::DiffusionModel model;
+  model.settings = as_diffusion_settings(list["settings"]);
+  model.mean_weights = as_network_weights(read["mean_weights"]);
+  model.residual_weights = as_network_weights(read["residual_weights"]);
+  read("scale", model.scale);
+  read("spread", model.calibration.spread);
+  read("taper", model.calibration.taper);
+  read("dry", model.calibration.dry);
+  read("angles", model.calibration.shortcut.angles);
+  read("sums", model.calibration.shortcut.weights);
+  return model;
+}
+
+Rcpp::List from_calibration(const nn::Calibration& x) {
+  return Rcpp::List::create(Named("spread") = x.spread, Named("taper") = x.taper,
+                            Named("dry") = x.dry, Named("angles") = x.shortcut.angles,
+                            Named("sums") = x.shortcut.weights);
+}
+
+Rcpp::List from_trial(const nn::Trial& x) {
+  return Rcpp::List::create(Named("nx") = x.nx, Named("ny") = x.ny, Named("members") = x.members,
+                            Named("observed") = x.observed);
+}
+
 }  // namespace
 
 fr::StreamPtr as_diffusion_stream(fr::Session& session, const Rcpp::List& generator,
                                   const fr::RefinementJob& job) {
-  const Record read(generator["networks"]);
-  nn::DiffusionModel model;
-  model.settings = as_diffusion_settings(generator["settings"]);
-  model.mean_weights = as_network_weights(read["mean_weights"]);
-  model.residual_weights = as_network_weights(read["residual_weights"]);
-  read("scale", model.scale);
-  read("spread", model.spread);
-  read("dry", model.dry);
-  return nn::diffusion_stream(session, model, job,
-                              {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"]},
-                              as_device(generator["device"]));
+  const nn::DiffusionModel model = as_diffusion_model(generator);
+  const Record read(generator["ceiling"]);
+  fr::Ceiling ceiling;
+  read("pixel", ceiling.pixel);
+  read("cell", ceiling.cell);
+  return nn::diffusion_stream(
+      session, model, job,
+      {Rcpp::as<fr::Frames>(generator["terrain"]), generator["grain"], ceiling},
+      as_device(generator["device"]));
 }
 
-// `save` gets the stages at each checkpoint, and `resumed` is what it got last.
+// `factors` has the settings of each, and `start` one model or none. `save` gets the stages at each
+// checkpoint, and `resumed` is what it got last.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& settings,
-                             const Rcpp::List& resumed, const Rcpp::Function& save,
-                             const Rcpp::List& context) {
+Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& factors,
+                             const Rcpp::List& start, const Rcpp::List& resumed,
+                             const Rcpp::Function& save, const Rcpp::List& context) {
   fr::Session session = as_session(context);
+  const Rcpp::List first = factors[0];
+  nn::DiffusionJob job{
+      {}, {first["trial_crops"], first["trial_members"], first["calibrate"], first["match_peaks"]}};
+  for (const Rcpp::List settings : factors) job.factors.push_back(as_diffusion_settings(settings));
+  for (const Rcpp::List model : start) job.start = as_diffusion_model(model);
   const nn::DiffusionFit fit = nn::fit_diffusion(
-      session, as_archive(session, archive), as_diffusion_settings(settings), as_plan(settings),
-      {settings["trial_crops"], settings["trial_members"], settings["calibrate"]},
-      as_stages(resumed), [&](const nn::Stages& stages) { save(from_stages(stages)); });
+      session, as_archive(session, archive), job, as_plan(first), as_stages(resumed),
+      [&](const nn::Stages& stages) { save(from_stages(stages)); });
+  Rcpp::List calibrations;
+  Rcpp::List trials;
+  for (const nn::Calibration& one : fit.calibrations) calibrations.push_back(from_calibration(one));
+  for (const nn::Trial& one : fit.trials) trials.push_back(from_trial(one));
   const nn::DiffusionModel& model = fit.model;
   return Rcpp::List::create(
       Named("networks") = Rcpp::List::create(
           Named("scale") = model.scale,
           Named("mean_weights") = from_network_weights(model.mean_weights),
-          Named("residual_weights") = from_network_weights(model.residual_weights),
-          Named("spread") = model.spread, Named("dry") = model.dry),
-      Named("stages") = from_stages(fit.stages),
-      Named("trial") = Rcpp::List::create(Named("nx") = fit.trial.nx, Named("ny") = fit.trial.ny,
-                                          Named("members") = fit.trial.members,
-                                          Named("observed") = fit.trial.observed));
+          Named("residual_weights") = from_network_weights(model.residual_weights)),
+      Named("calibrations") = calibrations, Named("trials") = trials,
+      Named("stages") = from_stages(fit.stages));
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <list>
+#include <map>
 #include <utility>
 
 namespace finerain {
@@ -13,8 +14,12 @@ constexpr std::size_t kMostBlocks = 1024;
 
 class ComputedStream : public Stream {
  public:
-  ComputedStream(Shape shape, std::size_t block_steps, std::size_t room, BlockMaker make)
-      : Stream(shape), block_steps_(block_steps), room_(room), make_(std::move(make)) {}
+  ComputedStream(Shape shape, std::size_t block_steps, std::size_t room, BlockMaker maker)
+      : Stream(shape),
+        block_steps_(block_steps),
+        blocks_((shape.steps + block_steps - 1) / block_steps),
+        room_(room),
+        maker_(std::move(maker)) {}
 
   [[nodiscard]] std::size_t tile_of(std::size_t /*cell*/) const override { return 0; }
 
@@ -23,7 +28,8 @@ class ComputedStream : public Stream {
               auto slab = std::make_shared<Slab>();
               slab->reserve(cells.size() * steps.size());
               for (const std::size_t step : steps) {
-                const std::shared_ptr<const Frames> frames = find(step / block_steps_, member);
+                const std::shared_ptr<const Frames> frames =
+                    find(member * blocks_ + step / block_steps_);
                 const float* frame = &(*frames)[step % block_steps_ * shape().cells];
                 for (const std::size_t cell : cells) slab->push_back(frame[cell]);
               }
@@ -32,30 +38,67 @@ class ComputedStream : public Stream {
   }
 
  private:
-  struct Entry {
-    std::size_t block;
-    std::size_t member;
-    std::shared_ptr<const Frames> frames;
-  };
+  // By place, which counts through the blocks and then the members. Null for one still to be made.
+  using Blocks = std::map<std::size_t, std::shared_ptr<const Frames>>;
 
-  std::shared_ptr<const Frames> find(std::size_t block, std::size_t member) const {
-    const auto found = std::find_if(recent_.begin(), recent_.end(), [&](const Entry& entry) {
-      return entry.block == block && entry.member == member;
-    });
-    if (found != recent_.end()) {
-      recent_.splice(recent_.begin(), recent_, found);
-    } else {
-      Frames frames = make_(block, member, [&](std::size_t other) { return find(other, member); });
-      recent_.push_front({block, member, std::make_shared<const Frames>(std::move(frames))});
+  std::shared_ptr<const Frames> kept(std::size_t place) const {
+    const auto found = std::find_if(recent_.begin(), recent_.end(),
+                                    [&](const auto& entry) { return entry.first == place; });
+    if (found == recent_.end()) return nullptr;
+    recent_.splice(recent_.begin(), recent_, found);
+    return found->second;
+  }
+
+  Indices needs(std::size_t place) const {
+    Indices places = maker_.needs(place % blocks_);
+    for (std::size_t& other : places) other += place - place % blocks_;
+    return places;
+  }
+
+  void want(std::size_t place, Blocks& wanted) const {
+    if (wanted.count(place) > 0 || (wanted[place] = kept(place))) return;
+    for (const std::size_t other : needs(place)) want(other, wanted);
+  }
+
+  // Makes the wanted blocks whose inputs are there. False if there was none to make.
+  bool make_ready(Blocks& wanted) const {
+    std::vector<BlockOrder> orders;
+    for (const auto& [place, frames] : wanted) {
+      if (frames) continue;
+      BlockOrder order{place % blocks_, place / blocks_, {}};
+      for (const std::size_t other : needs(place)) order.inputs.push_back(wanted.at(other));
+      if (std::count(order.inputs.begin(), order.inputs.end(), nullptr) == 0) {
+        orders.push_back(std::move(order));
+      }
+    }
+    if (orders.empty()) return false;
+    std::vector<Frames> made = maker_.make(orders);
+    for (std::size_t i = 0; i < orders.size(); ++i) {
+      const std::size_t place = orders[i].member * blocks_ + orders[i].block;
+      wanted[place] = std::make_shared<const Frames>(std::move(made.at(i)));
+      recent_.emplace_front(place, wanted[place]);
       if (recent_.size() > room_) recent_.pop_back();
     }
-    return recent_.front().frames;
+    return true;
+  }
+
+  std::shared_ptr<const Frames> find(std::size_t place) const {
+    if (auto frames = kept(place)) return frames;
+    const std::size_t batch = std::min(maker_.batch, room_ - kFewestBlocks + 1);
+    Blocks wanted;
+    for (std::size_t at = place; at < std::min(place + batch, blocks_ * shape().members); ++at) {
+      want(at, wanted);
+    }
+    while (make_ready(wanted)) {
+    }
+    return wanted[place];
   }
 
   std::size_t block_steps_;
+  std::size_t blocks_;
   std::size_t room_;
-  BlockMaker make_;
-  mutable std::list<Entry> recent_;
+  BlockMaker maker_;
+  mutable std::list<std::pair<std::size_t, std::shared_ptr<const Frames>>> recent_;
 };
 
 }  // namespace
@@ -91,12 +134,13 @@ std::vector<Value> FrameReader::read(std::size_t first, std::size_t count,
 template std::vector<float> FrameReader::read(std::size_t, std::size_t, std::size_t) const;
 template std::vector<double> FrameReader::read(std::size_t, std::size_t, std::size_t) const;
 
-StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps, BlockMaker make) {
+StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps,
+                          BlockMaker maker) {
   session.computes_maps = true;
   // Computing a block again costs far more than reading one, so the cache gets a larger budget.
   const std::size_t fitting = 4 * session.memory / (shape.cells * block_steps * sizeof(float));
   return std::make_unique<ComputedStream>(
-      shape, block_steps, std::clamp(fitting, kFewestBlocks, kMostBlocks), std::move(make));
+      shape, block_steps, std::clamp(fitting, kFewestBlocks, kMostBlocks), std::move(maker));
 }
 
 }  // namespace finerain

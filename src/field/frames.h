@@ -38,13 +38,25 @@ class FrameReader {
   std::vector<Tile> tiles_;
 };
 
-// The frames of one block of steps of one member.
-using BlockLookup = std::function<std::shared_ptr<const Frames>(std::size_t block)>;
-// Makes them, on the calling thread. It may look up the member's other blocks, but not in a circle.
-using BlockMaker =
-    std::function<Frames(std::size_t block, std::size_t member, const BlockLookup& others)>;
+// One block of steps of one member, to be made.
+struct BlockOrder {
+  std::size_t block;
+  std::size_t member;
+  // The member's blocks that BlockMaker::needs names, in that order.
+  std::vector<std::shared_ptr<const Frames>> inputs;
+};
+
+struct BlockMaker {
+  // Gives the frames of each order, on the calling thread.
+  std::function<std::vector<Frames>(const std::vector<BlockOrder>&)> make;
+  // How many blocks are worth making at once. Those that follow the one asked for, through the
+  // steps and then the members, are made with it.
+  std::size_t batch = 1;
+  // The other blocks that one is made from, but not in a circle.
+  std::function<Indices(std::size_t block)> needs = [](std::size_t) { return Indices(); };
+};
 
 // A stream whose values are computed `block_steps` at a time. Recent blocks are kept.
-StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps, BlockMaker make);
+StreamPtr computed_stream(Session& session, Shape shape, std::size_t block_steps, BlockMaker maker);
 
 }  // namespace finerain

@@ -44,37 +44,6 @@ void append_box(const float* map, std::size_t width, const Box& bounds, const Bo
   }
 }
 
-// Appends the means of a block as coarsen() takes them: over the pixels that each frame has, and
-// missing if a frame has none.
-void append_means(const Refinement& grid, const float* block, Frames& out) {
-  const std::size_t first = out.size();
-  out.resize(first + grid.cells(), 0);
-  std::vector<float> sums(grid.nx);
-  std::vector<float> counts(grid.nx);
-  for (std::size_t strip = 0; strip < grid.time * grid.rows(); ++strip) {
-    const std::size_t row = strip % grid.rows();
-    std::fill(sums.begin(), sums.end(), 0);
-    std::fill(counts.begin(), counts.end(), 0);
-    for (std::size_t y = row * grid.space; y < std::min((row + 1) * grid.space, grid.ny); ++y) {
-      const float* line = block + (strip / grid.rows() * grid.ny + y) * grid.nx;
-      for (std::size_t x = 0; x < grid.nx; ++x) {
-        sums[x] += std::isnan(line[x]) ? 0 : line[x];
-        counts[x] += std::isnan(line[x]) ? 0 : 1;
-      }
-    }
-    for (std::size_t column = 0; column < grid.columns(); ++column) {
-      float sum = 0;
-      float count = 0;
-      for (std::size_t x = column * grid.space; x < std::min((column + 1) * grid.space, grid.nx);
-           ++x) {
-        sum += sums[x];
-        count += counts[x];
-      }
-      out[first + row * grid.columns() + column] += sum / count / static_cast<float>(grid.time);
-    }
-  }
-}
-
 // Applies one of the square's eight symmetries to the maps from `first` on.
 void turn(Frames& maps, std::size_t first, std::size_t side, std::size_t symmetry) {
   for (float* map = maps.data() + first; map < maps.data() + maps.size(); map += side * side) {
@@ -86,6 +55,27 @@ void turn(Frames& maps, std::size_t first, std::size_t side, std::size_t symmetr
       for (std::size_t x = 0; x < y; ++x) std::swap(map[y * side + x], map[x * side + y]);
     }
   }
+}
+
+// Reverses the order of the maps from `first` on.
+void reverse_maps(Frames& maps, std::size_t first, Offset size) {
+  const auto start = maps.begin() + offset(first);
+  std::reverse(start, maps.end());
+  for (auto map = start; map < maps.end(); map += size) std::reverse(map, map + size);
+}
+
+// A storm seen from a moving frame, or backwards, is much like another storm in another wind.
+struct Motion {
+  Offset x = 0;  // Pixels a fine step.
+  Offset y = 0;
+  bool is_backwards = false;
+};
+
+// Up to about a cell in a coarse step.
+Motion draw_motion(const CropShape& shape, const CropScale& scale, Random& random) {
+  const Offset most = std::clamp<Offset>(offset((scale.space + scale.time / 2) / scale.time), 1, 3);
+  const auto speed = [&] { return offset(random.below(2 * most + 1)) - most; };
+  return {speed(), speed(), shape.before == shape.after && random.uniform() < 0.5};
 }
 
 // The start of a crop that covers `spot` and stays inside `size`, or covers all of it, give or
@@ -206,27 +196,31 @@ CropPool::WetValues CropPool::wet_values() const {
 }
 
 Crops CropPool::draw(const CropShape& shape, std::size_t count, Random& random) const {
-  Crops crops{count, 0, 0, held_.at(0).grid.space, {}, {}, {}, {}, {}};
+  const Refinement& own = held_.at(0).grid;
+  const CropScale scale = shape.scales.empty() ? CropScale{own.space, own.time, shape.side}
+                                               : shape.scales[random.below(shape.scales.size())];
+  Crops crops{count, 0, 0, scale.space, {}, {}, {}, {}, {}};
   for (const Piece& piece : pieces_) {
     const Refinement grid{crops.space, 1, piece.nx, piece.ny};
-    crops.columns = std::max(crops.columns, std::min(grid.columns(), shape.side));
-    crops.rows = std::max(crops.rows, std::min(grid.rows(), shape.side));
+    crops.columns = std::max(crops.columns, std::min(grid.columns(), scale.side));
+    crops.rows = std::max(crops.rows, std::min(grid.rows(), scale.side));
   }
   if (shape.turns) crops.columns = crops.rows = std::max(crops.columns, crops.rows);
-  for (std::size_t crop = 0; crop < count; ++crop) cut(shape, random, crops);
+  for (std::size_t crop = 0; crop < count; ++crop) cut(shape, scale, random, crops);
   return crops;
 }
 
 // Where coarse cells are means of the fine, any shift of the cells and steps is a new example.
-void CropPool::cut(const CropShape& shape, Random& random, Crops& crops) const {
+void CropPool::cut(const CropShape& shape, const CropScale& scale, Random& random,
+                   Crops& crops) const {
   const Spot& spot = *std::lower_bound(
       spots_.begin(), spots_.end() - 1, random.uniform() * spots_.back().weight_so_far,
       [](const Spot& one, double weight) { return one.weight_so_far < weight; });
   const Held& held = held_[spot.held];
   const Piece& piece = *held.piece;
   const Refinement& grid = held.grid;
-  const Offset space = offset(grid.space);
-  const Offset time = offset(grid.time);
+  const Offset space = offset(scale.space);
+  const Offset time = offset(scale.time);
   const bool shifts = held.coarse.empty();
   const Offset unit = shifts ? 1 : space;
   const auto start = [&](std::size_t at, std::size_t cells, std::size_t size) {
@@ -237,12 +231,17 @@ void CropPool::cut(const CropShape& shape, Random& random, Crops& crops) const {
   const Box cells{0, 0, offset(crops.columns), offset(crops.rows)};
   const Box box{start(spot.x, crops.columns, grid.nx), start(spot.y, crops.rows, grid.ny),
                 cells.nx * space, cells.ny * space};
-  const Offset shift = shifts ? offset(random.below(time)) : 0;
+  const Offset shift = shifts ? offset(random.below(grid.time)) : 0;
   const Offset step = std::min(offset(spot.step) + shift, offset(piece.to) - time);
 
+  const bool is_moved = shifts && shape.moved > 0 && random.uniform() < shape.moved;
+  const Motion motion = is_moved ? draw_motion(shape, scale, random) : Motion();
+
   const auto append_fine = [&](const Frames& frames, Offset at, bool exists, Frames& out) {
+    const Offset since = at - step - time / 2;
     append_box(exists ? &frames[at * grid.pixels()] : nullptr, grid.nx,
-               {0, 0, offset(grid.nx), offset(grid.ny)}, box, out);
+               {0, 0, offset(grid.nx), offset(grid.ny)},
+               {box.x + motion.x * since, box.y + motion.y * since, box.nx, box.ny}, out);
   };
   const std::size_t ends[] = {crops.coarse.size(), crops.fine.size(), crops.flanks.size(),
                               crops.terrain.size()};
@@ -254,8 +253,9 @@ void CropPool::cut(const CropShape& shape, Random& random, Crops& crops) const {
       if (shifts && exists) {
         block.clear();
         for (Offset frame = at; frame < at + time; ++frame) append_fine(frames, frame, true, block);
-        append_means({grid.space, grid.time, crops.columns * grid.space, crops.rows * grid.space},
-                     block.data(), crops.coarse);
+        append_means(
+            {scale.space, scale.time, crops.columns * scale.space, crops.rows * scale.space},
+            block.data(), crops.coarse);
       } else {
         append_box(exists ? &frames[at / time * grid.cells()] : nullptr, grid.columns(),
                    {0, 0, offset(grid.columns()), offset(grid.rows())},
@@ -273,11 +273,18 @@ void CropPool::cut(const CropShape& shape, Random& random, Crops& crops) const {
   const Event& event = archive_.events[piece.event];
   const std::size_t pixels = event.refinement.pixels();
   for (std::size_t first = 0; first == 0 || first < event.terrain.size(); first += pixels) {
-    append_box(event.terrain.empty() ? nullptr : &event.terrain[first], event.refinement.nx,
+    append_box(event.terrain.empty() || is_moved ? nullptr : &event.terrain[first],
+               event.refinement.nx,
                {offset(piece.x), offset(piece.y), offset(piece.nx), offset(piece.ny)},
                {box.x + offset(piece.x), box.y + offset(piece.y), box.nx, box.ny}, crops.terrain);
   }
   crops.grain.push_back(event.grain);
+
+  if (motion.is_backwards) {
+    reverse_maps(crops.coarse, ends[0], cells.nx * cells.ny);
+    reverse_maps(crops.fine, ends[1], box.nx * box.ny);
+    reverse_maps(crops.flanks, ends[2], box.nx * box.ny);
+  }
 
   if (!shape.turns) return;
   const std::size_t symmetry = random.below(8);

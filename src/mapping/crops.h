@@ -43,11 +43,21 @@ struct Archive {
   float cap = std::numeric_limits<float>::infinity();
 };
 
+struct CropScale {
+  std::size_t space, time, side;
+};
+
 struct CropShape {
   std::size_t side = 0;    // In cells. Crops are smaller if every piece is.
   std::size_t before = 0;  // Coarse steps of context on either side of the target.
   std::size_t after = 0;
   bool turns = false;  // Whether crops are rotated and mirrored at random.
+  // The share of the crops that are given another motion, and no terrain, if coarse cells are
+  // means.
+  double moved = 0;
+  // There, too, each draw may take one of these at random, for the archive's factor and `side`.
+  // None may be longer in time than the archive's.
+  std::vector<CropScale> scales = {};
 };
 
 // Maps, x fastest, then a crop after another. What a piece lacks is NaN.
@@ -101,7 +111,7 @@ class CropPool {
 
   [[nodiscard]] Held load(const Piece& piece) const;
   void add_spots(const Held& held);
-  void cut(const CropShape& shape, Random& random, Crops& crops) const;
+  void cut(const CropShape& shape, const CropScale& scale, Random& random, Crops& crops) const;
 
   Session& session_;
   const Archive& archive_;

@@ -211,21 +211,24 @@ RainFarm fit_rainfarm(Session& session, const Archive& archive, std::uint64_t se
 
 StreamPtr rainfarm_stream(Session& session, const RainFarm& model, const RefinementJob& job) {
   const Shape shape = job.fine_shape();
-  return computed_stream(
-      session, shape, job.refinement.time,
-      [&session, model, job, field = GaussianField(model, job.refinement),
-       reader = FrameReader(session, *job.coarse)](std::size_t step, std::size_t member,
-                                                   const BlockLookup& /*others*/) {
-        Frames coarse = reader.read(step, 1, member / job.members);
-        clean_rain(coarse);
-        const bool is_wet =
-            std::any_of(coarse.begin(), coarse.end(), [](float x) { return x > 0; });
-        const Context inner = session.inner_context();
-        return to_rain(job.refinement, coarse.data(),
-                       is_wet ? field.block(inner, job.member_seed(member), job.ordinals[step])
-                              : Frames(job.refinement.pixels() * job.refinement.time),
-                       model.deviation);
-      });
+  const auto make = [&session, model, job, field = GaussianField(model, job.refinement),
+                     reader =
+                         FrameReader(session, *job.coarse)](const std::vector<BlockOrder>& orders) {
+    const Context inner = session.inner_context();
+    std::vector<Frames> blocks;
+    for (const auto& [step, member, inputs] : orders) {
+      Frames coarse = reader.read(step, 1, member / job.members);
+      clean_rain(coarse);
+      const bool is_wet = std::any_of(coarse.begin(), coarse.end(), [](float x) { return x > 0; });
+      blocks.push_back(to_rain(job.refinement, coarse.data(),
+                               is_wet
+                                   ? field.block(inner, job.member_seed(member), job.ordinals[step])
+                                   : Frames(job.refinement.pixels() * job.refinement.time),
+                               model.deviation));
+    }
+    return blocks;
+  };
+  return computed_stream(session, shape, job.refinement.time, {make});
 }
 
 }  // namespace finerain

@@ -19,25 +19,6 @@ constexpr float kHighestRain = 1e6;
 constexpr double kLargestGain = 3;
 constexpr int kSmoothPasses = 2;
 
-// Calls visit(cell, values) with pointers to the values of each cell, in every frame.
-template <typename Visit>
-void for_each_cell(const Refinement& grid, Frames& block, const Visit& visit) {
-  std::vector<float*> values;
-  for (std::size_t cell = 0; cell < grid.cells(); ++cell) {
-    const std::size_t left = cell % grid.columns() * grid.space;
-    const std::size_t bottom = cell / grid.columns() * grid.space;
-    values.clear();
-    for (std::size_t frame = 0; frame < grid.time; ++frame) {
-      for (std::size_t y = bottom; y < std::min(bottom + grid.space, grid.ny); ++y) {
-        for (std::size_t x = left; x < std::min(left + grid.space, grid.nx); ++x) {
-          values.push_back(&block[(frame * grid.ny + y) * grid.nx + x]);
-        }
-      }
-    }
-    visit(cell, values);
-  }
-}
-
 double total_above(const std::vector<float*>& values, float dry) {
   double total = 0;
   for (const float* value : values) total += *value > dry ? *value : 0;
@@ -135,6 +116,35 @@ void clean_rain(Frames& rain) {
                   " mm/h cannot be rain. If it marks missing data, set it to NA.");
     }
     if (value < 0) value = 0;
+  }
+}
+
+void append_means(const Refinement& grid, const float* block, Frames& out) {
+  const std::size_t first = out.size();
+  out.resize(first + grid.cells(), 0);
+  std::vector<float> sums(grid.nx);
+  std::vector<float> counts(grid.nx);
+  for (std::size_t strip = 0; strip < grid.time * grid.rows(); ++strip) {
+    const std::size_t row = strip % grid.rows();
+    std::fill(sums.begin(), sums.end(), 0);
+    std::fill(counts.begin(), counts.end(), 0);
+    for (std::size_t y = row * grid.space; y < std::min((row + 1) * grid.space, grid.ny); ++y) {
+      const float* line = block + (strip / grid.rows() * grid.ny + y) * grid.nx;
+      for (std::size_t x = 0; x < grid.nx; ++x) {
+        sums[x] += std::isnan(line[x]) ? 0 : line[x];
+        counts[x] += std::isnan(line[x]) ? 0 : 1;
+      }
+    }
+    for (std::size_t column = 0; column < grid.columns(); ++column) {
+      float sum = 0;
+      float count = 0;
+      for (std::size_t x = column * grid.space; x < std::min((column + 1) * grid.space, grid.nx);
+           ++x) {
+        sum += sums[x];
+        count += counts[x];
+      }
+      out[first + row * grid.columns() + column] += sum / count / static_cast<float>(grid.time);
+    }
   }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -43,6 +44,29 @@ struct RefinementJob {
 
 // Sets rounding errors below zero to zero, and throws for values that cannot be rain.
 void clean_rain(Frames& rain);
+
+// Calls visit(cell, values) with pointers to the values of each cell, in every frame.
+template <typename Visit>
+void for_each_cell(const Refinement& grid, Frames& block, const Visit& visit) {
+  std::vector<float*> values;
+  for (std::size_t cell = 0; cell < grid.cells(); ++cell) {
+    const std::size_t left = cell % grid.columns() * grid.space;
+    const std::size_t bottom = cell / grid.columns() * grid.space;
+    values.clear();
+    for (std::size_t frame = 0; frame < grid.time; ++frame) {
+      for (std::size_t y = bottom; y < std::min(bottom + grid.space, grid.ny); ++y) {
+        for (std::size_t x = left; x < std::min(left + grid.space, grid.nx); ++x) {
+          values.push_back(&block[(frame * grid.ny + y) * grid.nx + x]);
+        }
+      }
+    }
+    visit(cell, values);
+  }
+}
+
+// Appends the means of a block as coarsen() takes them: over the pixels that each frame has, and
+// missing if a frame has none.
+void append_means(const Refinement& grid, const float* block, Frames& out);
 
 // One value a pixel, bilinear between the centres of the cells that are not NaN.
 Frames interpolate(const Refinement& refinement, const float* cells);

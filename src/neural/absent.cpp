@@ -17,8 +17,8 @@ namespace {
 
 Backend describe_backend() { return {}; }
 
-DiffusionFit fit_diffusion(Session&, const Archive&, const DiffusionSettings&, const TrainingPlan&,
-                           const TrialPlan&, const Stages&, const StageSaver&) {
+DiffusionFit fit_diffusion(Session&, const Archive&, const DiffusionJob&, const TrainingPlan&,
+                           const Stages&, const StageSaver&) {
   refuse();
 }
 

@@ -1,9 +1,13 @@
 #include "neural/calibration.h"
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <utility>
 
 #include "base/bisection.h"
 #include "neural/drawing.h"
+#include "neural/examples.h"
 
 namespace finerain::neural {
 namespace {
@@ -13,12 +17,27 @@ constexpr double kWidestSpread = 1.4;
 constexpr double kDoubtfulCrops = 16;
 constexpr int kBisections = 7;
 constexpr std::size_t kTriesPerCrop = 20;
+// A crop on which peaks are compared is the heaviest of so many.
+constexpr std::size_t kRivalCrops = 8;
+constexpr double kLeastTaper = -1.5;
+constexpr double kMostTaper = 1.4;
+constexpr std::size_t kShortcutCrops = 24;
 
+// A crop and its members, on the processor.
 struct Case {
-  Drawing drawing;
+  Refinement refinement;
+  Tensor coarse;  // Once for each member.
+  Guess guess;
+  Tensor residuals;
   Frames observed;
-  std::vector<Tensor> residuals;
 };
+
+std::vector<Frames> members_of(const Session& session, const Design& design, const Case& one,
+                               const Calibration& calibration) {
+  const Tensor raw = raw_rain(design, calibration, one.guess, one.residuals);
+  return finished_rain(session, design, calibration, {}, one.refinement,
+                       raw.expand({one.coarse.size(0), -1, -1, -1}), one.coarse);
+}
 
 struct Fit {
   double spread_to_error;
@@ -26,19 +45,19 @@ struct Fit {
 };
 
 // Each crop is scaled by its own rain, so that one storm does not decide.
-Fit measure(const Session& session, const std::vector<Case>& cases, double spread, double dry) {
+Fit measure(const Session& session, const Design& design, const std::vector<Case>& cases,
+            const Calibration& calibration) {
   double variance = 0;
   double error = 0;
   double wet = 0;
   double observed_wet = 0;
   for (const Case& one : cases) {
     session.poll();
-    const auto members = static_cast<double>(one.residuals.size());
+    const auto members = static_cast<double>(one.coarse.size(0));
     const Tensor observed = to_tensor(one.observed, {-1}, at::kCPU);
     std::vector<Tensor> drawn;
-    drawn.reserve(one.residuals.size());
-    for (const Tensor& residual : one.residuals) {
-      drawn.push_back(to_tensor(one.drawing.rain(residual, spread, dry), {-1}, at::kCPU));
+    for (const Frames& member : members_of(session, design, one, calibration)) {
+      drawn.push_back(to_tensor(member, {-1}, at::kCPU));
     }
     const Tensor rain = at::stack(drawn) + observed * 0;
     const Tensor mean = rain.mean(0);
@@ -52,20 +71,63 @@ Fit measure(const Session& session, const std::vector<Case>& cases, double sprea
   return {std::sqrt(variance / error), wet / observed_wet};
 }
 
-void calibrate(const Session& session, const std::vector<Case>& cases, DiffusionModel& model) {
+// The members' highest values over the observed ones.
+double peak_ratio(const Session& session, const Design& design, const std::vector<Case>& cases,
+                  const Calibration& calibration) {
+  double drawn = 0;
+  double observed = 0;
+  for (const Case& one : cases) {
+    for (const Frames& member : members_of(session, design, one, calibration)) {
+      float ours = 0;
+      float theirs = 0;
+      for (std::size_t i = 0; i < member.size(); ++i) {
+        if (std::isnan(member[i] + one.observed[i])) continue;
+        ours = std::max(ours, member[i]);
+        theirs = std::max(theirs, one.observed[i]);
+      }
+      drawn += ours;
+      observed += theirs;
+    }
+  }
+  return drawn / observed;
+}
+
+void calibrate(const Session& session, const Design& design, const std::vector<Case>& cases,
+               const std::vector<Case>& storms, Calibration& calibration) {
+  const auto with = [&](double Calibration::* setting, double value) {
+    calibration.*setting = value;
+    return measure(session, design, cases, calibration);
+  };
   const auto match_wet_share = [&] {
-    const auto dryness = [&](double dry) {
-      return 1 / measure(session, cases, model.spread, dry).wet_to_observed;
-    };
-    model.dry = reach_one(dryness, 1e-3 * model.scale, 0.3 * model.scale, kBisections);
+    calibration.dry =
+        reach_one([&](double dry) { return 1 / with(&Calibration::dry, dry).wet_to_observed; },
+                  1e-3 * design.scale, 0.3 * design.scale, kBisections);
   };
   match_wet_share();
-  if (model.residual_weights.empty()) return;
-  const double matching = reach_one(
-      [&](double spread) { return measure(session, cases, spread, model.dry).spread_to_error; },
-      1 / kWidestSpread, kWidestSpread, kBisections);
-  const auto crops = static_cast<double>(cases.size());
-  model.spread = std::pow(matching, crops / (crops + kDoubtfulCrops));
+  if (design.settings.residual_widths.empty()) return;
+  const auto match_spread = [&] {
+    const double matching =
+        reach_one([&](double spread) { return with(&Calibration::spread, spread).spread_to_error; },
+                  1 / kWidestSpread, kWidestSpread, kBisections);
+    const auto crops = static_cast<double>(cases.size());
+    calibration.spread = std::pow(matching, crops / (crops + kDoubtfulCrops));
+  };
+  // The search is over a number from 1 up.
+  const auto match_peaks = [&] {
+    const auto peaks = [&](double shifted) {
+      calibration.taper = kLeastTaper + shifted - 1;
+      return peak_ratio(session, design, storms, calibration);
+    };
+    calibration.taper =
+        kLeastTaper + reach_one(peaks, 1, kMostTaper - kLeastTaper + 1, kBisections) - 1;
+  };
+  match_spread();
+  // Each moves the other a little.
+  if (!storms.empty()) {
+    match_peaks();
+    match_spread();
+    match_peaks();
+  }
   match_wet_share();
 }
 
@@ -78,34 +140,98 @@ Batch draw_crop(const CropPool& pool, const CropShape& shape, Random& random, at
   }
 }
 
+// Chosen by its coarse rain alone, so that its peak is a fair sample.
+Batch draw_storm(const CropPool& pool, const CropShape& shape, Random& random, at::Device device) {
+  Crops best;
+  float heaviest = -1;
+  for (std::size_t tries = 0; tries < kRivalCrops; ++tries) {
+    Crops crop = pool.draw(shape, 1, random);
+    const std::size_t cells = crop.rows * crop.columns;
+    const float* now = &crop.coarse[shape.before * cells];
+    const float weight = std::accumulate(
+        now, now + cells, 0.0F, [](float most, float value) { return std::fmax(most, value); });
+    if (weight <= heaviest) continue;
+    heaviest = weight;
+    best = std::move(crop);
+  }
+  return {best, device};
+}
+
+Drawing drawing_of(const Session& session, const Networks& networks, const Scene& scene) {
+  return {session, networks, scene, networks.design->current(scene).cpu(),
+          room_for(networks.design->settings, scene.coarse.device())};
+}
+
+Shortcut distil(const Session& session, const Networks& networks, const Ground& ground,
+                std::size_t crops, Random& random) {
+  const Design& design = *networks.design;
+  const Batch batch(ground.training.draw(ground.shape, crops, random), ground.device);
+  const Example example = make_example(design, batch, false, random);
+  const Drawing drawing = drawing_of(session, networks, example.scene);
+  const Tensor active = design.active(example.scene);
+  return fit_shortcut(design.settings.sampling_steps, drawing.velocity(),
+                      active * normal_noise(example.fine.sizes(), random, ground.device),
+                      active * example.weights);
+}
+
+Case draw_case(const Session& session, const Networks& networks, const Batch& batch,
+               std::size_t members, const Shortcut& shortcut, Random& random) {
+  const Design& design = *networks.design;
+  const Scene scene{batch.coarse, batch.terrain, at::ones_like(batch.terrain),
+                    at::full_like(batch.flanks, NAN), batch.grain};
+  const Drawing drawing = drawing_of(session, networks, scene);
+  std::vector<Tensor> residuals;
+  for (std::size_t member = 0; networks.denoiser && member < members; ++member) {
+    residuals.push_back(drawing.residual(
+        shortcut, [&] { return normal_noise(batch.fine.sizes(), random, batch.fine.device()); }));
+  }
+  const auto side = [&](int axis) { return static_cast<std::size_t>(batch.fine.size(axis)); };
+  return {{design.settings.space, design.settings.time, side(3), side(2)},
+          batch.coarse.narrow(1, design.before(), 1)
+              .cpu()
+              .expand({static_cast<std::int64_t>(members), -1, -1, -1}),
+          {drawing.guess().mean.cpu(), drawing.guess().spread.cpu()},
+          residuals.empty() ? Tensor() : at::cat(residuals).cpu(),
+          to_vector(batch.fine)};
+}
+
 }  // namespace
 
-Trial run_trial(const Session& session, const Networks& networks, const CropPool& pool,
-                const CropShape& shape, const TrialPlan& plan, Random random,
-                DiffusionModel& model) {
+Trial run_trial(const Session& session, const Networks& networks, const Ground& ground,
+                const TrialPlan& plan, Random random, Calibration& calibration) {
   const at::NoGradGuard no_gradients;
-  const at::Device device = networks.design->mean_parameters.values().device();
-  Trial trial;
+  const Design& design = *networks.design;
+  if (networks.denoiser && design.settings.sampler == Sampler::kDistilled) {
+    calibration.shortcut = distil(session, networks, ground,
+                                  std::clamp<std::size_t>(plan.crops, 4, kShortcutCrops), random);
+  }
   std::vector<Case> cases;
   for (std::size_t crop = 0; crop < plan.crops; ++crop) {
-    const Batch batch = draw_crop(pool, shape, random, device);
-    trial.nx = batch.fine.size(3);
-    trial.ny = batch.fine.size(2);
-    const Scene scene{batch.coarse, batch.terrain, at::ones_like(batch.terrain),
-                      at::full_like(batch.flanks, NAN), batch.grain};
-    const Refinement refinement{model.settings.space, model.settings.time, trial.nx, trial.ny};
-    Case& one = cases.emplace_back(
-        Case{Drawing(session, networks, refinement, scene), to_vector(batch.fine), {}});
-    for (std::size_t member = 0; member < plan.members; ++member) {
-      one.residuals.push_back(one.drawing.residual(random));
-    }
-    trial.observed.insert(trial.observed.end(), one.observed.begin(), one.observed.end());
+    const Batch batch = draw_crop(ground.validation, ground.shape, random, ground.device);
+    cases.push_back(
+        draw_case(session, networks, batch, plan.members, calibration.shortcut, random));
   }
-  if (plan.calibrates && !cases.empty()) calibrate(session, cases, model);
-  for (std::size_t member = 0; member < plan.members; ++member) {
-    for (const Case& one : cases) {
-      const Frames rain = one.drawing.rain(one.residuals[member], model.spread, model.dry);
-      trial.members.insert(trial.members.end(), rain.begin(), rain.end());
+  if (cases.empty()) return {};
+  // The validation part alone may hold no storm at all.
+  std::vector<Case> storms;
+  for (std::size_t crop = 0; plan.tapers && networks.denoiser && crop < plan.crops; ++crop) {
+    const CropPool& pool = crop % 2 == 0 ? ground.training : ground.validation;
+    storms.push_back(draw_case(session, networks,
+                               draw_storm(pool, ground.shape, random, ground.device), 2,
+                               calibration.shortcut, random));
+  }
+  if (plan.calibrates) calibrate(session, design, cases, storms, calibration);
+
+  Trial trial{cases[0].refinement.nx, cases[0].refinement.ny, {}, {}};
+  const std::size_t size = cases[0].observed.size();
+  trial.members.resize(size * cases.size() * plan.members);
+  for (std::size_t crop = 0; crop < cases.size(); ++crop) {
+    const Case& one = cases[crop];
+    trial.observed.insert(trial.observed.end(), one.observed.begin(), one.observed.end());
+    const std::vector<Frames> members = members_of(session, design, one, calibration);
+    for (std::size_t member = 0; member < members.size(); ++member) {
+      std::copy_n(members[member].begin(), size,
+                  &trial.members[(member * cases.size() + crop) * size]);
     }
   }
   return trial;

@@ -64,7 +64,6 @@ class Design {
 
   const DiffusionSettings settings;
   const double scale;
-  Parameters mean_parameters;
 };
 
 // The part of an architecture that draws residuals.
@@ -74,14 +73,22 @@ class Denoiser {
 
   // The maps that the network sees beside the noisy state.
   [[nodiscard]] virtual Tensor conditions(const Scene& scene, const Guess& guess) const = 0;
-  // There is an angle for each sample; see sampler.h.
+  // There is an angle for each sample, or one for all; see sampler.h.
   [[nodiscard]] virtual Tensor velocity(const Tensor& state, const Tensor& conditions,
                                         const std::vector<double>& angles) const = 0;
   // The angle to train at, for a uniform random number.
   [[nodiscard]] virtual double training_angle(double uniform) const = 0;
-  [[nodiscard]] virtual std::vector<double> sampling_angles() const = 0;
+  [[nodiscard]] virtual std::vector<double> sampling_angles(std::size_t count) const = 0;
+};
 
-  Parameters parameters;
+struct Weights {
+  void load(const DiffusionModel& model, at::Device device) {
+    mean.load(model.mean_weights, device);
+    if (!model.settings.residual_widths.empty()) residual.load(model.residual_weights, device);
+  }
+
+  Parameters mean;
+  Parameters residual;
 };
 
 struct Networks {
@@ -89,14 +96,19 @@ struct Networks {
   std::unique_ptr<Denoiser> denoiser;  // Null for the mean alone.
 };
 
-Networks fast_networks(const DiffusionSettings& settings, double scale);
-Networks paper_networks(const DiffusionSettings& settings, double scale);
-Networks edsr_networks(const DiffusionSettings& settings, double scale);
+Networks fast_networks(const DiffusionSettings& settings, double scale, Weights& weights,
+                       std::size_t factor);
+Networks paper_networks(const DiffusionSettings& settings, double scale, Weights& weights);
+Networks edsr_networks(const DiffusionSettings& settings, double scale, Weights& weights);
 
-inline Networks make_networks(const DiffusionSettings& settings, double scale) {
-  if (settings.architecture == Architecture::kFast) return fast_networks(settings, scale);
-  if (settings.architecture == Architecture::kPaper) return paper_networks(settings, scale);
-  return edsr_networks(settings, scale);
+// They declare their layers in `weights`, which must outlive them. Only the fast design can have a
+// further `factor`; see Scopes.
+inline Networks make_networks(const DiffusionSettings& settings, double scale, Weights& weights,
+                              std::size_t factor = 0) {
+  if (settings.architecture == Architecture::kPaper)
+    return paper_networks(settings, scale, weights);
+  if (settings.architecture == Architecture::kEdsr) return edsr_networks(settings, scale, weights);
+  return fast_networks(settings, scale, weights, factor);
 }
 
 }  // namespace finerain::neural

@@ -39,19 +39,18 @@ Tensor normal_crps(const Tensor& mean, const Tensor& spread, const Tensor& value
 
 class FastDesign : public Design {
  public:
-  FastDesign(const DiffusionSettings& settings, double scale)
+  FastDesign(const DiffusionSettings& settings, double scale, const Scopes& scopes)
       : Design(settings, scale), shuffle_(std::min(space(), kLargestShuffle)) {
     const std::int64_t width = settings.mean_widths.at(0);
     const std::int64_t detail = settings.mean_widths.at(1);
-    stem_ = Conv(mean_parameters / "stem", 2 * context() + 1, width, 3);
+    stem_ = Conv(scopes.ends / "stem", 2 * context() + 1, width, 3);
     for (std::int64_t block = 0; block < settings.blocks; ++block) {
-      const Conv gates(mean_parameters / "block" / block / "gates", width, 2 * width, 3);
-      blocks_.emplace_back(gates,
-                           Conv(mean_parameters / "block" / block / "out", width, width, 1, 0));
+      const Conv gates(scopes.trunk / "block" / block / "gates", width, 2 * width, 3);
+      blocks_.emplace_back(gates, Conv(scopes.trunk / "block" / block / "out", width, width, 1, 0));
     }
-    expand_ = Conv(mean_parameters / "expand", width, detail * shuffle_ * shuffle_, 1);
-    sides_ = Conv(mean_parameters / "sides", context() + 2, detail, 1);
-    head_ = Conv(mean_parameters / "head", detail, 2 * time(), 3, 0.1);
+    expand_ = Conv(scopes.ends / "expand", width, detail * shuffle_ * shuffle_, 1);
+    sides_ = Conv(scopes.ends / "sides", context() + 2, detail, 1);
+    head_ = Conv(scopes.ends / "head", detail, 2 * time(), 3, 0.1);
   }
 
   [[nodiscard]] Tensor encode(const Tensor& rain) const override { return (rain / scale).log1p(); }
@@ -107,7 +106,8 @@ class FastDesign : public Design {
 
 class FastDenoiser : public Denoiser {
  public:
-  explicit FastDenoiser(const Design& design) : design_(design), network_(parameters, shape()) {}
+  FastDenoiser(const Design& design, const Scopes& scopes)
+      : design_(design), network_(scopes, shape()) {}
 
   [[nodiscard]] Tensor conditions(const Scene& scene, const Guess& guess) const override {
     const auto ends = [&](const Tensor& frames) {
@@ -126,8 +126,9 @@ class FastDenoiser : public Denoiser {
     std::transform(angles.begin(), angles.end(), levels.begin(),
                    [](double angle) { return static_cast<float>(std::log(std::tan(angle))); });
     const Tensor grain = conditions.select(3, 0).select(2, 0).narrow(1, -1, 1);
-    return network_(at::cat({state, conditions}, 1),
-                    at::cat({to_tensor(levels, {-1, 1}, state.device()), grain}, 1));
+    return network_(
+        at::cat({state, conditions}, 1),
+        at::cat({to_tensor(levels, {-1, 1}, state.device()).expand_as(grain), grain}, 1));
   }
 
   [[nodiscard]] double training_angle(double uniform) const override {
@@ -135,8 +136,8 @@ class FastDenoiser : public Denoiser {
     return std::atan(std::exp(kLogNoiseCentre + kLogNoiseScale * std::log(inside / (1 - inside))));
   }
 
-  [[nodiscard]] std::vector<double> sampling_angles() const override {
-    return log_spaced_angles(design_.settings.sampling_steps);
+  [[nodiscard]] std::vector<double> sampling_angles(std::size_t count) const override {
+    return log_spaced_angles(count);
   }
 
  private:
@@ -158,10 +159,13 @@ class FastDenoiser : public Denoiser {
 
 }  // namespace
 
-Networks fast_networks(const DiffusionSettings& settings, double scale) {
-  Networks networks{std::make_unique<FastDesign>(settings, scale), nullptr};
+Networks fast_networks(const DiffusionSettings& settings, double scale, Weights& weights,
+                       std::size_t factor) {
+  Networks networks{std::make_unique<FastDesign>(settings, scale, Scopes(weights.mean, factor)),
+                    nullptr};
   if (!settings.residual_widths.empty()) {
-    networks.denoiser = std::make_unique<FastDenoiser>(*networks.design);
+    networks.denoiser =
+        std::make_unique<FastDenoiser>(*networks.design, Scopes(weights.residual, factor));
   }
   return networks;
 }

@@ -34,8 +34,8 @@ Tensor bicubic_context(const Design& design, const Scene& scene) {
 
 class PaperDesign : public Design {
  public:
-  PaperDesign(const DiffusionSettings& settings, double scale)
-      : Design(settings, scale), network_(mean_parameters, shape()) {}
+  PaperDesign(const DiffusionSettings& settings, double scale, Parameters& parameters)
+      : Design(settings, scale), network_({parameters, 0}, shape()) {}
 
   [[nodiscard]] Tensor decode_member(const Tensor& sum) const override {
     if (settings.conservation == Conservation::kNone) return decode(sum);
@@ -95,10 +95,10 @@ class PaperDesign : public Design {
 
 class PaperDenoiser : public Denoiser {
  public:
-  explicit PaperDenoiser(const Design& design)
+  PaperDenoiser(const Design& design, Parameters& parameters)
       : design_(design),
         angles_(linear_beta_angles(design.settings.beta_max, kPaperSteps)),
-        network_(parameters, shape()) {}
+        network_({parameters, 0}, shape()) {}
 
   [[nodiscard]] Tensor conditions(const Scene& scene, const Guess& guess) const override {
     return at::cat({guess.mean, bicubic_context(design_, scene)}, 1);
@@ -122,8 +122,8 @@ class PaperDenoiser : public Denoiser {
     return angles_.at(static_cast<std::size_t>(uniform * kPaperSteps));
   }
 
-  [[nodiscard]] std::vector<double> sampling_angles() const override {
-    return linear_beta_angles(design_.settings.beta_max, design_.settings.sampling_steps);
+  [[nodiscard]] std::vector<double> sampling_angles(std::size_t count) const override {
+    return linear_beta_angles(design_.settings.beta_max, count);
   }
 
  private:
@@ -142,9 +142,9 @@ class PaperDenoiser : public Denoiser {
 
 class EdsrDesign : public Design {
  public:
-  EdsrDesign(const DiffusionSettings& settings, double scale)
+  EdsrDesign(const DiffusionSettings& settings, double scale, Parameters& parameters)
       : Design(settings, scale),
-        network_(mean_parameters,
+        network_(parameters,
                  {context(), time(), settings.mean_widths.at(0), settings.blocks, space()}) {}
 
   [[nodiscard]] Guess guess(const Scene& scene) const override {
@@ -163,16 +163,16 @@ class EdsrDesign : public Design {
 
 }  // namespace
 
-Networks paper_networks(const DiffusionSettings& settings, double scale) {
-  Networks networks{std::make_unique<PaperDesign>(settings, scale), nullptr};
+Networks paper_networks(const DiffusionSettings& settings, double scale, Weights& weights) {
+  Networks networks{std::make_unique<PaperDesign>(settings, scale, weights.mean), nullptr};
   if (!settings.residual_widths.empty()) {
-    networks.denoiser = std::make_unique<PaperDenoiser>(*networks.design);
+    networks.denoiser = std::make_unique<PaperDenoiser>(*networks.design, weights.residual);
   }
   return networks;
 }
 
-Networks edsr_networks(const DiffusionSettings& settings, double scale) {
-  return {std::make_unique<EdsrDesign>(settings, scale), nullptr};
+Networks edsr_networks(const DiffusionSettings& settings, double scale, Weights& weights) {
+  return {std::make_unique<EdsrDesign>(settings, scale, weights.mean), nullptr};
 }
 
 }  // namespace finerain::neural

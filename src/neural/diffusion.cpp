@@ -6,6 +6,7 @@
 
 #include "base/error.h"
 #include "neural/calibration.h"
+#include "neural/examples.h"
 
 namespace finerain::neural {
 namespace {
@@ -15,50 +16,6 @@ constexpr double kMeanShare = 0.3;
 constexpr double kResidualShare = 0.92;
 constexpr std::size_t kTrainedCropsPerTrialCrop = 500;
 constexpr double kLargestResidual = 8;
-// Rain is scaled by a factor between these, so that the networks meet storms beyond the record.
-constexpr double kLeastGain = 0.7;
-constexpr double kMostGain = 2.5;
-constexpr double kHiddenContext = 0.1;
-constexpr double kHiddenTerrain = 0.25;
-
-// Varies the intensity, and hides what a prediction may have to do without.
-void augment(const Design& design, Batch& batch, Random& random) {
-  for (std::int64_t crop = 0; crop < batch.fine.size(0); ++crop) {
-    const double gain = kLeastGain * std::pow(kMostGain / kLeastGain, random.uniform());
-    for (const Tensor& rain : {batch.coarse, batch.fine, batch.flanks}) rain[crop].mul_(gain);
-    if (random.uniform() < kHiddenContext)
-      batch.coarse[crop].slice(0, 0, design.before()).fill_(NAN);
-    if (random.uniform() < kHiddenContext)
-      batch.coarse[crop].slice(0, design.before() + 1).fill_(NAN);
-    if (random.uniform() < kHiddenTerrain) batch.terrain[crop].fill_(NAN);
-  }
-}
-
-// Blocks are drawn free, between both neighbours, or after the one before.
-void hide_flanks(const Design& design, const Tensor& flanks, Random& random) {
-  for (std::int64_t crop = 0; crop < flanks.size(0); ++crop) {
-    const double choice = design.settings.chain > 1 ? random.uniform() : 0;
-    if (choice < 0.4) flanks[crop][0].fill_(NAN);
-    if (choice < 0.35 || choice > 0.8) flanks[crop][1].fill_(NAN);
-  }
-}
-
-struct Example {
-  Scene scene;
-  Tensor fine;  // Encoded, with 0 for missing values.
-  Tensor weights;
-};
-
-Example make_example(const Design& design, Batch batch, const Lesson& lesson) {
-  if (lesson.is_training && design.settings.augments) augment(design, batch, lesson.random);
-  hide_flanks(design, batch.flanks, lesson.random);
-  const Tensor present = known(batch.fine.sum(1, true));
-  const Scene scene{batch.coarse, batch.terrain, present, batch.flanks, batch.grain};
-  const Tensor cells =
-      known(batch.coarse.narrow(1, design.before(), 1)) * design.importance(design.current(scene));
-  return {scene, design.encode(batch.fine.nan_to_num()),
-          present * spread_out(cells, design.space())};
-}
 
 // The paper's Algorithm 1. The samples of a batch are spread evenly over the noise levels.
 Tensor residual_loss(const Networks& networks, const Example& example, const Lesson& lesson) {
@@ -82,14 +39,69 @@ Tensor residual_loss(const Networks& networks, const Example& example, const Les
   return weighted_mean((predicted - velocity).square(), example.weights * active);
 }
 
+// The networks of every factor, on one set of weights.
+class Family {
+ public:
+  Family(const std::vector<DiffusionSettings>& factors, double scale) {
+    for (const DiffusionSettings& settings : factors) {
+      members.push_back(make_networks(settings, scale, weights, members.size()));
+    }
+  }
+
+  [[nodiscard]] CropShape shape(std::size_t DiffusionSettings::* side, bool moves) const {
+    const DiffusionSettings& first = members[0].design->settings;
+    CropShape shape{first.*side, first.before, first.after, first.augments,
+                    moves ? first.moved : 0};
+    for (std::size_t i = 0; members.size() > 1 && i < members.size(); ++i) {
+      const DiffusionSettings& own = members[i].design->settings;
+      shape.scales.push_back({own.space, own.time, own.*side});
+    }
+    return shape;
+  }
+
+  // Gives `loss` the networks of a batch's factor, and the batch as an example.
+  template <typename Loss>
+  [[nodiscard]] auto teaching(Loss loss) const {
+    return [this, loss](const Batch& batch, const Lesson& lesson) {
+      const Networks& networks = *std::find_if(members.begin(), members.end(), [&](const auto& x) {
+        return x.design->time() == batch.fine.size(1) &&
+               x.design->space() * batch.coarse.size(3) == batch.fine.size(3);
+      });
+      const bool varies = lesson.is_training && networks.design->settings.augments;
+      return loss(networks, make_example(*networks.design, batch, varies, lesson.random), lesson);
+    };
+  }
+
+  // Layers that `start` lacks begin at random.
+  void borrow(const DiffusionModel& start, std::uint64_t seed, at::Device device) {
+    Weights theirs;
+    make_networks(start.settings, start.scale, theirs);
+    theirs.load(start, at::kCPU);
+    Random random(seed, ~std::uint64_t{1});
+    for (const auto part : {&Weights::mean, &Weights::residual}) {
+      (weights.*part).randomise(random, device);
+      if ((theirs.*part).values().defined()) (weights.*part).borrow((theirs.*part).by_layer());
+    }
+  }
+
+  Weights weights;
+  std::vector<Networks> members;
+};
+
+Tensor mean_loss(const Networks& networks, const Example& example, const Lesson& lesson) {
+  return networks.design->mean_loss(example.scene, example.fine, example.weights, lesson.progress);
+}
+
 }  // namespace
 
-DiffusionFit fit_diffusion(Session& session, const Archive& archive,
-                           const DiffusionSettings& settings, const TrainingPlan& plan,
-                           const TrialPlan& trial, const Stages& resumed, const StageSaver& save) {
+DiffusionFit fit_diffusion(Session& session, const Archive& archive, const DiffusionJob& job,
+                           const TrainingPlan& plan, const Stages& resumed,
+                           const StageSaver& save) {
   DiffusionFit fit;
   with_torch(session.context, [&] {
-    const bool is_mean_only = settings.residual_widths.empty();
+    DiffusionModel& model = fit.model;
+    model.settings = job.factors.at(0);
+    const bool is_mean_only = model.settings.residual_widths.empty();
     Trainer trainer(session, plan, is_mean_only ? 1 : 2, resumed, save);
     CropPool training(session, archive, archive.training, plan.seed);
     if (training.empty()) throw Error("There is no rain to learn from in the training part.");
@@ -99,40 +111,39 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive,
           "There is no rain in the part that is held out for validation. Give a longer record, "
           "or another `validation`.");
     }
-    DiffusionModel& model = fit.model;
-    model.settings = settings;
     const CropPool::WetValues wet = training.wet_values();
-    model.scale = settings.architecture == Architecture::kPaper ? wet.largest : wet.mean;
-    const Networks networks = make_networks(settings, model.scale);
-    Design& design = *networks.design;
+    model.scale = model.settings.architecture == Architecture::kPaper ? wet.largest : wet.mean;
+    if (job.start) model.scale = job.start->scale;
+    Family family(job.factors, model.scale);
+    if (job.start) family.borrow(*job.start, plan.seed, at::Device(plan.device));
 
-    CropShape shape{settings.mean_crop, settings.before, settings.after, settings.augments};
-    const auto mean_loss = [&](Batch batch, const Lesson& lesson) {
-      const Example example = make_example(design, std::move(batch), lesson);
-      return design.mean_loss(example.scene, example.fine, example.weights, lesson.progress);
-    };
-    trainer.train({design.mean_parameters, shape, mean_loss, is_mean_only ? 0.97 : kMeanShare},
-                  training, held_out);
-    model.mean_weights = design.mean_parameters.by_layer();
-
-    shape.side = settings.residual_crop;
+    trainer.train(
+        {family.weights.mean, family.shape(&DiffusionSettings::mean_crop, true),
+         family.teaching(mean_loss), is_mean_only ? 0.97 : kMeanShare, job.start.has_value()},
+        training, held_out);
+    model.mean_weights = family.weights.mean.by_layer();
     if (!is_mean_only) {
-      const auto loss = [&](Batch batch, const Lesson& lesson) {
-        return residual_loss(networks, make_example(design, std::move(batch), lesson), lesson);
-      };
-      trainer.train({networks.denoiser->parameters, shape, loss, kResidualShare}, training,
-                    held_out);
-      model.residual_weights = networks.denoiser->parameters.by_layer();
+      trainer.train({family.weights.residual, family.shape(&DiffusionSettings::residual_crop, true),
+                     family.teaching(residual_loss), kResidualShare, job.start.has_value()},
+                    training, held_out);
+      model.residual_weights = family.weights.residual.by_layer();
     }
     fit.stages = trainer.stages();
 
-    TrialPlan affordable = trial;
-    if (trial.calibrates) {
-      const std::size_t trained = fit.stages.back().step * plan.batch;
-      affordable.crops = std::min(trial.crops, 2 + trained / kTrainedCropsPerTrialCrop);
+    TrialPlan affordable = job.trial;
+    if (job.trial.calibrates) {
+      const std::size_t trained = fit.stages.back().step * plan.batch / job.factors.size();
+      affordable.crops = std::min(job.trial.crops, 2 + trained / kTrainedCropsPerTrialCrop);
     }
-    fit.trial = run_trial(session, networks, held_out, shape, affordable,
-                          Random(plan.seed, ~std::uint64_t{0}), model);
+    const CropShape all = family.shape(&DiffusionSettings::residual_crop, false);
+    for (std::size_t factor = 0; factor < job.factors.size(); ++factor) {
+      CropShape shape = all;
+      if (!all.scales.empty()) shape.scales = {all.scales[factor]};
+      fit.trials.push_back(run_trial(
+          session, family.members[factor], {training, held_out, shape, at::Device(plan.device)},
+          affordable, Random(plan.seed, ~std::uint64_t{0}), fit.calibrations.emplace_back()));
+    }
+    model.calibration = fit.calibrations[0];
   });
   return fit;
 }

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "mapping/ceiling.h"
 #include "mapping/crops.h"
 #include "neural/training.h"
 
@@ -8,7 +11,7 @@
 namespace finerain::neural {
 
 enum class Architecture : std::uint8_t { kFast, kPaper, kEdsr };
-enum class Sampler : std::uint8_t { kMultistep, kAncestral };
+enum class Sampler : std::uint8_t { kMultistep, kAncestral, kDistilled };
 
 struct DiffusionSettings {
   Architecture architecture = Architecture::kFast;
@@ -21,6 +24,7 @@ struct DiffusionSettings {
   std::int64_t blocks = 1;                    // In the mean network.
   bool attention = false;
   bool augments = false;
+  double moved = 0;           // See CropShape.
   std::size_t mean_crop = 1;  // In cells. It is also the side of the tiles in prediction.
   std::size_t residual_crop = 1;
   // One block in this many is drawn freely, and the others continue their neighbours.
@@ -33,6 +37,23 @@ struct DiffusionSettings {
   double beta_max = 0;
   Sampler sampler = Sampler::kMultistep;
   std::size_t sampling_steps = 1;
+  bool mixes = false;  // Whether the distilled sampler may run in bfloat16, where that is faster.
+};
+
+// A sampler of a few network calls, fitted to follow one of many; see sampler.h.
+struct Shortcut {
+  std::vector<double> angles;
+  // After each call, the state is a sum of the noise and the velocities so far, with these weights:
+  // two for the first call, three for the second, and so on.
+  std::vector<double> weights;
+};
+
+// What is measured once the networks are trained.
+struct Calibration {
+  Shortcut shortcut;
+  double spread = 1;  // Multiplies the residual.
+  double taper = 1;   // A power that shapes it where it is positive: below 1, peaks are lower.
+  double dry = 0;     // Rain up to this is none.
 };
 
 struct DiffusionModel {
@@ -40,8 +61,7 @@ struct DiffusionModel {
   double scale = 1;  // The rain that the networks take as 1.
   NetworkWeights mean_weights;
   NetworkWeights residual_weights;
-  double spread = 1;  // Multiplies the residual.
-  double dry = 0;     // Rain up to this is none.
+  Calibration calibration;
 };
 
 // Members drawn for validation crops, pixels x frames x crops x members, and the crops' own rain.
@@ -52,26 +72,35 @@ struct Trial {
   Frames observed;
 };
 
+// The weights serve all factors; see Scopes in layers.h.
 struct DiffusionFit {
-  DiffusionModel model;
+  DiffusionModel model;                   // At the first factor.
+  std::vector<Calibration> calibrations;  // For each factor, as are the trials.
+  std::vector<Trial> trials;
   Stages stages;
-  Trial trial;
 };
 
 struct TrialPlan {
   std::size_t crops = 0;  // At most: a short training gets fewer if the trial calibrates.
   std::size_t members = 0;
   bool calibrates = false;
+  bool tapers = false;  // Whether the taper is calibrated too.
 };
 
-DiffusionFit fit_diffusion(Session& session, const Archive& archive,
-                           const DiffusionSettings& settings, const TrainingPlan& plan,
-                           const TrialPlan& trial, const Stages& resumed, const StageSaver& save);
+struct DiffusionJob {
+  // Several may differ only in their factor and in what follows from it, such as crops.
+  std::vector<DiffusionSettings> factors;
+  TrialPlan trial;
+  std::optional<DiffusionModel> start = {};  // Its layers that fit are the first weights.
+};
 
-// As in an Event.
+DiffusionFit fit_diffusion(Session& session, const Archive& archive, const DiffusionJob& job,
+                           const TrainingPlan& plan, const Stages& resumed, const StageSaver& save);
+
 struct Site {
-  Frames terrain;
+  Frames terrain;  // As in an Event, like the grain.
   float grain = 0;
+  Ceiling ceiling = {};
 };
 
 StreamPtr diffusion_stream(Session& session, const DiffusionModel& model, const RefinementJob& job,

@@ -9,9 +9,21 @@
 
 namespace finerain::neural {
 
-const Tensor* Parameters::declare(Slot slot) {
-  if (std::any_of(slots_.begin(), slots_.end(),
-                  [&](const Slot& x) { return x.name == slot.name; })) {
+namespace {
+
+const LayerWeights* find_layer(const NetworkWeights& layers, const Parameters::Slot& slot) {
+  const auto found = std::find_if(layers.begin(), layers.end(), [&](const LayerWeights& layer) {
+    return layer.name == slot.name && layer.shape == slot.shape;
+  });
+  return found == layers.end() ? nullptr : &*found;
+}
+
+}  // namespace
+
+const Tensor* Parameters::declare(Slot slot, bool reuses) {
+  for (const Slot& other : slots_) {
+    if (other.name != slot.name) continue;
+    if (reuses && other.shape == slot.shape) return &other.values;
     throw Error("Two layers of a network are named " + slot.name + ".");
   }
   slots_.push_back(std::move(slot));
@@ -59,15 +71,20 @@ void Parameters::load(const NetworkWeights& layers, at::Device device) {
   }
   std::vector<float> flat;
   for (const Slot& slot : slots_) {
-    const auto found = std::find_if(layers.begin(), layers.end(), [&](const LayerWeights& layer) {
-      return layer.name == slot.name && layer.shape == slot.shape;
-    });
-    if (found == layers.end()) {
+    const LayerWeights* found = find_layer(layers, slot);
+    if (found == nullptr) {
       throw Error("The model is damaged: its weights do not fit its layer " + slot.name + ".");
     }
     flat.insert(flat.end(), found->values.begin(), found->values.end());
   }
   load(flat, device);
+}
+
+void Parameters::borrow(const NetworkWeights& layers) {
+  for (const Slot& slot : slots_) {
+    const LayerWeights* found = find_layer(layers, slot);
+    if (found != nullptr) slot.values.copy_(to_tensor(found->values, slot.shape, values_.device()));
+  }
 }
 
 NetworkWeights Parameters::by_layer() const {

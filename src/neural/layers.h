@@ -24,12 +24,15 @@ class Parameters {
   Parameters(const Parameters&) = delete;
   Parameters& operator=(const Parameters&) = delete;
 
-  // The tensor is filled by randomise() or load(), once every layer has declared its own.
-  const Tensor* declare(Slot slot);
+  // The tensor is filled by randomise() or load(), once every layer has declared its own. A layer
+  // that `reuses` gets the tensor that has its name already.
+  const Tensor* declare(Slot slot, bool reuses);
 
   void randomise(Random& random, at::Device device);
   void load(const std::vector<float>& values, at::Device device);
   void load(const NetworkWeights& layers, at::Device device);
+  // Overwrites the layers that `layers` has in the same shape.
+  void borrow(const NetworkWeights& layers);
   [[nodiscard]] NetworkWeights by_layer() const;
   // From now on, backward() adds to gradient().
   void track_gradients();
@@ -55,29 +58,42 @@ class Parameters {
 class Scope {
  public:
   // NOLINTNEXTLINE(google-explicit-constructor): a whole network is a scope.
-  Scope(Parameters& parameters, std::string path = "")
-      : parameters_(&parameters), path_(std::move(path)) {}
+  Scope(Parameters& parameters, std::string path = "", bool reuses = false)
+      : parameters_(&parameters), path_(std::move(path)), reuses_(reuses) {}
 
   [[nodiscard]] const Tensor* declare(std::vector<std::int64_t> shape, double spread,
                                       double centre = 0) const {
-    return parameters_->declare({path_, std::move(shape), spread, centre, {}});
+    return parameters_->declare({path_, std::move(shape), spread, centre, {}}, reuses_);
   }
 
   [[nodiscard]] Scope part(const std::string& name) const {
-    return {*parameters_, path_.empty() ? name : path_ + "." + name};
+    return {*parameters_, path_.empty() ? name : path_ + "." + name, reuses_};
   }
 
   [[nodiscard]] Scope numbered(std::size_t index) const {
-    return {*parameters_, path_ + std::to_string(index + 1)};
+    return {*parameters_, path_ + std::to_string(index + 1), reuses_};
   }
 
  private:
   Parameters* parameters_;
   std::string path_;
+  bool reuses_;
 };
 
 inline Scope operator/(const Scope& scope, const std::string& name) { return scope.part(name); }
 inline Scope operator/(const Scope& scope, std::size_t index) { return scope.numbered(index); }
+
+// One network can serve several factors. They share its trunk, and each has its own ends: the
+// layers that meet the rain. The first factor's ends are named as in a network for it alone, and
+// the second's begin with "factor2".
+struct Scopes {
+  Scopes(Parameters& parameters, std::size_t factor)
+      : trunk(parameters, "", factor > 0),
+        ends(factor > 0 ? Scope(parameters) / "factor" / factor : Scope(parameters)) {}
+
+  Scope trunk;
+  Scope ends;
+};
 
 // `gain` scales the first weights. A layer that ends a residual branch starts at 0.
 class Conv {

@@ -15,9 +15,10 @@ constexpr std::int64_t kLeastOrthogonalSide = 16;
 
 // Brings the singular values near 1 by the quintic Newton-Schulz iteration of Jordan et al.'s
 // Muon, then scales the entries to the typical size of Adam's.
-Tensor orthogonalised(const Tensor& matrix) {
+Tensor orthogonalised(const Tensor& matrix, bool in_bfloat16) {
   const bool tall = matrix.size(0) > matrix.size(1);
   Tensor x = (tall ? matrix.t() : matrix) / (matrix.norm() + 1e-12);
+  if (in_bfloat16) x = x.to(at::kBFloat16);
   for (int iteration = 0; iteration < 5; ++iteration) {
     const Tensor gram = x.mm(x.t());
     x = at::addmm(x, at::addmm(gram, gram, gram, -4.7750, 2.0315), x, 3.4445, 1);
@@ -57,7 +58,7 @@ Tensor Optimiser::descend(double rate) {
     for (std::size_t i = 0; i < parts.size(); ++i) {
       const Tensor matrix = ahead[i].view({ahead[i].size(0), -1});
       if (std::min(matrix.size(0), matrix.size(1)) < kLeastOrthogonalSide) continue;
-      parts[i].view_as(matrix).copy_(orthogonalised(matrix));
+      parts[i].view_as(matrix).copy_(orthogonalised(matrix, plan_.mixed_precision));
     }
   }
   parameters_.values().mul_(1 - rate * plan_.weight_decay).sub_(direction * rate);

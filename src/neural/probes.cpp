@@ -27,6 +27,11 @@ Frames probe_sampler(Sampler sampler, std::size_t steps, double beta_max, double
     return (state - signal * mean) * slope - noise * mean;
   };
   Random random(seed, 0);
+  if (sampler == Sampler::kDistilled) {
+    const Tensor lesson = normal_noise({count}, random, at::kCPU);
+    return to_vector(sample(fit_shortcut(steps, velocity, lesson, at::ones_like(lesson)), velocity,
+                            normal_noise({count}, random, at::kCPU)));
+  }
   return to_vector(
       sample(sampler, beta_max > 0 ? linear_beta_angles(beta_max, steps) : log_spaced_angles(steps),
              velocity, [&] { return normal_noise({count}, random, at::kCPU); }));

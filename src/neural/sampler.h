@@ -24,4 +24,13 @@ constexpr std::size_t kPaperSteps = 1000;
 Tensor sample(Sampler sampler, const std::vector<double>& angles, const Velocity& velocity,
               const Noise& noise);
 
+// For Gaussian fields, each velocity is a rational function of the covariance times the noise, and
+// the sample is its square root times the noise. A sum of four such functions gives a square root
+// closely over all scales, if its weights are free: a solver fixes them for curves that are
+// polynomials. So the weights are fitted, by least squares, to the states that a solver of many
+// steps reaches from the same `noise`. `counts` says how much each value counts.
+Shortcut fit_shortcut(std::size_t calls, const Velocity& velocity, const Tensor& noise,
+                      const Tensor& counts);
+Tensor sample(const Shortcut& shortcut, const Velocity& velocity, const Tensor& noise);
+
 }  // namespace finerain::neural

@@ -107,7 +107,7 @@ class Downscaling {
     const Tensor present = known(layers.narrow(1, 1, outputs));
     const Prompt whole = generator.prompt(inputs, layers, &random);
     const Tiling tiling(at::avg_pool2d(present.sum(1, true), generator.factor),
-                        generator.tile_side(), generator.factor);
+                        generator.tile_side(), generator.factor, {device_, 1});
     const Tensor maps = tiling.apply(outputs, [&](const Tiling::Cut& cut) {
       session_.poll();
       return generator(
@@ -137,16 +137,17 @@ StreamPtr srgan_stream(Session& session, const SrganModel& model, const Refineme
   with_torch(session.context, [&] {
     downscaling = std::make_shared<Downscaling>(session, model, job, inputs, at::Device(device));
   });
-  const auto make = [&session, downscaling](std::size_t block, std::size_t member,
-                                            const BlockLookup& /*others*/) {
-    Frames frames;
+  const auto make = [&session, downscaling](const std::vector<BlockOrder>& orders) {
+    std::vector<Frames> blocks;
     with_torch(session.context, [&] {
       const at::NoGradGuard no_gradients;
-      frames = downscaling->block(block, member);
+      for (const BlockOrder& order : orders) {
+        blocks.push_back(downscaling->block(order.block, order.member));
+      }
     });
-    return frames;
+    return blocks;
   };
-  return computed_stream(session, shape, downscaling->block_steps(), make);
+  return computed_stream(session, shape, downscaling->block_steps(), {make});
 }
 
 }  // namespace finerain::neural

@@ -172,7 +172,9 @@ class Trainer::Run {
   }
 
   Tensor loss(const CropPool& pool, std::size_t crops, const Lesson& lesson) {
-    Batch batch(pool.draw(task_.shape, crops, lesson.random), device_);
+    CropShape shape = task_.shape;
+    if (!lesson.is_training) shape.moved = 0;
+    Batch batch(pool.draw(shape, crops, lesson.random), device_);
     const MixedPrecision precision(device_, plan_.mixed_precision);
     return task_.loss(std::move(batch), lesson);
   }

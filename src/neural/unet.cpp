@@ -46,14 +46,15 @@ std::vector<UNet::Block> UNet::make_blocks(const Scope& scope, std::int64_t in,
   return blocks;
 }
 
-UNet::UNet(const Scope& scope, UNetShape shape) : shape_(std::move(shape)) {
+UNet::UNet(const Scopes& scopes, UNetShape shape) : shape_(std::move(shape)) {
+  const auto& [scope, ends] = scopes;
   const std::vector<std::int64_t>& widths = shape_.widths;
   if (shape_.embedding > 0) {
     first_embedding_ =
-        Linear(scope / "first_embedding", 2 * kWaves + shape_.traits, shape_.embedding, 2);
+        Linear(ends / "first_embedding", 2 * kWaves + shape_.traits, shape_.embedding, 2);
     second_embedding_ = Linear(scope / "second_embedding", shape_.embedding, shape_.embedding, 2);
   }
-  stem_ = Conv(scope / "stem", shape_.inputs, widths.at(0), shape_.patch + 2, 1, shape_.patch);
+  stem_ = Conv(ends / "stem", shape_.inputs, widths.at(0), shape_.patch + 2, 1, shape_.patch);
   for (std::size_t depth = 0; depth < widths.size(); ++depth) {
     const std::int64_t width = widths[depth];
     const Scope own = scope / "level" / depth;
@@ -81,8 +82,8 @@ UNet::UNet(const Scope& scope, UNetShape shape) : shape_(std::move(shape)) {
       level.up = make_blocks(own / "up", joins ? 2 * width : width, width);
     }
   }
-  head_modulation_ = make_modulation(scope / "head_modulation", widths[0]);
-  head_ = Conv(scope / "head", widths[0], shape_.outputs * shape_.patch * shape_.patch, 3, 0.02);
+  head_modulation_ = make_modulation(ends / "head_modulation", widths[0]);
+  head_ = Conv(ends / "head", widths[0], shape_.outputs * shape_.patch * shape_.patch, 3, 0.02);
 }
 
 Tensor UNet::embed(const Tensor& level) const {

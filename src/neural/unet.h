@@ -25,7 +25,7 @@ struct UNetShape {
 // It takes maps of any size.
 class UNet {
  public:
-  UNet(const Scope& scope, UNetShape shape);
+  UNet(const Scopes& scopes, UNetShape shape);
   // `level` has a row for each sample: a number between about -10 and 10, then the traits.
   Tensor operator()(const Tensor& x, const Tensor& level = {}, const Tensor& context = {}) const;
 
