@@ -7,7 +7,7 @@ diffusion_format_2 <- function(model) {
     model$networks[[name]] <- Filter(length, list(model$networks[[name]]))
   }
   model$networks[c("angles", "sums")] <- list(numeric())
-  model$networks$taper <- 1
+  model$networks[c("skew", "taper")] <- 1
   model$settings$moved <- 0
   model
 }

@@ -15,9 +15,10 @@
 #' `"fast"` trains usefully in minutes on a laptop. It works on \eqn{\log(1 + r / s)}, where \eqn{s}
 #' is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
 #' also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
-#' neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
-#' calibrated on the validation part. Events on different grids may come from different radars, so
-#' it is told how grainy each grid's rain is, and draws the grain that belongs to the place.
+#' neighbours, in 4 network calls, by a sampler that is fitted to follow one of many steps. After
+#' training, the spread, the share of dry pixels and the peaks of heavy showers are calibrated on
+#' crops. Events on different grids may come from different radars, so it is told how grainy each
+#' grid's rain is, and draws the grain that belongs to the place.
 #'
 #' @section Training:
 #' Crops are drawn where it rains, from as much of the fields as fits in 8 times
@@ -34,10 +35,11 @@
 #'   training crops in coarse cells, `mean_crop` and `residual_crop`.
 #' * Training: `batch`, `learning_rate`, `weight_decay`, `checks` (validations within the budget),
 #'   `patience` (in checks), `validation_share`, `fold` (1 to 4, for tiles), `checkpoint_seconds`,
-#'   `cap` (mm/h), and the flags `mixed_precision`, `augment` (turns, mirrors and scales crops) and
-#'   `calibrate`.
-#' * Sampling: `sampler`, `sampling_steps`, and `chain`: one coarse step in this many is drawn
-#'   freely, and the others continue it.
+#'   `cap` (mm/h), `moved` (the share of crops whose storms are given another motion), and the flags
+#'   `mixed_precision`, `augment` (turns, mirrors, scales and moves crops), `calibrate` and
+#'   `match_peaks` (tapers peaks to the observed ones, and keeps them under a ceiling).
+#' * Sampling: `sampler` and `sampling_steps`, as in [predict()][predict.finerain_diffusion], and
+#'   `chain`: one coarse step in this many is drawn freely, and the others continue it.
 #' * For `"paper"`: `beta_max`, and the `power` \eqn{p} and `threshold` \eqn{a} of
 #'   \eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the largest in training,
 #'   before its total is conserved.
@@ -50,6 +52,7 @@
 #' @param elevation A field of heights, a list with one (or `NULL`) for each event, or `NULL`.
 #' @param factor One or two whole numbers, `c(space, time)`: the fine cells along the side of a
 #'   coarse one, and the fine steps in a coarse one (1 by default). Needed only without `coarse`.
+#'   For `fit_diffusion()` with the preset `"fast"`, a list of them trains one model for all.
 #' @param preset A string, `"fast"` or `"paper"`.
 #' @param minutes A number: the time for all training. Without `steps`, the default is 10.
 #' @param steps A whole number: the most training steps for each network.
@@ -65,6 +68,8 @@
 #' @param device A string: `"auto"`, `"cpu"` or `"cuda"`. CUDA is untested.
 #' @param settings A named list; see below.
 #' @param seed A whole number, or `NULL` to draw on R's random numbers.
+#' @param start A model from `fit_diffusion()` to go on from, such as one of another radar or factor,
+#'   or `NULL`. The new model has its preset, context and widths, and learns at half the usual rate.
 #' @return A model for [predict()][predict.finerain_diffusion]. `summary()` gives each network's
 #'   training and scores on validation crops, and `plot()` the loss curves, which are also the data
 #'   frame `model$losses`.
@@ -162,8 +167,11 @@ train_networks <- function(data, chosen, given, checkpoint, seed, call, start = 
 }
 
 diffusion_key <- function(data, factors, start, seed, call) {
-  others <- c(factors[-1], if (!is.null(start)) fingerprint(unlist(start$networks)))
-  run_key(data[[1]], c(factors[[1]], seed = seed, others), call)
+  more <- list(
+    further = unlist(lapply(factors[-1], `[`, c("space", "time"))),
+    start = if (!is.null(start)) fingerprint(unlist(start$networks, use.names = FALSE))
+  )
+  run_key(data[[1]], c(factors[[1]], seed = seed, Filter(length, more)), call)
 }
 
 # The scores of the members that the core drew for validation crops.
@@ -192,5 +200,12 @@ summary.finerain_diffusion <- function(object, ...) {
       kept[[settings$conserve]]
     )
   )
-  new_summary(heading, object[c("training", "validation")])
+  factors <- vapply(factor_layouts(object), function(layout) toString(layout$factor), "")
+  scores <- object$validation
+  if (length(factors) > 1) {
+    heading <- c(heading, paste0("  also for the factor (", factors[-1], ")"))
+    each <- c(list(scores), lapply(object$further, `[[`, "validation"))
+    if (!is.null(scores)) scores <- stack_tables(stats::setNames(each, factors), "factor")
+  }
+  new_summary(heading, list(training = object$training, validation = scores))
 }

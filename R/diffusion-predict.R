@@ -18,14 +18,20 @@
 #' @param elevation A field of heights, for a model trained with terrain. `NULL` takes the
 #'   training's, where that covers the domain.
 #' @param steps A whole number from 2 to 1,000: the network calls for each member. `NULL` keeps the
-#'   model's own.
-#' @param sampler A string: `"multistep"`, a third-order solver that needs few steps, or the paper's
-#'   `"ancestral"`, which needs hundreds. `NULL` keeps the model's own.
+#'   model's own. Another number takes the `"multistep"` sampler in place of the `"distilled"`.
+#' @param sampler A string: `"distilled"`, which is fitted in training for 4 steps (or up to 8);
+#'   `"multistep"`, a third-order solver that needs about 16; or the paper's `"ancestral"`, which
+#'   needs hundreds. `NULL` keeps the model's own.
 #' @param mean_only A flag: whether to give the mean network's prediction, without diffusion.
-#' @param like A whole number: the training event whose grain the members should have, if the events
-#'   were on different grids. `NULL` takes one that covers the domain, else the one with the most
+#' @param like A whole number: the training event whose grain and ceiling the members should have,
+#'   if the events were on different grids. `NULL` takes one that covers the domain, else the one with the most
 #'   similar terrain, else the first. If several events had this `coarse` grid, it also chooses
 #'   among their fine grids.
+#' @param factor One or two whole numbers: which of a model's several factors to use. `NULL` goes by
+#'   the resolution of `coarse`.
+#' @param ceiling A flag: whether pixels stay under a ceiling that comes from the training record. It
+#'   lies at least a third above the highest value there, and rises with heavier coarse rain. But if
+#'   the radar's values stop at a cap, it is that cap. `model$ceilings` has each grid's, in mm/h.
 #' @inheritParams fit_diffusion
 #' @param ... Must be empty.
 #' @return A lazy field in the units of `coarse`, with a dimension of members if there are several.
@@ -50,7 +56,10 @@ predict.finerain_diffusion <- function(object, coarse, members = 1, elevation = 
   }
   task <- prediction_task(object, coarse, members, call, like)
   settings <- with_sampler(object, steps, sampler, call)
-  if (check_flag(mean_only)) settings$residual_widths <- integer()
+  if (check_flag(mean_only)) {
+    settings$residual_widths <- integer()
+    object$networks$taper <- 1
+  }
   if (!check_flag(ceiling)) object$ceilings <- NULL
   generator <- c(prediction_site(object, task, elevation, like, call), list(
     kind = "diffusion", settings = settings, networks = object$networks, device = device

@@ -25,7 +25,7 @@ source_grains <- function(data, call) {
 # A radar's product may stop at a cap, which is at least this, in mm/h.
 lowest_cap <- 50
 
-# For each domain, the Ceiling of src/mapping/ceiling.h. With a tail that falls as a power, a record
+# For each domain, the Ceiling of src/mapping/peaks.h. With a tail that falls as a power, a record
 # ten times as long would exceed the highest value by as much as that exceeds the tenth highest. If
 # those two are the same, the source has a cap, which heavier weather does not raise.
 source_ceilings <- function(data, call) {
@@ -44,7 +44,9 @@ source_ceilings <- function(data, call) {
     means <- lapply(fine, function(f) {
       step_means(coarsen_cells(f, rep(factor[["space"]], 2), call), factor[["time"]])
     })
-    c(pixel = pixels[[1]] * max(margin, 4 / 3), cell = highest(means)[[1]])
+    # The bend begins no lower than the record. Another kind of storm may be peakier than any in it,
+    # so the ceiling begins to rise before the heaviest cell.
+    c(pixel = pixels[[1]] * max(margin, 4 / 3), cell = highest(means)[[1]] * 2 / 3)
   })
 }
 

@@ -1,155 +1,147 @@
-# Diffusion on radar rain: tools/bench diffusion [PART...], where a part is swiss, gothenburg, paper
-# or develop. The last is for making choices: it scores an event that the others only train on, and
-# is not run unless named. FINERAIN_MINUTES shortens or lengthens the training.
+# Diffusion on radar rain: tools/bench diffusion [PART...], where a part is swiss, edsr, gothenburg,
+# little, factors, speed, paper or develop. The last is for making choices: it scores an event that
+# the others only train on, and is not run unless named. FINERAIN_MINUTES sets each training's time.
 
-shared <- new.env()
-sys.source("bench/shared/common.R", shared)
+radar <- new.env()
+sys.source("bench/shared/radar.R", radar)
 
-radar <- function(name) shared$real_field("radar", paste0(name, ".nc"))
-terrain_of <- function(event) radar(sub("_.*", "_elevation", event))
 budget <- function(default) as.double(Sys.getenv("FINERAIN_MINUTES", default))
 training_names <- c("swiss_20150515", "swiss_20170131", "finland_20160928", "finland_20170509")
+test_name <- "swiss_20160711"
 
-# Crops of 80 x 80 pixels and 3 frames with a mean above 0.15 mm/h and nothing missing. Each has the
-# coarse rain of its own area alone, with up to two steps on either side.
-wet_crops <- function(event, count) {
-  fine <- load_field(radar(event))
-  values <- as.array(fine)
-  cells <- as.data.frame(subset(fine, steps = 1))
-  axes <- list(x = unique(cells$x), y = unique(cells$y))
-  blocks <- dim(values)[3] %/% 3
-  crops <- list()
-  set.seed(1)
-  while (length(crops) < count) {
-    x <- sample(dim(values)[1] - 79, 1) + 0:79
-    y <- sample(dim(values)[2] - 79, 1) + 0:79
-    block <- sample(blocks, 1)
-    if (!isTRUE(mean(values[x, y, 3 * block - 2:0]) > 0.15)) next
-    box <- c(axes$x[x[1]], axes$y[y[1]], axes$x[x[80]], axes$y[y[80]]) + c(-1, -1, 1, 1)
-    frames <- seq(3 * max(block - 2, 1) - 2, 3 * min(block + 2, blocks))
-    around <- subset(fine, bbox = box, steps = frames)
-    crops[[length(crops) + 1]] <- list(
-      coarse = coarsen(around, 10, 3),
-      observed = subset(around, steps = match(3 * block - 2:0, frames))
-    )
-  }
-  crops
+train <- function(names, factor, minutes) {
+  fine <- lapply(names, radar$event)
+  fit_diffusion(fine, NULL, lapply(names, radar$terrain_of), factor, minutes = minutes, seed = 1)
 }
 
-crop_scores <- function(model, crops, members = 1, ...) {
-  forecasts <- lapply(seq_along(crops), function(i) {
-    predict(model, crops[[i]]$coarse, members, seed = i, ...)
-  })
-  scores <- score_fields(forecasts, lapply(crops, `[[`, "observed"), seed = 1)
-  stats::setNames(scores$value, scores$metric)
+bicubic_scores <- function(fine, factor, crops) {
+  radar$crop_scores(fit_interpolation(fine, factor = factor), crops)
 }
 
-print_scores <- function(scores, title) {
-  column <- function(metric) vapply(scores, function(one) unname(one[metric]), 1)
-  metrics <- c("mse", "mae", "pe99", "lsd", "emd", "ssim", "pitd", "crps")
-  shared$print_table(data.frame(model = names(scores), sapply(metrics, column)), title)
-  shared$print_table(data.frame(
-    model = names(scores), `CRPS / bicubic MAE` = column("crps") / scores$bicubic[["mae"]],
-    `LSD / bicubic` = column("lsd") / scores$bicubic[["lsd"]],
-    `99.9th percentile / truth` = column("q999_ratio"), `spread / error` = column("spread_error"),
-    `wet share / truth` = column("wet_ratio"), `FSS, 25 km` = column("fss_25"),
-    check.names = FALSE
-  ), "As ratios")
-}
-
-# The same noise goes through both, so few crops tell them apart. Blocks are drawn free of their
-# neighbours, which would triple the cost.
-compare_steps <- function(model, crops) {
+# The same noise goes through each. Blocks are drawn free of their neighbours, at half the cost.
+compare_samplers <- function(model, crops) {
   model$settings$chain <- 1
-  steps <- c(model$settings$sampling_steps, 1000)
-  crps <- vapply(steps, function(n) crop_scores(model, crops, 4, steps = n)[["crps"]], 1)
-  shared$print_table(
-    data.frame(steps = as.integer(steps), crps = crps, ratio = crps / crps[2]),
-    paste("Sampling steps, on", length(crops), "crops with 4 members"), 4
+  steps <- c(4, 4, 16, 64)
+  sampler <- rep(c("distilled", "multistep"), c(1, 3))
+  scores <- mapply(function(steps, sampler) {
+    radar$crop_scores(model, crops, 4, steps = steps, sampler = sampler)[c("crps", "spread_error")]
+  }, steps, sampler)
+  radar$print_table(
+    data.frame(sampler, calls = as.integer(steps), t(scores), ratio = scores[1, ] / scores[1, 4]),
+    paste("Samplers, on", length(crops), "crops with 4 members")
   )
 }
 
-conservation_error <- function(model, event) {
-  coarse <- subset(coarsen(radar(event), 10, 3), steps = 5:6)
-  start <- Sys.time()
-  totals <- as.array(coarsen(predict(model, coarse, seed = 1), 10, 3))
-  cat(sprintf(
-    "\nWhole domain: %.1f s a coarse step; largest relative error of a cell's total %.1e\n",
-    as.double(Sys.time() - start, units = "secs") / 2,
-    max(abs(totals / as.array(coarse) - 1), na.rm = TRUE)
-  ))
-}
-
-radar_skill <- function(training, test, minutes, count, is_final) {
-  fine <- lapply(training, radar)
+radar_skill <- function(training, test, minutes, count) {
   factor <- c(10, 3)
-  model <- fit_diffusion(
-    fine, NULL, lapply(training, terrain_of), factor,
-    minutes = minutes, seed = 1
-  )
+  model <- train(training, factor, minutes)
   print(summary(model))
-  crops <- wet_crops(test, count)
-  scores <- list(
-    nearest = crop_scores(fit_interpolation(fine, factor = factor, method = "nearest"), crops),
-    bicubic = crop_scores(fit_interpolation(fine, factor = factor), crops),
-    EDSR = if (is_final) crop_scores(fit_edsr(fine, NULL, factor, minutes / 5, seed = 1), crops),
-    RainFARM = crop_scores(fit_rainfarm(fine, factor = factor, seed = 1), crops, 8),
-    `mean network` = crop_scores(model, crops, mean_only = TRUE),
-    diffusion = crop_scores(model, crops, 8)
-  )
-  print_scores(Filter(length, scores), paste(count, "wet crops of", test))
-  if (is_final) {
-    conservation_error(model, test)
-    compare_steps(model, crops[1:12])
-  }
+  fine <- lapply(training, radar$event)
+  storm <- radar$event(test)
+  crops <- radar$wet_crops(storm, count, factor)
+  nearest <- fit_interpolation(fine, factor = factor, method = "nearest")
+  radar$print_scores(list(
+    nearest = radar$crop_scores(nearest, crops), bicubic = bicubic_scores(fine, factor, crops),
+    RainFARM = radar$crop_scores(fit_rainfarm(fine, factor = factor, seed = 1), crops, 8),
+    `mean network` = radar$crop_scores(model, crops, mean_only = TRUE),
+    diffusion = radar$crop_scores(model, crops, 8)
+  ), paste(count, "wet crops of", test))
+  compare_samplers(model, crops[1:40])
+  radar$print_storm(list(diffusion = model), storm, factor, 10, 3, paste("All of", test))
 }
 
-# `rain` is x by y by time. The catchment is the 5 x 5 pixels from (17, 22), across coarse cells.
-sequence_statistics <- function(rain) {
-  count <- dim(rain)[3]
-  lagged <- function(steps) {
-    stats::cor(as.vector(rain[, , steps]), as.vector(rain[, , steps + 1]), use = "complete.obs")
-  }
-  before <- seq_len(count - 1)
-  catchment <- apply(rain[17:21, 22:26, ], 3, mean) / 12
-  largest <- function(steps) max(stats::filter(catchment, rep(1, steps)), na.rm = TRUE)
-  c(
-    `wet fraction` = mean(rain > 0, na.rm = TRUE),
-    `above 0.1 mm/h` = mean(rain > 0.1, na.rm = TRUE),
-    `lag one` = lagged(before), `within steps` = lagged(before[before %% 3 != 0]),
-    `across steps` = lagged(before[before %% 3 == 0]), `largest 1 h, mm` = largest(12),
-    `largest 6 h, mm` = largest(72)
-  )
+edsr <- function() {
+  fine <- lapply(training_names, radar$event)
+  crops <- radar$wet_crops(radar$event(test_name), 200, c(10, 3))
+  radar$print_scores(list(
+    bicubic = bicubic_scores(fine, c(10, 3), crops),
+    EDSR = radar$crop_scores(fit_edsr(fine, NULL, c(10, 3), budget(5), seed = 1), crops)
+  ), paste("200 wet crops of", test_name))
 }
 
 gothenburg <- function() {
-  rain <- load_field(radar("gothenburg_8_days"))
+  rain <- radar$event("gothenburg_8_days")
   training <- subset(rain, steps = 1:1728)
-  test <- subset(rain, steps = 1729:2304)
   factor <- c(5, 3)
   models <- list(
-    diffusion = fit_diffusion(training, factor = factor, minutes = budget(5), seed = 1),
+    diffusion = fit_diffusion(training, factor = factor, minutes = budget(3), seed = 1),
     RainFARM = fit_rainfarm(training, factor = factor, seed = 1)
   )
-  rows <- lapply(models, function(model) {
-    members <- as.array(predict(model, coarsen(test, 5, 3), members = 4, seed = 1))
-    each <- apply(members, 4, sequence_statistics)
-    sprintf("%.3f (%.3f to %.3f)", rowMeans(each), apply(each, 1, min), apply(each, 1, max))
+  radar$print_storm(models, subset(rain, steps = 1729:2304), factor, 5, 8, "The last two days")
+}
+
+# The first 30 frames of one event teach, and the next 9 are scored.
+little <- function() {
+  factor <- c(8, 3)
+  rows <- list()
+  other <- NULL
+  for (name in c("finland_20160928", test_name)) {
+    fine <- radar$event(name)
+    first <- subset(fine, steps = 1:30)
+    crops <- radar$wet_crops(subset(fine, steps = 31:39), 80, factor)
+    error <- bicubic_scores(first, factor, crops)[["mae"]]
+    trial <- function(start, minutes) {
+      model <- fit_diffusion(first, factor = factor, minutes = minutes, seed = 1, start = start)
+      scores <- radar$crop_scores(model, crops, 4)
+      rows[[length(rows) + 1]] <<- data.frame(
+        event = name, start = if (is.null(start)) "nothing" else "the first model", minutes,
+        `CRPS / bicubic MAE` = scores[["crps"]] / error, `spread / error` = scores[["spread_error"]],
+        check.names = FALSE
+      )
+      model
+    }
+    if (!is.null(other)) for (start in list(other, NULL)) trial(start, budget(3) / 6)
+    other <- trial(NULL, budget(3))
+  }
+  radar$print_table(do.call(rbind, rows), "From 30 frames at factor (8, 3)")
+}
+
+factors <- function() {
+  all <- list(c(10, 3), c(5, 2), c(8, 1))
+  joint <- train(training_names, all, budget(1.2) * length(all))
+  storm <- radar$event(test_name)
+  rows <- lapply(all, function(factor) {
+    crops <- radar$wet_crops(storm, 60, factor)
+    crps <- function(model) radar$crop_scores(model, crops, 4)[["crps"]]
+    both <- c(specialist = crps(train(training_names, factor, budget(1.2))), joint = crps(joint))
+    data.frame(factor = toString(factor), t(both), ratio = both[[2]] / both[[1]])
   })
-  truth <- sequence_statistics(as.array(test))
-  shared$print_table(
-    data.frame(statistic = names(truth), truth = truth, rows),
-    "The last two days at factor (5, 3): the mean and range of 4 members"
+  radar$print_table(do.call(rbind, rows), "CRPS of one model for all factors, in the same total time")
+}
+
+# Each version times its own barely trained model, since the time does not depend on the weights.
+speed <- function() {
+  timing <- bquote({
+    library(finerain)
+    options(finerain.threads = 1)
+    rain <- load_field(read_field(.(radar$real_path("radar", paste0(test_name, ".nc")))))
+    coarse <- load_field(coarsen(subset(rain, steps = 13:24), 10, 3))
+    settings <- list(mixed_precision = as.logical(commandArgs(TRUE)))
+    model <- fit_diffusion(rain, factor = c(10, 3), steps = 10, settings = settings, seed = 1)
+    cat(system.time(as.array(predict(model, coarse, seed = 1)))[["elapsed"]] / 4)
+  })
+  script <- tempfile()
+  writeLines(deparse(timing), script)
+  run <- function(first, mixes) {
+    paths <- paste0("R_LIBS=", paste(c(first, .libPaths()), collapse = .Platform$path.sep))
+    as.double(system2(file.path(R.home("bin"), "Rscript"), c(script, mixes), TRUE, env = paths))
+  }
+  mixes <- finerain_sitrep()$mixed_precision
+  times <- replicate(2, c(run(Sys.getenv("FINERAIN_RELEASE"), mixes), run(NULL, mixes), run(NULL, FALSE)))
+  least <- apply(times, 1, min)
+  radar$print_table(
+    data.frame(version = c("0.1.1", "this", "this, in float32"), seconds = least, ratio = least[1] / least),
+    "One member of a coarse step on 710 x 640 pixels, on one thread", 2
   )
 }
 
 # The published networks, on batches of 2 and with 10 sampling steps: a check that they run.
 paper <- function() {
-  fine <- load_field(radar("swiss_20150515"))
+  fine <- radar$event("swiss_20150515")
   crop <- subset(fine, bbox = c(600, 150, 700, 250) * 1000, steps = 1:18)
   rows <- lapply(list(c(1, 3), c(10, 1), c(10, 3), c(25, 6)), function(factor) {
     model <- fit_diffusion(
-      fine, NULL, terrain_of("swiss_"), factor, "paper",
+      fine, NULL, radar$terrain_of("swiss_"), factor, "paper",
       steps = 12, settings = list(batch = 2, checks = 1), seed = 1
     )
     member <- predict(model, coarsen(crop, factor[1], factor[2]), steps = 10, seed = 1)
@@ -161,13 +153,13 @@ paper <- function() {
       check.names = FALSE
     )
   })
-  shared$print_table(do.call(rbind, rows), "Validation loss x 1,000, over 12 steps")
+  radar$print_table(do.call(rbind, rows), "Validation loss x 1,000, over 12 steps")
 }
 
 parts <- list(
-  swiss = function() radar_skill(training_names, "swiss_20160711", budget(25), 200, TRUE),
-  gothenburg = gothenburg, paper = paper,
-  develop = function() radar_skill(training_names[-1], training_names[1], budget(4), 60, FALSE)
+  swiss = function() radar_skill(training_names, test_name, budget(15), 200), edsr = edsr,
+  gothenburg = gothenburg, little = little, factors = factors, speed = speed, paper = paper,
+  develop = function() radar_skill(training_names[-1], training_names[1], budget(4), 60)
 )
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) == 0) chosen <- setdiff(names(parts), "develop")

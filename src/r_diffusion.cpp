@@ -72,6 +72,7 @@ nn::DiffusionModel as_diffusion_model(const Rcpp::List& list) {
   model.residual_weights = as_network_weights(read["residual_weights"]);
   read("scale", model.scale);
   read("spread", model.calibration.spread);
+  read("skew", model.calibration.skew);
   read("taper", model.calibration.taper);
   read("dry", model.calibration.dry);
   read("angles", model.calibration.shortcut.angles);
@@ -80,8 +81,9 @@ nn::DiffusionModel as_diffusion_model(const Rcpp::List& list) {
 }
 
 Rcpp::List from_calibration(const nn::Calibration& x) {
-  return Rcpp::List::create(Named("spread") = x.spread, Named("taper") = x.taper,
-                            Named("dry") = x.dry, Named("angles") = x.shortcut.angles,
+  return Rcpp::List::create(Named("spread") = x.spread, Named("skew") = x.skew,
+                            Named("taper") = x.taper, Named("dry") = x.dry,
+                            Named("angles") = x.shortcut.angles,
                             Named("sums") = x.shortcut.weights);
 }
 

@@ -19,7 +19,8 @@ constexpr int kBisections = 7;
 constexpr std::size_t kTriesPerCrop = 20;
 // A crop on which peaks are compared is the heaviest of so many.
 constexpr std::size_t kRivalCrops = 8;
-constexpr double kLeastTaper = -1.5;
+constexpr double kSkew = 0.5;
+constexpr double kLeastTaper = 0.1;
 constexpr double kMostTaper = 1.4;
 constexpr std::size_t kShortcutCrops = 24;
 
@@ -112,15 +113,14 @@ void calibrate(const Session& session, const Design& design, const std::vector<C
     const auto crops = static_cast<double>(cases.size());
     calibration.spread = std::pow(matching, crops / (crops + kDoubtfulCrops));
   };
-  // The search is over a number from 1 up.
   const auto match_peaks = [&] {
-    const auto peaks = [&](double shifted) {
-      calibration.taper = kLeastTaper + shifted - 1;
+    const auto peaks = [&](double taper) {
+      calibration.taper = taper;
       return peak_ratio(session, design, storms, calibration);
     };
-    calibration.taper =
-        kLeastTaper + reach_one(peaks, 1, kMostTaper - kLeastTaper + 1, kBisections) - 1;
+    calibration.taper = reach_one(peaks, kLeastTaper, kMostTaper, kBisections);
   };
+  if (!storms.empty()) calibration.skew = kSkew;
   match_spread();
   // Each moves the other a little.
   if (!storms.empty()) {

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "mapping/ceiling.h"
 #include "mapping/crops.h"
+#include "mapping/peaks.h"
 #include "neural/training.h"
 
 // Rain in space and time as a mean from one network, plus a residual drawn by diffusion.
@@ -52,7 +52,8 @@ struct Shortcut {
 struct Calibration {
   Shortcut shortcut;
   double spread = 1;  // Multiplies the residual.
-  double taper = 1;   // A power that shapes it where it is positive: below 1, peaks are lower.
+  double skew = 1;    // A power that shapes it where it is positive: below 1, its tail is lighter.
+  double taper = 1;   // The power of taper_peaks().
   double dry = 0;     // Rain up to this is none.
 };
 

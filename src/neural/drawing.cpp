@@ -10,10 +10,28 @@
 namespace finerain::neural {
 namespace {
 
-// Rain that is drawn in its logarithm has too heavy a tail: real showers flatten at their cores.
-Tensor tapered(const Tensor& departure, double power) {
+// The rain above which peaks are tapered, as a multiple of the mean of wet pixels.
+constexpr double kKnee = 4;
+
+// The same curve as taper_peaks(), on what is drawn above the mean.
+Tensor skewed(const Tensor& departure, double power) {
   if (power == 1) return departure;
   return departure.clamp_max(0) + ((departure.relu() + 1).pow(power) - 1) / power;
+}
+
+// Tapering moves rain within a cell, not out of it.
+void finish_block(const Design& design, const Calibration& calibration, const Refinement& grid,
+                  const float* coarse, Frames& block) {
+  const Conservation conservation = design.settings.conservation;
+  const auto dry = static_cast<float>(calibration.dry);
+  Frames drawn;
+  if (conservation != Conservation::kCell) {
+    finish_rain(grid, coarse, conservation, dry, block);
+    if (calibration.taper == 1) return;
+    append_means(grid, block.data(), drawn);
+  }
+  if (calibration.taper != 1) taper_peaks(kKnee * design.scale, calibration.taper, block);
+  finish_rain(grid, drawn.empty() ? coarse : drawn.data(), Conservation::kCell, dry, block);
 }
 
 }  // namespace
@@ -75,7 +93,7 @@ Tensor raw_rain(const Design& design, const Calibration& calibration, const Gues
                 const Tensor& residual) {
   if (!residual.defined()) return design.decode(guess.mean);
   return design.decode_member(
-      guess.mean + tapered(guess.spread * residual * calibration.spread, calibration.taper));
+      guess.mean + skewed(guess.spread * residual * calibration.spread, calibration.skew));
 }
 
 std::vector<Frames> finished_rain(const Session& session, const Design& design,
@@ -94,8 +112,7 @@ std::vector<Frames> finished_rain(const Session& session, const Design& design,
                      [](float x) { return std::isfinite(x); })) {
       throw Error("The networks gave values that are not finite. Train the model again.");
     }
-    finish_rain(refinement, &cells[i * refinement.cells()], design.settings.conservation,
-                static_cast<float>(calibration.dry), blocks[i]);
+    finish_block(design, calibration, refinement, &cells[i * refinement.cells()], blocks[i]);
     limit_peaks(refinement, ceiling, blocks[i]);
   });
   return blocks;

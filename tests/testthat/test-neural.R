@@ -26,12 +26,13 @@ test_that("attention matches a plain computation, in windows and along rows", {
   }
 })
 
-test_that("both samplers recover a Gaussian's mean and deviation", {
+test_that("all samplers recover a Gaussian's mean and deviation", {
   skip_without_libtorch()
   for (truth in list(c(0.5, 0.3), c(-1, 1), c(0, 2))) {
     multistep <- cpp_probe_sampler("multistep", 16, 0, truth[1], truth[2], 40000, 1)
     ancestral <- cpp_probe_sampler("ancestral", 1000, 0.02, truth[1], truth[2], 10000, 1)
-    for (sample in list(multistep, ancestral)) {
+    distilled <- cpp_probe_sampler("distilled", 4, 0, truth[1], truth[2], 40000, 1)
+    for (sample in list(multistep, ancestral, distilled)) {
       expect_lt(abs(mean(sample) - truth[1]), 0.04 * truth[2])
       expect_equal(sd(sample), truth[2], tolerance = 0.03)
     }

@@ -1,4 +1,4 @@
-#include "mapping/ceiling.h"
+#include "mapping/peaks.h"
 
 #include <algorithm>
 #include <cmath>
@@ -56,6 +56,14 @@ void limit_cell(const std::vector<float*>& values, double ceiling) {
 }
 
 }  // namespace
+
+void taper_peaks(double knee, double power, Frames& block) {
+  for (float& value : block) {
+    if (!(value > knee)) continue;
+    const double excess = (std::pow(1 + std::log(value / knee), power) - 1) / power;
+    value = static_cast<float>(knee * std::exp(excess));
+  }
+}
 
 void limit_peaks(const Refinement& refinement, const Ceiling& ceiling, Frames& block) {
   const auto is_near = [&](float value) { return value > kBendFrom * ceiling.pixel; };
