@@ -68,8 +68,9 @@
 #' @param device A string: `"auto"`, `"cpu"` or `"cuda"`. CUDA is untested.
 #' @param settings A named list; see below.
 #' @param seed A whole number, or `NULL` to draw on R's random numbers.
-#' @param start A model from `fit_diffusion()` to go on from, such as one of another radar or factor,
-#'   or `NULL`. The new model has its preset, context and widths, and learns at half the usual rate.
+#' @param start A model from `fit_diffusion()` to go on from, such as one of another radar or
+#'   factor, or `NULL`. The new model has its preset, context and widths, and learns at half the
+#'   usual rate.
 #' @return A model for [predict()][predict.finerain_diffusion]. `summary()` gives each network's
 #'   training and scores on validation crops, and `plot()` the loss curves, which are also the data
 #'   frame `model$losses`.

@@ -24,14 +24,14 @@
 #'   needs hundreds. `NULL` keeps the model's own.
 #' @param mean_only A flag: whether to give the mean network's prediction, without diffusion.
 #' @param like A whole number: the training event whose grain and ceiling the members should have,
-#'   if the events were on different grids. `NULL` takes one that covers the domain, else the one with the most
-#'   similar terrain, else the first. If several events had this `coarse` grid, it also chooses
-#'   among their fine grids.
+#'   if the events were on different grids. `NULL` takes one that covers the domain, else the one
+#'   with the most similar terrain, else the first. If several events had this `coarse` grid, it
+#'   also chooses among their fine grids.
 #' @param factor One or two whole numbers: which of a model's several factors to use. `NULL` goes by
 #'   the resolution of `coarse`.
-#' @param ceiling A flag: whether pixels stay under a ceiling that comes from the training record. It
-#'   lies at least a third above the highest value there, and rises with heavier coarse rain. But if
-#'   the radar's values stop at a cap, it is that cap. `model$ceilings` has each grid's, in mm/h.
+#' @param ceiling A flag: whether pixels stay under a ceiling that comes from the training record.
+#'   It lies at least a third above the highest value there, and rises with heavier coarse rain. But
+#'   if the radar's values stop at a cap, it is that cap. `model$ceilings` has each grid's, in mm/h.
 #' @inheritParams fit_diffusion
 #' @param ... Must be empty.
 #' @return A lazy field in the units of `coarse`, with a dimension of members if there are several.

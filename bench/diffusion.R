@@ -85,8 +85,8 @@ little <- function() {
       scores <- radar$crop_scores(model, crops, 4)
       rows[[length(rows) + 1]] <<- data.frame(
         event = name, start = if (is.null(start)) "nothing" else "the first model", minutes,
-        `CRPS / bicubic MAE` = scores[["crps"]] / error, `spread / error` = scores[["spread_error"]],
-        check.names = FALSE
+        `CRPS / bicubic MAE` = scores[["crps"]] / error,
+        `spread / error` = scores[["spread_error"]], check.names = FALSE
       )
       model
     }
@@ -106,7 +106,7 @@ factors <- function() {
     both <- c(specialist = crps(train(training_names, factor, budget(1.2))), joint = crps(joint))
     data.frame(factor = toString(factor), t(both), ratio = both[[2]] / both[[1]])
   })
-  radar$print_table(do.call(rbind, rows), "CRPS of one model for all factors, in the same total time")
+  radar$print_table(do.call(rbind, rows), "CRPS after the same total time")
 }
 
 # Each version times its own barely trained model, since the time does not depend on the weights.
@@ -127,10 +127,12 @@ speed <- function() {
     as.double(system2(file.path(R.home("bin"), "Rscript"), c(script, mixes), TRUE, env = paths))
   }
   mixes <- finerain_sitrep()$mixed_precision
-  times <- replicate(2, c(run(Sys.getenv("FINERAIN_RELEASE"), mixes), run(NULL, mixes), run(NULL, FALSE)))
+  release <- Sys.getenv("FINERAIN_RELEASE")
+  times <- replicate(2, c(run(release, mixes), run(NULL, mixes), run(NULL, FALSE)))
+  version <- c("0.1.1", "this", "this, in float32")
   least <- apply(times, 1, min)
   radar$print_table(
-    data.frame(version = c("0.1.1", "this", "this, in float32"), seconds = least, ratio = least[1] / least),
+    data.frame(version, seconds = least, ratio = least[1] / least),
     "One member of a coarse step on 710 x 640 pixels, on one thread", 2
   )
 }

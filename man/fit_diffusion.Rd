@@ -48,7 +48,8 @@ does. For \code{predict()}, one field.}
 \item{elevation}{A field of heights, a list with one (or \code{NULL}) for each event, or \code{NULL}.}
 
 \item{factor}{One or two whole numbers, \code{c(space, time)}: the fine cells along the side of a
-coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.}
+coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.
+For \code{fit_diffusion()} with the preset \code{"fast"}, a list of them trains one model for all.}
 
 \item{preset}{A string, \code{"fast"} or \code{"paper"}.}
 
@@ -75,6 +76,10 @@ same call goes on from it.}
 \item{settings}{A named list; see below.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
+
+\item{start}{A model from \code{fit_diffusion()} to go on from, such as one of another radar or
+factor, or \code{NULL}. The new model has its preset, context and widths, and learns at half the
+usual rate.}
 }
 \value{
 A model for \link[=predict.finerain_diffusion]{predict()}. \code{summary()} gives each network's
@@ -98,9 +103,10 @@ It needs about a day on a GPU.
 \code{"fast"} trains usefully in minutes on a laptop. It works on \eqn{\log(1 + r / s)}, where \eqn{s}
 is the mean of wet pixels, has no cap, and sees two coarse steps on either side. The mean network
 also predicts its own error, which scales the residual. Each coarse step is drawn to continue its
-neighbours, in 16 network calls. After training, the spread and the share of dry pixels are
-calibrated on the validation part. Events on different grids may come from different radars, so
-it is told how grainy each grid's rain is, and draws the grain that belongs to the place.
+neighbours, in 4 network calls, by a sampler that is fitted to follow one of many steps. After
+training, the spread, the share of dry pixels and the peaks of heavy showers are calibrated on
+crops. Events on different grids may come from different radars, so it is told how grainy each
+grid's rain is, and draws the grain that belongs to the place.
 }
 
 \section{Training}{
@@ -122,10 +128,11 @@ and only on the same device and threads.
 training crops in coarse cells, \code{mean_crop} and \code{residual_crop}.
 \item Training: \code{batch}, \code{learning_rate}, \code{weight_decay}, \code{checks} (validations within the budget),
 \code{patience} (in checks), \code{validation_share}, \code{fold} (1 to 4, for tiles), \code{checkpoint_seconds},
-\code{cap} (mm/h), and the flags \code{mixed_precision}, \code{augment} (turns, mirrors and scales crops) and
-\code{calibrate}.
-\item Sampling: \code{sampler}, \code{sampling_steps}, and \code{chain}: one coarse step in this many is drawn
-freely, and the others continue it.
+\code{cap} (mm/h), \code{moved} (the share of crops whose storms are given another motion), and the flags
+\code{mixed_precision}, \code{augment} (turns, mirrors, scales and moves crops), \code{calibrate} and
+\code{match_peaks} (tapers peaks to the observed ones, and keeps them under a ceiling).
+\item Sampling: \code{sampler} and \code{sampling_steps}, as in \link[=predict.finerain_diffusion]{predict()}, and
+\code{chain}: one coarse step in this many is drawn freely, and the others continue it.
 \item For \code{"paper"}: \code{beta_max}, and the \code{power} \eqn{p} and \code{threshold} \eqn{a} of
 \eqn{F(x) = ((x - a)_+^p - a)_+}, which shapes rain, as a share of the largest in training,
 before its total is conserved.

@@ -29,7 +29,8 @@ not nest in the fine ones, it is regridded. \code{NULL} takes the means of \code
 does. For \code{predict()}, one field.}
 
 \item{factor}{One or two whole numbers, \code{c(space, time)}: the fine cells along the side of a
-coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.}
+coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.
+For \code{fit_diffusion()} with the preset \code{"fast"}, a list of them trains one model for all.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 

@@ -16,6 +16,7 @@
   device = "auto",
   seed = NULL,
   factor = NULL,
+  ceiling = TRUE,
   ...
 )
 }
@@ -31,24 +32,29 @@ of the training.}
 training's, where that covers the domain.}
 
 \item{steps}{A whole number from 2 to 1,000: the network calls for each member. \code{NULL} keeps the
-model's own.}
+model's own. Another number takes the \code{"multistep"} sampler in place of the \code{"distilled"}.}
 
-\item{sampler}{A string: \code{"multistep"}, a third-order solver that needs few steps, or the paper's
-\code{"ancestral"}, which needs hundreds. \code{NULL} keeps the model's own.}
+\item{sampler}{A string: \code{"distilled"}, which is fitted in training for 4 steps (or up to 8);
+\code{"multistep"}, a third-order solver that needs about 16; or the paper's \code{"ancestral"}, which
+needs hundreds. \code{NULL} keeps the model's own.}
 
 \item{mean_only}{A flag: whether to give the mean network's prediction, without diffusion.}
 
-\item{like}{A whole number: the training event whose grain the members should have, if the events
-were on different grids. \code{NULL} takes one that covers the domain, else the one with the most
-similar terrain, else the first. If several events had this \code{coarse} grid, it also chooses
-among their fine grids.}
+\item{like}{A whole number: the training event whose grain and ceiling the members should have,
+if the events were on different grids. \code{NULL} takes one that covers the domain, else the one
+with the most similar terrain, else the first. If several events had this \code{coarse} grid, it
+also chooses among their fine grids.}
 
 \item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 
-\item{factor}{One or two whole numbers, \code{c(space, time)}: the fine cells along the side of a
-coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.}
+\item{factor}{One or two whole numbers: which of a model's several factors to use. \code{NULL} goes by
+the resolution of \code{coarse}.}
+
+\item{ceiling}{A flag: whether pixels stay under a ceiling that comes from the training record.
+It lies at least a third above the highest value there, and rises with heavier coarse rain. But
+if the radar's values stop at a cap, it is that cap. \code{model$ceilings} has each grid's, in mm/h.}
 
 \item{...}{Must be empty.}
 }

@@ -33,7 +33,8 @@ does. For \code{predict()}, one field.}
 \item{elevation}{A field of heights, a list with one (or \code{NULL}) for each event, or \code{NULL}.}
 
 \item{factor}{One or two whole numbers, \code{c(space, time)}: the fine cells along the side of a
-coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.}
+coarse one, and the fine steps in a coarse one (1 by default). Needed only without \code{coarse}.
+For \code{fit_diffusion()} with the preset \code{"fast"}, a list of them trains one model for all.}
 
 \item{context}{Whole numbers: the candidates for \eqn{L}, in coarse steps with the present one.}
 

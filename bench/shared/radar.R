@@ -52,7 +52,7 @@ print_scores <- function(scores, title) {
   ), "As ratios")
 }
 
-# The means of `size` neighbours along the first axis, at every position. That axis becomes the last.
+# The means of `size` neighbours along the first axis, at every position. It becomes the last.
 slide <- function(values, size) {
   shape <- dim(values)
   rows <- matrix(values, shape[1])

@@ -6,7 +6,9 @@ test_that("one model learns several factors, on mostly the same weights", {
   truth <- rain_field(drifting_rain(phase = 2))
   for (factor in factors) {
     coarse <- coarsen(truth, factor[1], factor[2])
-    crps <- function(model) score_of(score_fields(predict(model, coarse, 4, seed = 1), truth), "crps")
+    crps <- function(model) {
+      score_of(score_fields(predict(model, coarse, 4, seed = 1), truth), "crps")
+    }
     expect_lt(crps(model), 0.7 * crps(fit_interpolation(truth, factor = factor)))
     expect_conserved(predict(model, coarse, factor = factor, seed = 1), coarse, factor)
   }
@@ -29,7 +31,7 @@ test_that("training starts from a saved model, of this factor or another", {
   first <- tiny_model()
   other <- rain_field(drifting_rain(phase = 1))
   idle <- function(...) {
-    barely_trained(fit_diffusion(other, ..., steps = 1, settings = list(learning_rate = 0), seed = 1))
+    barely_trained(fit_diffusion(other, ..., steps = 1, settings = list(learning_rate = 0)))
   }
   kept <- c("scale", "mean_weights", "residual_weights")
   expect_identical(idle(factor = c(4, 2), start = first)$networks[kept], first$networks[kept])
@@ -44,8 +46,9 @@ test_that("training starts from a saved model, of this factor or another", {
   refused(tiny_fit(start = first, settings = list(blocks = 2)), "blocks")
   refused(tiny_fit(start = "model.rds"), "start")
   path <- withr::local_tempfile()
-  barely_trained(tiny_fit(checkpoint = path, settings = list(learning_rate = 0.001)))
-  refused(tiny_fit(checkpoint = path, settings = list(learning_rate = 0.001), start = first), "other")
+  rate <- list(learning_rate = 0.001)
+  barely_trained(tiny_fit(checkpoint = path, settings = rate))
+  refused(tiny_fit(checkpoint = path, settings = rate, start = first), "other")
 })
 
 test_that("a model of the first release is a start too", {
