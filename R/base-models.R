@@ -152,7 +152,7 @@ find_data <- function(model, arg, env, the_same, call = caller_env()) {
   )
   if (!is_found) {
     abort_finerain(c(
-      "The model does not hold all the data that this needs, and they are not in reach.",
+      "The model does not hold all the data that this needs, and they cannot be found.",
       i = "Give them as {.arg {arg}}."
     ), "method", call)
   }

@@ -1,3 +1,24 @@
+#' @section Where to start:
+#' [downscale_extremes()] goes from files to maps and an atlas in one call. Step by step, that is
+#' [read_gauges()] or [read_field()], [block_maxima()], [fit_gev_downscaler()], and then
+#' [return_level()], [idf_table()] or [design_storm()]. `vignette("finerain")` works an example.
+#'
+#' @section Terms:
+#' * A **field** holds values at places and times, with their coordinates and units. Its places,
+#'   grid squares or gauges, are its **cells**. Its **members** are several versions of it, as in an
+#'   ensemble. A **lazy** field is read or computed only when it is used, a part at a time.
+#' * **Fine** rain has the detail that you want, and **coarse** rain is that of a climate model or a
+#'   reanalysis. A **downscaler** estimates the first from the second, and from terrain.
+#' * A **climate** is one period of one source. A **baseline** is a climate model's own run of the
+#'   period that a downscaler was trained on.
+#' * **Block maxima** are the largest rain of each year, season or month. They are fitted by the
+#'   **GEV**, the generalised extreme value distribution; see [fit_gev()].
+#' * A **return level** is the depth that a year's maximum exceeds with a chance of \eqn{1/T}, where
+#'   \eqn{T} is the return period.
+#' * **Held-out** data are those that a fit did not see, and a **fold** is one such part. A
+#'   **jackknife** finds a standard error by leaving out each year, or fold of years, in turn.
+#' * The **CRPS**, the **pinball loss** and \eqn{W^2} are [scores] of predicted maxima.
+#'
 #' @section Options:
 #' * `finerain.threads`: a whole number, the threads that compute. The default is every core, but
 #'   no more than the option `mc.cores`, than Slurm gave the job, or than two under `R CMD check`.

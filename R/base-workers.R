@@ -10,14 +10,14 @@
 #' * The folds of [cross_validate()], [select_terms()], [robustness_gap()] and
 #'   [correlation_threshold()], and the resampled years of [fit_gev_downscaler()].
 #' * The bootstrap and profile intervals of [return_level()], by cells.
-#' * The geometry search of [fit_event_selector()].
+#' * The search for networks in [fit_event_selector()].
 #' * The members of a downscaler, when [load_field()], `as.array()` or [block_maxima()] draws them.
 #'
 #' Workers read their own part of the files, so they need the same paths, and the same version of
 #' finerain. Workers on this machine share `options(finerain.threads)`, but each has the whole of
 #' `options(finerain.memory)`.
-#' One elsewhere uses the cores
-#' that its scheduler gave it, up to that option if it is set. If a worker dies, the call stops with
+#' A worker on another machine uses the cores that its scheduler gave it, up to
+#' `options(finerain.threads)` if that is set. If a worker dies, the call stops with
 #' an error of class `finerain_error_worker`, and [downscale_extremes()] can go on from its last
 #' stage.
 #'

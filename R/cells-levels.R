@@ -12,15 +12,15 @@
 #'   where the truth is not, so with short records its upper end is too low.
 #' * `"bootstrap"`: bias-corrected percentiles of the levels refitted to samples from each fit.
 #'
-#' The default for L-moments is a pivotal interval: the middle levels of the laws that turn
-#' simulated samples into ones with the observed L-moments. It is the same every time, and holds the
-#' truth more often than the bootstrap. The default for an additive model follows the level along
-#' the delta method's line through the parameters, and so leans upward. A downscaler has one method
-#' of its own, a jackknife over years; see [predict.finerain_downscaler()].
+#' The default for L-moments is a pivotal interval: it spans the levels of the distributions that
+#' turn simulated samples into ones with the observed L-moments. It is the same every time, and
+#' contains the truth more often than the bootstrap. The default for an additive model is the level
+#' at both ends of the parameters' delta interval, which extends further up than down. A downscaler
+#' has a method of its own; see [predict.finerain_downscaler()].
 #'
 #' @section Several durations:
 #' A longer duration never has less rain, nor a higher intensity, and a longer period never a lower
-#' level. One model of all [durations] has laws that are in that order. Where the levels of separate
+#' level. One model of all [durations] keeps that order by itself. Where the levels of separate
 #' fits conflict, each becomes the mean of the lowest consistent levels above all of them and the
 #' highest below. The ends of intervals are treated alike.
 #'
@@ -39,8 +39,8 @@
 #' @return A data frame with a row for each cell and `period` (or `value`): `cell`, the
 #'   coordinates, any `duration`, `period` (or `value`), `estimate`, with a `conf_level` `lower` and
 #'   `upper`, and the `status` of the cell's fit. For `return_period()` the estimate is in years,
-#'   and infinite past the end of a bounded tail. Its interval holds the periods whose own interval
-#'   holds `value`, and its upper end is infinite if the data allow that `value` never comes.
+#'   and infinite past the end of a bounded tail. Its interval spans the periods whose level's
+#'   interval contains `value`, and has no upper end if the data allow that `value` never comes.
 #'   Peaks say nothing of levels below their threshold, so those give `NA`.
 #'   [plot()][plot.finerain_gev] draws the table as maps, and [write_field()] saves it.
 #' @references The help of `extRemes::fevd()` and `extRemes::ci.fevd()`, for return levels and their

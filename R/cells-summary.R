@@ -5,7 +5,7 @@ describe_cell_fit <- function(fit) {
   rows <- nrow(fit$coefficients)
   methods <- c(
     mle = "maximum likelihood", lmoments = "L-moments", prior = "likelihood with a shape prior",
-    smooth = "smooth curves over all durations", plain = "the plain law of all durations"
+    smooth = "smooth curves over all durations", plain = "one power law of all durations"
   )
   how <- if (fit$method %in% names(methods)) {
     paste("by", methods[[fit$method]])

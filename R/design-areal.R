@@ -114,7 +114,7 @@ rain_series <- function(series, call) {
   check_timed(series, "series", call)
   if (is_maxima(series) || !is.null(series$meaning)) {
     abort_finerain(c(
-      "{.arg series} holds maxima, which do not show how far each storm reached.",
+      "{.arg series} holds maxima, which do not show how wide each storm was.",
       i = "Give the series that they were taken from."
     ), "maxima", call)
   }

@@ -3,7 +3,7 @@
 #' The depth and the mean intensity of rain for each duration and return period.
 #'
 #' Between the fitted durations, the depth follows a smooth curve on which it never falls and the
-#' intensity never rises. Beyond them it follows the plain law of [durations]; such rows are marked
+#' intensity never rises. Beyond them it follows the power law of [durations]; such rows are marked
 #' `extrapolated`, and their intervals widen with the distance.
 #'
 #' @param x A fit, downscaler or prediction for several [durations]; or a list of maxima, which is

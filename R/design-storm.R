@@ -7,7 +7,8 @@
 #'
 #' @section SWMM:
 #' [write_field()] saves the storm as a table if `path` ends in `.csv`, and as a user-prepared rain
-#' file of SWMM if it ends in `.dat` or `.txt`. A line has a station's ID, the year, month, day,
+#' file of the Storm Water Management Model (SWMM) if it ends in `.dat` or `.txt`.
+#' A line has a station's ID, the year, month, day,
 #' hour and minute at which a step starts, and its depth. A message gives the line for the model's
 #' `[RAINGAGES]`: the format is `VOLUME`, and the units are `MM`.
 #'

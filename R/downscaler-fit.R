@@ -1,8 +1,9 @@
 #' Learn fine-scale extremes from coarse rain and terrain
 #'
-#' Fits a model of the GEV distribution of each fine cell's maxima, given what a coarse source
-#' says of the same climate, and the terrain. [predict()][predict.finerain_downscaler] carries it
-#' to another climate, another grid or named sites.
+#' Maps the generalised extreme value distribution ([GEV][fit_gev]) of block maxima, from gauges or
+#' a fine grid. It draws on the terrain, and on any coarse rain of the same years, as from a climate
+#' model. [predict()][predict.finerain_downscaler] then gives it at ungauged places, on another grid
+#' or in another climate.
 #'
 #' @section Models:
 #' * `"scaled"`: the spatial model, described below.
@@ -10,28 +11,31 @@
 #'   2507.09166), on the GEV parameters of the two nearest coarse cells and the terrain.
 #' * `"delta"`: each cell's own fit by L-moments with a common shape, times the coarse change in
 #'   the mean maximum. A site without five maxima takes the nearest cell that has them.
-#' * `"coarse"`: the coarse fit, interpolated. It is the baseline to beat.
+#' * `"coarse"`: the coarse fit, interpolated. It shows what no downscaling would give.
 #' * A list of three formulas, as for [fit_gev_gam()], over the features below and the names of
 #'   `covariates`. The model keeps any function of your own that they call.
 #'
 #' Without `coarse`, the terms that need it are dropped, and the model uses terrain alone.
 #'
 #' @section The spatial model:
-#' Each record gives three statistics from its L-moments: a level, a dispersion and a skewness. Each
-#' statistic is a regression plus Gaussian fields, seen through sampling errors that are correlated
-#' where records share storms. The regression reads the position, the height, the terrain at three
-#' scales, the `covariates` and the coarse rain. The data decide how much each term and field
-#' counts, so what does not vary stays nearly constant, and a useless input costs next to nothing.
+#' Each record gives three statistics from its L-moments: a level (the typical maximum), a
+#' dispersion (the relative spread) and a skewness. Each statistic is a regression plus smooth
+#' spatial patterns (Gaussian random fields), plus sampling noise, which is correlated where records
+#' share storms. The regression uses the position, the height, the terrain at three scales, the
+#' `covariates` and the coarse rain. The data decide how much each term and pattern counts, so what
+#' does not vary stays nearly constant, and a useless input costs next to nothing.
 #'
-#' Where the level of a place is in doubt, as it is far from a gauge, its GEV is widened by as much,
-#' so that a level is exceeded as often as its period says.
+#' Where the level of a place is uncertain, as it is far from a gauge, its GEV is widened by as
+#' much, so that a level is exceeded as often as its period says.
 #'
 #' Change is a separate factor, from the coarse source's two climates alone. So \eqn{k} times the
-#' coarse rain gives \eqn{k} times every return level. `summary()` gives the size of each term and
-#' field, and [simulate()][simulate.finerain_downscaler] draws whole maps.
+#' coarse rain gives \eqn{k} times every return level. `summary()` gives the standard deviation
+#' (`sd`) of each term. Under `fields` it gives those of the regional (`wide`) and `local` patterns,
+#' with their ranges in km, of each site's `own` part, and of the sampling `noise`.
+#' [simulate()][simulate.finerain_downscaler] draws whole maps.
 #'
 #' @section Features:
-#' These are what formulas, the published models and [select_terms()] can read.
+#' These are the covariates that formulas, `"vgam"`, `"vglm"` and [select_terms()] can use.
 #' Coarse cells are fitted by L-moments. Features keep their own units; bases are fixed in the
 #' training climate, so a fit is the same as on features standardised there. A regional mean has
 #' weights that fall to 0 at 600 km, or at 5 coarse cells if that is further.
@@ -61,11 +65,11 @@
 #' @param model A string that names a model, or a list of three formulas.
 #' @param covariates A named list of fields with one value a cell, as further features.
 #'   `"scaled"` adds a curve of each, as far as it helps.
-#' @param link `NULL` for the model's own, or a string: `"identity"` or `"log"`, the link of the
-#'   location. Formulas default to `"identity"`.
+#' @param link `NULL` for the model's own, or a string. With `"identity"`, the default for
+#'   formulas, the terms add up to the GEV's location. With `"log"` they add up to its logarithm.
 #' @param local_effect `NULL` for the model's own, or a flag: let each cell's own record, and its
-#'   neighbours', move it from the regression? It needs the log link. Only `"scaled"` does so by
-#'   default, through its fields. The others get one kriged factor on the location and the scale.
+#'   neighbours', move it from the regression? It needs `link = "log"`. Only `"scaled"` does so by
+#'   default. The others get one kriged factor on the location and the scale.
 #' @param uncertainty A flag: should predictions have standard errors and intervals? All models but
 #'   `"scaled"` then refit with years left out in turn, which takes most of their time.
 #' @param check_meaning A flag: refuse coarse maxima of another duration, season or block than the

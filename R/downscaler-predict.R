@@ -15,7 +15,7 @@
 #' lengthened on the side to which a few stormy years skew the estimate.
 #'
 #' An interval is Student's t on the log level. It does not cover error in the coarse model, a
-#' change in how fine rain relates to coarse, or the fault of a curve that extrapolates.
+#' change in how fine rain relates to coarse, or the error of a curve that extrapolates.
 #'
 #' A warning names the features that leave their training range by more than 5% of its width, and
 #' says where; so it does for coarse rain that is 1.5 times the wettest in training, or two thirds
@@ -30,7 +30,7 @@
 #' @section Levels of warming:
 #' With `scaling`, the result is today's map at `warming` degrees above the mean global temperature
 #' of the model's own years. Those years were already warmer than pre-industrial times: if by 0.7
-#' degrees, then a "2-degree world" is `warming = 1.3`. A level that no run reaches gives a
+#' degrees, then a "2-degree world" is `warming = 1.3`. A level warmer than any run gives a
 #' warning, and is marked `extrapolated`.
 #'
 #' Rates are interpolated between their durations, in the log of the duration. One for an hour or
@@ -48,7 +48,7 @@
 #' @param covariates A named list of fields that replace the model's own, for a region that those
 #'   do not cover.
 #' @param uncertainty A flag: work out standard errors? The model must have been fitted with them.
-#' @param check_meaning A flag: refuse maxima of another meaning than the training ones?
+#' @param check_meaning A flag: refuse maxima of another duration, season or block than in training?
 #' @param ... Not used.
 #' @param scaling A fit from [fit_gev_scaling()], or a list with one for each run. Or a number, the
 #'   change in log depth for 1 degree, such as `log(1.07)` for 7%. Or a data frame with a `duration`
@@ -57,7 +57,7 @@
 #' @param warming A number of degrees Celsius.
 #' @param weights,family For a list of runs or of fits, as in [fit_gev_scaling()].
 #' @return An object of class `finerain_gev`, as from [fit_gev()]. Cells that the coarse data or the
-#'   terrain do not reach are `NA`, with status `no_data`.
+#'   terrain do not cover are `NA`, with status `no_data`.
 #' @examples
 #' region <- example_fields()
 #' model <- fit_gev_downscaler(

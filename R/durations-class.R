@@ -15,20 +15,20 @@
 #'
 #' @section At a site:
 #' `fit_gev(x, curve = )` takes one of three.
-#' * `"smooth"`: the level, the dispersion and the shape of the GEV are smooth curves in the log of
-#'   the duration. They are expected to follow the plain law, and bend as far as the records'
-#'   L-moments show. The records' errors are correlated, as far as the durations share storms.
-#' * `"plain"`: the law of Koutsoyiannis et al. (1998), by maximum likelihood. Intensity over
+#' * `"smooth"`: the typical maximum, the relative spread and the shape of the GEV are smooth curves
+#'   in the log of the duration. They are expected to follow the power law below, and bend as far as
+#'   the records' L-moments show. The fit allows for the storms that the durations share.
+#' * `"plain"`: the power law of Koutsoyiannis et al. (1998), by likelihood. Intensity over
 #'   \eqn{d} hours has the scale \eqn{\sigma_0 (d + \theta)^{-\eta}}, a location in proportion, and
 #'   one shape. `x$law` has the parameters, and `logLik()` is that of the depths, as if independent.
 #'   The intervals allow for shared storms, but not for the law being wrong.
 #' * `"separate"`: each duration alone, by `method`.
 #'
 #' @section In space:
-#' The duration with the most maxima leads. Every other is mapped as a learned multiple of the
-#' lead's map plus fields of its own, from records that are cleared of the luck which the lead's map
-#' shows in their years. Each takes the coarse maxima nearest to its duration as a covariate. A
-#' change in coarse rain is carried to a duration more than three times as short or long only with
+#' The duration with the most maxima gives the base map. Every other is mapped as a fitted multiple
+#' of that, plus patterns of its own. A short record is first corrected for how stormy its years
+#' were, as the base map shows. Each duration takes the coarse maxima nearest to it as a covariate.
+#' A change in coarse rain is applied to a duration more than three times as short or long only with
 #' `check_meaning = FALSE`; all of a day or more count as alike, and so do all of an hour or less.
 #'
 #' @section Calendar days:

@@ -46,7 +46,7 @@ box_shares <- function(grid, box, arg, call) {
     cell <- regrid_weights(grid, new_points(centre[1], centre[2], crs), "nearest", call)$sources
     if (length(cell) == 0) {
       abort_finerain(c(
-        "{.arg {arg}} does not reach the box {.code c({toString(signif(box, 5))})}.",
+        "{.arg {arg}} does not cover the box {.code c({toString(signif(box, 5))})}.",
         i = "It covers {describe_extent(grid)}."
       ), "grid", call)
     }

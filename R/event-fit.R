@@ -41,7 +41,7 @@
 #'   only together. `"single"` (paper) takes the validation correlation of a network with one input
 #'   and one neuron.
 #' @param folds A whole number: the parts of the record. Two are swapped halves.
-#' @param max_inputs,max_neurons Whole numbers: the largest geometry that is searched.
+#' @param max_inputs,max_neurons Whole numbers: the largest network that is searched.
 #' @param starts A whole number: the fits that are averaged, of which 1,000 at most are made.
 #' @param max_steps A whole number: the steps after which a fit counts as not converged.
 #' @param rain `NULL`, or a string: the predictor that is coarse rain, to compare with. The default

@@ -25,7 +25,7 @@
 #'   * `anomaly`: `TRUE` or `FALSE`, in place of `anomalies`.
 #' @param anomalies `TRUE` removes each predictor's annual cycle: its mean and up to three
 #'   harmonics.
-#' @param fill A lag or lead never reaches across a gap in the dates, such as that between two
+#' @param fill A lag or lead never crosses a gap in the dates, such as that between two
 #'   winters. There, `TRUE` takes the day's own value, so that no day is lost; `FALSE` gives `NA`.
 #' @return A data frame of `date`, as text, and a column for each predictor. It remembers how it was
 #'   made, so a model that is fitted to it can be applied to other fields directly, unless you

@@ -1,6 +1,7 @@
-#' What screening finds
+#' Find bad values in rain and terrain
 #'
-#' Rain and terrain are screened before they are averaged, and before maxima are taken or fitted.
+#' Screening is finerain's quality control. It is applied to rain and terrain before they are
+#' averaged, and before maxima are taken or fitted.
 #' One message sums up what was left out. `screen_rain()` lists it, with what is doubtful but was
 #' kept. A field's own values never change: [as.array()][as.array.finerain_field] and
 #' [write_field()] give them as they were read.
@@ -21,7 +22,7 @@
 #' | `durations` | at odds with the other durations of its site and year |
 #' | `discordant` | the median of a site that is unlike its neighbours; always kept |
 #'
-#' A storm that a neighbour confirms, or that has a plausible chance among the pooled maxima, is
+#' A storm that a neighbour confirms, or that is plausible among all sites' maxima, is
 #' kept at full weight. Bare numbers have no units or places, so they are screened only for fill
 #' codes, and for zeros among maxima. A whole field that cannot be rain in its units is an error.
 #'

@@ -1,6 +1,6 @@
 #' Fit a GEV distribution to each cell
 #'
-#' Fits the generalised extreme value distribution
+#' Fits the generalised extreme value distribution (GEV)
 #' \eqn{F(y) = \exp\{-[1 + \xi (y - \mu) / \sigma]^{-1/\xi}\}} to the block maxima of each cell or
 #' site. The shape \eqn{\xi} is positive for a heavy tail.
 #'

@@ -1,8 +1,8 @@
 #' Fit a GEV whose parameters depend on covariates
 #'
-#' Fits a linear or additive model (a VGLM or VGAM) for each of the location, the log scale and
-#' the shape of a generalised extreme value distribution. A time covariate makes it a
-#' non-stationary fit.
+#' Fits a regression for each of the location, the log scale and the shape of a generalised extreme
+#' value distribution (GEV). Its terms may be lines, or smooth curves ("smooths"), which make it an
+#' additive model. A time covariate makes it a non-stationary fit.
 #'
 #' @details
 #' The coefficients maximise the log-likelihood less \eqn{\sum_j \lambda_j \beta' S_j \beta / 2},
@@ -37,15 +37,16 @@
 #'
 #' The maxima are [screened][screen_rain] first. One that lies so far below the rest that the sample
 #' has under a 1% chance of any such, counts as if it lay at that limit, so it cannot bend the
-#' shape. Zeros of a dry climate are a mass, as in [fit_gev()], whose share is logistic in the
-#' location. Rows with a shape beyond 0.5 either way have the status `doubtful`.
+#' shape. Zeros of a dry climate have a probability of their own, as in [fit_gev()], by a logistic
+#' regression on the location. Rows with a shape beyond 0.5 either way have the status `doubtful`.
 #'
 #' @param formula A list of three formulas, for the location, the log scale and the shape. The
 #'   first has the maxima on its left. One formula alone leaves the scale and shape constant.
 #' @param data A data frame with a row for each maximum. Rows with a missing value are left out. Or
 #'   a field of maxima, which gives the columns of its [as.data.frame()][as.array.finerain_field],
 #'   with the maxima in `value`, `year` as a number, and `month` if its blocks end in several.
-#' @param link A string: `"identity"` or `"log"`, the link of the location.
+#' @param link A string. With `"identity"` the terms of the first formula add up to the location.
+#'   With `"log"` they add up to its logarithm, and so act as factors.
 #' @param cluster The name of a column, a one-sided formula or a vector with a value a row, that
 #'   says which rows belong together; `FALSE` for independent rows; or `NULL`. Then a field of
 #'   several cells is clustered by year. A data frame gets the jackknife over its column `year` or
@@ -258,7 +259,7 @@ check_gam_sample <- function(y, link, call) {
   }
   if (all(y == y[1])) abort_finerain("All the maxima are {y[1]}: they must vary.", call = call)
   if (link == "log" && stats::median(y) <= 0) {
-    abort_finerain("A log link needs a positive location, but most maxima are not.", call = call)
+    abort_finerain("{.code link = \"log\"} needs positive maxima, but most are not.", call = call)
   }
 }
 

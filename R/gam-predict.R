@@ -6,8 +6,9 @@
 #'   Or a named list of fields on one grid and of constants, such as
 #'   `list(elevation = dem, year = 2050)`; with one value a cell, [return_level()] then gives a map.
 #'   A warning says if it takes a smooth beyond the range of the fit's data.
-#' @param type A string: `"response"` for the location, scale and shape; `"link"` for their linear
-#'   predictors; `"terms"` for what each term adds to those; or `"lpmatrix"` for their design.
+#' @param type A string: `"response"` for the location, scale and shape; `"link"` for the sums of
+#'   their terms; `"terms"` for what each term adds to those; or `"lpmatrix"` for the design
+#'   matrix.
 #' @param exclude Strings: terms to set to zero, or `NULL`. `"s(site)"` leaves that term out of all
 #'   three parameters, and `"scale:s(site)"` out of one. `newdata` need not have the covariates that
 #'   only these terms use. [return_level()] takes it too.

@@ -72,7 +72,7 @@ describe_formulas <- function(fit) {
       fit$log_likelihood, freedom, 2 * (freedom - fit$log_likelihood)
     ),
     if (isTRUE(fit$floored > 0)) {
-      sprintf("Maxima too far below the rest to pull on the fit: %s", format_count(fit$floored))
+      sprintf("Maxima far below the rest, and raised to a floor: %s", format_count(fit$floored))
     },
     if (!fit$converged) "The fit did not converge: do not rely on it."
   )

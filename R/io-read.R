@@ -1,7 +1,8 @@
 #' Read a field from NetCDF, GRIB, GeoTIFF or Zarr
 #'
-#' Reads the coordinates and attributes now, and the values when they are needed, a part at a
-#' time. Print the result to see what was understood.
+#' A field holds values at places and times. This reads its coordinates and attributes now, and its
+#' values when they are needed, a part at a time: the field is "lazy". Print the result to see
+#' what was understood.
 #'
 #' Several files are one series: they are sorted by time, each is decoded by its own packing, time
 #' origin and units, and a step that two files share is kept once if its values agree. A dimension
@@ -36,9 +37,9 @@
 #' @param units A string: the true units, where the file's are absent or wrong. Nothing is
 #'   converted.
 #' @param stamp `"start"`, `"middle"` or `"end"`: where a time stamp lies in the interval that its
-#'   value covers. By default time bounds decide. Without them, ECMWF's accumulations and running
-#'   totals close their intervals, a stamp half a step past the clock centres its interval, a daily
-#'   or longer step is the calendar period that holds its stamp, and other stamps open theirs.
+#'   value covers. By default time bounds decide. Without them, it is the end for ECMWF's
+#'   accumulations and running totals, and the middle for a stamp half a step past the clock. A
+#'   daily or longer step is the calendar period that holds its stamp. Any other starts there.
 #' @param accumulated `TRUE` for running totals, which are differenced; `FALSE` for values that are
 #'   per step, whatever they look like; or `NULL` to let the file decide.
 #' @param reset With `accumulated = TRUE`, a character vector of the times of day at which the total

@@ -31,7 +31,7 @@
 #'
 #' | Column | Holds |
 #' |---|---|
-#' | `model` | The model's name. Rows with one name, or whose files name one driver, share a vote |
+#' | `model` | The model's name. Rows of one name, or of one driving global model, share a weight |
 #' | `future` | Its rain, as a series or as maxima: a later time slice, or a whole transient run |
 #' | `baseline` | Its rain in the training period. A transient run needs none, with `warming` |
 #' | `temperature` | For `warming`: a CSV file of `year` and its global temperature |

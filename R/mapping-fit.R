@@ -8,7 +8,8 @@
 #' @section Methods:
 #' With \eqn{F} the distribution function of the `fine` values, \eqn{G} that of `coarse` in
 #' training, and \eqn{H} that of the field given to `predict()`:
-#' * `"empirical"` gives \eqn{F^{-1}(G(x))}. This is the CDFDM of Oyama et al.
+#' * `"empirical"` gives \eqn{F^{-1}(G(x))}. This is plain quantile mapping, which Oyama et al.
+#'   call the cumulative distribution function-based downscaling method (CDFDM).
 #' * `"delta"` gives \eqn{F^{-1}(p) + x - G^{-1}(p)} with \eqn{p = H(x)}, and for rain
 #'   \eqn{F^{-1}(p) \, x / G^{-1}(p)}. Each quantile then changes as the coarse one does. Give
 #'   `predict()` one whole period, such as 2071 to 2100, at a time.
@@ -17,7 +18,7 @@
 #' month or season of which `predict()` is given 80 steps or more, and `"empirical"` for a shorter
 #' spell, which is no climate. On the training data the two agree, and keep the yearly maxima. On
 #' other years, after 30 years of training whose days do not pair, maxima by month run about 5%
-#' high, since each month's largest values are partly luck.
+#' high, since each month's largest values are partly chance.
 #'
 #' Quantiles are of type 8 (see [stats::quantile()]), and linear in between.
 #'

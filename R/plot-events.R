@@ -4,14 +4,14 @@
 #'
 #' @param x A model from [fit_event_selector()].
 #' @param type A string:
-#'   * `"skill"`: correlation, hit rate and SEDI by percentile, as [score_events()] gives them, for
-#'     coarse rain alone and for the network;
+#'   * `"skill"`: correlation, hit rate and SEDI by percentile, as [score_events()] defines them,
+#'     for coarse rain alone and for the network;
 #'   * `"extremes"`: the target's rain on its own days above the 99th percentile, and on the days
 #'     that the network puts there;
 #'   * `"levels"`: the target's return levels, from a generalised Pareto fit to its days above the
 #'     95th percentile. The bands take days as independent;
 #'   * `"capture"`: how many of the 10 largest storms the first candidates hold;
-#'   * `"search"`: the validation correlation of every geometry.
+#'   * `"search"`: the validation correlation of every size of network.
 #' @param target,predictors,baseline `NULL`, or a second climate for the first three types, as in
 #'   [fit_event_selector()] and [select_events()]. `"levels"` needs only `target`.
 #' @param replicates A whole number: the size of the bootstraps of `"skill"`.
@@ -109,7 +109,7 @@ plot.finerain_skill <- function(x, metrics = c("correlation", "hit_rate", "sedi"
       ),
       ggplot2::geom_line(aes(y = .data$no_skill), linetype = "dashed", na.rm = TRUE),
       ggplot2::labs(caption = sprintf(
-        "Lines are bootstrap medians, in %g%% bands. Dashes mark what chance can reach.",
+        "Lines are bootstrap medians, in %g%% bands. Dashes mark the limit of chance.",
         100 * attr(x, "conf_level")
       ))
     )

@@ -2,8 +2,9 @@
 #'
 #' @param x A result of [cross_validate()], [robustness_gap()] or [correlation_threshold()].
 #' @param type A string; the first of each is its default.
-#'   * For a validation: `"gain"`, the model's gain in CRPS over each rival; `"pit"`, histograms of
-#'     the held-out values' probabilities; or `"map"`, the model's \eqn{W^2} in each cell.
+#'   * For a validation: `"gain"`, the model's gain in [CRPS][scores] over each other model;
+#'     `"pit"`, histograms of the held-out values' predicted probabilities, which are flat for a
+#'     true model; or `"map"`, the model's score \eqn{W^2} in each cell.
 #'   * For a gap: `"gap"`, by probability; `"parts"`, of the difference between the quantiles; or
 #'     `"map"`, the gap in each cell at `prob`.
 #'   * For a threshold: `"correlograms"`; or `"sweep"`, the skill at each factor.
@@ -43,7 +44,7 @@ gain_points <- function() {
 
 plot_gains <- function(x, call = caller_env()) {
   data <- x$scores[x$scores$model != x$model, ]
-  if (nrow(data) == 0) abort_finerain("There are no rivals to draw.", call = call)
+  if (nrow(data) == 0) abort_finerain("There are no other models to compare with.", call = call)
   data$model <- factor(data$model, rev(unique(data$model)))
   data$by <- factor(scheme_labels[data$by], scheme_labels)
   curve_plot(data, .data$model) +
@@ -52,7 +53,7 @@ plot_gains <- function(x, call = caller_env()) {
     ggplot2::facet_wrap("by") +
     ggplot2::coord_flip() +
     ggplot2::labs(
-      x = "Rival", y = sprintf("Gain in CRPS of the \"%s\" model (%%)", x$model),
+      x = "Other model", y = sprintf("Gain in CRPS of the \"%s\" model (%%)", x$model),
       caption = sprintf("Lines are %g%% intervals. Above 0 is better.", 100 * x$conf_level)
     )
 }

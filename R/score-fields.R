@@ -10,18 +10,23 @@
 #' * `pe99`: the absolute error of the 99th percentile of all values.
 #' * `lsd`: the log-spectral distance, the root mean square of the natural logarithm of the ratio of
 #'   two maps' radially averaged Fourier amplitudes. Uniform observed maps are left out.
-#' * `emd`: the earth mover's distance between the distributions of all values.
+#' * `emd`: the earth mover's distance between the distributions of all values: the mean gap
+#'   between their quantiles.
 #' * `ssim`: structural similarity, in 7 by 7 windows, with constants from the observed range.
-#' * `pitd`: the deviation from uniform of the members' pooled distribution function at a map's
-#'   observed values, with ties spread evenly. It compares distributions, not calibration.
-#' * `crps`: the fair CRPS, which does not depend on the number of members. With one, it is `mae`.
+#'   1 is best.
+#' * `pitd`: the deviation of the probability integral transform (PIT) from uniform. The PIT of an
+#'   observed value is the share of the members' values, over the whole map, that lie below it, with
+#'   ties spread evenly. It compares distributions, not calibration.
+#' * `crps`: the continuous ranked probability score, which extends `mae` to an ensemble. This is
+#'   its fair form, which does not depend on the number of members. With one, it is `mae`.
 #'   `crps_plain` is the usual estimator, and `crps_weighted` the fair one above `threshold` only.
 #' * `bias`, `rmse_of_mean`: the errors of the members' mean.
 #' * `spread_error`: the root of the members' variance times \eqn{(M + 1) / M}, over `rmse_of_mean`.
 #'   It is 1 for a calibrated ensemble.
 #' * `q999_ratio`, `wet_ratio`: the forecast's 99.9th percentile, and its share of values above
 #'   zero, over those observed.
-#' * `fss_1` and so on: the fractions skill score for exceeding `threshold`, in each window.
+#' * `fss_1` and so on: the fractions skill score for exceeding `threshold`, in each window. 1 is
+#'   best.
 #' * `rank_deviation`: the summed absolute departure of the rank histogram's shares from flat. Ties
 #'   are broken at random.
 #'

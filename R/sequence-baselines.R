@@ -4,7 +4,8 @@
 #'
 #' Interpolation repeats each coarse step for every fine step in it, and learns only the grid.
 #'
-#' RainFARM multiplies the interpolated coarse rain by \eqn{\exp(\sigma g)} and scales each coarse
+#' RainFARM, the rainfall filtered autoregressive model, adds random detail.
+#' It multiplies the interpolated coarse rain by \eqn{\exp(\sigma g)} and scales each coarse
 #' cell to its total. The Gaussian field \eqn{g} has the spectrum
 #' \eqn{|k|^{-\alpha} |\omega|^{-\beta}}, flat for waves longer than two coarse cells. The original
 #' extrapolates the slopes from the coarse field and takes \eqn{\sigma = 1}. Here all three come

@@ -1,6 +1,8 @@
 #' Downscale daily fields with the right spatial correlation
 #'
-#' The physics-informed super-resolution GAN of Oyama et al. turns coarse fields, such as rain,
+#' An SRGAN (super-resolution generative adversarial network) is a neural network that learns to
+#' draw fine maps, against a second one that tries to tell them from real ones. This is the
+#' physics-informed one of Oyama et al. It turns coarse fields, such as rain,
 #' temperature and sea-level pressure, into fine ones. Each output is then mapped through its cell's
 #' quantiles, as in [fit_quantile_map()]. The network gives the pattern, and the mapping the
 #' distribution. Leave pressure out of `coarse` for the paper's SRGAN baseline. A model serves the
@@ -20,7 +22,7 @@
 #' on the mean squared error, to which 0.001 times the adversarial loss is then added. After a pass
 #' over the data, the discriminator alone is trained if its loss is above 0.6, and the generator
 #' alone if it is below 0.45, at most 5 times in a row. Training and prediction use tiles of 100
-#' pixels. It is deterministic, and needs a GPU to reach the paper's skill.
+#' pixels. It is deterministic, and needs a GPU to match the paper's skill.
 #'
 #' `"fast"` is small, and trains in minutes. It sees the day before and after, and each pixel's
 #' place, mean and deviation. It also takes noise, so its members differ. A best guess is too

@@ -6,9 +6,9 @@
 #   basis       how the intervals were found: a name in `time_bases`
 
 time_bases <- c(
-  bounds = "intervals from the time bounds", start = "stamps open their intervals",
-  middle = "stamps centre their intervals", end = "stamps close their intervals",
-  period = "stamps lie within their calendar periods", unknown = "interval unknown"
+  bounds = "intervals from the time bounds", start = "times are the starts of steps",
+  middle = "times are the middles of steps", end = "times are the ends of steps",
+  period = "steps are calendar periods", unknown = "interval unknown"
 )
 
 calendar_name <- function(calendar, call) {

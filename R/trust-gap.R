@@ -1,6 +1,7 @@
 #' What a model loses in another climate
 #'
-#' The robustness gap at probability \eqn{q} is the pinball loss, in a new climate, of the model
+#' The robustness gap says how much worse a model does in a new climate than if it had been fitted
+#' there. At probability \eqn{q} it is the [pinball loss][scores], in the new climate, of the model
 #' trained in the old one, less that of the same model refitted in the new one. Both get the new
 #' coarse rain. The relative gap divides by the refitted model's loss. After Largeau et al. (arXiv
 #' 2507.09166).

@@ -66,7 +66,7 @@ format_exceedance <- function(x, scheme) {
     )
     colnames(shares) <- paste0("over ", as_label(period), "-year")
     data.frame(
-      cells = c("(if right)", own$group[own$period == period[1]]), shares, check.names = FALSE
+      cells = c("(expected)", own$group[own$period == period[1]]), shares, check.names = FALSE
     )
   }
 }

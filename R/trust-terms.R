@@ -1,8 +1,8 @@
 #' Weigh and choose a model's terms
 #'
 #' `drop1()` refits the model without each term in turn, and gives the rise in AIC.
-#' `select_terms()` starts from no feature, and adds the one that most lowers the CRPS on held-out
-#' blocks of cells, until none does.
+#' `select_terms()` starts from no feature, and adds the one that most lowers the [CRPS][scores] on
+#' held-out blocks of cells, until none does.
 #'
 #' @details
 #' The AIC allows for storms that cells share, but not for lasting patterns that the model lacks. So
@@ -10,10 +10,10 @@
 #' that. It stops when the best gain is under `min_gain`, or under its own standard error. The
 #' chosen model's held-out score is flattered a little by the choice.
 #'
-#' Both leave out a downscaler's local effect, or its fields, while they compare, since those would
-#' stand in for any missing term. The search gives each feature a curve in the location and in the
-#' scale. The `"scaled"` model already weighs its terms by the data, so it seldom gains. For it, the
-#' search tries by default only features that do not depend on the amount of rain.
+#' Both leave out a downscaler's local effect, or its spatial patterns, while they compare, since
+#' those would stand in for any missing term. The search gives each feature a curve in the location
+#' and in the scale. The `"scaled"` model already weighs its terms by the data, so it seldom gains.
+#' For it, the search tries by default only features that do not depend on the amount of rain.
 #'
 #' @param object A fit from [fit_gev_gam()] or [fit_gev_downscaler()].
 #' @param scope Strings: the terms to drop, as `summary()` names them. The default is all that no

@@ -1,6 +1,7 @@
 #' Score a downscaler or an additive model on held-out cells and years
 #'
-#' Refits the model, and its rivals, without each fold of the data, and scores them on that fold.
+#' Splits the data into parts, or folds. For each, it fits the model again without that fold, and
+#' scores it there. It does the same for simpler models, so that you can compare.
 #' Nothing estimated from the whole data is reused: not the smoothness, the local effects or the
 #' coarse features.
 #'
@@ -13,25 +14,27 @@
 #' * `"both"` hides blocks and years at once, and scores only the hidden years of the hidden cells.
 #'   It has neither advantage, and scores fewer values.
 #'
-#' @section Rivals:
+#' @section Models to compare with:
 #' `"coarse"`, `"delta"`, `"vgam"`, `"vglm"` and `"scaled"` are the models of
 #' [fit_gev_downscaler()]. `"terrain"` is the scaled model without coarse rain, and `"regional"` is
-#' one GEV for all cells. `"index_flood"` kriges the mean maximum, with a trend in height, and takes
-#' its growth curve from the L-moments of the nearest 500 years of record.
+#' one GEV for all cells. `"index_flood"` is the usual regional method: it interpolates the mean
+#' maximum by kriging, with a trend in height, and takes its growth curve from the L-moments of the
+#' nearest 500 years of record.
 #'
 #' @section Scores:
-#' All models are scored on the same values, and each value counts once.
+#' All models are scored on the same values, and each value counts once. [scores] has the formulas.
 #'
 #' | Column | Meaning |
 #' |---|---|
-#' | `w2` | \eqn{W^2} of a cell's values in one fold; 1/6 for a true distribution |
-#' | `omega2` | \eqn{\omega^2} against their own L-moment fit, with one shape for all cells |
-#' | `crps`, `pinball` | as in [score_crps()], in the units of the maxima |
+#' | `w2` | \eqn{W^2}, the distance of a cell's values in a fold from the forecast; 1/6 if true |
+#' | `omega2` | \eqn{\omega^2}, that of their own L-moment fit, with one shape for all cells |
+#' | `crps`, `pinball` | the errors of the distribution and its quantiles, in the maxima's units |
 #' | `exceedance` | the share of years above the 10-year level, which should be 0.1 |
-#' | `gain` | the share by which the model's CRPS is below this rival's |
+#' | `gain` | the share by which the model's CRPS is below that of this row's model |
 #' | `gain_lower`, `gain_upper` | its interval: the wider of those between years and blocks |
 #'
-#' A fold of years has few values a cell, so its `w2` and `omega2` compare models but not schemes.
+#' A fold of years has few values a cell, so its `w2` and `omega2` compare models, but not the
+#' choices of `by`.
 #' `omega2` needs three.
 #'
 #' @section Levels:
@@ -44,7 +47,7 @@
 #' A fit of [fit_gev_gam()] finds its years and sites in its field, or in its data frame's columns.
 #' Years are `year` or `time`, or else the clusters, or else single rows. Sites are `lon` and `lat`,
 #' `longitude` and `latitude`, or `x` and `y`; or else `site`, `station`, `name` or `cell`, taken in
-#' their order. With too few sites, the default `by` is `"years"` alone. The rival is `"regional"`,
+#' their order. With too few sites, the default `by` is `"years"` alone. `rivals` is `"regional"`,
 #' or a named list of other fits to the same rows.
 #'
 #' Scores count each row by its weight, and there is no `omega2`. A held-out level of a factor has a
@@ -53,9 +56,9 @@
 #' @param model A model from [fit_gev_downscaler()] or [fit_gev_gam()].
 #' @param by Strings: any of `"space"`, `"years"` and `"both"`.
 #' @param folds A whole number.
-#' @param rivals Strings, or `NULL` for `"coarse"`, `"delta"`, `"vgam"`, `"terrain"`,
-#'   `"index_flood"` and `"regional"`. Without coarse rain, `"scaled"` takes the place of `"coarse"`
-#'   and `"terrain"`. For an additive model, a string or a named list of fits.
+#' @param rivals Strings: the models to compare with. `NULL` is `"coarse"`, `"delta"`, `"vgam"`,
+#'   `"terrain"`, `"index_flood"` and `"regional"`. Without coarse rain, `"scaled"` takes the place
+#'   of `"coarse"` and `"terrain"`. For an additive model, a string or a named list of fits.
 #' @param prob Numbers between 0 and 1: the pinball loss is the mean over these probabilities.
 #' @param conf_level A number between 0 and 1.
 #' @param period Numbers above 1: the return periods whose levels are checked.
@@ -63,8 +66,8 @@
 #' @param cells A flag: give a row for each cell too?
 #' @param levels A flag: give the table of levels instead?
 #' @param ... Not used.
-#' @return An object of class `finerain_validation`. `as.data.frame()` has a row for each scheme
-#'   (`by`) and `model`, the model itself first. [plot()][plot.finerain_validation] draws it.
+#' @return An object of class `finerain_validation`. `as.data.frame()` has a row for each
+#'   `by` and `model`, the model itself first. [plot()][plot.finerain_validation] draws it.
 #' @examples
 #' region <- example_fields()
 #' model <- fit_gev_downscaler(
@@ -198,9 +201,13 @@ print.finerain_validation <- function(x, ...) {
       print(format_exceedance(x, scheme), row.names = FALSE)
     }
   }
-  cat_lines("", sprintf(
-    "Gain: how much lower the model's CRPS is than the rival's, with its %g%% interval.",
-    100 * x$conf_level
-  ))
+  cat_lines(
+    "", "CRPS, pinball: errors of the distribution, and of its quantiles. Lower is better.",
+    "W2, omega2: distances from the held-out maxima. A true model has a W2 of about a sixth.",
+    sprintf(
+      "gain: how much lower the first model's CRPS is than this one's, with its %g%% interval.",
+      100 * x$conf_level
+    )
+  )
   invisible(x)
 }

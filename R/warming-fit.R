@@ -14,12 +14,12 @@
 #' swings from year to year would otherwise flatten the rate.
 #'
 #' @section Several runs:
-#' A list holds runs, on any grids and calendars, which are read one at a time, on the [workers] if
-#' there are any. Each has its own level, so its bias does not matter. The fit is on the finest of
-#' their grids, where all of them have data. Its rate is their weighted mean, and its standard error
-#' is that of one more run: it holds the runs' real disagreement, without their sampling noise.
-#' `summary()` lists the runs, and [change_factor()] gives their range and agreement. The other
-#' parameters are means over the runs.
+#' A list holds climate runs, on any grids and calendars, which are read one at a time, on the
+#' [workers] if there are any. Each has its own GEV, so its bias does not matter. The fit is on the
+#' finest of their grids, where all of them have data. Its rate is their weighted mean, and its
+#' standard error is that of one more run: it holds the runs' real disagreement, without their
+#' sampling noise. `summary()` lists the runs, and [change_factor()] gives their range and
+#' agreement. The other parameters are means over the runs.
 #'
 #' A list within the list holds the time slices of one run. So does a list whose entries have the
 #' same cells and no year in common, unless their files name different models.

@@ -112,7 +112,7 @@ ungauged <- function(names = c("wupper", "canada")) {
       check.names = FALSE
     )
     table <- rbind(table, c(list(minutes = "mean"), colMeans(table[-1], na.rm = TRUE)))
-    shared$print_table(table, paste("50-year pinball loss over the yardstick's,", name))
+    shared$print_table(table, paste("50-year pinball loss over the index flood's,", name))
   }
 }
 

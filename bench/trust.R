@@ -30,8 +30,8 @@ independent_levels <- function(model, fine) {
   return_level(fit, 50, 0.9, newdata = sites)
 }
 
-one_replicate <- function(reach, pattern_sd, years, coarse) {
-  region <- shared$simulated_region(16, reach, pattern_sd)
+one_replicate <- function(storm_km, pattern_sd, years, coarse) {
+  region <- shared$simulated_region(16, storm_km, pattern_sd)
   fine <- region$maxima(1950 + seq_len(years))
   source <- if (coarse == "same storms") fine else region$maxima(1950 + seq_len(years))
   model <- fit_gev_downscaler(fine, coarsen(source, 4), region$elevation)
@@ -48,7 +48,7 @@ one_replicate <- function(reach, pattern_sd, years, coarse) {
 intervals <- function(replicates = 50) {
   set.seed(2026)
   designs <- data.frame(
-    reach = c(50L, 100L, 100L, 100L, 300L), pattern_sd = c(0.05, 0, 0.1, 0.05, 0.05),
+    storm_km = c(50L, 100L, 100L, 100L, 300L), pattern_sd = c(0.05, 0, 0.1, 0.05, 0.05),
     years = c(20L, 30L, 30L, 30L, 20L), coarse = replace(rep("same storms", 5), 4, "other storms")
   )
   rates <- lapply(split(designs, seq_len(nrow(designs))), function(design) {

@@ -24,9 +24,9 @@ cross_validate(
 
 \item{folds}{A whole number.}
 
-\item{rivals}{Strings, or \code{NULL} for \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"terrain"},
-\code{"index_flood"} and \code{"regional"}. Without coarse rain, \code{"scaled"} takes the place of \code{"coarse"}
-and \code{"terrain"}. For an additive model, a string or a named list of fits.}
+\item{rivals}{Strings: the models to compare with. \code{NULL} is \code{"coarse"}, \code{"delta"}, \code{"vgam"},
+\code{"terrain"}, \code{"index_flood"} and \code{"regional"}. Without coarse rain, \code{"scaled"} takes the place
+of \code{"coarse"} and \code{"terrain"}. For an additive model, a string or a named list of fits.}
 
 \item{prob}{Numbers between 0 and 1: the pinball loss is the mean over these probabilities.}
 
@@ -43,11 +43,12 @@ and \code{"terrain"}. For an additive model, a string or a named list of fits.}
 \item{levels}{A flag: give the table of levels instead?}
 }
 \value{
-An object of class \code{finerain_validation}. \code{as.data.frame()} has a row for each scheme
-(\code{by}) and \code{model}, the model itself first. \link[=plot.finerain_validation]{plot()} draws it.
+An object of class \code{finerain_validation}. \code{as.data.frame()} has a row for each
+\code{by} and \code{model}, the model itself first. \link[=plot.finerain_validation]{plot()} draws it.
 }
 \description{
-Refits the model, and its rivals, without each fold of the data, and scores them on that fold.
+Splits the data into parts, or folds. For each, it fits the model again without that fold, and
+scores it there. It does the same for simpler models, so that you can compare.
 Nothing estimated from the whole data is reused: not the smoothness, the local effects or the
 coarse features.
 }
@@ -64,28 +65,30 @@ It has neither advantage, and scores fewer values.
 }
 }
 
-\section{Rivals}{
+\section{Models to compare with}{
 
 \code{"coarse"}, \code{"delta"}, \code{"vgam"}, \code{"vglm"} and \code{"scaled"} are the models of
 \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}. \code{"terrain"} is the scaled model without coarse rain, and \code{"regional"} is
-one GEV for all cells. \code{"index_flood"} kriges the mean maximum, with a trend in height, and takes
-its growth curve from the L-moments of the nearest 500 years of record.
+one GEV for all cells. \code{"index_flood"} is the usual regional method: it interpolates the mean
+maximum by kriging, with a trend in height, and takes its growth curve from the L-moments of the
+nearest 500 years of record.
 }
 
 \section{Scores}{
 
-All models are scored on the same values, and each value counts once.\tabular{ll}{
+All models are scored on the same values, and each value counts once. \link{scores} has the formulas.\tabular{ll}{
    Column \tab Meaning \cr
-   \code{w2} \tab \eqn{W^2} of a cell's values in one fold; 1/6 for a true distribution \cr
-   \code{omega2} \tab \eqn{\omega^2} against their own L-moment fit, with one shape for all cells \cr
-   \code{crps}, \code{pinball} \tab as in \code{\link[=score_crps]{score_crps()}}, in the units of the maxima \cr
+   \code{w2} \tab \eqn{W^2}, the distance of a cell's values in a fold from the forecast; 1/6 if true \cr
+   \code{omega2} \tab \eqn{\omega^2}, that of their own L-moment fit, with one shape for all cells \cr
+   \code{crps}, \code{pinball} \tab the errors of the distribution and its quantiles, in the maxima's units \cr
    \code{exceedance} \tab the share of years above the 10-year level, which should be 0.1 \cr
-   \code{gain} \tab the share by which the model's CRPS is below this rival's \cr
+   \code{gain} \tab the share by which the model's CRPS is below that of this row's model \cr
    \code{gain_lower}, \code{gain_upper} \tab its interval: the wider of those between years and blocks \cr
 }
 
 
-A fold of years has few values a cell, so its \code{w2} and \code{omega2} compare models but not schemes.
+A fold of years has few values a cell, so its \code{w2} and \code{omega2} compare models, but not the
+choices of \code{by}.
 \code{omega2} needs three.
 }
 
@@ -102,7 +105,7 @@ height. Cells share their storms, so the shares scatter more than their count \c
 A fit of \code{\link[=fit_gev_gam]{fit_gev_gam()}} finds its years and sites in its field, or in its data frame's columns.
 Years are \code{year} or \code{time}, or else the clusters, or else single rows. Sites are \code{lon} and \code{lat},
 \code{longitude} and \code{latitude}, or \code{x} and \code{y}; or else \code{site}, \code{station}, \code{name} or \code{cell}, taken in
-their order. With too few sites, the default \code{by} is \code{"years"} alone. The rival is \code{"regional"},
+their order. With too few sites, the default \code{by} is \code{"years"} alone. \code{rivals} is \code{"regional"},
 or a named list of other fits to the same rows.
 
 Scores count each row by its weight, and there is no \code{omega2}. A held-out level of a factor has a

@@ -65,7 +65,8 @@ duration, no storm can do that: a window around the peak then holds the depth, a
 \section{SWMM}{
 
 \code{\link[=write_field]{write_field()}} saves the storm as a table if \code{path} ends in \code{.csv}, and as a user-prepared rain
-file of SWMM if it ends in \code{.dat} or \code{.txt}. A line has a station's ID, the year, month, day,
+file of the Storm Water Management Model (SWMM) if it ends in \code{.dat} or \code{.txt}.
+A line has a station's ID, the year, month, day,
 hour and minute at which a step starts, and its depth. A message gives the line for the model's
 \verb{[RAINGAGES]}: the format is \code{VOLUME}, and the units are \code{MM}.
 

@@ -127,7 +127,7 @@ that this one does not make again are moved to a hidden folder, \code{.finerain-
 \code{runs} has a row for each run of an ensemble. Its paths may be globs, and may start from the
 table's own folder.\tabular{ll}{
    Column \tab Holds \cr
-   \code{model} \tab The model's name. Rows with one name, or whose files name one driver, share a vote \cr
+   \code{model} \tab The model's name. Rows of one name, or of one driving global model, share a weight \cr
    \code{future} \tab Its rain, as a series or as maxima: a later time slice, or a whole transient run \cr
    \code{baseline} \tab Its rain in the training period. A transient run needs none, with \code{warming} \cr
    \code{temperature} \tab For \code{warming}: a CSV file of \code{year} and its global temperature \cr

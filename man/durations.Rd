@@ -45,10 +45,10 @@ from the shortest up. \code{predict()}, \code{\link[=cross_validate]{cross_valid
 
 \code{fit_gev(x, curve = )} takes one of three.
 \itemize{
-\item \code{"smooth"}: the level, the dispersion and the shape of the GEV are smooth curves in the log of
-the duration. They are expected to follow the plain law, and bend as far as the records'
-L-moments show. The records' errors are correlated, as far as the durations share storms.
-\item \code{"plain"}: the law of Koutsoyiannis et al. (1998), by maximum likelihood. Intensity over
+\item \code{"smooth"}: the typical maximum, the relative spread and the shape of the GEV are smooth curves
+in the log of the duration. They are expected to follow the power law below, and bend as far as
+the records' L-moments show. The fit allows for the storms that the durations share.
+\item \code{"plain"}: the power law of Koutsoyiannis et al. (1998), by likelihood. Intensity over
 \eqn{d} hours has the scale \eqn{\sigma_0 (d + \theta)^{-\eta}}, a location in proportion, and
 one shape. \code{x$law} has the parameters, and \code{logLik()} is that of the depths, as if independent.
 The intervals allow for shared storms, but not for the law being wrong.
@@ -58,10 +58,10 @@ The intervals allow for shared storms, but not for the law being wrong.
 
 \section{In space}{
 
-The duration with the most maxima leads. Every other is mapped as a learned multiple of the
-lead's map plus fields of its own, from records that are cleared of the luck which the lead's map
-shows in their years. Each takes the coarse maxima nearest to its duration as a covariate. A
-change in coarse rain is carried to a duration more than three times as short or long only with
+The duration with the most maxima gives the base map. Every other is mapped as a fitted multiple
+of that, plus patterns of its own. A short record is first corrected for how stormy its years
+were, as the base map shows. Each duration takes the coarse maxima nearest to it as a covariate.
+A change in coarse rain is applied to a duration more than three times as short or long only with
 \code{check_meaning = FALSE}; all of a day or more count as alike, and so do all of an hour or less.
 }
 

@@ -30,7 +30,7 @@ longitude and latitude.}
 \item{anomalies}{\code{TRUE} removes each predictor's annual cycle: its mean and up to three
 harmonics.}
 
-\item{fill}{A lag or lead never reaches across a gap in the dates, such as that between two
+\item{fill}{A lag or lead never crosses a gap in the dates, such as that between two
 winters. There, \code{TRUE} takes the day's own value, so that no day is lost; \code{FALSE} gives \code{NA}.}
 }
 \value{

@@ -8,6 +8,33 @@
 \description{
 Turns coarse precipitation and terrain into fine-scale maps of return levels. Reads 'NetCDF' archives lazily in any calendar, takes block maxima, fits generalised extreme value distributions cell by cell or as additive models, carries them to other climates, and scores the result. Also selects events worth simulating, and downscales whole fields by quantile mapping, generative adversarial networks and diffusion models. The main method builds on Largeau et al. (2025) \doi{10.48550/arXiv.2507.09166}.
 }
+\section{Where to start}{
+
+\code{\link[=downscale_extremes]{downscale_extremes()}} goes from files to maps and an atlas in one call. Step by step, that is
+\code{\link[=read_gauges]{read_gauges()}} or \code{\link[=read_field]{read_field()}}, \code{\link[=block_maxima]{block_maxima()}}, \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}, and then
+\code{\link[=return_level]{return_level()}}, \code{\link[=idf_table]{idf_table()}} or \code{\link[=design_storm]{design_storm()}}. \code{vignette("finerain")} works an example.
+}
+
+\section{Terms}{
+
+\itemize{
+\item A \strong{field} holds values at places and times, with their coordinates and units. Its places,
+grid squares or gauges, are its \strong{cells}. Its \strong{members} are several versions of it, as in an
+ensemble. A \strong{lazy} field is read or computed only when it is used, a part at a time.
+\item \strong{Fine} rain has the detail that you want, and \strong{coarse} rain is that of a climate model or a
+reanalysis. A \strong{downscaler} estimates the first from the second, and from terrain.
+\item A \strong{climate} is one period of one source. A \strong{baseline} is a climate model's own run of the
+period that a downscaler was trained on.
+\item \strong{Block maxima} are the largest rain of each year, season or month. They are fitted by the
+\strong{GEV}, the generalised extreme value distribution; see \code{\link[=fit_gev]{fit_gev()}}.
+\item A \strong{return level} is the depth that a year's maximum exceeds with a chance of \eqn{1/T}, where
+\eqn{T} is the return period.
+\item \strong{Held-out} data are those that a fit did not see, and a \strong{fold} is one such part. A
+\strong{jackknife} finds a standard error by leaving out each year, or fold of years, in turn.
+\item The \strong{CRPS}, the \strong{pinball loss} and \eqn{W^2} are \link{scores} of predicted maxima.
+}
+}
+
 \section{Options}{
 
 \itemize{

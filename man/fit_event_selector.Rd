@@ -45,7 +45,7 @@ and one neuron.}
 
 \item{folds}{A whole number: the parts of the record. Two are swapped halves.}
 
-\item{max_inputs, max_neurons}{Whole numbers: the largest geometry that is searched.}
+\item{max_inputs, max_neurons}{Whole numbers: the largest network that is searched.}
 
 \item{starts}{A whole number: the fits that are averaged, of which 1,000 at most are made.}
 

@@ -42,7 +42,7 @@ log-likelihood and its status. \code{predict()} is \code{\link[=return_level]{re
 \code{\link[=write_field]{write_field()}} take it too.
 }
 \description{
-Fits the generalised extreme value distribution
+Fits the generalised extreme value distribution (GEV)
 \eqn{F(y) = \exp\{-[1 + \xi (y - \mu) / \sigma]^{-1/\xi}\}} to the block maxima of each cell or
 site. The shape \eqn{\xi} is positive for a heavy tail.
 }

@@ -25,7 +25,8 @@ first has the maxima on its left. One formula alone leaves the scale and shape c
 a field of maxima, which gives the columns of its \link[=as.array.finerain_field]{as.data.frame()},
 with the maxima in \code{value}, \code{year} as a number, and \code{month} if its blocks end in several.}
 
-\item{link}{A string: \code{"identity"} or \code{"log"}, the link of the location.}
+\item{link}{A string. With \code{"identity"} the terms of the first formula add up to the location.
+With \code{"log"} they add up to its logarithm, and so act as factors.}
 
 \item{cluster}{The name of a column, a one-sided formula or a vector with a value a row, that
 says which rows belong together; \code{FALSE} for independent rows; or \code{NULL}. Then a field of
@@ -56,9 +57,9 @@ An object of class \code{finerain_gam}, with methods for \link[=predict.finerain
 \code{cross_validate()} and the \link[=score_crps]{scores} take it.
 }
 \description{
-Fits a linear or additive model (a VGLM or VGAM) for each of the location, the log scale and
-the shape of a generalised extreme value distribution. A time covariate makes it a
-non-stationary fit.
+Fits a regression for each of the location, the log scale and the shape of a generalised extreme
+value distribution (GEV). Its terms may be lines, or smooth curves ("smooths"), which make it an
+additive model. A time covariate makes it a non-stationary fit.
 }
 \details{
 The coefficients maximise the log-likelihood less \eqn{\sum_j \lambda_j \beta' S_j \beta / 2},
@@ -93,8 +94,8 @@ so with \eqn{G} clusters its excess over the plain count is raised by the share 
 
 The maxima are \link[=screen_rain]{screened} first. One that lies so far below the rest that the sample
 has under a 1\% chance of any such, counts as if it lay at that limit, so it cannot bend the
-shape. Zeros of a dry climate are a mass, as in \code{\link[=fit_gev]{fit_gev()}}, whose share is logistic in the
-location. Rows with a shape beyond 0.5 either way have the status \code{doubtful}.
+shape. Zeros of a dry climate have a probability of their own, as in \code{\link[=fit_gev]{fit_gev()}}, by a logistic
+regression on the location. Rows with a shape beyond 0.5 either way have the status \code{doubtful}.
 }
 \examples{
 set.seed(1)

@@ -62,7 +62,8 @@ the right distribution, but neighbours stay too alike: \code{\link[=fit_srgan]{f
 With \eqn{F} the distribution function of the \code{fine} values, \eqn{G} that of \code{coarse} in
 training, and \eqn{H} that of the field given to \code{predict()}:
 \itemize{
-\item \code{"empirical"} gives \eqn{F^{-1}(G(x))}. This is the CDFDM of Oyama et al.
+\item \code{"empirical"} gives \eqn{F^{-1}(G(x))}. This is plain quantile mapping, which Oyama et al.
+call the cumulative distribution function-based downscaling method (CDFDM).
 \item \code{"delta"} gives \eqn{F^{-1}(p) + x - G^{-1}(p)} with \eqn{p = H(x)}, and for rain
 \eqn{F^{-1}(p) \, x / G^{-1}(p)}. Each quantile then changes as the coarse one does. Give
 \code{predict()} one whole period, such as 2071 to 2100, at a time.
@@ -72,7 +73,7 @@ The empirical mapping stretches a change by its own slope. So the default is \co
 month or season of which \code{predict()} is given 80 steps or more, and \code{"empirical"} for a shorter
 spell, which is no climate. On the training data the two agree, and keep the yearly maxima. On
 other years, after 30 years of training whose days do not pair, maxima by month run about 5\%
-high, since each month's largest values are partly luck.
+high, since each month's largest values are partly chance.
 
 Quantiles are of type 8 (see \code{\link[stats:quantile]{stats::quantile()}}), and linear in between.
 }

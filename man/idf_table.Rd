@@ -46,7 +46,7 @@ The depth and the mean intensity of rain for each duration and return period.
 }
 \details{
 Between the fitted durations, the depth follows a smooth curve on which it never falls and the
-intensity never rises. Beyond them it follows the plain law of \link{durations}; such rows are marked
+intensity never rises. Beyond them it follows the power law of \link{durations}; such rows are marked
 \code{extrapolated}, and their intervals widen with the distance.
 }
 \examples{

@@ -19,14 +19,14 @@
 
 \item{type}{A string:
 \itemize{
-\item \code{"skill"}: correlation, hit rate and SEDI by percentile, as \code{\link[=score_events]{score_events()}} gives them, for
-coarse rain alone and for the network;
+\item \code{"skill"}: correlation, hit rate and SEDI by percentile, as \code{\link[=score_events]{score_events()}} defines them,
+for coarse rain alone and for the network;
 \item \code{"extremes"}: the target's rain on its own days above the 99th percentile, and on the days
 that the network puts there;
 \item \code{"levels"}: the target's return levels, from a generalised Pareto fit to its days above the
 95th percentile. The bands take days as independent;
 \item \code{"capture"}: how many of the 10 largest storms the first candidates hold;
-\item \code{"search"}: the validation correlation of every geometry.
+\item \code{"search"}: the validation correlation of every size of network.
 }}
 
 \item{target, predictors, baseline}{\code{NULL}, or a second climate for the first three types, as in

@@ -17,8 +17,9 @@
 
 \item{type}{A string; the first of each is its default.
 \itemize{
-\item For a validation: \code{"gain"}, the model's gain in CRPS over each rival; \code{"pit"}, histograms of
-the held-out values' probabilities; or \code{"map"}, the model's \eqn{W^2} in each cell.
+\item For a validation: \code{"gain"}, the model's gain in \link[=scores]{CRPS} over each other model;
+\code{"pit"}, histograms of the held-out values' predicted probabilities, which are flat for a
+true model; or \code{"map"}, the model's score \eqn{W^2} in each cell.
 \item For a gap: \code{"gap"}, by probability; \code{"parts"}, of the difference between the quantiles; or
 \code{"map"}, the gap in each cell at \code{prob}.
 \item For a threshold: \code{"correlograms"}; or \code{"sweep"}, the skill at each factor.

@@ -37,7 +37,7 @@ do not cover.}
 
 \item{uncertainty}{A flag: work out standard errors? The model must have been fitted with them.}
 
-\item{check_meaning}{A flag: refuse maxima of another meaning than the training ones?}
+\item{check_meaning}{A flag: refuse maxima of another duration, season or block than in training?}
 
 \item{...}{Not used.}
 
@@ -52,7 +52,7 @@ numbers named by their durations, such as \code{c("1 hour" = 0.14, "1 day" = 0.0
 }
 \value{
 An object of class \code{finerain_gev}, as from \code{\link[=fit_gev]{fit_gev()}}. Cells that the coarse data or the
-terrain do not reach are \code{NA}, with status \code{no_data}.
+terrain do not cover are \code{NA}, with status \code{no_data}.
 }
 \description{
 Predict fine-scale extremes in another climate or place
@@ -72,7 +72,7 @@ source. To that is added the lasting misfit in level and in spread. Their interv
 lengthened on the side to which a few stormy years skew the estimate.
 
 An interval is Student's t on the log level. It does not cover error in the coarse model, a
-change in how fine rain relates to coarse, or the fault of a curve that extrapolates.
+change in how fine rain relates to coarse, or the error of a curve that extrapolates.
 
 A warning names the features that leave their training range by more than 5\% of its width, and
 says where; so it does for coarse rain that is 1.5 times the wettest in training, or two thirds
@@ -90,7 +90,7 @@ real disagreement. \code{\link[=change_factor]{change_factor()}} gives each run'
 
 With \code{scaling}, the result is today's map at \code{warming} degrees above the mean global temperature
 of the model's own years. Those years were already warmer than pre-industrial times: if by 0.7
-degrees, then a "2-degree world" is \code{warming = 1.3}. A level that no run reaches gives a
+degrees, then a "2-degree world" is \code{warming = 1.3}. A level warmer than any run gives a
 warning, and is marked \code{extrapolated}.
 
 Rates are interpolated between their durations, in the log of the duration. One for an hour or

@@ -26,8 +26,9 @@ Or a named list of fields on one grid and of constants, such as
 \code{list(elevation = dem, year = 2050)}; with one value a cell, \code{\link[=return_level]{return_level()}} then gives a map.
 A warning says if it takes a smooth beyond the range of the fit's data.}
 
-\item{type}{A string: \code{"response"} for the location, scale and shape; \code{"link"} for their linear
-predictors; \code{"terms"} for what each term adds to those; or \code{"lpmatrix"} for their design.}
+\item{type}{A string: \code{"response"} for the location, scale and shape; \code{"link"} for the sums of
+their terms; \code{"terms"} for what each term adds to those; or \code{"lpmatrix"} for the design
+matrix.}
 
 \item{se.fit}{A flag: also give standard errors, by the delta method?}
 

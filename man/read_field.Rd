@@ -28,9 +28,9 @@ another. \code{NULL} will do when only one variable could be meant.}
 converted.}
 
 \item{stamp}{\code{"start"}, \code{"middle"} or \code{"end"}: where a time stamp lies in the interval that its
-value covers. By default time bounds decide. Without them, ECMWF's accumulations and running
-totals close their intervals, a stamp half a step past the clock centres its interval, a daily
-or longer step is the calendar period that holds its stamp, and other stamps open theirs.}
+value covers. By default time bounds decide. Without them, it is the end for ECMWF's
+accumulations and running totals, and the middle for a stamp half a step past the clock. A
+daily or longer step is the calendar period that holds its stamp. Any other starts there.}
 
 \item{accumulated}{\code{TRUE} for running totals, which are differenced; \code{FALSE} for values that are
 per step, whatever they look like; or \code{NULL} to let the file decide.}
@@ -49,8 +49,9 @@ were \code{"fixed"}, as calendar days are, or \code{"sliding"}.}
 A lazy field. Station files in a ragged layout are loaded at once.
 }
 \description{
-Reads the coordinates and attributes now, and the values when they are needed, a part at a
-time. Print the result to see what was understood.
+A field holds values at places and times. This reads its coordinates and attributes now, and its
+values when they are needed, a part at a time: the field is "lazy". Print the result to see
+what was understood.
 }
 \details{
 Several files are one series: they are sorted by time, each is decoded by its own packing, time

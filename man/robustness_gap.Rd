@@ -45,7 +45,7 @@ score. \code{"fit"} scores against the quantile of each cell's own L-moment fit.
 \item{baseline}{A field or path: maxima of the same source as \code{coarse}, in the training period.
 Or a list, paired with \code{coarse} by name, or else in order.}
 
-\item{check_meaning}{A flag: refuse maxima of another meaning than the training ones?}
+\item{check_meaning}{A flag: refuse maxima of another duration, season or block than in training?}
 
 \item{members}{A whole number: the members that a model of whole series draws.}
 
@@ -66,7 +66,8 @@ An object of class \code{finerain_gap}. \code{as.data.frame()} has a row a proba
 \link[=plot.finerain_validation]{plot()} draws it.
 }
 \description{
-The robustness gap at probability \eqn{q} is the pinball loss, in a new climate, of the model
+The robustness gap says how much worse a model does in a new climate than if it had been fitted
+there. At probability \eqn{q} it is the \link[=scores]{pinball loss}, in the new climate, of the model
 trained in the old one, less that of the same model refitted in the new one. Both get the new
 coarse rain. The relative gap divides by the refitted model's loss. After Largeau et al. (arXiv
 2507.09166).

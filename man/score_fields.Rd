@@ -71,18 +71,23 @@ The first eight are those of Defez et al. Scores of single maps are means over s
 \item \code{pe99}: the absolute error of the 99th percentile of all values.
 \item \code{lsd}: the log-spectral distance, the root mean square of the natural logarithm of the ratio of
 two maps' radially averaged Fourier amplitudes. Uniform observed maps are left out.
-\item \code{emd}: the earth mover's distance between the distributions of all values.
+\item \code{emd}: the earth mover's distance between the distributions of all values: the mean gap
+between their quantiles.
 \item \code{ssim}: structural similarity, in 7 by 7 windows, with constants from the observed range.
-\item \code{pitd}: the deviation from uniform of the members' pooled distribution function at a map's
-observed values, with ties spread evenly. It compares distributions, not calibration.
-\item \code{crps}: the fair CRPS, which does not depend on the number of members. With one, it is \code{mae}.
+1 is best.
+\item \code{pitd}: the deviation of the probability integral transform (PIT) from uniform. The PIT of an
+observed value is the share of the members' values, over the whole map, that lie below it, with
+ties spread evenly. It compares distributions, not calibration.
+\item \code{crps}: the continuous ranked probability score, which extends \code{mae} to an ensemble. This is
+its fair form, which does not depend on the number of members. With one, it is \code{mae}.
 \code{crps_plain} is the usual estimator, and \code{crps_weighted} the fair one above \code{threshold} only.
 \item \code{bias}, \code{rmse_of_mean}: the errors of the members' mean.
 \item \code{spread_error}: the root of the members' variance times \eqn{(M + 1) / M}, over \code{rmse_of_mean}.
 It is 1 for a calibrated ensemble.
 \item \code{q999_ratio}, \code{wet_ratio}: the forecast's 99.9th percentile, and its share of values above
 zero, over those observed.
-\item \code{fss_1} and so on: the fractions skill score for exceeding \code{threshold}, in each window.
+\item \code{fss_1} and so on: the fractions skill score for exceeding \code{threshold}, in each window. 1 is
+best.
 \item \code{rank_deviation}: the summed absolute departure of the rank histogram's shares from flat. Ties
 are broken at random.
 }

@@ -36,7 +36,11 @@ A numeric vector with an entry a cell, \code{NA} where there is no forecast or n
 observation. With several \code{prob}, a matrix with a column for each.
 }
 \description{
-Each score gives a number for each cell, and lower is better.
+Each score gives a number for each cell, and lower is better. The continuous ranked probability
+score (CRPS) is the mean absolute error, extended to a whole predicted distribution. The pinball
+loss is the error of one quantile, such as a return level: for a high quantile, too low a value
+costs more than too high a one. Both are in the units of the maxima. The Cramér-von Mises
+statistic \eqn{W^2} is the distance of the observed values from the predicted distribution.
 }
 \details{
 \itemize{

@@ -4,7 +4,7 @@
 \alias{screen_rain}
 \alias{restore_rain}
 \alias{plot.finerain_screening}
-\title{What screening finds}
+\title{Find bad values in rain and terrain}
 \usage{
 screen_rain(x, ...)
 
@@ -31,7 +31,8 @@ a time stands for \code{count} values, as does the last of over 100,000. \code{p
 \code{restore_rain()}: \code{x}, marked so that these values are used, in it and in what is made from it.
 }
 \description{
-Rain and terrain are screened before they are averaged, and before maxima are taken or fitted.
+Screening is finerain's quality control. It is applied to rain and terrain before they are
+averaged, and before maxima are taken or fitted.
 One message sums up what was left out. \code{screen_rain()} lists it, with what is doubtful but was
 kept. A field's own values never change: \link[=as.array.finerain_field]{as.array()} and
 \code{\link[=write_field]{write_field()}} give them as they were read.
@@ -54,7 +55,7 @@ kept. A field's own values never change: \link[=as.array.finerain_field]{as.arra
 }
 
 
-A storm that a neighbour confirms, or that has a plausible chance among the pooled maxima, is
+A storm that a neighbour confirms, or that is plausible among all sites' maxima, is
 kept at full weight. Bare numbers have no units or places, so they are screened only for fill
 codes, and for zeros among maxima. A whole field that cannot be rain in its units is an error.
 

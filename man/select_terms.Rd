@@ -48,8 +48,8 @@ with its \code{crps}, its \code{gain}, that gain's \code{std_error}, and whether
 }
 \description{
 \code{drop1()} refits the model without each term in turn, and gives the rise in AIC.
-\code{select_terms()} starts from no feature, and adds the one that most lowers the CRPS on held-out
-blocks of cells, until none does.
+\code{select_terms()} starts from no feature, and adds the one that most lowers the \link[=scores]{CRPS} on
+held-out blocks of cells, until none does.
 }
 \details{
 The AIC allows for storms that cells share, but not for lasting patterns that the model lacks. So
@@ -57,10 +57,10 @@ it ranks terms, but a rise in it does not show that a term helps elsewhere. The 
 that. It stops when the best gain is under \code{min_gain}, or under its own standard error. The
 chosen model's held-out score is flattered a little by the choice.
 
-Both leave out a downscaler's local effect, or its fields, while they compare, since those would
-stand in for any missing term. The search gives each feature a curve in the location and in the
-scale. The \code{"scaled"} model already weighs its terms by the data, so it seldom gains. For it, the
-search tries by default only features that do not depend on the amount of rain.
+Both leave out a downscaler's local effect, or its spatial patterns, while they compare, since
+those would stand in for any missing term. The search gives each feature a curve in the location
+and in the scale. The \code{"scaled"} model already weighs its terms by the data, so it seldom gains.
+For it, the search tries by default only features that do not depend on the amount of rain.
 }
 \examples{
 region <- example_fields()

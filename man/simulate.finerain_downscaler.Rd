@@ -29,7 +29,7 @@ parameters.
 }
 \details{
 The default model's maxima share storms as the records do, through a Gaussian copula. That
-understates how widely the very greatest storms reach. The other models draw maxima
+understates how wide the very greatest storms are. The other models draw maxima
 independently. The error of an ensemble's change, or of a rate of warming, is drawn once for the
 whole map.
 }

@@ -16,15 +16,15 @@ tiles, whichever follows the files' chunks.
 \item The folds of \code{\link[=cross_validate]{cross_validate()}}, \code{\link[=select_terms]{select_terms()}}, \code{\link[=robustness_gap]{robustness_gap()}} and
 \code{\link[=correlation_threshold]{correlation_threshold()}}, and the resampled years of \code{\link[=fit_gev_downscaler]{fit_gev_downscaler()}}.
 \item The bootstrap and profile intervals of \code{\link[=return_level]{return_level()}}, by cells.
-\item The geometry search of \code{\link[=fit_event_selector]{fit_event_selector()}}.
+\item The search for networks in \code{\link[=fit_event_selector]{fit_event_selector()}}.
 \item The members of a downscaler, when \code{\link[=load_field]{load_field()}}, \code{as.array()} or \code{\link[=block_maxima]{block_maxima()}} draws them.
 }
 
 Workers read their own part of the files, so they need the same paths, and the same version of
 finerain. Workers on this machine share \code{options(finerain.threads)}, but each has the whole of
 \code{options(finerain.memory)}.
-One elsewhere uses the cores
-that its scheduler gave it, up to that option if it is set. If a worker dies, the call stops with
+A worker on another machine uses the cores that its scheduler gave it, up to
+\code{options(finerain.threads)} if that is set. If a worker dies, the call stops with
 an error of class \code{finerain_error_worker}, and \code{\link[=downscale_extremes]{downscale_extremes()}} can go on from its last
 stage.
 

@@ -73,7 +73,7 @@ test_that("bad predictors are named", {
   term <- function(...) event_predictors(list(psl = f), terms = list(a = list(...)))
   expect_fault(term(field = "pr"), "terms\\$a\\$field")
   expect_fault(term(field = "psl", lags = 1), "names among")
-  expect_fault(term(field = "psl", box = c(50, 0, 60, 10)), "does not reach")
+  expect_fault(term(field = "psl", box = c(50, 0, 60, 10)), "does not cover")
   expect_fault(event_predictors(list(a = f, a = f)), "name of its own")
   expect_fault(event_predictors(block_maxima(example_fields()$coarse)), "daily")
   other <- weather_field(tilted, format(two_winters), calendar = "360_day")

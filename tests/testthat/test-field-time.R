@@ -109,7 +109,7 @@ test_that("a daily stamp belongs to its own day, at any hour, and print() shows 
     f <- read_field(local_rain_file(rain, nc_time(0:729 + hour / 24)))
     expect_equal(field_vector(block_maxima(f)), c(5, 7))
   }
-  expect_output(print(read_field(local_rain_file(rain))), "standard; stamps open their intervals")
+  expect_output(print(read_field(local_rain_file(rain))), "standard; times are the starts of steps")
 })
 
 test_that("bounds that give a day's first and last hour stand for the whole day", {
