@@ -106,6 +106,21 @@ class FastGenerator : public Generator {
   std::vector<std::int64_t> partners_;
 };
 
+// `noise` gives a batch of maps of that shape.
+Prompt prompt_with(const Tensor& given, const Tensor& layers, std::int64_t steps,
+                   const std::function<Tensor(at::IntArrayRef)>& noise) {
+  const std::int64_t samples = given.size(0);
+  const std::int64_t ny = given.size(2);
+  const std::int64_t nx = given.size(3);
+  const Tensor shared = noise({samples, kSharedNoise, 1, 1}).expand({-1, -1, ny, nx});
+  const Tensor own = noise({samples, kCellNoise, ny, nx});
+  // A neighbouring step that is missing is taken to be like this one.
+  const Tensor each = given.reshape({samples, -1, steps, ny, nx});
+  const Tensor filled = at::where(each.isnan(), each.narrow(2, steps / 2, 1), each).flatten(1, 2);
+  return {filled, layers, at::cat({shared, own}, 1),
+          noise({samples, kPixelNoise, layers.size(2), layers.size(3)})};
+}
+
 }  // namespace
 
 Tensor encode(const Tensor& maps, const std::vector<Variable>& variables, std::int64_t each) {
@@ -141,18 +156,21 @@ Generator::Generator(const SrganSettings& settings, std::size_t stage)
       outputs(count(settings.outputs) + 1) {}
 
 Prompt Generator::prompt(const Tensor& given, const Tensor& layers, Random* random) const {
-  const auto noise = [&](std::int64_t channels, std::int64_t ny, std::int64_t nx) {
-    const std::vector<std::int64_t> shape{given.size(0), channels, ny, nx};
+  return prompt_with(given, layers, steps, [&](at::IntArrayRef shape) {
     return random == nullptr ? at::zeros(shape, given.options())
                              : normal_noise(shape, *random, given.device());
-  };
-  const Tensor shared = noise(kSharedNoise, 1, 1).expand({-1, -1, given.size(2), given.size(3)});
-  const Tensor own = noise(kCellNoise, given.size(2), given.size(3));
-  // A neighbouring step that is missing is taken to be like this one.
-  const Tensor each = given.reshape({given.size(0), -1, steps, given.size(2), given.size(3)});
-  const Tensor filled = at::where(each.isnan(), each.narrow(2, steps / 2, 1), each).flatten(1, 2);
-  return {filled, layers, at::cat({shared, own}, 1),
-          noise(kPixelNoise, layers.size(2), layers.size(3))};
+  });
+}
+
+Prompt Generator::prompt(const Tensor& given, const Tensor& layers,
+                         std::vector<Random>& randoms) const {
+  if (settings.is_paper) return prompt(given, layers, nullptr);
+  return prompt_with(given, layers, steps, [&](at::IntArrayRef shape) {
+    std::vector<Tensor> each;
+    each.reserve(randoms.size());
+    for (Random& random : randoms) each.push_back(normal_noise(shape.slice(1), random, at::kCPU));
+    return to_tensor(to_vector(at::stack(each)), shape, given.device());
+  });
 }
 
 std::int64_t Generator::tile_side() const {

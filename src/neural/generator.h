@@ -39,6 +39,9 @@ class Generator {
 
   // With no `random`, the noise is zero.
   [[nodiscard]] Prompt prompt(const Tensor& inputs, const Tensor& layers, Random* random) const;
+  // Each sample takes its noise from its own stream. They share the `layers`.
+  [[nodiscard]] Prompt prompt(const Tensor& inputs, const Tensor& layers,
+                              std::vector<Random>& randoms) const;
   // The side of crops and tiles, in the cells that it takes.
   [[nodiscard]] std::int64_t tile_side() const;
 

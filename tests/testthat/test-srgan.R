@@ -86,6 +86,34 @@ test_that("members differ, and do not depend on which part is read", {
   expect_false(identical(as.array(draw(2)), all))
 })
 
+test_that("a day is the same in a prediction of a few days as in one of many", {
+  coarse <- small_climate(40)$coarse
+  draw <- function(fields) as.array(quietly(predict(trained_srgan(), fields, seed = 1))$pr)
+  expect_identical(draw(lapply(coarse, subset, steps = 20:24))[, , 2:4], draw(coarse)[, , 21:23])
+})
+
+test_that("a card draws tiles, steps and members together, and in parts when it is full", {
+  rain <- drifting_rain(150, 130, 6)
+  rain[1:70, 1:70, ] <- NA
+  fine <- rain_field(rain)
+  settings <- list(crop = 48, batch = 1, stages = 2)
+  model <- small_fit(list(fine = fine), factor = 6, mapping = FALSE, steps = 1, settings = settings)
+  given <- coarsen(subset(fine, steps = 1:3), 6)
+  draw <- quote(as.array(suppressWarnings(predict(model, given, members = members, seed = 1))))
+  runs <- on_stand_in(model = model, given = given, draw = draw, {
+    runs <- lapply(c(1, 4), function(members) counted(eval(draw)))
+    stand_in_memory(2^34, 2^34 - 2e7)
+    c(runs, list(counted(eval(draw, list(members = 4)))))
+  })$value
+  expected <- eval(draw, list(members = 4))
+  expect_equal(runs[[2]]$value, expected, tolerance = 1e-4)
+  expect_equal(runs[[3]]$value, expected, tolerance = 1e-4)
+  operators <- vapply(runs, function(run) run$counts$operators, 1)
+  expect_lt(operators[2], 1.5 * operators[1])
+  expect_gt(operators[3], 2 * operators[2])
+  expect_equal(runs[[2]]$counts$waits, 1)
+})
+
 test_that("a baseline removes a climate model's bias, and keeps its change", {
   model <- trained_srgan()
   coarse <- small_climate()$coarse
