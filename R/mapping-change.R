@@ -36,14 +36,14 @@ change_curves <- function(drawn, fine, before, after, grid, factor, call) {
     months <- means[, groups, drop = FALSE] + slack
     months / drop(replace(months, is.na(months), 0) %*% shares)
   }
-  gains <- matrix(1, nrow(wanted), ncol(wanted))
+  gains <- matrix(!slack %in% 0, nrow(wanted), ncol(wanted))
   has <- pooled(found)
   # Months and bands each shift the other, and interpolation blurs both. The mean has the last word.
   for (round in 1:4) {
     errors <- (wanted + slack) / (has + slack)
     errors[, groups] <- month_parts(wanted) / month_parts(has)
     if (round == 4) errors[] <- (total(wanted) / total(has))^(col(errors) > length(groups))
-    gains <- pmin(pmax(gains * replace(errors, is.na(errors), 1), 1 / largest_gain), largest_gain)
+    gains <- pmin(gains * replace(errors, is.na(errors), 1), largest_gain)
     curves <- gain_curves(knots, apply_weights(spreading, gains))
     if (round < 4) has <- pooled(means(drawn, curves))
   }
@@ -65,7 +65,7 @@ changed_means <- function(fine, before, after, ends, areas) {
     stretch <- pmin(pmax(replace(stretch, is.na(stretch), 0), -0.3), 0.4)
     wanted[, bands] <- wanted[, bands] * (1 + outer(stretch, lightness))
   }
-  wanted * mean / drop(total(wanted))
+  wanted * ifelse(drop(total(wanted)) > 0, mean / drop(total(wanted)), 1)
 }
 
 # Where the two climates are wet in different places, the cells' changes do not add up to the whole

@@ -45,12 +45,15 @@ levelled_inputs <- function(model, inputs, call) {
 }
 
 # The draws of each coarse member from which the factors are found. They serve its other draws too.
-most_measured <- 4
+# One is enough where it holds many values.
+measured_draws <- function(f) min(ceiling(2e7 / prod(field_shape(f)[1:2])), 4)
 
 # The `drawn` rain, with the change from `past`, or else from the training's `reference`, to
 # `coarse`. `fine` is the climate before that change: its tables, or rain drawn for `past`.
 with_coarse_change <- function(drawn, fine, coarse, past, reference, model, call) {
-  tables <- function(fields) tables_like(reference, utils::head(fields, most_measured), call)
+  tables <- function(fields) {
+    tables_like(reference, utils::head(fields, measured_draws(drawn)), call)
+  }
   # A column for each member of the coarse field.
   draws_of <- function(f, source) matrix(split_members(f, ""), ncol = field_shape(source)[3])
   draws <- draws_of(drawn, coarse)

@@ -16,8 +16,7 @@
 #' * Rain is drawn from inputs that have lost their change in the mean over the whole domain, month
 #'   by month. Other outputs, such as temperature, see the inputs as they are.
 #' * It is then scaled, by factors that vary smoothly in space, so that its mean and its ever
-#'   heavier steps change as those of the coarse rain do. So does each month's mean, as far as the
-#'   month has steps to show it.
+#'   heavier steps change as those of the coarse rain do. So does each month's mean.
 #' * The change is that of all the steps given, for each member of `coarse`. A run of 38 years or
 #'   more is taken in periods of about 25.
 #'

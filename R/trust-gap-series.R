@@ -13,6 +13,8 @@ series_gap <- function(model, new, drawing, refit, cross_fit, score, call) {
     abort_finerain("This model takes no {.arg baseline}.", call = call)
   }
   blocks <- drawing$blocks
+  is_known <- rlang::names2(blocks) %in% names(formals(block_maxima))[-1]
+  rlang::inject(check_no_dots(!!!blocks[!is_known], call = call))
   rain <- new$fine[[new$rain]]
   months <- which(month_counts(list(rain)) > 0)
   if (length(months) < 12) blocks$months <- blocks$months %||% months

@@ -25,6 +25,7 @@
 #' A network is refitted with its own terrain, settings and budget, so this takes as long as its
 #' training did, and 6 times as long with `cross_fit`. Two trainings differ by chance, which the
 #' interval leaves out. Interpolation learns nothing and has no gap, so compare the `loss` too.
+#' A diffusion model of several factors is refitted for that of `coarse` alone.
 #'
 #' @param model A model from [fit_gev_downscaler()]. Or one of whole series, from [fit_srgan()],
 #'   [fit_diffusion()], [fit_edsr()], [fit_quantile_map()], [fit_rainfarm()] or

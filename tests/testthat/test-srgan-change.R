@@ -53,6 +53,11 @@ test_that("each member of a run, and each period of a long one, keeps its own ch
   expect_lt(max(error(1, 2021:2040), error(2, 2021:2040)), 3)
 })
 
+test_that("a climate without rain gets none, however warm it is", {
+  dry <- januaries(2081:2090, 3, 5, function(rain, x) 0 * rain)$coarse
+  expect_identical(max(as.array(projected(dry))), 0)
+})
+
 test_that("a short spell is weather, and is left to the network", {
   spell <- januaries(2081:2082, 3, 2)$coarse
   expect_identical(as.array(projected(spell)), as.array(projected(spell, keep_change = FALSE)))

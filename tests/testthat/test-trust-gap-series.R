@@ -53,6 +53,7 @@ test_that("models that learn from the means of fine rain need no coarse rain", {
   expect_equal(series_gap_table(farm, new, seed = 1), series_gap_table(farm, new, seed = 1))
   expect_fault(robustness_gap(plain, block_maxima(new, months = 1)), "series")
   expect_fault(robustness_gap(plain, new, baseline = past), "baseline")
+  expect_fault(robustness_gap(plain, new, durations = "2 days"), "durations")
   expect_fault(robustness_gap(plain, new, refit = farm), "same kind")
   expect_fault(robustness_gap(plain, new, refit = plain, cross_fit = TRUE), "refit")
 
