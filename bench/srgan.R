@@ -1,4 +1,5 @@
-# The SRGAN beside quantile mapping: tools/bench srgan [iberia | future | cold | paper | develop]
+# The SRGAN beside quantile mapping, and in another climate:
+#   tools/bench srgan [iberia | future | racmo | gap | diffusion_gap | paper | develop]
 #
 # FINERAIN_MINUTES sets the time for each training. "develop" scores on five of the training
 # winters, for choices that must not see the test ones.
@@ -58,10 +59,8 @@ compare <- function(folder, training, test) {
     score_row(label, lapply(forecast, load_field), fine)
   }
   rows <- function(label, model) {
-    rbind(
-      row(label, model, members = 5, seed = 1),
-      row(paste0(label, ", no mapping"), model, members = 5, seed = 1, mapping = FALSE)
-    )
+    own <- function(label, ...) row(label, model, members = 5, seed = 1, keep_change = FALSE, ...)
+    rbind(own(label), own(paste0(label, ", no mapping"), mapping = FALSE))
   }
   table <- rbind(
     row("CDFDM", fit_quantile_map(
@@ -83,38 +82,98 @@ iberia <- function() {
 
 develop <- function() compare("eobs-0.50", 1983:1992, 1993:1997)
 
-future <- function() {
-  withr::local_options(warn = 1)
-  model <- train("eobs-0.50", 1983:2002)
-  runs <- lapply(c("cnrm-cm5-historical", "cnrm-cm5-rcp85"), variables, inputs)
-  path <- tempfile(fileext = ".nc")
-  write_field(predict(model, runs[[2]], baseline = runs[[1]], seed = 1), path)
-  past <- suppressWarnings(predict(model, runs[[1]], baseline = runs[[1]], seed = 1))
-  observed <- variables("eobs-0.50", inputs[1:2])
-  average <- function(f) mean(as.array(f), na.rm = TRUE)
-  over_land <- function(f, name) {
-    land <- !is.na(as.array(observed[[name]])[, , 1])
-    mean(as.array(regrid(f[[name]], observed[[name]]))[land], na.rm = TRUE)
-  }
-  shared$print_table(do.call(rbind, lapply(inputs[1:2], function(name) {
-    data.frame(
-      variable = name, observed = average(observed[[name]]), historical = average(past[[name]]),
-      rcp85 = average(read_field(path, name)), coarse_historical = over_land(runs[[1]], name),
-      coarse_rcp85 = over_land(runs[[2]], name)
-    )
-  })), "Means over land; rcp85 is read back from the file", digits = 2)
+# The mean, two percentiles and the mean winter maximum of each of the `cells`, averaged over them.
+rain_levels <- function(f, cells) {
+  f <- load_field(f)
+  by_cell <- function(f) matrix(as.array(f), length(cells))[cells, ]
+  maxima <- suppressMessages(block_maxima(f, months = c(12, 1, 2)))
+  heavy <- rowMeans(apply(by_cell(f), 1, stats::quantile, c(0.95, 0.99)))
+  c(mean = mean(by_cell(f)), heavy, maxima = mean(by_cell(maxima)))
 }
 
-# Warm winter days are wet, so a network that sees temperature takes warming for a wetter climate.
-cold <- function() {
-  model <- train("eobs-0.50", 1983:2002, c("pr", "psl"), "pr")
-  runs <- lapply(c("cnrm-cm5-historical", "cnrm-cm5-rcp85"), variables, c("pr", "psl"))
-  means <- vapply(runs, function(run) {
-    rain <- suppressWarnings(predict(model, run, baseline = runs[[1]], seed = 1))
-    mean(as.array(rain), na.rm = TRUE)
-  }, 1)
-  table <- data.frame(historical = means[1], rcp85 = means[2])
-  shared$print_table(table, "Mean rain over land, from rain and pressure alone", digits = 2)
+# `runs` are the coarse fields of two climates, and `fine` is rain on the model's cells.
+projection <- function(model, runs, fine, title, truth = NULL) {
+  cells <- !is.na(as.array(subset(fine, steps = 1)))
+  change <- function(label, rain) {
+    levels <- lapply(rain, rain_levels, cells)
+    data.frame(source = label, t(100 * (levels[[2]] / levels[[1]] - 1)), check.names = FALSE)
+  }
+  drawn <- function(label, ...) {
+    change(label, lapply(runs, function(run) {
+      found <- suppressWarnings(predict(model, run, ..., seed = 1))
+      if (inherits(found, "finerain_field")) found else found$pr
+    }))
+  }
+  shared$print_table(rbind(
+    change("coarse", lapply(runs, function(run) regrid(run$pr, fine))),
+    if (!is.null(truth)) change("fine", truth),
+    drawn("SRGAN with `baseline`", baseline = runs[[1]]), drawn("SRGAN without"),
+    drawn("with `baseline` and `keep_change = FALSE`", baseline = runs[[1]], keep_change = FALSE)
+  ), paste(title, "- change in percent"), digits = 1)
+}
+
+future <- function() {
+  runs <- lapply(c("cnrm-cm5-historical", "cnrm-cm5-rcp85"), variables, inputs)
+  fine <- variables("eobs-0.50", inputs[1:2])
+  model <- train("eobs-0.50", 1983:1997)
+  projection(model, runs, fine$pr, "CNRM-CM5")
+  test <- winters(variables("ncep", inputs), 1998:2002)
+  shared$print_table(do.call(rbind, lapply(c(TRUE, FALSE), function(keeps) {
+    forecast <- suppressWarnings(predict(model, test, members = 5, seed = 1, keep_change = keeps))
+    score_row(paste("keep_change =", keeps), lapply(forecast, load_field), fine)
+  })), "Winters 1998 to 2002", digits = 4)
+}
+
+racmo_rain <- function() {
+  lapply(c("pr_1983-2002.nc", "pr_2081-2100.nc"), function(file) {
+    load_field(shared$real_field("racmo", file))
+  })
+}
+
+train_on_racmo <- function(fit, fine) {
+  terrain <- shared$real_field("racmo", "elevation.nc")
+  fit(fine, elevation = terrain, factor = 4, minutes = minutes, seed = 1)
+}
+
+racmo <- function() {
+  rain <- racmo_rain()
+  runs <- lapply(rain, function(f) list(pr = coarsen(f, 4)))
+  projection(train_on_racmo(fit_srgan, rain[[1]]), runs, rain[[1]], "racmo", rain)
+}
+
+gap_row <- function(label, model, fine, coarse) {
+  table <- as.data.frame(suppressMessages(suppressWarnings(
+    robustness_gap(model, fine, coarse, 50:98 / 100, members = 2, seed = 1)
+  )))
+  data.frame(
+    model = label, `mean gap (%)` = 100 * mean(table$relative),
+    `largest (%)` = 100 * max(table$relative), `loss (mm)` = mean(table$loss),
+    `refit's loss (mm)` = mean(table$refit_loss), check.names = FALSE
+  )
+}
+
+gap <- function() {
+  rain <- racmo_rain()
+  coarse <- lapply(rain, coarsen, 4)
+  maxima <- lapply(rain, shared$winter_climate, 4)
+  terrain <- shared$real_field("racmo", "elevation.nc")
+  row <- function(label, model) gap_row(label, model, rain[[2]], coarse[[2]])
+  shared$print_table(rbind(
+    gap_row(
+      "GEV downscaler", fit_gev_downscaler(maxima[[1]]$fine, maxima[[1]]$coarse, terrain),
+      maxima[[2]]$fine, maxima[[2]]$coarse
+    ),
+    row("bicubic", fit_interpolation(rain[[1]], factor = 4)),
+    row("RainFARM", fit_rainfarm(rain[[1]], factor = 4, seed = 1)),
+    row("quantile mapping", fit_quantile_map(rain[[1]], coarse[[1]])),
+    row("SRGAN", train_on_racmo(fit_srgan, rain[[1]]))
+  ), "Robustness gap on racmo")
+}
+
+diffusion_gap <- function() {
+  rain <- racmo_rain()
+  model <- train_on_racmo(fit_diffusion, rain[[1]])
+  shared$print_table(gap_row("diffusion", model, rain[[2]], NULL), "Robustness gap on racmo")
 }
 
 paper <- function() {
@@ -140,7 +199,10 @@ paper <- function() {
   cat(sprintf("\n%.1f minutes to train; %.1f s a map\n", sum(model$training$minutes), seconds / 2))
 }
 
-parts <- list(iberia = iberia, future = future, cold = cold, paper = paper, develop = develop)
+parts <- list(
+  iberia = iberia, future = future, racmo = racmo, gap = gap, diffusion_gap = diffusion_gap,
+  paper = paper, develop = develop
+)
 chosen <- commandArgs(trailingOnly = TRUE)
-if (length(chosen) == 0) chosen <- names(parts)[1:4]
+if (length(chosen) == 0) chosen <- setdiff(names(parts), "develop")
 for (part in chosen) parts[[match.arg(part, names(parts))]]()
