@@ -153,7 +153,7 @@ map_limits <- function(values, centre = NULL) {
 panel_labels <- function(axes, about) {
   labels <- expand.grid(axes, stringsAsFactors = FALSE)
   labels[[1]] <- if (about$by == "period") {
-    paste0(format_count(labels[[1]]), "-year")
+    paste0(as_label(labels[[1]]), "-year")
   } else {
     trimws(paste(format_count(labels[[1]]), about$value_units))
   }

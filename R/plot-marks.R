@@ -33,22 +33,24 @@ axis_labels <- function(crs) {
   )
 }
 
-# Safe for colour-blind readers, and without the darkest ends, which would hide a coast.
+# Safe for colour-blind readers, and without the darkest ends, which would hide lines.
 map_palette <- function(kind, count = 11) {
-  switch(kind,
-    amount = grDevices::colorRampPalette(grDevices::hcl.colors(9, "viridis")[9:2])(count),
-    change = grDevices::hcl.colors(count + 2, "BrBG")[1 + seq_len(count)],
-    width = grDevices::hcl.colors(count + 3, "YlOrBr", rev = TRUE)[2 + seq_len(count)]
+  colours <- switch(kind,
+    amount = grDevices::hcl.colors(9, "viridis")[9:2],
+    change = grDevices::hcl.colors(13, "BrBG")[3:11],
+    width = grDevices::hcl.colors(9, "YlOrBr")[8:2]
   )
+  grDevices::colorRampPalette(colours)(count)
 }
 
-# Round classes that hold the middle 98% of the values: their `breaks` and `colours`, and whether
-# each end is `open`, and so takes the values beyond it. A change is neutral at 0.
+# Round classes: their `breaks` and `colours`, and whether each end is `open`, and so takes all
+# values beyond it. The top 1% get a quarter of the colours at most. A change is neutral at 0.
 colour_classes <- function(values, kind) {
   values <- values[is.finite(values)]
   if (length(values) == 0) values <- 0:1
-  ends <- range(stats::quantile(values, c(0.01, 0.99), names = FALSE), if (kind == "change") 0)
-  breaks <- pretty(ends + c(0, 1e-3) * max(abs(ends), 1) * (diff(ends) < 1e-3), 11)
+  ends <- stats::quantile(values, c(0.01, 0.99), names = FALSE)
+  ends <- range(ends, min(max(values), ends[2] + diff(ends) / 3), if (kind == "change") 0)
+  breaks <- pretty(ends + c(0, 0.1) * max(abs(ends), 1) * (diff(ends) < 1e-6), 14)
   count <- length(breaks) - 1
   colours <- if (kind == "change") {
     side <- round(max(abs(breaks)) / diff(breaks[1:2]))

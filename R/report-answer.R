@@ -43,10 +43,12 @@ depth_card <- function(levels, meaning, scope) {
   season <- if (!is.null(meaning$months)) paste0(" of ", describe_months(meaning$months))
   answer_card(
     paste0("The ", period, "-year rain", season), paste0(scope$depth(middle(depths)), duration),
-    sprintf(
-      "That is the median %s. It ranges from %s, and nine places in ten have %s.",
-      scope$where, scope$depth(ends[c(1, 4)]), scope$depth(ends[2:3])
-    ),
+    if (length(depths) > 1) {
+      sprintf(
+        "That is the median %s. It ranges from %s, and nine places in ten have %s.",
+        scope$where, scope$depth(ends[c(1, 4)]), scope$depth(ends[2:3])
+      )
+    },
     sprintf("At one place, it has 1 chance in %s of being passed in any year.", period)
   )
 }

@@ -11,7 +11,8 @@ atlas_data <- function(job, maps, sites, lead, most = most_numbers) {
     typical <- middle(maps$views[[1]]$depth[, 1 + length(maps$axes$period) * (i - 1)])
     seconds <- setups[[i]]$meaning$duration
     list(
-      label = if (is.na(seconds)) "one step" else format_duration(seconds), minutes = seconds / 60,
+      label = if (is.na(seconds)) "an unstated time" else format_duration(seconds),
+      minutes = seconds / 60,
       digits = min(max(2 - floor(log10(typical)), 1, na.rm = TRUE), 8), years = I(setups[[i]]$years)
     )
   })

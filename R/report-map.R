@@ -10,6 +10,7 @@ report_map <- function(maps, data) {
     )
   }
   views <- c(depth = "Depth", change = "Change", width = "Uncertainty")
+  table_shape <- c(if (length(data$durations) > 1) "tall", if (length(data$periods) > 5) "wide")
   titles <- vapply(data$climates, `[[`, "", "title")
   list(
     lapply(data$thinning, html, .tag = "p", class = "notice"),
@@ -20,7 +21,7 @@ report_map <- function(maps, data) {
         control("Show", "view", views[names(views) %in% unlist(lapply(maps$views, names))]),
         control("Climate", "climate", titles),
         control("Duration", "duration", vapply(data$durations, `[[`, "", "label")),
-        control("Return period", "period", paste(format_count(maps$axes$period), "years")),
+        control("Return period", "period", paste(as_label(maps$axes$period), "years")),
         html(
           "form", id = "search", role = "search",
           html("label", "Place", html(
@@ -32,7 +33,7 @@ report_map <- function(maps, data) {
       ),
       html("p", id = "status", role = "status"),
       html(
-        "div", class = if (length(data$durations) > 1) "sides tall" else "sides",
+        "div", class = paste(c("sides", table_shape), collapse = " "),
         html(
           "div", html("h3", id = "map-title"), html("div", id = "legend"),
           html("div", id = "canvas", role = "application", `aria-label` = paste(

@@ -4,14 +4,15 @@
 # nearest to a day, and their `panel`.
 lead_panel <- function(model, maps) {
   nearest <- function(values, wanted) c(which.min(abs(log(values / wanted))), 1)[[1]]
-  period <- nearest(maps$axes$period, 100)
+  # Of 50 and 200 years, the longer.
+  period <- nearest(maps$axes$period, 100.1)
   duration <- nearest(model$seconds, day_seconds)
   list(
     period = period, duration = duration, panel = period + length(maps$axes$period) * (duration - 1)
   )
 }
 
-# The `cells` that the summary is of, and `where` they are: near gauges, or on land if there is any.
+# The `cells` of the summary, and `where` they are: near gauges, or on land, unless too few are.
 summary_region <- function(maps, records) {
   grid <- maps$grid
   if (is.null(grid$shape)) {
@@ -26,7 +27,7 @@ summary_region <- function(maps, records) {
     cells <- which(maps$is_shown & apart[, 1] <= reach)
     where <- sprintf("within %g\u00a0km of a gauge", reach)
   }
-  if (length(cells) == 0) {
+  if (length(cells) < min(10, sum(maps$is_shown) / 10)) {
     return(list(cells = which(maps$is_shown), where = "over the region"))
   }
   list(cells = cells, where = where)
@@ -55,12 +56,13 @@ climate_titles <- function(fits) {
 
 report_basis <- function(job, maps) {
   setups <- lapply(duration_parts(job$model), `[[`, "setup")
-  count <- format_count(length(unique(unlist(lapply(setups, recorded_cells)))))
+  count <- length(unique(unlist(lapply(setups, recorded_cells))))
   years <- range(unlist(lapply(setups, `[[`, "years")))
+  place <- if (is.null(setups[[1]]$grid$shape)) " at %s gauge" else " in %s grid cell"
   spacing <- if (!is.null(maps$grid$shape) && !is_indexed(maps$grid)) grid_spacing(maps$grid)
   paste0(
     "From ", describe_meaning(maps$about$meaning),
-    sprintf(if (is.null(setups[[1]]$grid$shape)) " at %s gauges" else " in %s grid cells", count),
+    sprintf(place, format_count(count)), if (count > 1) "s",
     ", ", years[1], "\u2013", years[2], ".",
     sprintf(" The map has cells of %g km.", signif(as.double(spacing), 2))
   )
@@ -76,7 +78,7 @@ summary_table <- function(job, maps, scope) {
         sprintf("%s (%s to %s)", ends[2], ends[1], ends[3])
       }, "")
       cells <- matrix(cells, ncol = length(periods), byrow = TRUE)
-      colnames(cells) <- paste0(format_count(periods), "-year")
+      colnames(cells) <- paste0(as_label(periods), "-year")
       keys <- list(climate = title, quantity = what, duration = maps$axes$duration)
       data.frame(Filter(length, keys), cells, check.names = FALSE)
     }, tables, scope$titles[names(tables)])

@@ -40,6 +40,11 @@ function cheapest(start, end, cost) {
   return best;
 }
 
+/** The width and height in km. @param {AtlasData["frame"]} frame */
+function frameSides(frame) {
+  return [frame.x, frame.y].map((ends, k) => (ends[1] - ends[0]) * frame.km[k]);
+}
+
 class Atlas {
   /** @param {AtlasData} data @param {Record<string, Int32Array>} arrays */
   constructor(data, arrays) {
@@ -133,7 +138,7 @@ class Atlas {
     const km = (/** @type {number} */ place) =>
       L.CRS.Earth.distance({ lat, lng }, this.latLon(place)) / 1000;
     const place = cheapest(0, cells ? this.cellCount : this.firstSite, km);
-    const [width, height] = [frame.x, frame.y].map((ends, k) => (ends[1] - ends[0]) * frame.km[k]);
+    const [width, height] = frameSides(frame);
     const [columns, rows] = cells ? [cells.x.length, cells.y.length] : [2, 2];
     return place >= 0 && km(place) < 0.55 * Math.hypot(width / columns, height / rows) ? place : -1;
   }

@@ -4,7 +4,7 @@ const BARE_LAND = "#d9d9d9";
 
 /** The grid's own axes, with a km as long across as up. @param {AtlasData["frame"]} frame */
 function gridSystem(frame) {
-  const [width, height] = [frame.x, frame.y].map((ends, k) => (ends[1] - ends[0]) * frame.km[k]);
+  const [width, height] = frameSides(frame);
   const [across, up] = frame.km.map((km) => (100 * km) / Math.max(width, height));
   const isAngular = frame.type === "lonlat" || frame.type === "rotated";
   return L.Util.extend({}, L.CRS.Simple, {
@@ -40,7 +40,7 @@ function showLegend(classes, units, isChange) {
       add(item, "span", { class: "end" }, label(k + 1));
   });
   add(legend, "b", {}, units);
-  const unit = units === "%" ? units : ` ${units}`;
+  const unit = units === "%" ? units : `\u00a0${units}`;
   return sentences(
     classes.open[0] && `The first colour takes everything below ${label(1)}${unit}.`,
     classes.open[1] && `The last colour takes everything above ${label(last)}${unit}.`,
@@ -54,10 +54,11 @@ class AtlasMap {
     this.atlas = atlas;
     this.choice = choice;
     this.bounds = L.latLngBounds([frame.y[0], frame.x[0]], [frame.y[1], frame.x[1]]);
+    const [width, height] = frameSides(frame);
+    byId("canvas").style.aspectRatio = String(width / height);
     const map = L.map("canvas", {
       crs: gridSystem(frame),
       attributionControl: false,
-      preferCanvas: true,
       zoomAnimation: false,
       zoomSnap: 0,
       minZoom: 0,
@@ -187,11 +188,7 @@ class AtlasMap {
         );
       }
     }
-    // Chromium prints what is drawn, but not what is put.
-    const buffer = Object.assign(document.createElement("canvas"), { width, height });
-    buffer.getContext("2d")?.putImageData(image, 0, 0);
-    context.resetTransform();
-    context.drawImage(buffer, 0, 0);
+    context.putImageData(image, 0, 0);
   }
 
   /** @param {CanvasRenderingContext2D} context @param {(place: number) => string} colour

@@ -40,6 +40,7 @@ function describePlace(atlas, place, town) {
       : town
         ? `The nearest gauge: ${name}, at ${position}.`
         : `At ${position}.`,
+    isCell && "For one exact spot, list it among the job's sites.",
     atlas.arrays.isBlank?.[place] &&
       "It is mostly sea and has no record, so the map and summary leave it out.",
   );

@@ -1,7 +1,8 @@
 skip_if(!nzchar(Sys.getenv("FINERAIN_DRIVER")), "tools/browser runs these")
 
 numbers_in <- function(text) {
-  as.numeric(chartr("\u2212", "-", unlist(regmatches(text, gregexpr("\u2212?[0-9]+([.][0-9]+)?", text)))))
+  text <- chartr("\u2212", "-", text)
+  as.numeric(unlist(regmatches(text, gregexpr("-?[0-9]+([.][0-9]+)?", text))))
 }
 
 # The page rounds, to a tenth at worst.

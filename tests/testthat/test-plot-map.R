@@ -60,7 +60,7 @@ test_that("a plot leaves sea without data blank, and hatches the change that is 
 test_that("colours say where they stop", {
   classes <- colour_classes(c(seq(10, 20, length.out = 500), 300), "amount")
   expect_identical(classes$open, c(FALSE, TRUE))
-  expect_equal(range(classes$breaks), c(10, 20))
+  expect_equal(range(classes$breaks), c(10, 24))
   change <- colour_classes(-10:40, "change")
   is_brown <- colSums(grDevices::col2rgb(change$colours) * c(1, 0, -1)) > 0
   expect_identical(is_brown, change$breaks[-1] <= 0)
