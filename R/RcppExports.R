@@ -245,12 +245,16 @@ cpp_pair_products <- function(values, from, to) {
     .Call(`_finerain_cpp_pair_products`, values, from, to)
 }
 
-cpp_cholesky <- function(matrix) {
-    .Call(`_finerain_cpp_cholesky`, matrix)
+cpp_cholesky <- function(matrix, context) {
+    .Call(`_finerain_cpp_cholesky`, matrix, context)
 }
 
-cpp_root_inverse <- function(root, size) {
-    .Call(`_finerain_cpp_root_inverse`, root, size)
+cpp_root_inverse <- function(root, size, context) {
+    .Call(`_finerain_cpp_root_inverse`, root, size, context)
+}
+
+cpp_bordered_root <- function(gram, diagonal, block, divisor, is_whole, context) {
+    .Call(`_finerain_cpp_bordered_root`, gram, diagonal, block, divisor, is_whole, context)
 }
 
 cpp_fit_law <- function(samples, given, settings, context) {
@@ -309,8 +313,8 @@ cpp_gev_cvm <- function(parameters, observed, context) {
     .Call(`_finerain_cpp_gev_cvm`, parameters, observed, context)
 }
 
-cpp_gev_crps <- function(parameters, observed, context) {
-    .Call(`_finerain_cpp_gev_crps`, parameters, observed, context)
+cpp_gev_crps <- function(parameters, observed, each, context) {
+    .Call(`_finerain_cpp_gev_crps`, parameters, observed, each, context)
 }
 
 cpp_gev_cvm_distance <- function(parameters, reference, context) {

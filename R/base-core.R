@@ -11,6 +11,10 @@ thread_count <- function() {
   as.integer(min(threads, if (checking) 2 else 1024))
 }
 
+shows_progress <- function(label) {
+  !is.null(label) && (rlang::is_interactive() || isTRUE(loaded$is_in_job))
+}
+
 # Runs `.work(..., context)`, a call into C++. `context` carries the thread count, the memory budget
 # and the progress callback; a bar named `label` appears once the work has taken a while. The core's
 # exceptions come back as `finerain_error`s.
@@ -18,7 +22,7 @@ with_core <- function(.work, ..., label = NULL, call = caller_env()) {
   frame <- environment()
   bar <- NULL
   tick <- function(done) {
-    if (!is.null(label) && rlang::is_interactive()) {
+    if (shows_progress(label)) {
       bar <<- bar %||% cli::cli_progress_bar(label, total = 1000, .envir = frame)
       cli::cli_progress_update(set = min(floor(1000 * done), 999), id = bar, .envir = frame)
     }
@@ -45,7 +49,7 @@ with_core <- function(.work, ..., label = NULL, call = caller_env()) {
 
 # lapply() with a progress bar.
 map_with_progress <- function(x, f, label) {
-  if (is.null(label) || !rlang::is_interactive()) {
+  if (!shows_progress(label)) {
     return(lapply(x, f))
   }
   cli::cli_progress_bar(label, total = length(x))
@@ -66,6 +70,10 @@ release_memory <- function(x, full = TRUE) {
   }
 }
 
+# With few data R keeps a small heap, and a job would then spend a quarter of its time collecting
+# garbage. One large vector makes it take a heap that it is slow to give up.
+widen_heap <- function(cells) length(raw(min(1e5 * cells, 2 * memory_budget(), 2^28)))
+
 memory_budget <- function() {
   megabytes <- getOption("finerain.memory", 128)
   check_numbers(megabytes, 0, 1e9, single = TRUE, arg = "options(finerain.memory)", call = NULL)
@@ -77,7 +85,7 @@ memory_budget <- function() {
 remembering <- function(expr) {
   if (is.null(loaded$memory)) {
     loaded$memory <- list()
-    on.exit(loaded$memory <- NULL)
+    on.exit(loaded$memory <- loaded$recent <- NULL)
   }
   expr
 }
@@ -92,5 +100,25 @@ remembered <- function(key, value) {
   if (!is.null(loaded$memory)) {
     loaded$memory <- c(loaded$memory, list(list(key = key, value = value)))
   }
+  value
+}
+
+# Likewise, for what the folds and rivals of a validation share. There is much of that, so only what
+# was used last is kept, up to the memory budget.
+reused <- function(key, value) {
+  if (is.null(loaded$memory)) {
+    return(value)
+  }
+  # Working out the key may itself change what is kept.
+  force(key)
+  has_key <- function(entry) identical(entry$key, key, num.eq = FALSE, single.NA = FALSE)
+  at <- Position(has_key, loaded$recent)
+  if (!is.na(at)) {
+    loaded$recent <- c(loaded$recent[at], loaded$recent[-at])
+    return(loaded$recent[[1]]$value)
+  }
+  entry <- list(key = key, value = value)
+  recent <- c(list(c(entry, bytes = utils::object.size(entry))), loaded$recent)
+  loaded$recent <- recent[cumsum(vapply(recent, `[[`, 1, "bytes")) <= memory_budget()]
   value
 }

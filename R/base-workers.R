@@ -141,7 +141,7 @@ run_on_workers <- function(tasks, label, call) {
       envir = baseenv(), seed = NULL
     ))
   }
-  shows <- !is.null(label) && rlang::is_interactive()
+  shows <- shows_progress(label)
   if (shows) cli::cli_progress_bar(label, total = length(tasks))
   while (any(lengths(results) == 0)) {
     for (i in which(lengths(results) == 0)) {

@@ -132,8 +132,10 @@ simulated_statistics <- function(cv, skewness, counts, skew_pull) {
 
 # For each statistic, rows x blocks of each value's share in its error.
 statistic_influence <- function(maxima, skew_pull) {
-  slopes <- statistic_slopes(with_core(cpp_row_l_moments, maxima), skew_pull)
-  lapply(slopes, function(x) with_core(cpp_l_moment_influence, maxima, x))
+  reused(list("influence", maxima, skew_pull), {
+    slopes <- statistic_slopes(with_core(cpp_row_l_moments, maxima), skew_pull)
+    lapply(slopes, function(x) with_core(cpp_l_moment_influence, maxima, x))
+  })
 }
 
 # For each parameter, how far it moves with one deviation of each of these columns of a posterior.

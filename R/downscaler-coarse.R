@@ -34,12 +34,16 @@ without_unusable_cells <- function(source) {
   source
 }
 
+bilinear_weights <- function(from, to) {
+  reused(list("bilinear", from, to), regrid_weights(from, to, "bilinear"))
+}
+
 # Everything about a source and a set of sites that stays the same when years are left out.
 link_source <- function(source, grid, wanted, arg = "coarse", call = caller_env()) {
   source <- without_unusable_cells(source)
   usable <- rowSums(!is.na(source$maxima)) > 0
   link <- list(
-    source = source, weights = regrid_weights(source$grid, grid, "bilinear"),
+    source = source, weights = bilinear_weights(source$grid, grid),
     positions = grid_positions(source$grid), spacing = grid_spacing(source$grid)
   )
   link$covered <- !is.na(drop(apply_weights(link$weights, ifelse(usable, 1, NA_real_))))
@@ -77,6 +81,10 @@ near_means <- function(link, values) {
 
 # Sites x features, from the blocks that `keep` marks. `shift` is added to the coarse climate.
 source_features <- function(link, keep = TRUE, shift = 0) {
+  reused(list("features", keep, shift, link), linked_features(link, keep, shift))
+}
+
+linked_features <- function(link, keep, shift) {
   maxima <- link$source$maxima[, keep, drop = FALSE]
   climate <- coarse_climate(maxima) + shift
   regional <- regional_means(link, climate[, c("level", "spread", "mean"), drop = FALSE])

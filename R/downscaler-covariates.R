@@ -1,7 +1,8 @@
 # The covariates of the spatial model. They come in terms, each a matrix with a row a site.
 
 # The places, as spatial-latent.R has them, of those `cells` among the `count` of `sites` that have
-# every term. Without `scalings`, they are taken from the `recorded` cells.
+# every term. Without `scalings`, they are taken from the `recorded` cells. `hashes` identify the
+# terms.
 map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = NULL, lead = NULL,
                        call) {
   positions <- grid_positions(sites$grid, setup$grid)
@@ -20,7 +21,7 @@ map_places <- function(setup, spec, sites, coarse, scalings = NULL, recorded = N
   list(
     positions = positions[cells, , drop = FALSE], covariates = map_design(terms, scalings, cells),
     heights = as.double(terms$elevation[cells] %||% (0 * cells)), cells = cells,
-    count = nrow(positions), scalings = scalings
+    count = nrow(positions), scalings = scalings, hashes = lapply(terms, rlang::hash)
   )
 }
 
@@ -57,7 +58,7 @@ map_terms <- function(setup, spec, sites, coarse, call) {
   }
   terms <- c(terms, lapply(static[spec$chosen %||% names(setup$covariates)], cbind))
   if (!is.null(coarse) && is.null(spec$chosen)) {
-    terms <- c(terms, coarse_terms(coarse, sites$grid, call))
+    terms <- c(terms, reused(list(coarse, sites$grid), coarse_terms(coarse, sites$grid, call)))
   }
   Filter(length, terms[setdiff(names(terms), spec$dropped)])
 }

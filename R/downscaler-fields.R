@@ -20,7 +20,8 @@ field_sites <- function(field, state, places) {
   known <- which(!is.na(state$records$values[, k]))
   c(places_of(places, state$rows[known]), state$errors[[k]], list(
     values = state$records$values[known, k], deviations = state$records$deviations[known, k],
-    blocks = state$blocks[, known, drop = FALSE]
+    blocks = state$blocks[, known, drop = FALSE],
+    identity = list(state$rows, places$hashes[field$terms], state$scalings[field$terms])
   ))
 }
 
@@ -48,11 +49,13 @@ level_spread <- function(values) {
 # How much each term moves the field: its standard deviation over the sites.
 term_effects <- function(field, covariates, scalings) {
   term <- c("", sub(" bends$", "", design_terms(scalings)))
-  covariates <- t(covariates[, spread_sample(ncol(covariates), 20000), drop = FALSE])
-  vapply(field$terms, function(name) {
-    own <- which(term == name)
-    stats::sd(covariates[, own, drop = FALSE] %*% field$fit$weights$means[own])
-  }, 1)
+  if (ncol(covariates) > 20000) {
+    covariates <- covariates[, spread_sample(ncol(covariates), 20000), drop = FALSE]
+  }
+  weights <- outer(term, field$terms, `==`) * field$fit$weights$means[seq_along(term)]
+  effects <- crossprod(covariates, weights)
+  spreads <- vapply(seq_along(field$terms), function(k) stats::sd(effects[, k]), 1)
+  stats::setNames(spreads, field$terms)
 }
 
 # The `means` and `variances` of the three statistics at the `targets`. A fourth field takes over
@@ -62,7 +65,14 @@ krige_map <- function(state, places, targets) {
   blend_of <- last_of(function(x) knot_blend(x$knots, x$positions))
   krige <- function(field, cells) {
     release_memory(places$covariates)
-    krige_latent(field$fit, field_sites(field, state, places), places_of(targets, cells), blend_of)
+    sites <- field_sites(field, state, places)
+    # The weights of the terms that a field does not read are 0.
+    fit <- replace(field$fit, "weights", list(lapply(field$fit$weights, function(x) x[x != 0])))
+    key <- list(
+      fit, sites[names(sites) != "covariates"], cells, targets[c("positions", "heights")],
+      targets$hashes[field$terms]
+    )
+    reused(key, krige_latent(field$fit, sites, places_of(targets, cells), blend_of))
   }
   means <- variances <- matrix(NA_real_, targets$count, 3)
   for (k in 1:3) {

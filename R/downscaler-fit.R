@@ -124,9 +124,9 @@ trained_downscaler <- function(setup, spec, uncertainty, call, ...) {
 }
 
 # The same kind of model on other data. Nothing that was estimated carries over.
-refit_downscaler <- function(spec, setup, call = caller_env(), uncertainty = FALSE) {
+refit_downscaler <- function(spec, setup, call = caller_env(), uncertainty = FALSE, ...) {
   anew <- downscaler_spec(spec_model(spec), setup, spec$link, spec$local_effect, call)
-  trained_downscaler(setup, c(anew, own_choices(spec)), uncertainty, call)
+  trained_downscaler(setup, c(anew, own_choices(spec)), uncertainty, call, ...)
 }
 
 check_downscaler <- function(model, call = caller_env()) {

@@ -7,7 +7,8 @@ default_downscaler <- "scaled"
 #   local_effect  whether cells have an effect of their own, unless the user says otherwise
 #   needs_coarse
 #   is_relative   whether k times the coarse rain gives k times every level, whatever its features
-#   train         (setup, spec, uncertainty, call): its `state` and `replicates`
+#   train         (setup, spec, uncertainty, call, cells): its `state` and `replicates`. If there
+#                 are `cells`, only those will be predicted
 #   predict       (model, sources, sites, uncertainty, call): see predict_downscaler()
 #   with_features (spec, features, available): its spec over these features alone
 #

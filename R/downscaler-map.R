@@ -5,7 +5,7 @@
 # `blocks` that they have, and the correlations of their `errors`; the `scalings` of the covariates;
 # the storms `shared` with coarse rain; the `fields`; and the map at the fine cells, `today`.
 
-train_map <- function(setup, spec, uncertainty, call, lead = NULL) {
+train_map <- function(setup, spec, uncertainty, call, lead = NULL, cells = NULL) {
   if (!is.null(setup$lead) && is.null(lead)) {
     alone <- lead_setup(setup)
     key <- c(alone[c("maxima", "years", "coarse", "static")], list(spec))
@@ -45,7 +45,9 @@ train_map <- function(setup, spec, uncertainty, call, lead = NULL) {
     c(field, list(effects = term_effects(field, sites$covariates, state$scalings)))
   })
   rm(layout_of)
-  state$today <- with_lead_errors(krige_map(state, places, places), state, led)
+  cells <- intersect(places$cells, cells %||% places$cells)
+  targets <- c(places_of(places, cells), list(cells = cells), places[c("count", "hashes")])
+  state$today <- with_lead_errors(krige_map(state, places, targets), state, led)
   read <- intersect(terms, names(setup$static))
   state$ranges <- lapply(setup$static[read], function(x) range(x[state$rows], na.rm = TRUE))
   state$ranges[[record_distance]] <- c(0, max(diameter(sources) / 2, 25))
@@ -61,7 +63,9 @@ record_distance <- "km to a record"
 
 usable_records <- function(maxima, rows, positions, skew_pull, call) {
   if (length(rows) < nrow(maxima)) maxima <- maxima[rows, , drop = FALSE]
-  records <- record_statistics(maxima, positions, skew_pull)
+  records <- reused(
+    list("records", maxima, positions, skew_pull), record_statistics(maxima, positions, skew_pull)
+  )
   if (is.null(records)) {
     abort_finerain("No fine cell has {fewest_for_spread} maxima that differ.", "too_few", call)
   }
@@ -77,7 +81,7 @@ shared_noise <- function(coarse, setup, rows, influence) {
   cells <- nearest_coarse_cells(coarse, sites)
   years <- union(setup$years, coarse$years)
   own <- by_year(influence, setup$years, years)
-  other <- statistic_influence(coarse$maxima[cells, , drop = FALSE], 0)$level
+  other <- statistic_influence(coarse$maxima, 0)$level[cells, , drop = FALSE]
   other <- by_year(other, coarse$years, years)
   products <- colSums(own * other)
   share <- min(sum(products) / sum(other^2), 1)

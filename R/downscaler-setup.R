@@ -111,5 +111,6 @@ recorded_features <- function(setup, call) {
     source_features(link_source(setup$coarse, setup$grid, nearest_features, call = call))
   }
   features <- site_features(setup$static, coarse)
-  features[cpp_row_counts(setup$maxima, TRUE) > 0 & stats::complete.cases(features), , drop = FALSE]
+  is_kept <- cpp_row_counts(setup$maxima, TRUE) > 0 & stats::complete.cases(features)
+  if (all(is_kept)) features else features[is_kept, , drop = FALSE]
 }

@@ -4,7 +4,9 @@
 # A coarse source's statistics, with its `grid`, and its `maxima` and `years` as they were used.
 coarse_statistics <- function(source, arg, call) {
   usable <- without_unusable_cells(source)
-  statistics <- record_statistics(usable$maxima, grid_positions(source$grid), 0)
+  statistics <- reused(
+    list("statistics", source), record_statistics(usable$maxima, grid_positions(source$grid), 0)
+  )
   if (is.null(statistics)) {
     abort_finerain(
       "{.arg {arg}} has no usable cell: {describe_statuses(sample_statuses(source$maxima))}.",
@@ -41,7 +43,7 @@ around_cells <- function(grid, values, cells, targets = grid_positions(grid)) {
 # Coarse values at the sites of `grid`, with no edge or kink where cells meet; NA outside the cells
 # that have the first column. Sharpening beforehand undoes most of the blur.
 smooth_onto <- function(coarse_grid, values, grid, sharpen = TRUE, call) {
-  weights <- regrid_weights(coarse_grid, grid, "bilinear")
+  weights <- bilinear_weights(coarse_grid, grid)
   covered <- !is.na(drop(apply_weights(weights, values[, 1])))
   if (!any(covered)) abort_no_overlap("coarse", coarse_grid, "the fine cells", grid, call)
   values[, sharpen] <- (2 * values - around_cells(coarse_grid, values, 1.8))[, sharpen]

@@ -15,7 +15,7 @@ site_features <- function(static, coarse) {
   if (is.null(coarse)) static else cbind(static, as.data.frame(coarse))
 }
 
-train_resampled <- function(setup, spec, uncertainty = FALSE, call = caller_env()) {
+train_resampled <- function(setup, spec, uncertainty = FALSE, call = caller_env(), ...) {
   setup <- without_dry_blocks(setup)
   link <- NULL
   if (!is.null(setup$coarse)) {

@@ -87,7 +87,7 @@ read_gauges <- function(path, stations = NULL, value = NULL, units = NULL, crs =
   records <- if (is.data.frame(path)) {
     gauge_records(plain_table(path, "path", call), stations, style, call)
   } else {
-    file_records(files, stations, style, call)
+    remembered(list(files, stations, style), file_records(files, stations, style, call))
   }
   inform_unused(records)
   make <- function() {

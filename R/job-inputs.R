@@ -71,15 +71,18 @@ open_job_inputs <- function(fine, coarse, elevation, climates, options, call) {
     coarse = open_coarse(coarse %||% if (!is.null(options$factor)) fine, "coarse"),
     elevation = if (!is.null(elevation)) restored(coerce_field(elevation, "elevation", call)),
     climates = lapply(climates, function(climate) {
-      # Rain on the fine grid, from the model that was trained on, is its own fine reference.
-      own <- if (!is.null(options$factor) && is.null(climate$baseline)) climate$coarse
       list(
-        reference = open(climate$reference %||% own, "reference"),
+        reference = open(job_reference(climate, options), "reference"),
         coarse = open_coarse(climate$coarse, "apply_to"),
         baseline = open_coarse(climate$baseline, "baseline")
       )
     })
   )
+}
+
+# Rain on the fine grid, from the model that was trained on, is its own fine reference.
+job_reference <- function(climate, options) {
+  climate$reference %||% if (!is.null(options$factor) && is.null(climate$baseline)) climate$coarse
 }
 
 first_field <- function(x) if (is_plain_list(x)) x[[1]] else x

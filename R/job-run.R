@@ -43,6 +43,10 @@
 #' as `warming_1.5`. Without it, their change from `baseline` to `future` is the climate `ensemble`.
 #' The change factor then comes with the runs' range and agreement.
 #'
+#' @section Progress:
+#' A message announces each stage, with its number and the seconds so far. Long work within a stage
+#' shows a bar, which in a log is a line every few seconds. [suppressMessages()] silences both.
+#'
 #' @section Resuming:
 #' The results appear together, at the end. Until then, each finished stage (maxima, model,
 #' runs, predictions, validation, gaps) is kept in the hidden folder `.finerain-stages` of `output`,
@@ -135,6 +139,11 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     restore = job_restored(restore, call), check_meaning = check_flag(check_meaning),
     report = report
   )
+  has_references <- any(vapply(climates, function(climate) {
+    !is.null(job_reference(climate, options))
+  }, TRUE))
+  begin <- job_progress(job_titles(report, !is.null(ensemble), has_references))
+  begin("maxima")
   inputs <- without_screening_messages(
     open_job_inputs(fine, coarse, elevation, climates, options, call)
   )
@@ -150,16 +159,14 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     })
   }
   stages <- open_stages(dirname(files$model), call)
-  cli::cli_inform("Taking maxima and fitting the model.")
   maxima <- noting_warnings(take_job_maxima(inputs, options, report, stages$run, call))
-  job <- noting_warnings(fit_job(maxima, inputs, options, stages, call))
+  job <- noting_warnings(fit_job(maxima, inputs, options, stages, begin, call))
   job$screened <- job_findings(job)
   report_findings(job$screened)
   noting_warnings(warn_unrestored(options$restore, job$screened))
   job$files <- unlist(files, use.names = FALSE)
   if (report) {
-    cli::cli_inform("Validating the model, for the report.")
-    job <- c(job, noting_warnings(assess_job(job, maxima$climates, stages$run)))
+    job <- c(job, noting_warnings(remembering(assess_job(job, maxima$climates, stages$run, begin))))
     record <- list(
       call = reproducing_call(match.call(), call), warnings = warnings, files = read,
       sites = if (!is.null(sites)) as_grid(inputs$sites, first_field(maxima$fine)$grid),
@@ -167,6 +174,7 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
     )
   }
   job$key <- NULL
+  begin("files")
   publish(files, overwrite, function(drafts) {
     maps <- climate_maps(job$levels, job$changes, first_field(maxima$fine)$grid)
     write_job(job, maps, drafts, call)

@@ -24,19 +24,24 @@ take_job_maxima <- function(inputs, options, with_references, stage, call) {
   )
 }
 
-# The job's `key` stands for its model in the inputs of later stages.
-fit_job <- function(maxima, inputs, options, stages, call) {
+# The job's `key` stands for its model in the inputs of later stages. `begin` is the function of
+# job_progress().
+fit_job <- function(maxima, inputs, options, stages, begin, call) {
   stage <- stages$run
   has_intervals <- !is.null(options$conf_level)
   key <- rlang::hash(list(
     maxima[c("fine", "coarse")], if (!is.null(inputs$elevation)) field_identity(inputs$elevation),
     model_identity(options$model), has_intervals
   ))
+  begin("model")
+  widen_heap(grid_size(first_field(maxima$fine)$grid))
   model <- stage("model", key, fit_gev_downscaler(
     maxima$fine, maxima$coarse, inputs$elevation, options$model,
     uncertainty = has_intervals
   ))
+  begin("runs")
   run_changes <- job_run_changes(inputs$runs, model, options, stages, call)
+  begin("levels")
   predict_climates <- function(at) {
     fits <- lapply(c(list(training = list()), maxima$climates), function(climate) {
       stage(
@@ -76,7 +81,7 @@ site_levels <- function(fit, options) {
 
 # A check that the data are too few for is reported as such, and does not cost the maps. A check
 # that is not there is NULL.
-assess_job <- function(job, climates, stage) {
+assess_job <- function(job, climates, stage, begin) {
   model <- job$model
   unless_refused <- function(expr, what) {
     tryCatch(expr, finerain_error = function(error) {
@@ -93,22 +98,22 @@ assess_job <- function(job, climates, stage) {
     by <- Filter(can_fold, c("space", "years"))
     if (length(by) > 0) unless_refused(cross_validate(part, by), "validation")
   }
+  begin("validation")
+  validation <- stage("validation", job$key, if (is_durations(model)) {
+    shown <- reported_durations(model)
+    each_duration(new_durations(model$durations[shown], model$seconds[shown]), validate)
+  } else {
+    validate(model)
+  })
+  begin("gaps")
   referenced <- Filter(function(climate) !is.null(climate$reference), climates)
-  list(
-    validation = stage("validation", job$key, if (is_durations(model)) {
-      shown <- reported_durations(model)
-      part <- new_durations(model$durations[shown], model$seconds[shown])
-      remembering(each_duration(part, validate))
-    } else {
-      validate(model)
-    }),
-    gaps = Filter(length, lapply(referenced, function(climate) {
-      stage("gap", list(job$key, climate), unless_refused(
-        robustness_gap(model, climate$reference, climate$coarse, baseline = climate$baseline),
-        "robustness gap"
-      ))
-    }))
-  )
+  gaps <- lapply(referenced, function(climate) {
+    stage("gap", list(job$key, climate), unless_refused(
+      robustness_gap(model, climate$reference, climate$coarse, baseline = climate$baseline),
+      "robustness gap"
+    ))
+  })
+  list(validation = validation, gaps = Filter(length, gaps))
 }
 
 # What screening found in the model's inputs, and in each climate's.

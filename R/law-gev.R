@@ -5,7 +5,7 @@ gev_parameters <- c("location", "scale", "shape")
 # The standard GEV value at a Gumbel variate.
 from_gumbel <- function(variate, shape) {
   x <- shape * variate
-  variate * ifelse(x == 0, 1, expm1(x) / x)
+  variate * replace(expm1(x) / x, which(x == 0), 1)
 }
 
 # The derivative of from_gumbel() in the shape.

@@ -74,7 +74,7 @@ score_crps <- function(forecast, observed, fair = FALSE, check_meaning = TRUE) {
   if (heavy > 0) {
     warn_finerain("The CRPS is {.code NA} in {heavy} cell{?s} whose shape is 1 or more.", "cells")
   }
-  with_core(cpp_gev_crps, cases$parameters, cases$observed)
+  with_core(cpp_gev_crps, cases$parameters, cases$observed, each = FALSE)[, 1]
 }
 
 #' @rdname scores
@@ -93,7 +93,7 @@ score_pinball <- function(forecast, observed, prob, check_meaning = TRUE) {
 }
 
 pinball_losses <- function(quantiles, observed, prob) {
-  with_core(cpp_pinball_loss, quantiles, observed, prob)
+  with_core(cpp_pinball_loss, quantiles, observed, prob)$row_means
 }
 
 cvm_distance <- function(forecast, observed, check_meaning, call = caller_env()) {

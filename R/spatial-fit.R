@@ -9,24 +9,44 @@
 # weights share a variance. It may give the `weights` that are expected, if not 0, and the `sizes`
 # of their groups' departures from those, if not half the spread.
 #
-# Without `has_fields`, all that the covariates leave is taken as each site's own.
+# Without `has_fields`, all that the covariates leave is taken as each site's own. An `identity` of
+# the `sites` stands for the covariates that are used, so that a rival can reuse the fit.
 fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
-  sites[c("knots", "blend")] <- layout[c("knots", "blend")]
   expected <- c(0, prior$weights %||% numeric(length(prior$group)))
   sites$values <- round(sites$values - prior$centre, 10)
   for (k in which(expected != 0)) sites$values <- sites$values - expected[k] * sites$covariates[k, ]
-  prior$field_spread <- prior$spread * if (has_fields) 1 else 1e-4
+  is_used <- !is.na(prior$group)
+  used <- which(c(TRUE, is_used, rep(TRUE, nrow(layout$at))))
+  size <- length(expected) + nrow(layout$at)
+  spreads <- list(
+    spread = prior$spread, field_spread = prior$spread * if (has_fields) 1 else 1e-4,
+    doubt = prior$doubt, group = prior$group[is_used],
+    sizes = (prior$sizes %||% rep(prior$spread / 2, length(is_used)))[is_used]
+  )
+  found <- reused(
+    list(spreads, if (is.null(sites$identity)) sites else sites[names(sites) != "covariates"]),
+    with_core(search_latent, sites, layout, spreads, used)
+  )
+  weights <- list(means = matrix(0, size), covariance = matrix(0, size, size))
+  weights$means[used] <- found$means
+  weights$means[seq_along(expected)] <- weights$means[seq_along(expected)] + expected
+  weights$covariance[used, used] <- found$covariance
+  list(
+    kernel = found$kernel, knots = layout$at, centre = prior$centre, weights = weights,
+    wide = list(variance = found$variance, range = found$range, reach = max(layout$away)),
+    has_fields = has_fields
+  )
+}
+
+# The local `kernel`, and the averaged_posterior() of the weights that are `used`.
+search_latent <- function(sites, layout, prior, used, context) {
+  sites[c("knots", "blend")] <- layout[c("knots", "blend")]
   size <- nrow(sites$covariates) + nrow(layout$at)
-  kernel_at <- function(p) local_kernel(p, layout, prior)
-  used <- setdiff(seq_len(size), 1 + which(is.na(prior$group)))
-  sizes <- prior$sizes %||% rep(prior$spread / 2, length(prior$group))
-  prior$sizes <- sizes[!is.na(prior$group)]
-  prior$group <- prior$group[!is.na(prior$group)]
   products_at <- function(p, groups) {
-    products <- with_core(cpp_whitened_products, sites, kernel_at(p), groups, size)
+    products <- cpp_whitened_products(sites, local_kernel(p, layout, prior), groups, size, context)
     replace(products, "gram", list(products$gram[c(used, size + 1), c(used, size + 1)]))
   }
-  posterior <- weight_posterior(layout, prior)
+  posterior <- weight_posterior(layout, prior, context)
   searched <- last_of(function(p) products_at(p, layout$few))
   # Only a field that stands clear of its noise can tell its rise and its smoothness.
   is_clear <- isTRUE(stats::sd(sites$values) > 1.3 * sqrt(mean(sites$deviations^2)))
@@ -34,16 +54,8 @@ fit_latent <- function(sites, layout, prior, has_fields = TRUE) {
     posterior(searched(local), wide)$loss
   })
   products <- products_at(found$local, layout$all)
-  wide <- averaged_posterior(found$wide, function(p) posterior(products, p))
-  weights <- list(means = matrix(0, size), covariance = matrix(0, size, size))
-  weights$means[used] <- wide$means
-  weights$means[seq_along(expected)] <- weights$means[seq_along(expected)] + expected
-  weights$covariance[used, used] <- wide$covariance
-  list(
-    kernel = kernel_at(found$local), knots = layout$at, centre = prior$centre, weights = weights,
-    wide = list(variance = wide$variance, range = wide$range, reach = max(layout$away)),
-    has_fields = has_fields
-  )
+  wide <- averaged_posterior(found$wide, function(...) posterior(products, ...), context)
+  c(wide, list(kernel = local_kernel(found$local, layout, prior)))
 }
 
 # The `local` parameters, for local_kernel(), and the `count` that are `wide`, for
@@ -78,36 +90,42 @@ local_kernel <- function(p, layout, prior) {
 }
 
 # A function of the whitened products and `p`: the wide field's deviation and range, and then each
-# group's deviation. It gives the Cholesky `root` of the weights' precision, bordered by the values,
-# and the `loss`, which is minus the log of the marginal likelihood times the prior.
-weight_posterior <- function(layout, prior) {
+# group's deviation. It gives the `loss`, which is minus the log of the marginal likelihood times
+# the prior; and `with_root`, the Cholesky `root` of the weights' precision, bordered by the values.
+weight_posterior <- function(layout, prior, context) {
   group <- match(prior$group, unique(prior$group))
-  apart <- as.matrix(stats::dist(layout$at))
+  apart <- c(stats::dist(layout$at))
+  knots <- nrow(layout$at)
+  below <- which(lower.tri(diag(knots)))
   knot_prior <- last_of(function(range) {
-    root <- cpp_cholesky(wide_correlation(apart, range) + diag(1e-4, nrow(apart)))
-    list(precision = cpp_root_inverse(root, nrow(root)), log_determinant = 2 * sum(log(diag(root))))
+    # Only the lower triangle is read.
+    correlations <- diag(1 + 1e-4, knots)
+    correlations[below] <- wide_correlation(apart, range)
+    root <- cpp_cholesky(correlations, context)
+    list(
+      precision = cpp_root_inverse(root, knots, context), log_determinant = 2 * sum(log(diag(root)))
+    )
   })
-  knots <- 1 + length(group) + seq_len(nrow(apart))
-  last <- max(knots) + 1
-  others <- cbind(seq_len(last)[-knots], seq_len(last)[-knots])
-  function(products, p) {
+  last <- 2 + length(group) + knots
+  function(products, p, with_root = FALSE) {
     variance <- (0.7 * prior$field_spread * exp(p[1]))^2
     range <- layout$width / 4 * exp(p[2])
-    variances <- c(prior$doubt^2, prior$sizes^2 * (exp(2 * p[-(1:2)]) / tabulate(group))[group], 1)
-    total <- products$gram
-    total[others] <- total[others] + 1 / variances
-    total[knots, knots] <- total[knots, knots] + knot_prior(range)$precision / variance
-    root <- cpp_cholesky(total)
-    deviance <- products$log_determinant + root[last, last]^2 + 2 * sum(log(diag(root)[-last])) +
-      sum(log(variances)) + knot_prior(range)$log_determinant + length(knots) * log(variance)
+    variances <- c(prior$doubt^2, prior$sizes^2 * (exp(2 * p[-(1:2)]) / tabulate(group))[group])
+    wide <- knot_prior(range)
+    total <- cpp_bordered_root(
+      products$gram, c(1 / variances, numeric(knots), 1), wide$precision, variance, with_root,
+      context
+    )
+    deviance <- products$log_determinant + total$pivots[last]^2 + sum(log(variances)) +
+      2 * sum(log(total$pivots[-last])) + wide$log_determinant + knots * log(variance)
     loss <- deviance / 2 + sum(exp(p[-2]) - p[-2]) + p[2]^2 / 2
-    list(root = root, loss = loss, variance = variance, range = range)
+    list(root = total$root, loss = loss, variance = variance, range = range)
   }
 }
 
 # The weights' `means` and `covariance`, over all the variances and ranges that the data allow, by
 # importance sampling about the best. Its draws are always the same.
-averaged_posterior <- function(start, posterior) {
+averaged_posterior <- function(start, posterior, context) {
   loss <- function(p) posterior(p)$loss
   best <- minimum(start, loss, c(0.6, 0.3))
   least <- loss(best)
@@ -119,19 +137,23 @@ averaged_posterior <- function(start, posterior) {
   normals <- with_seed(1, matrix(stats::rnorm(12 * length(best)), 12, byrow = TRUE))
   normals <- rbind(0, normals, -normals)
   parts <- lapply(seq_len(nrow(normals)), function(k) {
-    part <- posterior(best + widths * normals[k, ])
+    part <- posterior(best + widths * normals[k, ], with_root = TRUE)
     size <- nrow(part$root) - 1
     part$means <- backsolve(part$root, part$root[, size + 1], size)
-    part$covariance <- cpp_root_inverse(part$root, size)
+    part$covariance <- cpp_root_inverse(part$root, size, context)
     c(part, chance = sum(normals[k, ]^2) / 2 - part$loss)
   })
   chances <- vapply(parts, `[[`, 1, "chance")
   chances <- exp(chances - max(chances))
-  mean_of <- function(f) Reduce(`+`, Map(`*`, lapply(parts, f), chances / sum(chances)))
+  chances <- chances / sum(chances)
+  mean_of <- function(f) {
+    Reduce(function(sum, k) sum + chances[k] * f(parts[[k]]), seq_along(parts), 0)
+  }
   means <- mean_of(function(part) part$means)
+  moves <- each_column(parts, function(part) part$means - means)
   list(
     means = means,
-    covariance = mean_of(function(part) part$covariance + tcrossprod(part$means - means)),
+    covariance = mean_of(function(part) part$covariance) + moves %*% (chances * t(moves)),
     variance = mean_of(function(part) part$variance), range = mean_of(function(part) part$range)
   )
 }

@@ -6,7 +6,9 @@
 
 # What depends on the positions alone: where the knots are `at`, how the sites blend them, and the
 # groups of the likelihood, both `all` of them and the `few` that the search for a kernel uses.
-latent_layout <- function(positions) {
+latent_layout <- function(positions) reused(list("layout", positions), lay_out_sites(positions))
+
+lay_out_sites <- function(positions) {
   count <- nrow(positions)
   ranked <- order(position_lots(positions))
   wanted <- min(ceiling(count / 2), 32 * 2^sum(count >= c(300, 2000)))
@@ -36,7 +38,9 @@ spread_knots <- function(positions, count) {
   knots
 }
 
-knot_blend <- function(knots, positions) with_core(cpp_blend_knots, knots, positions, 7)
+knot_blend <- function(knots, positions) {
+  reused(list("blend", knots, positions), with_core(cpp_blend_knots, knots, positions, 7))
+}
 
 # Each of `terms`, a place in the order `ranked`, with its nearest earlier sites.
 vecchia_groups <- function(positions, ranked, terms, neighbours) {
@@ -58,9 +62,8 @@ krige_latent <- function(fit, sites, places,
   }
   # Beyond the sites, the wide field is forgotten over its range.
   kept <- wide_correlation(pmax(blend$away - fit$wide$reach, 0), fit$wide$range)
-  places[c("knots", "blend")] <- list(
-    blend$knots, if (all(kept == 1)) blend$blend else blend$blend * kept
-  )
+  if (!all(kept == 1)) blend$blend <- blend$blend * rep(kept, each = nrow(blend$blend))
+  places[c("knots", "blend")] <- blend[c("knots", "blend")]
   count <- length(sites$deviations)
   neighbours <- if (!fit$has_fields) 1 else c(32, 21, 13, 9)[1 + sum(count >= c(2e3, 1e4, 1e5))]
   kernel <- if (fit$has_fields) fit$kernel else replace(fit$kernel, "nugget", 0)
@@ -85,7 +88,7 @@ latent_error_draws <- function(fit, sites, places, count) {
   sites$values <- fit$centre + local[own, , drop = FALSE] + errors
   size <- nrow(fit$weights$means)
   fit$weights$means <- crossprod(
-    cpp_cholesky(fit$weights$covariance + diag(1e-14, size)), normals(size)
+    with_core(cpp_cholesky, fit$weights$covariance + diag(1e-14, size)), normals(size)
   )
   found <- krige_latent(fit, sites, places)
   truth <- if (is_same) local else local[-own, , drop = FALSE]
@@ -99,6 +102,6 @@ local_draws <- function(sites, kernel, count) {
   rows <- nrow(sites$positions)
   ranked <- order(position_lots(sites$positions))
   groups <- vecchia_groups(sites$positions, ranked, seq_len(rows), 25)
-  sites[c("covariates", "blend", "knots")] <- list(0, 0, 0L)
+  sites[c("covariates", "blend", "knots")] <- list(double(), double(), integer())
   with_core(cpp_draw_local_field, sites, kernel, groups, matrix(stats::rnorm(rows * count), rows))
 }

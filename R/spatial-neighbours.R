@@ -7,7 +7,8 @@ neighbourhood_means <- function(sources, values, targets, radius, taper = FALSE,
 
 # Targets x count row numbers of `sources`, nearest first; fewer columns if there are fewer sources.
 find_nearest <- function(sources, targets, count) {
-  nearest_points(sources, targets, min(count, nrow(sources)))$index
+  count <- min(count, nrow(sources))
+  reused(list("nearest", count, sources, targets), nearest_points(sources, targets, count)$index)
 }
 
 # Numbers up to `count` compact blocks of nearly equal size, by splitting across the longest side.

@@ -91,10 +91,8 @@ held_out_gev <- function(fit, data, call) {
 }
 
 # As score_forecasters().
-score_gam_folds <- function(setup, forecasters, folds, prob, call, period) {
-  forecasts <- map_tasks(
-    folds, gam_forecasts, forecasters, setup, label = "Validating", call = call
-  )
+score_gam_folds <- function(setup, forecasters, folds, prob, call, label, period) {
+  forecasts <- map_tasks(folds, gam_forecasts, forecasters, setup, label = label, call = call)
   working <- working_forecasters(forecasts)
   shared <- lapply(forecasts, function(x) is.finite(Reduce(`+`, lapply(x[working], rowSums))))
   at <- unlist(Map(function(fold, kept) which(is_scored(setup, fold))[kept], folds, shared))

@@ -67,14 +67,18 @@ downscaler_forecaster <- function(spec, own, setup = own) {
 
 default_spec <- list(name = default_downscaler)
 
-# The GEV parameters of every cell. A forecaster without a `spec` names its `method` instead.
+# Cells x the GEV's parameters, which may be missing outside the fold's cells. A forecaster without
+# a `spec` names its `method` instead.
 run_forecaster <- function(forecaster, setup, fold, call) {
   setup[names(forecaster$changes)] <- forecaster$changes
   setup <- without_fold(setup, fold)
   if (!is.null(forecaster$spec)) {
-    return(gev_of(own_cells(refit_downscaler(forecaster$spec, setup, call))))
+    return(gev_of(own_cells(refit_downscaler(forecaster$spec, setup, call, cells = fold$cells))))
   }
-  switch(forecaster$method, regional = regional_gev(setup), index_flood = index_flood(setup, call))
+  switch(forecaster$method,
+    regional = regional_gev(setup),
+    index_flood = index_flood(setup, call, fold$cells)
+  )
 }
 
 regional_gev <- function(setup) {
@@ -93,8 +97,7 @@ sum_columns <- function(period) {
 # the sum of the CRPS in each year; and `pit`, the counts of a histogram.
 #
 # All are scored on the same values. The first must work; another that fails is left out.
-score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Validating",
-                              period = 10) {
+score_forecasters <- function(setup, forecasters, folds, prob, call, label, period = 10) {
   years <- unique(setup$years)
   sums <- sum_columns(period)
   empty <- list(
@@ -110,9 +113,13 @@ score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Va
     columns <- which(setup$years %in% folds[[k]]$years)
     observed <- setup$maxima[cells, columns, drop = FALSE]
     year_of <- outer(years, setup$years[columns], `==`)
-    for (name in if (length(cells) > 0) working) {
+    if (length(cells) == 0) next
+    own_fits <- with_core(cpp_fit_common_shape, observed)
+    for (name in working) {
       parameters <- forecasts[[k]][[name]][shared, , drop = FALSE]
-      part <- score_fold(parameters, observed, prob, period, setup$meaning$blocks_per_year)
+      part <- score_fold(
+        parameters, observed, prob, period, setup$meaning$blocks_per_year, own_fits
+      )
       totals[[name]]$cells[cells, ] <- totals[[name]]$cells[cells, ] + part$cells
       totals[[name]]$years <- totals[[name]]$years + drop(year_of %*% part$columns)
       totals[[name]]$pit <- totals[[name]]$pit + part$pit
@@ -125,7 +132,8 @@ score_forecasters <- function(setup, forecasters, folds, prob, call, label = "Va
 }
 
 fold_forecasts <- function(fold, forecasters, setup, call) {
-  Map(fold_forecast, forecasters, seq_along(forecasters) == 1, list(setup), list(fold), list(call))
+  is_needed <- seq_along(forecasters) == 1
+  remembering(Map(fold_forecast, forecasters, is_needed, list(setup), list(fold), list(call)))
 }
 
 # The parameters of the fold's cells, or the error that a rival stopped with.
@@ -161,13 +169,12 @@ working_forecasters <- function(forecasts) {
   }, names(forecasts[[1]]))
 }
 
-score_fold <- function(parameters, observed, prob, period, blocks_per_year) {
-  n <- rowSums(!is.na(observed))
+score_fold <- function(parameters, observed, prob, period, blocks_per_year,
+                       own_fits = with_core(cpp_fit_common_shape, observed)) {
+  n <- cpp_row_counts(observed, TRUE)
   variates <- gev_law$probability(observed, parameters)
-  crps <- each_column(seq_len(ncol(observed)), function(j) {
-    with_core(cpp_gev_crps, parameters, observed[, j, drop = FALSE])
-  })
-  omega2 <- with_core(cpp_gev_cvm_distance, parameters, with_core(cpp_fit_common_shape, observed))
+  crps <- with_core(cpp_gev_crps, parameters, observed, each = TRUE)
+  omega2 <- with_core(cpp_gev_cvm_distance, parameters, own_fits)
   cells <- cbind(
     n * with_core(cpp_gev_cvm, parameters, observed), n * omega2, rowSums(crps, na.rm = TRUE),
     n * rowMeans(pinball_losses(gev_levels(parameters, prob_to_variate(prob)), observed, prob)),

@@ -188,14 +188,10 @@ losses_against_maxima <- function(fits, setup, prob) {
     for (scorer in scorers) {
       quantiles <- gev_levels(scorer$parameters, prob_to_variate(prob))
       own <- setup$years %in% scorer$years
-      for (fold in unique(folds[own])) {
-        columns <- own & folds == fold
-        part <- rowSums(present[, columns, drop = FALSE]) *
-          pinball_losses(quantiles, setup$maxima[, columns, drop = FALSE], prob)
-        part[is.na(part)] <- 0
-        cells <- cells + part
-        by_fold[fold, ] <- by_fold[fold, ] + colSums(part)
-      }
+      part <- with_core(cpp_pinball_loss, quantiles, setup$maxima[, own, drop = FALSE], prob)
+      totals <- rowSums(present[, own, drop = FALSE]) * part$row_means
+      cells <- cells + replace(totals, is.na(totals), 0)
+      by_fold <- by_fold + outer(seq_len(count), folds[own], `==`) %*% part$column_sums
     }
     list(cells = cells / rowSums(present), by_fold = by_fold)
   }
@@ -204,7 +200,7 @@ losses_against_maxima <- function(fits, setup, prob) {
   )
   list(count = count, cells = lapply(both, `[[`, "cells"), pooled = function(fold) {
     kept <- seq_len(count) != fold
-    values <- sum(present[, folds != fold])
+    values <- sum(colSums(present)[folds != fold])
     lapply(both, function(x) colSums(x$by_fold[kept, , drop = FALSE]) / values)
   })
 }

@@ -4,8 +4,8 @@
 
 pooled_years <- 500
 
-# Cells x the GEV's parameters.
-index_flood <- function(setup, call) {
+# Cells x the GEV's parameters, for those that are `wanted`.
+index_flood <- function(setup, call, wanted = seq_len(nrow(setup$maxima))) {
   maxima <- without_dry_blocks(setup)$maxima
   moments <- with_core(cpp_row_l_moments, maxima)
   count <- cpp_row_counts(maxima, TRUE)
@@ -14,6 +14,7 @@ index_flood <- function(setup, call) {
   cells <- which(is.finite(rowSums(positions) + heights))
   rows <- intersect(cells, which(count >= fewest_for_spread & moments[, 2] > 0 & moments[, 1] > 0))
   if (length(rows) < 2) abort_finerain("Index flood needs two records.", "too_few", call)
+  cells <- intersect(cells, wanted)
   places <- function(at) {
     list(
       positions = positions[at, , drop = FALSE], heights = heights[at],
@@ -34,12 +35,15 @@ index_flood <- function(setup, call) {
   fit <- fit_latent(sites, latent_layout(sites$positions), prior)
   index <- exp(krige_latent(fit, sites, places(cells))$means)
 
-  wanted <- min(ceiling(1.5 * pooled_years / stats::median(count)), 150)
-  near <- find_nearest(sites$positions, positions[cells, , drop = FALSE], wanted)
+  targets <- positions[cells, , drop = FALSE]
+  pooled <- min(ceiling(1.5 * pooled_years / stats::median(count)), 150)
+  near <- find_nearest(sites$positions, targets, pooled)
+  totals <- count * cbind(1, ratios)
   sums <- matrix(0, length(cells), 3)
   for (k in seq_len(ncol(near))) {
-    row <- near[, k]
-    sums <- sums + (sums[, 1] < pooled_years) * count[row] * cbind(1, ratios[row, , drop = FALSE])
+    is_short <- sums[, 1] < pooled_years
+    if (!any(is_short)) break
+    sums <- sums + is_short * totals[near[, k], , drop = FALSE]
   }
   growth <- sums[, 2:3, drop = FALSE] / sums[, 1]
   spread_rows(gev_from_moments(cbind(index, growth)), cells, nrow(positions))

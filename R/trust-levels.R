@@ -9,7 +9,7 @@ level_sums <- function(parameters, observed, period, blocks_per_year) {
   variates <- period_to_variate(period, blocks_per_year)
   levels <- gev_levels(parameters, variates)
   cbind(
-    rowSums(!is.na(observed)) * pinball_losses(levels, observed, exp(-exp(-variates))),
+    cpp_row_counts(observed, TRUE) * pinball_losses(levels, observed, exp(-exp(-variates))),
     each_column(seq_along(period), function(k) rowSums(observed > levels[, k], na.rm = TRUE))
   )
 }

@@ -96,9 +96,9 @@ cross_validate <- function(model, by = c("space", "years"), folds = 5, rivals = 
   forecasters <- (if (is_additive) gam_rivals else rival_forecasters)(model, rivals, call)
   score <- if (is_additive) score_gam_folds else score_forecasters
   plans <- lapply(stats::setNames(nm = by), validation_folds, setup = setup, folds, call)
-  totals <- lapply(plans, function(plan) {
-    score(setup, forecasters, plan, prob, call, period = period)
-  })
+  totals <- remembering(Map(function(plan, label) {
+    score(setup, forecasters, plan, prob, call, label, period)
+  }, plans, scheme_labels[by]))
   groups <- cell_groups(setup)
   levels <- lapply(totals, function(scheme) {
     stack_tables(lapply(scheme, function(total) {

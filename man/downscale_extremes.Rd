@@ -142,6 +142,12 @@ as \code{warming_1.5}. Without it, their change from \code{baseline} to \code{fu
 The change factor then comes with the runs' range and agreement.
 }
 
+\section{Progress}{
+
+A message announces each stage, with its number and the seconds so far. Long work within a stage
+shows a bar, which in a log is a line every few seconds. \code{\link[=suppressMessages]{suppressMessages()}} silences both.
+}
+
 \section{Resuming}{
 
 The results appear together, at the end. Until then, each finished stage (maxima, model,

@@ -750,23 +750,40 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_cholesky
-Rcpp::NumericMatrix cpp_cholesky(const Rcpp::NumericMatrix& matrix);
-RcppExport SEXP _finerain_cpp_cholesky(SEXP matrixSEXP) {
+Rcpp::NumericMatrix cpp_cholesky(const Rcpp::NumericMatrix& matrix, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_cholesky(SEXP matrixSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type matrix(matrixSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_cholesky(matrix));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_cholesky(matrix, context));
     return rcpp_result_gen;
 END_RCPP
 }
 // cpp_root_inverse
-Rcpp::NumericMatrix cpp_root_inverse(const Rcpp::NumericMatrix& root, int size);
-RcppExport SEXP _finerain_cpp_root_inverse(SEXP rootSEXP, SEXP sizeSEXP) {
+Rcpp::NumericMatrix cpp_root_inverse(const Rcpp::NumericMatrix& root, int size, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_root_inverse(SEXP rootSEXP, SEXP sizeSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type root(rootSEXP);
     Rcpp::traits::input_parameter< int >::type size(sizeSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_root_inverse(root, size));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_root_inverse(root, size, context));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cpp_bordered_root
+Rcpp::List cpp_bordered_root(const Rcpp::NumericMatrix& gram, const Rcpp::NumericVector& diagonal, const Rcpp::NumericMatrix& block, double divisor, bool is_whole, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_bordered_root(SEXP gramSEXP, SEXP diagonalSEXP, SEXP blockSEXP, SEXP divisorSEXP, SEXP is_wholeSEXP, SEXP contextSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type gram(gramSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type diagonal(diagonalSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type block(blockSEXP);
+    Rcpp::traits::input_parameter< double >::type divisor(divisorSEXP);
+    Rcpp::traits::input_parameter< bool >::type is_whole(is_wholeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
+    rcpp_result_gen = Rcpp::wrap(cpp_bordered_root(gram, diagonal, block, divisor, is_whole, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -952,14 +969,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_gev_crps
-Rcpp::NumericVector cpp_gev_crps(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& observed, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_gev_crps(SEXP parametersSEXP, SEXP observedSEXP, SEXP contextSEXP) {
+Rcpp::NumericMatrix cpp_gev_crps(const Rcpp::NumericMatrix& parameters, const Rcpp::NumericMatrix& observed, bool each, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_gev_crps(SEXP parametersSEXP, SEXP observedSEXP, SEXP eachSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type parameters(parametersSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type observed(observedSEXP);
+    Rcpp::traits::input_parameter< bool >::type each(eachSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_gev_crps(parameters, observed, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_gev_crps(parameters, observed, each, context));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -1013,7 +1031,7 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_pinball_loss
-Rcpp::NumericMatrix cpp_pinball_loss(const Rcpp::NumericMatrix& quantiles, const Rcpp::NumericMatrix& observed, const std::vector<double>& probabilities, const Rcpp::List& context);
+Rcpp::List cpp_pinball_loss(const Rcpp::NumericMatrix& quantiles, const Rcpp::NumericMatrix& observed, const std::vector<double>& probabilities, const Rcpp::List& context);
 RcppExport SEXP _finerain_cpp_pinball_loss(SEXP quantilesSEXP, SEXP observedSEXP, SEXP probabilitiesSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
@@ -1176,8 +1194,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_draw_local_field", (DL_FUNC) &_finerain_cpp_draw_local_field, 5},
     {"_finerain_cpp_krige_field", (DL_FUNC) &_finerain_cpp_krige_field, 6},
     {"_finerain_cpp_pair_products", (DL_FUNC) &_finerain_cpp_pair_products, 3},
-    {"_finerain_cpp_cholesky", (DL_FUNC) &_finerain_cpp_cholesky, 1},
-    {"_finerain_cpp_root_inverse", (DL_FUNC) &_finerain_cpp_root_inverse, 2},
+    {"_finerain_cpp_cholesky", (DL_FUNC) &_finerain_cpp_cholesky, 2},
+    {"_finerain_cpp_root_inverse", (DL_FUNC) &_finerain_cpp_root_inverse, 3},
+    {"_finerain_cpp_bordered_root", (DL_FUNC) &_finerain_cpp_bordered_root, 6},
     {"_finerain_cpp_fit_law", (DL_FUNC) &_finerain_cpp_fit_law, 4},
     {"_finerain_cpp_fit_scaling", (DL_FUNC) &_finerain_cpp_fit_scaling, 6},
     {"_finerain_cpp_sample_statuses", (DL_FUNC) &_finerain_cpp_sample_statuses, 2},
@@ -1192,7 +1211,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_finerain_cpp_count_outside", (DL_FUNC) &_finerain_cpp_count_outside, 3},
     {"_finerain_cpp_band_means", (DL_FUNC) &_finerain_cpp_band_means, 5},
     {"_finerain_cpp_gev_cvm", (DL_FUNC) &_finerain_cpp_gev_cvm, 3},
-    {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 3},
+    {"_finerain_cpp_gev_crps", (DL_FUNC) &_finerain_cpp_gev_crps, 4},
     {"_finerain_cpp_gev_cvm_distance", (DL_FUNC) &_finerain_cpp_gev_cvm_distance, 3},
     {"_finerain_cpp_sample_cvm", (DL_FUNC) &_finerain_cpp_sample_cvm, 3},
     {"_finerain_cpp_sample_crps", (DL_FUNC) &_finerain_cpp_sample_crps, 4},

@@ -19,15 +19,17 @@ std::vector<fr::Point> as_points(const Rcpp::NumericMatrix& matrix) {
   return points;
 }
 
-// Calls visit(i, point) for the finite rows of `targets`, on any thread.
+// Calls visit(i, point) for the finite rows of `targets`, on any thread. Each range of rows has its
+// own copy of `visit`.
 template <typename Visit>
 void for_each_target(const Rcpp::NumericMatrix& targets, const Rcpp::List& context, Visit visit) {
   const std::vector<fr::Point> points = as_points(targets);
   fr::parallel_for(as_context(context), points.size(), kGrain,
                    [&](std::size_t begin, std::size_t end) {
+                     Visit own = visit;
                      for (std::size_t i = begin; i < end; ++i) {
                        const fr::Point& point = points[i];
-                       if (fr::is_finite(point)) visit(i, point);
+                       if (fr::is_finite(point)) own(i, point);
                      }
                    });
 }
@@ -46,8 +48,10 @@ Rcpp::List cpp_nearest_points(const Rcpp::NumericMatrix& points, const Rcpp::Num
   const std::size_t rows = targets.nrow();
   int* nearest_out = nearest.begin();
   double* distance_out = distance.begin();
-  for_each_target(targets, context, [&](std::size_t at, const fr::Point& target) {
-    for (const fr::PointIndex::Neighbour& neighbour : index.nearest(target, count)) {
+  std::vector<fr::PointIndex::Neighbour> found;
+  for_each_target(targets, context, [&, found](std::size_t at, const fr::Point& target) mutable {
+    index.find(target, count, found);
+    for (const fr::PointIndex::Neighbour& neighbour : found) {
       nearest_out[at] = static_cast<int>(neighbour.index) + 1;
       distance_out[at] = std::sqrt(neighbour.squared_distance);
       at += rows;

@@ -53,9 +53,9 @@ Rcpp::IntegerMatrix cpp_earlier_neighbours(const Rcpp::NumericMatrix& positions,
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_blend_knots(const Rcpp::NumericMatrix& knots, const Rcpp::NumericMatrix& positions,
                            int count, const Rcpp::List& context) {
-  Rcpp::IntegerMatrix nearest(positions.nrow(), std::min(count, knots.nrow()));
+  Rcpp::IntegerMatrix nearest(std::min(count, knots.nrow()), positions.nrow());
   Rcpp::NumericMatrix blend(nearest.nrow(), nearest.ncol());
-  Rcpp::NumericVector away(nearest.nrow());
+  Rcpp::NumericVector away(positions.nrow());
   finerain::blend_knots(as_context(context), as_table(knots), as_table(positions),
                         as_output(nearest), as_output(blend), away.begin());
   return Rcpp::List::create(_["knots"] = nearest, _["blend"] = blend, _["away"] = away);
@@ -134,15 +134,41 @@ Rcpp::NumericMatrix cpp_pair_products(const Rcpp::NumericMatrix& values,
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_cholesky(const Rcpp::NumericMatrix& matrix) {
-  Rcpp::NumericMatrix root(matrix.nrow(), matrix.nrow());
-  finerain::cholesky_root(as_table(matrix), as_output(root));
+Rcpp::NumericMatrix cpp_cholesky(const Rcpp::NumericMatrix& matrix, const Rcpp::List& context) {
+  Rcpp::NumericMatrix root = Rcpp::clone(matrix);
+  finerain::cholesky_in_place(as_context(context), as_output(root));
   return root;
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_root_inverse(const Rcpp::NumericMatrix& root, int size) {
-  Rcpp::NumericMatrix inverse(size, size);
-  finerain::inverse_from_root(as_table(root), as_output(inverse));
+Rcpp::NumericMatrix cpp_root_inverse(const Rcpp::NumericMatrix& root, int size,
+                                     const Rcpp::List& context) {
+  Rcpp::NumericMatrix inverse = Rcpp::no_init(size, size);
+  finerain::inverse_from_root(as_context(context), as_table(root), as_output(inverse));
   return inverse;
+}
+
+// The `pivots` of the Cholesky root of gram + diag(diagonal), with `block` over `divisor` added
+// just before the last row and column; and if `is_whole`, that `root`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List cpp_bordered_root(const Rcpp::NumericMatrix& gram, const Rcpp::NumericVector& diagonal,
+                             const Rcpp::NumericMatrix& block, double divisor, bool is_whole,
+                             const Rcpp::List& context) {
+  std::vector<double> values(gram.begin(), gram.end());
+  const finerain::Table added = as_table(block);
+  const std::size_t size = gram.nrow();
+  const std::size_t first = size - 1 - added.rows;
+  const finerain::OutputTable total{values.data(), size, size};
+  const double factor = 1 / divisor;
+  for (std::size_t j = 0; j < added.rows; ++j) {
+    for (std::size_t i = j; i < added.rows; ++i)
+      total(first + i, first + j) += factor * added(i, j);
+  }
+  for (int j = 0; j < gram.nrow(); ++j) total(j, j) += diagonal[j];
+  finerain::cholesky_in_place(as_context(context), total);
+  Rcpp::NumericVector pivots(gram.nrow());
+  for (int j = 0; j < gram.nrow(); ++j) pivots[j] = total(j, j);
+  const int kept = is_whole ? gram.nrow() : 0;
+  return Rcpp::List::create(_["pivots"] = pivots,
+                            _["root"] = Rcpp::NumericMatrix(kept, kept, values.begin()));
 }

@@ -24,10 +24,14 @@ Rcpp::NumericVector cpp_gev_cvm(const Rcpp::NumericMatrix& parameters,
   return score_rows(finerain::gev_cvm, parameters, observed, context);
 }
 
+// A column for `each` of those observed, or one of their means.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector cpp_gev_crps(const Rcpp::NumericMatrix& parameters,
-                                 const Rcpp::NumericMatrix& observed, const Rcpp::List& context) {
-  return score_rows(finerain::gev_crps, parameters, observed, context);
+Rcpp::NumericMatrix cpp_gev_crps(const Rcpp::NumericMatrix& parameters,
+                                 const Rcpp::NumericMatrix& observed, bool each,
+                                 const Rcpp::List& context) {
+  Rcpp::NumericMatrix out = missing_matrix(observed.nrow(), each ? observed.ncol() : 1);
+  finerain::gev_crps(as_context(context), as_table(parameters), as_table(observed), as_output(out));
+  return out;
 }
 
 // [[Rcpp::export(rng = false)]]
@@ -63,12 +67,12 @@ Rcpp::NumericMatrix cpp_sample_quantiles(const Rcpp::NumericMatrix& members,
 }
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cpp_pinball_loss(const Rcpp::NumericMatrix& quantiles,
-                                     const Rcpp::NumericMatrix& observed,
-                                     const std::vector<double>& probabilities,
-                                     const Rcpp::List& context) {
-  Rcpp::NumericMatrix out(quantiles.nrow(), quantiles.ncol());
+Rcpp::List cpp_pinball_loss(const Rcpp::NumericMatrix& quantiles,
+                            const Rcpp::NumericMatrix& observed,
+                            const std::vector<double>& probabilities, const Rcpp::List& context) {
+  Rcpp::NumericMatrix means = Rcpp::no_init(quantiles.nrow(), quantiles.ncol());
+  Rcpp::NumericMatrix sums(observed.ncol(), quantiles.ncol());
   finerain::pinball_loss(as_context(context), as_table(quantiles), as_table(observed),
-                         probabilities, as_output(out));
-  return out;
+                         probabilities, as_output(means), as_output(sums));
+  return Rcpp::List::create(Rcpp::_["row_means"] = means, Rcpp::_["column_sums"] = sums);
 }

@@ -89,20 +89,24 @@ gauge_options <- c(
   "stations", "crs", "station", "time", "encoding", "absent", "units", "date_order", "decimal"
 )
 
-# A table of maxima does not say what they are maxima of, so there the options describe it.
+# A table of maxima does not say what they are maxima of, so there the options describe it. Gives
+# the `arguments`, with `fine` as the code that reads the `gauges`.
 with_gauges <- function(arguments) {
   reading <- c(list(arguments$fine), arguments[intersect(gauge_options, names(arguments))])
   reading$value <- if (is.null(arguments$coarse)) arguments$variable
-  read <- function() as.call(c(quote(finerain::read_gauges), reading))
-  gauges <- suppressMessages(eval(read()))
+  code <- function() as.call(c(quote(finerain::read_gauges), reading))
+  described <- intersect(c("duration", "months"), names(arguments))
+  gauges <- eval(code())
   is_list <- inherits(gauges, "finerain_duration_list")
-  if (is_list || !anyDuplicated(substr(finerain::field_times(gauges), 1, 4))) {
-    reading <- c(reading, arguments[intersect(c("duration", "months"), names(arguments))])
-    if (is_list) arguments[c("duration", "months")] <- NULL
+  is_maxima <- is_list || !anyDuplicated(substr(finerain::field_times(gauges), 1, 4))
+  if (is_maxima && length(described) > 0) {
+    reading <- c(reading, arguments[described])
+    gauges <- suppressMessages(eval(code()))
+    if (is_list) arguments[described] <- NULL
   }
-  arguments$fine <- read()
+  arguments$fine <- code()
   arguments[gauge_options] <- NULL
-  arguments
+  list(arguments = arguments, gauges = gauges)
 }
 
 is_table <- function(paths) {
@@ -112,15 +116,20 @@ is_table <- function(paths) {
 }
 
 run <- function(arguments) {
+  frame <- new.env()
   if (is.character(arguments$fine) && is_table(arguments$fine) ||
         any(gauge_options %in% names(arguments))) {
-    arguments <- with_gauges(arguments)
+    message("Reading the gauges")
+    read <- finerain:::remembering(with_gauges(arguments))
+    arguments <- read$arguments
+    # The report shows the code of `fine`, which here gives what has been read already.
+    frame$`::` <- function(package, name) function(...) read$gauges
   }
   if (isTRUE(arguments$no_report)) arguments$report <- FALSE
   if (isTRUE(arguments$no_screen)) arguments$screen <- FALSE
   if (isTRUE(arguments$carry_change)) arguments$check_meaning <- FALSE
   arguments[c("no_report", "no_screen", "carry_change")] <- NULL
-  do.call(finerain::downscale_extremes, arguments)
+  do.call(finerain::downscale_extremes, arguments, envir = frame)
 }
 
 main <- function(words) {

@@ -33,6 +33,8 @@ static inline Pack load(const double* values) {
   return pack;
 }
 
+static inline void put(Pack pack, double* values) { __builtin_memcpy(values, &pack, sizeof pack); }
+
 // The first `count` values, and `filler` in the other lanes.
 static inline Pack load_padded(const double* values, int count, double filler) {
   Pack pack = broadcast(filler);
@@ -51,6 +53,16 @@ template <typename Mask>
 static inline Pack select(Mask mask, Pack yes, Pack no) {
   const Bits bits = same_bits<Bits>(mask);
   return same_bits<Pack>((bits & same_bits<Bits>(yes)) | (~bits & same_bits<Bits>(no)));
+}
+
+// For positive, normal x. Halving the exponent's bits is right to 3.5%, and each of Newton's steps
+// squares the error.
+static inline Pack inverse_root(Pack x) {
+  Pack y = same_bits<Pack>(0x5fe6eb50c7b537a9 - (same_bits<Bits>(x) >> 1));
+  const Pack half = 0.5 * x;
+#pragma GCC unroll 4
+  for (int step = 0; step < 4; ++step) y *= 1.5 - half * y * y;
+  return y;
 }
 
 constexpr double kLog2High = 0x1.62e42feep-1;  // k * kLog2High is exact

@@ -10,8 +10,6 @@ namespace finerain::simd {
 
 constexpr std::size_t kTile = 4;
 
-static inline void put(Pack pack, double* values) { __builtin_memcpy(values, &pack, sizeof pack); }
-
 template <std::size_t kNeurons>
 static inline void multiply_tile(const double* x, std::size_t rows, std::size_t inputs,
                                  const double* w, double* z) {

@@ -32,6 +32,9 @@ struct Kernels {
   void (*gev_slopes)(const double* y, std::size_t count, const Gev& gev, double* dz,
                      double* dshape);
   void (*gev_cdf)(const double* y, std::size_t count, const Gev& gev, double* probability);
+  // The CRPS of each value, given `whole` = 2^shape gamma(1 - shape). It is not finite for a shape
+  // of 0, or where the value lies far down or outside the support.
+  void (*gev_crps)(const double* y, std::size_t count, const Gev& gev, double whole, double* score);
   // out[i + j * out_stride] += sum over `rows` of a[, i] * weight * b[, j]. The columns of a and
   // b are `stride` apart. If `symmetric`, entries below the diagonal are left unspecified.
   void (*add_crossproduct)(const double* a, std::size_t a_columns, const double* b,

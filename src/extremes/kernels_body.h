@@ -162,6 +162,33 @@ static inline void gev_cdf(const double* y, std::size_t count, const Gev& gev,
   }
 }
 
+// With t = -log F and a = 1 - shape, the lower incomplete gamma function is t^a exp(-t) times the
+// sum over k of t^k / (a (a + 1) ... (a + k)). Up to t = 10, 18 + 3 t terms reach rounding.
+static inline void gev_crps(const double* y, std::size_t count, const Gev& gev, double whole,
+                            double* score) {
+  const double per_shape = 1 / gev.shape;
+  Batch batch;
+  for (std::size_t first = 0; first < count; first += kBatch) {
+    fill_batch(y + first, smaller(kBatch, count - first), gev, batch);
+    for (std::size_t i = 0; i < batch.packs; ++i) {
+      const Pack base = 1 + gev.shape * batch.z[i];
+      const auto served = (base > 0) & (batch.tail[i] < 10);
+      const Pack t = select(served, batch.tail[i], Pack{});
+      double largest = 0;
+      for (int lane = 0; lane < kLanes; ++lane) largest = t[lane] > largest ? t[lane] : largest;
+      Pack series{};
+      for (int k = 18 + static_cast<int>(3 * largest); k >= 0; --k) {
+        const double step = 1 / (k + 1 - gev.shape);
+        series = series * (t * step) + step;
+      }
+      const Pack cdf = exp(-t);
+      const Pack sums = base * (2 * cdf * (1 + t * series) - 1) - whole;
+      store(select(served, gev.scale * per_shape * sums, broadcast(__builtin_inf())),
+            first + i * kLanes, count, score);
+    }
+  }
+}
+
 // A tile of the cross-product, whose sums stay in registers.
 template <int kLeft, int kRight>
 static inline void add_tile(const double* a, const double* b, std::size_t stride,
@@ -256,7 +283,7 @@ static inline void sum_distances(const double* members, std::size_t count, std::
 }
 
 static constexpr Kernels kernels_named(const char* name) {
-  return {name, gev_sums, gev_slopes, gev_cdf, add_crossproduct, sum_distances};
+  return {name, gev_sums, gev_slopes, gev_cdf, gev_crps, add_crossproduct, sum_distances};
 }
 
 }  // namespace finerain::simd

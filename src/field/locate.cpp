@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 namespace finerain {
 namespace {
@@ -20,64 +19,93 @@ Point mix(const Point& a, const Point& b, double share) {
 
 }  // namespace
 
-PointIndex::PointIndex(std::vector<Point> points)
-    : points_(std::move(points)), order_(points_.size()), axes_(points_.size(), 0) {
-  std::iota(order_.begin(), order_.end(), 0);
-  build(0, order_.size());
+PointIndex::PointIndex(std::vector<Point> points) : points_(std::move(points)) {
+  nodes_.reserve(points_.size());
+  for (const Point& point : points_) {
+    nodes_.push_back({point, static_cast<std::uint32_t>(nodes_.size()), 0});
+  }
+  build(0, nodes_.size());
 }
 
 // NOLINTNEXTLINE(misc-no-recursion): the depth is the logarithm of the size.
 void PointIndex::build(std::size_t begin, std::size_t end) {
   if (end - begin < 2) return;
-  std::size_t* first = &order_[begin];
-  std::size_t* last = first + (end - begin);
-  const auto along = [this](std::size_t axis) {
-    return
-        [this, axis](std::size_t a, std::size_t b) { return points_[a][axis] < points_[b][axis]; };
-  };
-  Point extent{};
-  for (std::size_t axis = 0; axis < extent.size(); ++axis) {
-    const auto [low, high] = std::minmax_element(first, last, along(axis));
-    extent[axis] = points_[*high][axis] - points_[*low][axis];
+  Node* first = &nodes_[begin];
+  Node* last = first + (end - begin);
+  Point low = first->point;
+  Point high = low;
+  for (const Node* node = first; node != last; ++node) {
+#pragma GCC unroll 3
+    for (std::size_t k = 0; k < low.size(); ++k) {
+      low[k] = std::min(low[k], node->point[k]);
+      high[k] = std::max(high[k], node->point[k]);
+    }
   }
+  const Point extent = minus(high, low);
+  const std::size_t axis = std::max_element(extent.begin(), extent.end()) - extent.begin();
   const std::size_t middle = (begin + end) / 2;
-  axes_[middle] = std::max_element(extent.begin(), extent.end()) - extent.begin();
-  std::nth_element(first, &order_[middle], last, along(axes_[middle]));
+  std::nth_element(first, &nodes_[middle], last,
+                   [axis](const Node& a, const Node& b) { return a.point[axis] < b.point[axis]; });
+  nodes_[middle].axis = static_cast<std::uint32_t>(axis);
   build(begin, middle);
   build(middle + 1, end);
 }
 
-// NOLINTNEXTLINE(misc-no-recursion)
-void PointIndex::search(std::size_t begin, std::size_t end, const Point& target, std::size_t count,
-                        std::vector<Neighbour>& found) const {
-  if (begin == end) return;
-  const std::size_t middle = (begin + end) / 2;
-  const Point offset = minus(target, points_[order_[middle]]);
-  const Neighbour here{dot(offset, offset), order_[middle]};
-  if (found.size() < count || here.squared_distance < found.back().squared_distance) {
-    if (found.size() < count) found.push_back(here);
-    std::size_t at = found.size() - 1;
-    for (; at > 0 && found[at - 1].squared_distance > here.squared_distance; --at) {
-      found[at] = found[at - 1];
-    }
-    found[at] = here;
-  }
+struct PointIndex::Search {
+  Point target;
+  Neighbour* found;
+  std::size_t wanted;
+  std::size_t count;
+  double limit;  // No point this far, squared, is among the nearest.
+  Point gaps;    // to the box of the range, along each axis
+};
 
-  const double gap = offset[axes_[middle]];
+// NOLINTNEXTLINE(misc-no-recursion)
+void PointIndex::search(std::size_t begin, std::size_t end, Search& state) const {
+  const std::size_t middle = (begin + end) / 2;
+  const Node& node = nodes_[middle];
+  const Point offset = minus(state.target, node.point);
+  const double distance = dot(offset, offset);
+  if (distance < state.limit || !std::isfinite(state.limit)) {
+    if (state.count < state.wanted) ++state.count;
+    std::size_t at = state.count - 1;
+    for (; at > 0 && state.found[at - 1].squared_distance > distance; --at) {
+      state.found[at] = state.found[at - 1];
+    }
+    state.found[at] = {distance, node.index};
+    if (state.count == state.wanted) state.limit = state.found[state.count - 1].squared_distance;
+  }
+  if (end - begin == 1) return;
+
+  const double gap = offset[node.axis];
   std::pair near{begin, middle};
   std::pair far{middle + 1, end};
   if (gap > 0) std::swap(near, far);
-  search(near.first, near.second, target, count, found);
-  if (found.size() < count || gap * gap < found.back().squared_distance) {
-    search(far.first, far.second, target, count, found);
+  if (near.first < near.second) search(near.first, near.second, state);
+  const double before = std::exchange(state.gaps[node.axis], gap);
+  if (far.first < far.second && !(dot(state.gaps, state.gaps) >= state.limit)) {
+    search(far.first, far.second, state);
   }
+  state.gaps[node.axis] = before;
+}
+
+void PointIndex::find(const Point& target, std::size_t count, std::vector<Neighbour>& found) const {
+  count = std::min(count, nodes_.size());
+  double limit = found.size() == count ? 0 : std::numeric_limits<double>::infinity();
+  for (const Neighbour& earlier : found) {
+    const Point offset = minus(target, points_[earlier.index]);
+    limit = std::max(limit, dot(offset, offset) * (1 + 1e-9) + 1e-100);
+  }
+  found.resize(count);
+  Search state{target, found.data(), count, 0, limit, {}};
+  if (count > 0) search(0, nodes_.size(), state);
+  found.resize(state.count);
 }
 
 std::vector<PointIndex::Neighbour> PointIndex::nearest(const Point& target,
                                                        std::size_t count) const {
   std::vector<Neighbour> found;
-  found.reserve(count);
-  if (count > 0) search(0, order_.size(), target, count, found);
+  find(target, count, found);
   return found;
 }
 

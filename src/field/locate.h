@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -22,16 +23,22 @@ class PointIndex {
   [[nodiscard]] const Point& point(std::size_t index) const { return points_[index]; }
   // The `count` nearest points, nearest first; fewer if there are not so many.
   [[nodiscard]] std::vector<Neighbour> nearest(const Point& target, std::size_t count) const;
+  // The same, into `found`. If that holds the neighbours of a target close by, it is quicker.
+  void find(const Point& target, std::size_t count, std::vector<Neighbour>& found) const;
 
  private:
+  struct Node {
+    Point point;
+    std::uint32_t index;
+    std::uint32_t axis;
+  };
+  struct Search;
+
   void build(std::size_t begin, std::size_t end);
-  void search(std::size_t begin, std::size_t end, const Point& target, std::size_t count,
-              std::vector<Neighbour>& found) const;
+  void search(std::size_t begin, std::size_t end, Search& state) const;
 
   std::vector<Point> points_;
-  // The middle of each range of `order_` splits it, along the axis at the same place in `axes_`.
-  std::vector<std::size_t> order_;
-  std::vector<std::size_t> axes_;
+  std::vector<Node> nodes_;  // The middle of each range splits it, along its axis.
 };
 
 // The fractional column and row, from 0, at which a grid of points on a sphere, `width` by

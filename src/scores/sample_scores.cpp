@@ -102,15 +102,26 @@ void sample_quantiles(const Context& context, const Table& members,
 }
 
 void pinball_loss(const Context& context, const Table& quantiles, const Table& observed,
-                  const std::vector<double>& probabilities, const OutputTable& out) {
-  for_each_sample(context, observed, [&](std::size_t row, const std::vector<double>& sample) {
-    for (std::size_t k = 0; k < probabilities.size(); ++k) {
+                  const std::vector<double>& probabilities, const OutputTable& row_means,
+                  const OutputTable& column_sums) {
+  parallel_for(context, probabilities.size(), 1, [&](std::size_t k, std::size_t) {
+    const double above = probabilities[k];
+    std::vector<int> counts(observed.rows);
+    std::fill_n(row_means.data + k * observed.rows, observed.rows, 0.0);
+    for (std::size_t column = 0; column < observed.columns; ++column) {
       double total = 0;
-      for (const double value : sample) {
-        const double error = value - quantiles(row, k);
-        total += (probabilities[k] - (error < 0 ? 1 : 0)) * error;
+      for (std::size_t row = 0; row < observed.rows; ++row) {
+        const double error = observed(row, column) - quantiles(row, k);
+        if (std::isnan(error) || std::isinf(observed(row, column))) continue;
+        const double loss = std::max(above * error, (above - 1) * error);
+        total += loss;
+        row_means(row, k) += loss;
+        ++counts[row];
       }
-      out(row, k) = sample.empty() ? kMissing : total / size_of(sample);
+      column_sums(column, k) = total;
+    }
+    for (std::size_t row = 0; row < observed.rows; ++row) {
+      row_means(row, k) = counts[row] > 0 ? row_means(row, k) / counts[row] : kMissing;
     }
   });
 }

@@ -24,8 +24,10 @@ void sample_crps(const Context& context, const Table& members, const Table& obse
 void sample_quantiles(const Context& context, const Table& members,
                       const std::vector<double>& probabilities, const OutputTable& out);
 
-// The mean pinball loss of `quantiles`, which has a column a probability, as has `out`.
+// The pinball loss of `quantiles`, which has a column a probability, as have the results: its mean
+// over each row of `observed`, and its sum over each column.
 void pinball_loss(const Context& context, const Table& quantiles, const Table& observed,
-                  const std::vector<double>& probabilities, const OutputTable& out);
+                  const std::vector<double>& probabilities, const OutputTable& row_means,
+                  const OutputTable& column_sums);
 
 }  // namespace finerain

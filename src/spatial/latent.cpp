@@ -1,252 +1,165 @@
 #include "spatial/latent.h"
 
-#include <Eigen/Dense>
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
 #include "spatial/positions.h"
+#include "spatial/site_groups.h"
 
 namespace finerain {
 
 namespace {
 
-struct Place {
-  Point point;
-  double height;
-};
-
-Place place_at(const Places& places, std::size_t row) {
-  return {position_at(places.positions, row), places.heights[row]};
-}
-
-// Pairs of places, taken together so that their roots and exponentials vectorise.
-class Pairs {
- public:
-  void resize(Eigen::Index count) {
-    distances_.resize(count);
-    climbs_.resize(count);
-  }
-
-  void set(Eigen::Index pair, const Place& a, const Place& b) {
-    distances_[pair] = squared_distance(a.point, b.point);
-    climbs_[pair] = a.height - b.height;
-  }
-
-  // Once all are set.
-  const Eigen::ArrayXd& local_covariances(const LocalKernel& kernel) {
-    climbs_ = (distances_ * (1 / (kernel.range * kernel.range)) +
-               climbs_.square() * (1 / (kernel.rise * kernel.rise)))
-                  .sqrt();
-    results_ = kernel.variance * (1 + kernel.smoothness * climbs_) * (-climbs_).exp();
-    const double reach = kernel.reach * kernel.reach;
-    for (Eigen::Index pair = 0; pair < results_.size(); ++pair) {
-      if (distances_[pair] < 36 * reach) {
-        results_[pair] += kernel.nugget * std::exp(-distances_[pair] / reach);
-      }
-    }
-    return results_;
-  }
-
-  const Eigen::ArrayXd& error_correlations(const SiteErrors& errors) {
-    const auto last = static_cast<double>(errors.correlations.size() - 1);
-    distances_ = (distances_ * (1 / (errors.farthest * errors.farthest))).sqrt().sqrt() * last;
-    for (Eigen::Index pair = 0; pair < distances_.size(); ++pair) {
-      double& at = distances_[pair];
-      const auto below = static_cast<int>(std::min(at, last - 1));
-      const double* ends = &errors.correlations[below];
-      at = ends[0] + std::min(at - below, 1.0) * (ends[1] - ends[0]);
-    }
-    return distances_;
-  }
-
- private:
-  Eigen::ArrayXd distances_;  // squared
-  Eigen::ArrayXd climbs_;
-  Eigen::ArrayXd results_;
-};
-
-double common_blocks(const TableOf<const int>& blocks, std::size_t a, std::size_t b) {
-  if (blocks.rows == 0) return 1;
-  int count = 0;
-  for (std::size_t word = 0; word < blocks.rows; ++word) {
-    count += __builtin_popcount(static_cast<unsigned>(blocks(word, a) & blocks(word, b)));
-  }
-  return count;
-}
-
-// The covariance of the local field and the errors among a few sites, and its Cholesky factor.
-class SiteGroup {
- public:
-  explicit SiteGroup(const LatentField& field) : field_(field) {}
-
-  std::vector<std::size_t> sites;
-
-  void take(const TableOf<const int>& groups, std::size_t column) {
-    sites.clear();
-    for (std::size_t k = 0; k < groups.rows; ++k) {
-      if (groups(k, column) > 0) sites.push_back(groups(k, column) - 1);
-    }
-  }
-
-  void factorise() {
-    const SiteErrors& errors = field_.errors;
-    const LocalKernel& kernel = field_.kernel;
-    const auto count = static_cast<Eigen::Index>(sites.size());
-    places_.resize(count);
-    shares_.resize(count);
-    factor_.resize(count, count);
-    among_.resize(count * (count - 1) / 2);
-    for (Eigen::Index i = 0, pair = 0; i < count; ++i) {
-      places_[i] = place_at(field_.sites, sites[i]);
-      for (Eigen::Index j = 0; j < i; ++j) among_.set(pair++, places_[i], places_[j]);
-    }
-    const Eigen::ArrayXd& local = among_.local_covariances(kernel);
-    const Eigen::ArrayXd& correlations = among_.error_correlations(errors);
-    for (Eigen::Index i = 0, pair = 0; i < count; ++i) {
-      const double deviation = errors.deviations[sites[i]];
-      shares_[i] = deviation / std::sqrt(common_blocks(errors.blocks, sites[i], sites[i]));
-      double* const row = &factor_(i, 0);
-      for (Eigen::Index j = 0; j < i; ++j, ++pair) {
-        row[j] = local[pair] + shares_[i] * shares_[j] * correlations[pair] *
-                                   common_blocks(errors.blocks, sites[i], sites[j]);
-      }
-      row[i] = (1 + 1e-8) * (kernel.variance + kernel.nugget + deviation * deviation) + 1e-16;
-    }
-    // A column at a time, so that its entries do not wait for each other. The diagonal is inverted.
-    for (Eigen::Index j = 0; j < count; ++j) {
-      double* const pivot = &factor_(j, 0);
-      pivot[j] = 1 / std::sqrt(std::max(pivot[j] - dot(pivot, pivot, j), 1e-8 * pivot[j]));
-      for (Eigen::Index i = j + 1; i < count; ++i) {
-        double* const row = &factor_(i, 0);
-        row[j] = (row[j] - dot(row, pivot, j)) * pivot[j];
-      }
-    }
-  }
-
-  // The combination of the sites that is the last one's innovation, with variance 1.
-  const Eigen::VectorXd& whitener() {
-    solved_ = Eigen::VectorXd::Unit(factor_.rows(), factor_.rows() - 1);
-    backward();
-    return solved_;
-  }
-
-  // Simple kriging weights for the local field at `target`, and the variance that they leave.
-  const Eigen::VectorXd& weights(const Place& target, double& unexplained) {
-    towards_.resize(factor_.rows());
-    for (Eigen::Index i = 0; i < factor_.rows(); ++i) towards_.set(i, places_[i], target);
-    solved_ = towards_.local_covariances(field_.kernel);
-    for (Eigen::Index j = 0; j < factor_.rows(); ++j) {
-      solved_[j] = (solved_[j] - dot(&factor_(j, 0), solved_.data(), j)) * factor_(j, j);
-    }
-    const double prior = field_.kernel.variance + field_.kernel.nugget;
-    unexplained = std::max(prior - solved_.squaredNorm(), 0.0);
-    backward();
-    return solved_;
-  }
-
- private:
-  static double dot(const double* a, const double* b, Eigen::Index count) {
-    using Pair = Eigen::Array2d;
-    Pair sums = Pair::Zero();
-    for (Eigen::Index k = 0; k + 1 < count; k += 2) sums += Pair::Map(a + k) * Pair::Map(b + k);
-    return sums.sum() + (count % 2 == 1 ? a[count - 1] * b[count - 1] : 0);
-  }
-
-  void backward() {
-    for (Eigen::Index j = factor_.rows() - 1; j >= 0; --j) {
-      solved_[j] *= factor_(j, j);
-      const double known = solved_[j];
-      for (Eigen::Index k = 0; k < j; ++k) solved_[k] -= known * factor_(j, k);
-    }
-  }
-
-  const LatentField& field_;
-  Pairs among_;
-  Pairs towards_;
-  std::vector<Place> places_;
-  std::vector<double> shares_;
-  Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> factor_;
-  Eigen::VectorXd solved_;
-};
-
-// A combination of rows of the design, of which only a few knots' columns are not 0.
+// A combination of rows of the design: all its covariates, and the few knots that are not 0.
 class DesignRow {
  public:
-  DesignRow(std::size_t covariates, std::size_t size)
-      : covariates_(covariates), values_(size), is_used_(size) {}
-
-  std::vector<std::size_t> used;
+  DesignRow(const GroupKernels& kernels, std::size_t covariates, std::size_t size)
+      : kernels_(kernels),
+        covariates_(covariates),
+        values_(size),
+        is_used_(size),
+        used_(size + 1),
+        columns_(size),
+        weights_(size) {}
 
   double operator[](std::size_t column) const { return values_[column]; }
-  [[nodiscard]] std::size_t covariates() const { return covariates_; }
-  [[nodiscard]] auto first(std::size_t count) const {
-    return Eigen::VectorXd::Map(values_.data(), static_cast<Eigen::Index>(count));
-  }
+  [[nodiscard]] const double* data() const { return values_.data(); }
 
-  void clear() {
-    for (const std::size_t column : used) {
-      values_[column] = 0;
-      is_used_[column] = 0;
+  // The group's whitener, applied to its members. The last is row `last` of `last_places`.
+  void whiten(const SiteGroups& groups, std::size_t group, const Places& sites,
+              const Places& last_places, std::size_t last) {
+    for (std::size_t j = 0; j < count_; ++j) values_[used_[j]] = is_used_[used_[j]] = 0;
+    std::fill_n(values_.begin(), covariates_, 0.0);
+    count_ = 0;
+    columns_.resize(std::max(columns_.size(), groups.size()));
+    weights_.resize(columns_.size());
+    std::size_t members = 0;
+    for (std::size_t k = 0; k < groups.size(); ++k) {
+      const bool is_last = k + 1 == groups.size();
+      const Places& places = is_last ? last_places : sites;
+      const std::size_t row = is_last ? last : groups.site(group, k);
+      if (row == SiteGroups::kNoSite) continue;
+      columns_[members] = &places.covariates(0, row);
+      const double weight = weights_[members++] = groups.whitener(group, k);
+      for (std::size_t i = 0; i < places.knots.rows; ++i) {
+        add(covariates_ + places.knots(i, row) - 1, weight * places.blend(i, row));
+      }
     }
-    used.resize(covariates_);
-    std::iota(used.begin(), used.end(), 0);
+    kernels_.add_columns(columns_.data(), weights_.data(), members, 0, covariates_, values_.data());
   }
 
+  // To a column after the covariates. Whether it is new cannot be predicted, so nothing branches.
   void add(std::size_t column, double value) {
-    if (is_used_[column] == 0) used.push_back(column);
+    used_[count_] = static_cast<int>(column);
+    count_ += 1 - is_used_[column];
     is_used_[column] = 1;
     values_[column] += value;
   }
 
-  void add(const Places& places, std::size_t row, double weight) {
-    const auto count = static_cast<Eigen::Index>(covariates_);
-    Eigen::VectorXd::Map(values_.data(), count) +=
-        weight * Eigen::VectorXd::Map(&places.covariates(0, row), count);
-    for (std::size_t k = 0; k < places.knots.columns; ++k) {
-      add(covariates_ + places.knots(row, k) - 1, weight * places.blend(row, k));
+  // Adds its outer product, but for that of the covariates, to sums + sums'.
+  void add_products(const OutputTable& sums) {
+    const double* const own = data();
+    for (std::size_t j = 0; j < count_; ++j) {
+      const double value = weights_[j] = values_[used_[j]];
+      double* const line = &sums(0, used_[j]);
+      kernels_.add_columns(&own, &value, 1, 0, covariates_, line);
+      for (std::size_t i = 0; i < j; ++i) line[used_[i]] += value * weights_[i];
+      line[used_[j]] += value * value / 2;
     }
   }
 
+  [[nodiscard]] double dot(const double* other) const {
+    double total = std::inner_product(data(), data() + covariates_, other, 0.0);
+    for (std::size_t j = 0; j < count_; ++j) total += values_[used_[j]] * other[used_[j]];
+    return total;
+  }
+
+  // Its variance, for weights with this covariance. `work` has a place for each covariate.
+  [[nodiscard]] double variance(const Table& covariance, std::vector<double>& work) {
+    double total = 0;
+    for (std::size_t j = 0; j < covariates_ + count_; ++j) {
+      const std::size_t column = j < covariates_ ? j : used_[j - covariates_];
+      const double* const line = columns_[j] = &covariance(0, column);
+      weights_[j] = (j < covariates_ ? 1 : 2) * values_[column];
+      if (j < covariates_) continue;
+      double sum = values_[column] * line[column];
+      for (std::size_t i = covariates_; i < j; ++i)
+        sum += weights_[i] * line[used_[i - covariates_]];
+      total += values_[column] * sum;
+    }
+    std::fill(work.begin(), work.end(), 0.0);
+    kernels_.add_columns(columns_.data(), weights_.data(), covariates_ + count_, 0, covariates_,
+                         work.data());
+    return std::inner_product(work.begin(), work.end(), data(), total);
+  }
+
  private:
+  const GroupKernels& kernels_;
   std::size_t covariates_;
   std::vector<double> values_;
-  std::vector<char> is_used_;
+  std::vector<int> is_used_;
+  std::vector<int> used_;
+  std::size_t count_ = 0;  // of those used
+  std::vector<const double*> columns_;
+  std::vector<double> weights_;
 };
+
+// The sum of the members' values, each times its part in the whitener, without the last member's.
+double earlier_part(const SiteGroups& groups, std::size_t group, const double* values) {
+  double total = 0;
+  for (std::size_t k = 0; k + 1 < groups.size(); ++k) {
+    const std::size_t site = groups.site(group, k);
+    if (site != SiteGroups::kNoSite) total += groups.whitener(group, k) * values[site];
+  }
+  return total;
+}
+
+// Adds the terms from `begin` to `end` to sums + sums'. Gives their log determinant.
+double add_terms(const Context& context, const LatentField& field, const double* values,
+                 const TableOf<const int>& terms, std::size_t begin, std::size_t end,
+                 const OutputTable& sums) {
+  const GroupKernels& kernels = choose_group_kernels(context.wide_vectors);
+  const std::size_t covariates = field.sites.covariates.rows;
+  const std::size_t last = terms.rows - 1;
+  SiteGroups groups(context, field, terms.rows);
+  std::vector<DesignRow> rows(kGroupsAtOnce, DesignRow(kernels, covariates, sums.rows));
+  std::array<const double*, kGroupsAtOnce> columns{};
+  std::array<double, kGroupsAtOnce> weights{};
+  double log_determinant = 0;
+  for (std::size_t first = begin; first < end; first += kGroupsAtOnce) {
+    const std::size_t count = groups.solve_terms(terms, first, end);
+    for (std::size_t group = 0; group < count; ++group) {
+      const std::size_t site = groups.site(group, last);
+      const double own = groups.whitener(group, last);
+      DesignRow& row = rows[group];
+      row.whiten(groups, group, field.sites, field.sites, site);
+      row.add(sums.rows - 1, earlier_part(groups, group, values) + own * values[site]);
+      row.add_products(sums);
+      columns[group] = row.data();
+      log_determinant -= 2 * std::log(own);
+    }
+    for (std::size_t j = 0; j < covariates; ++j) {
+      for (std::size_t group = 0; group < count; ++group) weights[group] = rows[group][j] / 2;
+      kernels.add_columns(columns.data(), weights.data(), count, 0, covariates, &sums(0, j));
+    }
+  }
+  return log_determinant;
+}
 
 }  // namespace
 
 double whitened_products(const Context& context, const LatentField& field, const double* values,
                          const TableOf<const int>& groups, const OutputTable& gram) {
   const std::size_t size = gram.rows;
-  const std::size_t grain = std::max<std::size_t>(512, groups.columns / 16);
+  const std::size_t grain = std::max<std::size_t>(1024, groups.columns / 8);
   // The last entry is the log determinant.
   std::vector<std::vector<double>> parts(groups.columns / grain + 1);
   parallel_for(context, groups.columns, grain, [&](std::size_t begin, std::size_t end) {
     std::vector<double>& sums = parts[begin / grain];
     sums.resize(size * size + 1);
-    SiteGroup group(field);
-    DesignRow row(field.sites.covariates.rows, size);
-    for (std::size_t term = begin; term < end; ++term) {
-      group.take(groups, term);
-      group.factorise();
-      const Eigen::VectorXd& whitener = group.whitener();
-      row.clear();
-      for (Eigen::Index i = 0; i < whitener.size(); ++i) {
-        row.add(field.sites, group.sites[i], whitener[i]);
-        row.add(size - 1, whitener[i] * values[group.sites[i]]);
-      }
-      sums.back() -= 2 * std::log(whitener[whitener.size() - 1]);
-      for (std::size_t j = 0; j < row.used.size(); ++j) {
-        const std::size_t column = row.used[j];
-        const std::size_t dense = std::min(j, row.covariates());
-        double* const line = &sums[column * size];
-        const double value = row[column];
-        Eigen::VectorXd::Map(line, static_cast<Eigen::Index>(dense)) += value * row.first(dense);
-        for (std::size_t i = dense; i < j; ++i) line[row.used[i]] += value * row[row.used[i]];
-        line[column] += value * value / 2;
-      }
-    }
+    sums.back() = add_terms(context, field, values, groups, begin, end, {sums.data(), size, size});
   });
   double log_determinant = 0;
   for (const std::vector<double>& sums : parts) {
@@ -261,66 +174,63 @@ double whitened_products(const Context& context, const LatentField& field, const
 
 void draw_local_field(const Context& context, const LatentField& field,
                       const TableOf<const int>& groups, const OutputTable& draws) {
-  SiteGroup group(field);
-  for (std::size_t term = 0; term < groups.columns; ++term) {
-    if (term % 1024 == 0) {
-      context.poll(static_cast<double>(term) / static_cast<double>(groups.columns));
-    }
-    group.take(groups, term);
-    group.factorise();
-    const Eigen::VectorXd& whitener = group.whitener();
-    const Eigen::Index last = whitener.size() - 1;
-    for (std::size_t draw = 0; draw < draws.columns; ++draw) {
-      double& value = draws(group.sites[last], draw);
-      for (Eigen::Index i = 0; i < last; ++i) value -= whitener[i] * draws(group.sites[i], draw);
-      value /= whitener[last];
+  const std::size_t last = groups.rows - 1;
+  SiteGroups batch(context, field, groups.rows);
+  for (std::size_t first = 0; first < groups.columns; first += kGroupsAtOnce) {
+    context.poll(static_cast<double>(first) / static_cast<double>(groups.columns));
+    const std::size_t count = batch.solve_terms(groups, first, groups.columns);
+    for (std::size_t group = 0; group < count; ++group) {
+      for (std::size_t draw = 0; draw < draws.columns; ++draw) {
+        double& value = draws(batch.site(group, last), draw);
+        value = (value - earlier_part(batch, group, &draws(0, draw))) / batch.whitener(group, last);
+      }
     }
   }
 }
 
+// A target is the last member of a group of its nearest sites, so its innovation is the error of
+// simple kriging. What that does not carry over from the sites is left to the regression.
 void krige_field(const Context& context, const LatentField& field, const Table& values,
                  const LatentWeights& weights, const Places& targets, std::size_t count,
                  const OutputTable& means, double* variances) {
   const PointIndex index(points_of(field.sites.positions));
-  parallel_for(context, targets.positions.rows, 256, [&](std::size_t begin, std::size_t end) {
-    SiteGroup group(field);
-    DesignRow row(targets.covariates.rows, weights.means.rows);
-    std::vector<std::size_t> nearest;
+  const bool takes_all = count >= values.rows;
+  count = std::min(count, values.rows);
+  parallel_for(context, targets.positions.rows, 1024, [&](std::size_t begin, std::size_t end) {
+    SiteGroups groups(context, field, count + 1);
+    DesignRow row(choose_group_kernels(context.wide_vectors), targets.covariates.rows,
+                  weights.means.rows);
+    std::vector<double> work(targets.covariates.rows);
+    std::vector<PointIndex::Neighbour> nearest;
+    std::vector<std::size_t> placed;
     for (std::size_t target = begin; target < end; ++target) {
-      const Place place = place_at(targets, target);
       variances[target] = kMissing;
       for (std::size_t k = 0; k < values.columns; ++k) means(target, k) = kMissing;
-      if (!is_finite(place.point) || std::isnan(place.height)) continue;
-      nearest.clear();
-      for (const auto& found : index.nearest(place.point, count)) nearest.push_back(found.index);
-      // Targets in a row of a map often have the same sites around them.
-      std::sort(nearest.begin(), nearest.end());
-      if (nearest != group.sites) {
-        group.sites = nearest;
-        group.factorise();
+      const bool has_height = !std::isnan(targets.heights[target]);
+      if (has_height && is_finite(position_at(targets.positions, target))) placed.push_back(target);
+    }
+    for (std::size_t first = 0; first < placed.size(); first += kGroupsAtOnce) {
+      const std::size_t batch = std::min(kGroupsAtOnce, placed.size() - first);
+      const std::size_t known = takes_all && first > 0 ? count : 0;
+      for (std::size_t group = 0; group < batch; ++group) {
+        const std::size_t target = placed[first + group];
+        if (!takes_all) index.find(position_at(targets.positions, target), count, nearest);
+        for (std::size_t k = known; k < count; ++k) {
+          groups.set_site(group, k, takes_all ? k : nearest[k].index);
+        }
+        groups.set_place(group, count, targets, target);
       }
-      double variance = 0;
-      const Eigen::VectorXd& local = group.weights(place, variance);
-      // What the local weights do not carry over from the sites is left to the regression.
-      row.clear();
-      row.add(targets, target, 1);
-      for (Eigen::Index i = 0; i < local.size(); ++i) row.add(field.sites, nearest[i], -local[i]);
-      for (std::size_t k = 0; k < values.columns; ++k) {
-        double mean = 0;
-        for (Eigen::Index i = 0; i < local.size(); ++i) mean += local[i] * values(nearest[i], k);
-        for (const std::size_t column : row.used) mean += row[column] * weights.means(column, k);
-        means(target, k) = mean;
+      groups.solve(known);
+      for (std::size_t group = 0; group < batch; ++group) {
+        const std::size_t target = placed[first + group];
+        const double own = groups.whitener(group, count);
+        row.whiten(groups, group, field.sites, targets, target);
+        for (std::size_t k = 0; k < values.columns; ++k) {
+          means(target, k) =
+              (row.dot(&weights.means(0, k)) - earlier_part(groups, group, &values(0, k))) / own;
+        }
+        variances[target] = (1 + row.variance(weights.covariance, work)) / (own * own);
       }
-      for (std::size_t j = 0; j < row.used.size(); ++j) {
-        const std::size_t column = row.used[j];
-        const std::size_t dense = std::min(j, row.covariates());
-        const double* const line = &weights.covariance(0, column);
-        double sum = row[column] * line[column] / 2 + row.first(dense).dot(Eigen::VectorXd::Map(
-                                                          line, static_cast<Eigen::Index>(dense)));
-        for (std::size_t i = dense; i < j; ++i) sum += row[row.used[i]] * line[row.used[i]];
-        variance += 2 * row[column] * sum;
-      }
-      variances[target] = variance;
     }
   });
 }

@@ -11,26 +11,15 @@
 
 #include "base/parallel.h"
 #include "base/table.h"
+#include "spatial/group_kernels.h"
 
 namespace finerain {
-
-// The covariance of the local field: variance (1 + smoothness t) exp(-t), where t combines the
-// distance over `range` with the difference in height over `rise`; and a nugget, which is a place's
-// own and fades within `reach`.
-struct LocalKernel {
-  double variance = 0;
-  double range = 1;
-  double rise = kInfinity;
-  double smoothness = 0;
-  double nugget = 0;
-  double reach = 0.01;
-};
 
 struct Places {
   Table positions;
   const double* heights = nullptr;
   Table covariates;  // a column a place
-  // The knots that each place blends, counted from 1, and its weights for them.
+  // The knots that each place blends, counted from 1, and its weights for them, likewise.
   TableOf<const int> knots;
   Table blend;
 };
@@ -48,7 +37,7 @@ struct SiteErrors {
 struct LatentField {
   Places sites;
   SiteErrors errors;
-  LocalKernel kernel;
+  LocalKernel kernel{};
 };
 
 // `groups` has a column for each term of Vecchia's likelihood: some sites, counted from 1 and

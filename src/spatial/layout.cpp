@@ -37,19 +37,20 @@ void earlier_neighbours(const Context& context, const Table& positions, const in
 void blend_knots(const Context& context, const Table& knots, const Table& positions,
                  const TableOf<int>& nearest, const OutputTable& weights, double* away) {
   const PointIndex index(points_of(knots));
-  const std::size_t count = nearest.columns;
+  const std::size_t count = nearest.rows;
   parallel_for(context, positions.rows, 4096, [&](std::size_t begin, std::size_t end) {
+    std::vector<PointIndex::Neighbour> found;
     for (std::size_t row = begin; row < end; ++row) {
       const Point point = position_at(positions, row);
-      const auto found = index.nearest(is_finite(point) ? point : index.point(0), count + 1);
+      index.find(is_finite(point) ? point : index.point(0), count + 1, found);
       const double edge = (found.size() > count ? 1 : 2) * found.back().squared_distance + 1e-9;
       double total = 0;
       for (std::size_t k = 0; k < count; ++k) {
-        nearest(row, k) = static_cast<int>(found[k].index) + 1;
+        nearest(k, row) = static_cast<int>(found[k].index) + 1;
         const double inside = 1 - found[k].squared_distance / edge;
-        total += weights(row, k) = inside * inside * inside;
+        total += weights(k, row) = inside * inside * inside;
       }
-      for (std::size_t k = 0; k < count; ++k) weights(row, k) /= total;
+      for (std::size_t k = 0; k < count; ++k) weights(k, row) /= total;
       away[row] = std::sqrt(found[0].squared_distance);
     }
   });

@@ -12,8 +12,8 @@ namespace finerain {
 void earlier_neighbours(const Context& context, const Table& positions, const int* terms,
                         const TableOf<int>& groups);
 
-// For each position, its nearest knots, from 1, and weights that add up to 1. They fall to 0 at the
-// next knot, so a blend has no jumps. `away` is the distance to the nearest.
+// A column for each position: its nearest knots, from 1, and weights that add up to 1. They fall to
+// 0 at the next knot, so a blend has no jumps. `away` is the distance to the nearest.
 void blend_knots(const Context& context, const Table& knots, const Table& positions,
                  const TableOf<int>& nearest, const OutputTable& weights, double* away);
 

@@ -99,3 +99,12 @@ test_that("baselines follow their names, far sites are marked, and older results
   expect_setequal(list.files(output), c(basename(last$files), "notes.txt"))
   expect_true(file.exists(file.path(output, ".finerain-replaced", "return_levels_b.nc")))
 })
+
+test_that("each stage is announced in turn, and bars show in a log only during the job", {
+  path <- job_folder(shared_case())
+  stages <- NULL
+  note <- function(message) stages <<- c(stages, conditionMessage(message), shows_progress("a"))
+  quietly(withCallingHandlers(run_job(path, factor = 4), finerain_progress = note))
+  expect_identical(substr(stages, 1, 4), c(rbind(sprintf("[%d/4", 1:4), "TRUE")))
+  expect_false(shows_progress("a"))
+})

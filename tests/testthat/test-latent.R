@@ -25,7 +25,7 @@ dense_case <- function(count = 20) {
   knots <- cbind(c(20, 80, 50), c(20, 30, 80), 0)
   blend <- knot_blend(knots, positions)
   basis <- matrix(0, nrow(positions), 3)
-  basis[cbind(c(row(blend$knots)), c(blend$knots))] <- blend$blend
+  basis[cbind(c(col(blend$knots)), c(blend$knots))] <- blend$blend
   list(
     sites = c(sites, knot_blend(knots, sites$positions)), targets = targets, kernel = kernel,
     knots = knots, local = unname(0.6 * (1 + 0.4 * t) * exp(-t) + diag(0.1, nrow(t))), own = own,
@@ -87,9 +87,15 @@ test_that("draws have the correlations of the dense posterior", {
 
 test_that("the dense algebra is R's", {
   withr::local_seed(1)
-  x <- crossprod(matrix(rnorm(90), 10))
-  expect_equal(cpp_cholesky(x), chol(x))
-  expect_equal(cpp_root_inverse(chol(x), 7), solve(x[1:7, 1:7]))
+  x <- crossprod(matrix(rnorm(100 * 90), 100))
+  expect_equal(with_core(cpp_cholesky, x), chol(x))
+  expect_equal(with_core(cpp_root_inverse, chol(x), 77), solve(x[1:77, 1:77]))
+  total <- x + diag(1:90)
+  total[87:89, 87:89] <- total[87:89, 87:89] + x[1:3, 1:3] / 2
+  expect_equal(
+    with_core(cpp_bordered_root, x, 1:90, x[1:3, 1:3], 2, TRUE),
+    list(pivots = diag(chol(total)), root = chol(total))
+  )
 })
 
 test_that("a fit finds the variance of a field, and the weight of a covariate among decoys", {
@@ -123,4 +129,32 @@ test_that("the correlation of errors is found from the years, gaps and all", {
   at <- c(5, 20, 50, 120)
   curve <- approx(found$farthest * seq(0, 1, length.out = 2049)^2, found$correlations, at)$y
   expect_lt(max(abs(curve - 0.7 * exp(-at / 30))), 0.06)
+})
+
+test_that("wide and portable kernels give the same products and the same kriging", {
+  case <- dense_case(60)
+  groups <- vecchia_groups(case$sites$positions, 1:60, 1:60, 15)
+  found <- function(wide) {
+    withr::local_options(finerain.wide_vectors = wide)
+    list(
+      with_core(cpp_whitened_products, case$sites, case$kernel, groups, 5),
+      krige_latent(dense_fit(case), case$sites, case$targets)
+    )
+  }
+  expect_equal(found(TRUE), found(FALSE), tolerance = 1e-10)
+})
+
+test_that("kriging many places at once is kriging each alone", {
+  for (count in c(20, 60)) {
+    case <- dense_case(count)
+    fit <- dense_fit(case)
+    places <- case$sites[c("positions", "heights", "covariates")]
+    places$positions <- places$positions + 0.5
+    places$cells <- seq_len(count)
+    alone <- vapply(places$cells, function(cell) {
+      unlist(krige_latent(fit, case$sites, places_of(places, cell))[c("means", "variances")])
+    }, numeric(2))
+    together <- krige_latent(fit, case$sites, places)
+    expect_equal(rbind(means = together$means, variances = together$variances), alone)
+  }
 })

@@ -169,3 +169,26 @@ test_that("held-out gauges beat one GEV for the region, in both networks", {
     expect_gt(as.data.frame(cross_validate(model, "space", rivals = "regional"))$gain[2], 0)
   }
 })
+
+test_that("rivals that share their work forecast what each does alone, for all cells", {
+  model <- shared_case()$model
+  forecasters <- rival_forecasters(model, NULL, NULL)
+  for (by in c("space", "years")) {
+    folds <- validation_folds(model$setup, by, 3, NULL)[1:2]
+    shared <- remembering(lapply(folds, fold_forecasts, forecasters, model$setup, NULL))[[2]]
+    whole <- replace(folds[[2]], "cells", list(seq_len(nrow(model$setup$maxima))))
+    for (name in names(forecasters)) {
+      alone <- run_forecaster(forecasters[[name]], model$setup, whole, NULL)
+      expect_equal(shared[[name]], alone[folds[[2]]$cells, ], tolerance = 1e-7)
+    }
+  }
+})
+
+test_that("only what was used last is kept for reuse, and only within its scope", {
+  withr::local_options(finerain.memory = 2)
+  made <- NULL
+  use <- function(key) reused(key, numeric(1e5 + 0 * length(made <<- c(made, key))))
+  remembering(for (key in c("a", "b", "a", "c", "a", "b")) use(key))
+  use("a")
+  expect_identical(made, c("a", "b", "c", "b", "a"))
+})
