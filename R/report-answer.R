@@ -69,15 +69,16 @@ change_card <- function(job, scope) {
         100 * attr(change, "about")$conf_level, typical(change$lower), typical(change$upper)
       )
     }
-    list(
-      html("p", class = "figure", typical(change$estimate), html("small", title)),
+    html(
+      "div", html("p", class = "figure", typical(change$estimate), html("small", title)),
       html("p", paste(collapse = " ", c(
         sprintf("The median depth becomes %s.", scope$depth(middle(scope$take(levels$estimate)))),
         interval, clear_shares(scope$take(change$estimate), scope$take(is_unclear(change)))
       )))
     )
   }, job$changes, job$levels[-1], scope$titles[-1])
-  html("div", class = "card", html("h3", "Its change"), unname(parts))
+  class <- if (length(parts) > 1) "card several" else "card"
+  html("div", class = class, html("h3", "Its change"), unname(parts))
 }
 
 clear_shares <- function(factors, unclear) {
@@ -199,6 +200,9 @@ report_cautions <- function(job, setup, cells, scope) {
     share_lines(shares(function(part) part$status == "doubtful"), "have a doubtful fit"),
     if (isTRUE(setup$coarse$meaning$averaged)) {
       "The coarse input is a mean of fine maxima, which runs higher than a coarse model's own."
+    },
+    if (any(vapply(job$fits, function(fit) !is.null(duration_parts(fit)[[1]]$warming), TRUE))) {
+      "Degrees are of global warming above the recorded years' mean, not above pre-industrial."
     },
     if (length(job$fits) > 1) "No interval covers an error that all of the climate runs share."
   )

@@ -50,7 +50,7 @@ climate_titles <- function(fits) {
     mapply(grepl, sub("\u2013", ".*", years), names(fits))
   titles <- ifelse(is_idle, years, sprintf("%s (%s)", years, names(fits)))
   warming <- unlist(lapply(parts, `[[`, "warming"))
-  titles[names(warming)] <- sprintf("%g\u00a0\u00b0C warmer than %s", warming, years[1])
+  titles[names(warming)] <- sprintf("%g\u00a0\u00b0C warmer", warming)
   replace(titles, 1, paste("Present,", years[1]))
 }
 
