@@ -95,7 +95,7 @@ print_storm <- function(models, fine, factor, side, members, title) {
   columns <- lapply(models, function(model) {
     drawn <- predict(model, coarse, members, seed = 1)
     each <- vapply(seq_len(members), function(i) {
-      storm_statistics(as.array(subset(drawn, members = i)) + 0 * observed, side)
+      storm_statistics(drop(as.array(subset(drawn, members = i))) + 0 * observed, side)
     }, truth)
     sprintf("%.3g (%.3g to %.3g)", rowMeans(each), apply(each, 1, min), apply(each, 1, max))
   })
