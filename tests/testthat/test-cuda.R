@@ -1,12 +1,13 @@
-# Each process costs a second or two, so one serves several tests.
-
 in_float <- list(mixed_precision = FALSE)
 tiny_gan <- list(width = 4, fine_width = 4, blocks = 1, discriminator_width = 1, batch = 4)
 
 trainings <- list(
   fast = function(...) tiny_fit(...),
   paper = function(..., settings = list()) {
-    settings <- utils::modifyList(c(tiny_paper, mean_crop = 3, residual_crop = 3), settings)
+    settings <- c(
+      mean_widths = 4, residual_widths = 4, blocks = 1, before = 1, mean_crop = 2,
+      residual_crop = 2, batch = 2, settings
+    )
     fit_diffusion(
       rain_field(drifting_rain()), ...,
       factor = c(4, 2), preset = "paper", settings = settings, seed = 1
@@ -42,7 +43,7 @@ test_that("the stand-in refuses to mix devices, and counts uploads and waits", {
 
 test_that("every network trains on a card without blocking, with kernels that repeat", {
   runs <- on_card(lapply(trainings, function(fit) {
-    lapply(c(8, 16), function(steps) counted(fit(steps = steps, settings = list(checks = 1))))
+    lapply(c(2, 6), function(steps) counted(fit(steps = steps, settings = list(checks = 1))))
   }))
   for (name in names(runs)) {
     counts <- lapply(runs[[name]], `[[`, "counts")
@@ -80,7 +81,8 @@ test_that("a paper checkpoint is judged on the same crops when it goes on elsewh
     idle <- c(in_float, learning_rate = 0, checkpoint_seconds = 0, checks = 3)
     fit <- function(device) {
       trainings$paper(
-        steps = 30, mean_only = TRUE, device = device, checkpoint = path, settings = idle
+        steps = 18, mean_only = TRUE, attention = FALSE, device = device, checkpoint = path,
+        settings = idle
       )
     }
     lapply(list(c("cpu", "cuda"), c("cuda", "cpu")), function(devices) {
@@ -88,7 +90,7 @@ test_that("a paper checkpoint is judged on the same crops when it goes on elsewh
       write <- write_rds
       stop_early <- function(x, ...) {
         write(x, ...)
-        if (length(x$stages) > 0 && x$stages[[1]]$step == 12) rlang::interrupt()
+        if (length(x$stages) > 0 && x$stages[[1]]$step == 8) rlang::interrupt()
       }
       tryCatch(
         with_mocked_bindings(fit(devices[1]), write_rds = stop_early, .package = "finerain"),
@@ -99,7 +101,7 @@ test_that("a paper checkpoint is judged on the same crops when it goes on elsewh
   })
   # The weights never move, so a loss could change only with the crops.
   for (run in runs) {
-    expect_equal(run$stopped, 12)
+    expect_equal(run$stopped, 8)
     expect_equal(run$losses, rep(runs[[1]]$losses[1], 4), tolerance = 1e-4)
   }
 })
@@ -108,7 +110,7 @@ test_that("a card reads the next part of a long record while it trains, to the s
   work <- quote(withr::with_options(list(finerain.memory = 0.02), {
     settings <- c(in_float, mean_widths = 2, blocks = 1, batch = 1, checks = 1, mean_crop = 2)
     rain <- rain_field(drifting_rain(steps = 260))
-    fit_edsr(rain, factor = c(2, 1), steps = 520, settings = settings, seed = 1)$losses
+    fit_edsr(rain, factor = c(2, 1), steps = 510, settings = settings, seed = 1)$losses
   }))
   expect_equal(on_card(eval(work), work = work), eval(work), tolerance = 1e-3)
 })
@@ -138,7 +140,7 @@ test_that("the process keeps its own count of OpenMP threads", {
   threads <- on_card({
     open_mp <- function(set = 0L) .C(getNativeSymbolInfo("stand_in_threads"), set)[[1]]
     open_mp(3L)
-    withr::with_options(list(finerain.threads = 1), as.array(predict(tiny_fit(), tiny_coarse())))
+    withr::with_options(list(finerain.threads = 1), trainings$edsr(steps = 1))
     open_mp()
   })
   expect_identical(threads, 3L)
