@@ -50,9 +50,9 @@ def build(folder, options):
         f"-D_GLIBCXX_USE_CXX11_ABI={int(torch.compiled_with_cxx11_abi())}",
     ]
     names = ["torch", "torch_cpu", "c10"] + ["torch_cuda", "c10_cuda"] * bool(torch.version.cuda)
-    # Nothing calls the CUDA library by name, and a wheel finds its own dependencies only when run.
+    # Nothing calls the CUDA library by name, so the linker must be told to keep it.
     libraries = [f"-L{home / 'lib'}", f"-Wl,-rpath,{home / 'lib'}", "-Wl,--no-as-needed"]
-    libraries += ["-Wl,--allow-shlib-undefined"] + [f"-l{name}" for name in names]
+    libraries += [f"-l{name}" for name in names]
 
     driver = ROOT / "tools" / "gpu" / "driver.cpp"
     found = set()
@@ -74,7 +74,11 @@ def build(folder, options):
         list(pool.map(lambda command: subprocess.run(compiler + command, check=True), commands))
     objects = [unit.with_suffix(".o") for unit in units]
     objects += ["-Wl,--no-as-needed", folder / "stand_in.so"] * options.stand_in
-    subprocess.run([*compiler, *objects, "-o", folder / "driver", *libraries], check=True)
+    # A shared library, as in R, finds what LibTorch itself depends on only when it is loaded.
+    library = folder / "driver.so"
+    subprocess.run([*compiler, "-shared", *objects, "-o", library, *libraries], check=True)
+    program = [library, "-Wl,--allow-shlib-undefined", "-o", folder / "driver"]
+    subprocess.run(compiler + program, check=True)
 
 
 def read_arrays(path):
@@ -100,6 +104,7 @@ def twin_error(name, small):
     """Infinite if a twin leaves out a layer; None if only the layers can be compared."""
     forwards, is_comparable = MODELS[name]
     coarse = small["coarse"].view(1, -1, int(small["cells"]), int(small["cells"]))
+    coarse = coarse[:, : int(small["context"])]
     results = []
     for i, forward in enumerate(forwards):
         net = twin.Network(small[f"network{i}"], small, "cpu")
@@ -108,7 +113,8 @@ def twin_error(name, small):
             print(f"{name}: twin.py lacks {', '.join(sorted(net.unused))}", file=sys.stderr)
             return math.inf
     if is_comparable:
-        return error(results[0][0, : net.time].flatten().relu(), small["first"].relu())
+        own = small["first"].view(int(small["drawn"]), -1)[net.before]
+        return error(results[0][0, : net.time].flatten().relu(), own.relu())
 
 
 def errors(name, arrays):
@@ -167,7 +173,8 @@ def timings(name, timed, device):
             out = forwards[1](nets[1], members)
         out.cpu()
 
-    yield f"{len(members)} members", float(timed["draw"]), seconds(draw, 1, device)
+    steps = int(timed["drawn"])
+    yield f"{len(members)} members", float(timed["draw"]) / steps, seconds(draw, steps, device)
 
 
 def parse_options():
@@ -202,8 +209,10 @@ def main():
         folder = Path(temporary)
         try:
             build(folder, options)
-        except (OSError, subprocess.CalledProcessError) as problem:
-            sys.exit(f"The driver could not be built: {problem}")
+        except subprocess.CalledProcessError:
+            sys.exit("The driver could not be built.")
+        except OSError as problem:
+            sys.exit(f"{problem}. Set CXX to a C++20 compiler.")
         for name in models:
             words = [folder / "arrays", name, device, options.size, str(options.threads)]
             if subprocess.run([folder / "driver", *words]).returncode != 0:

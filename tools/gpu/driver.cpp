@@ -20,8 +20,8 @@ using namespace finerain::neural;
 constexpr std::size_t kCoarseSteps = 12;
 constexpr std::size_t kMembers = 4;
 constexpr std::size_t kCalls = 4;
-// The coarse step that is drawn, which has all of its context.
-constexpr std::size_t kDrawnStep = 6;
+// One of them has all of its context.
+constexpr std::size_t kDrawnSteps = 5;
 
 // Rain that is nowhere dry, so that no tile is skipped.
 class Rain {
@@ -41,15 +41,17 @@ class Rain {
     }
   }
 
-  [[nodiscard]] StreamPtr coarse() const { return stream(coarse_, grid.cells()); }
+  [[nodiscard]] StreamPtr coarse(std::size_t steps) const {
+    return stream(coarse_, grid.cells(), steps);
+  }
 
   [[nodiscard]] Archive archive(const Frames& terrain) const {
     const std::size_t steps = kCoarseSteps * grid.time;
     Archive archive;
     Event& event = archive.events.emplace_back();
     event.refinement = grid;
-    event.fine.push_back(stream(fine_, grid.pixels()));
-    event.coarse.push_back(coarse());
+    event.fine.push_back(stream(fine_, grid.pixels(), steps));
+    event.coarse.push_back(coarse(kCoarseSteps));
     event.terrain = terrain;
     archive.training = {{0, 0, 0, 0, grid.nx, grid.ny, steps, 0, steps / 4 * 3}};
     archive.validation = {{0, 0, 0, 0, grid.nx, grid.ny, steps, steps / 4 * 3, steps}};
@@ -60,8 +62,8 @@ class Rain {
   [[nodiscard]] RefinementJob job(std::size_t members) const {
     RefinementJob job;
     job.refinement = grid;
-    job.coarse = coarse();
-    job.ordinals.resize(kCoarseSteps);
+    job.coarse = coarse(kDrawnSteps);
+    job.ordinals.resize(kDrawnSteps);
     std::iota(job.ordinals.begin(), job.ordinals.end(), 0);
     job.members = members;
     return job;
@@ -70,8 +72,8 @@ class Rain {
   const Refinement grid;
 
  private:
-  static StreamPtr stream(const std::vector<double>& values, std::size_t cells) {
-    return memory_stream({values.data(), values.size()}, {cells, values.size() / cells, 1});
+  static StreamPtr stream(const std::vector<double>& values, std::size_t cells, std::size_t steps) {
+    return memory_stream({values.data(), cells * steps}, {cells, steps, 1});
   }
 
   std::vector<double> fine_;
@@ -116,22 +118,10 @@ class Preset {
     plan.mixed_precision = mixes;
     plan.steps = steps;
     plan.batch = plan.chunk = batch;
-    plan.learning_rate = is_full_ && is_paper_ ? 1e-4 : 2e-3;
+    plan.learning_rate = is_paper_ ? 2e-4 : 2e-3;
     plan.orthogonal = plan.averages = is_orthogonal;
     plan.pass_steps = 1000;
     return is_srgan_ ? fit_gan(plan) : fit_denoiser(plan);
-  }
-
-  [[nodiscard]] Frames draw(const Trained& trained, const std::string& device,
-                            std::size_t members) const {
-    const StreamPtr stream = trained.predict(device, members);
-    const FrameReader reader(session_, *stream);
-    Frames drawn;
-    for (std::size_t member = 0; member < stream->shape().members; ++member) {
-      const Frames block = reader.read(kDrawnStep * rain.grid.time, rain.grid.time, member);
-      drawn.insert(drawn.end(), block.begin(), block.end());
-    }
-    return drawn;
   }
 
  private:
@@ -255,7 +245,8 @@ class Output {
                                                       {"crop1", preset.residual_crop},
                                                       {"orthogonal", preset.is_orthogonal},
                                                       {"members", kMembers},
-                                                      {"calls", kCalls}};
+                                                      {"calls", kCalls},
+                                                      {"drawn", kDrawnSteps}};
     for (const auto& [name, value] : numbers) number(part + "/" + name, value);
   }
 
@@ -263,10 +254,17 @@ class Output {
   std::ofstream file_;
 };
 
+Frames read(Session& session, const StreamPtr& stream) {
+  const Shape& shape = stream->shape();
+  std::vector<double> values(shape.cells * shape.steps * shape.members);
+  load(session, *stream, values.data());
+  return {values.begin(), values.end()};
+}
+
 void compare(Session& session, const Preset& preset, const std::string& device, bool mixes,
              Output& out) {
   const auto train = [&](const std::string& name, const std::string& where, bool mixed) {
-    Trained trained = preset.fit(where, mixed, 10);
+    Trained trained = preset.fit(where, mixed, 6);
     Frames losses;
     Frames weights;
     for (const Stage& stage : trained.stages) {
@@ -281,26 +279,24 @@ void compare(Session& session, const Preset& preset, const std::string& device, 
   train("device", device, false);
   train("usual", device, mixes);
   train("again", device, mixes);
-  out.array("members/host", preset.draw(host, "cpu", 2));
-  out.array("members/device", preset.draw(host, device, 2));
-  out.array("members/again", preset.draw(host, device, 2));
+  out.array("members/host", read(session, host.predict("cpu", 2)));
+  out.array("members/device", read(session, host.predict(device, 2)));
+  out.array("members/again", read(session, host.predict(device, 2)));
   out.model("small", preset, host);
-  out.array("small/coarse",
-            FrameReader(session, *preset.rain.coarse())
-                .read(kDrawnStep - preset.before, preset.before + 1 + preset.after));
-  out.array("small/first", preset.draw(host, "cpu", 0));
+  out.array("small/coarse", read(session, preset.rain.coarse(kDrawnSteps)));
+  out.array("small/first", read(session, host.predict("cpu", 0)));
 }
 
-// Each piece of work is done twice, since the first time loads kernels.
-void measure(const Preset& preset, const std::string& device, bool mixes, double steps,
-             Output& out) {
-  const Trained warm = preset.fit(device, mixes, 2);
+// The first run of each piece of work loads its kernels, and is not timed.
+void measure(Session& session, const Preset& preset, const std::string& device, bool mixes,
+             double steps, Output& out) {
+  read(session, preset.fit(device, mixes, 1).predict(device, kMembers));
   const Trained trained = preset.fit(device, mixes, steps);
   Frames seconds;
   for (const Stage& stage : trained.stages) seconds.push_back(stage.seconds / steps);
-  Frames drawn = preset.draw(warm, device, kMembers);
+  const StreamPtr members = trained.predict(device, kMembers);
   const auto start = std::chrono::steady_clock::now();
-  drawn = preset.draw(trained, device, kMembers);
+  read(session, members);
   out.number("timed/draw",
              std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
   out.array("timed/step", seconds);
@@ -326,7 +322,7 @@ int main(int count, char** words) try {
   session.memory = std::size_t{1} << 27U;
   Output out(words[1]);
   compare(session, Preset(session, words[2], false), device, mixes, out);
-  measure(Preset(session, words[2], is_full), device, mixes, is_full ? 40 : 10, out);
+  measure(session, Preset(session, words[2], is_full), device, mixes, is_full ? 50 : 2, out);
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';
   return 1;

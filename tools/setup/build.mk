@@ -10,6 +10,13 @@ CXX17FLAGS += -g0 $(FINERAIN_QUIET) $(FINERAIN_FLAGS)
 CXX20FLAGS += -g0 $(FINERAIN_QUIET) $(FINERAIN_FLAGS)
 LDFLAGS += $(FINERAIN_FLAGS)
 
+# tools/lint reads the warnings of the package's own units from the log of their build, which saves
+# compiling them twice. Libraries come in by -isystem, so that only our own code can warn.
+ifeq ($(FINERAIN_WARNS),true)
+joined/%.o %_avx2.o %_avx512.o: FINERAIN_QUIET = -Wall -Wextra -pedantic \
+  -isystem '$(R_INCLUDE_DIR)' $(subst -I',-isystem ',$(CLINK_CPPFLAGS))
+endif
+
 # Every build starts from a clean copy of the sources.
 CCACHE := $(shell command -v ccache)
 CXX17 := $(CCACHE) $(CXX17)

@@ -37,7 +37,7 @@ if [ "$route" = conda ]; then
   export UDUNITS2_XML_PATH=$prefix/share/udunits/udunits2.xml PROJ_DATA=$prefix/share/proj
   export GDAL_DATA=$prefix/share/gdal GDAL_DRIVER_PATH=$prefix/lib/gdalplugins CPL_ZIP_ENCODING=UTF-8
   # Packages and compiler flags meant for another R would crash this one.
-  export R_LIBS_USER=$state/cran R_MAKEVARS_USER=/dev/null
+  export R_LIBS_USER=$state/cran R_MAKEVARS_USER=/dev/null FINERAIN_WARNS=true
   unset R_LIBS R_LIBS_SITE R_ENVIRON R_PROFILE R_MAKEVARS_SITE PROJ_LIB
 fi
 export R_LIBS=$state/cran:${R_LIBS:-} FINERAIN_USER_MAKEVARS=${R_MAKEVARS_USER:-${HOME:-}/.R/Makevars}

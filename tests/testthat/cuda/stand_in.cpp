@@ -70,7 +70,7 @@ c10::DataPtr hold(c10::Storage host) {
 
 struct CardAllocator : c10::DeviceAllocator {
   c10::DataPtr allocate(std::size_t bytes) override {
-    return hold({c10::Storage::use_byte_size_t(), bytes, c10::GetCPUAllocator(), true});
+    return hold(c10::Storage(c10::Storage::use_byte_size_t(), bytes, c10::GetCPUAllocator(), true));
   }
   void copy_data(void* to, const void* from, std::size_t bytes) const override {
     std::memcpy(flip(to), flip(from), bytes);
