@@ -218,11 +218,12 @@ class Trainer::Run {
     ledger_.then([this] { ++read_steps_; });
   }
 
-  // Checks are spaced evenly, but never so closely that they would cost more than training.
+  // Checks are spaced evenly, but never so closely that they would cost more than training. A card
+  // takes about as long over one chunk as over a whole batch.
   [[nodiscard]] bool is_check_due() const {
     const auto checks = static_cast<double>(plan_.checks);
     const double trained = (static_cast<double>(stage_.step) - stage_.check_steps.back()) *
-                           static_cast<double>(plan_.batch);
+                           static_cast<double>(device_.is_cuda() ? plan_.chunk : plan_.batch);
     return progress() >= 1 ||
            (std::floor(progress() * checks) > std::floor(stage_.check_progress.back() * checks) &&
             trained >= 2.0 * static_cast<double>(stage_.validation_chunks * plan_.chunk));

@@ -102,7 +102,7 @@ test_that("a paper checkpoint is judged on the same crops when it goes on elsewh
   # The weights never move, so a loss could change only with the crops.
   for (run in runs) {
     expect_equal(run$stopped, 8)
-    expect_equal(run$losses, rep(runs[[1]]$losses[1], 4), tolerance = 1e-4)
+    expect_lt(max(abs(run$losses / runs[[1]]$losses[1] - 1)), 1e-4)
   }
 })
 
