@@ -169,8 +169,10 @@ def timings(name, timed, device):
     @torch.no_grad()
     def draw():
         out = forwards[0](nets[0], members if name.startswith("srgan") else members[:1])
-        for _ in range(int(timed["calls"]) * (len(nets) - 1)):
-            out = forwards[1](nets[1], members)
+        mixes = bool(timed["mixes"]) and name == "diffusion-fast"
+        with torch.autocast(device, torch.bfloat16, mixes):
+            for _ in range(int(timed["calls"]) * (len(nets) - 1)):
+                out = forwards[1](nets[1], members)
         out.cpu()
 
     steps = int(timed["drawn"])

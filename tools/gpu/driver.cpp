@@ -156,8 +156,15 @@ class Preset {
       settings.architecture = Architecture::kEdsr;
       settings.residual_widths.clear();
     }
+    DiffusionJob job;
+    if (!is_paper_ && !is_edsr_) {
+      settings.sampler = Sampler::kDistilled;
+      settings.mixes = plan.mixed_precision;
+      job.trial = {2, 2, true};
+    }
+    job.factors = {settings};
     const DiffusionFit fit =
-        fit_diffusion(session_, rain.archive({}), settings, plan, {}, {}, [](const Stages&) {});
+        fit_diffusion(session_, rain.archive({}), job, plan, {}, [](const Stages&) {});
     const auto predict = [this, model = fit.model](const std::string& device, std::size_t members) {
       DiffusionModel used = model;
       if (members == 0) used.settings.residual_widths.clear();
