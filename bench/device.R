@@ -26,9 +26,8 @@ fits <- alist(
 # The difference between two runs leaves out what is done once.
 count_step <- function(fit) {
   runs <- helpers$on_stand_in(fit = fit, lapply(c(16, 32), function(steps) {
-    rain <- rain_field(drifting_rain(16, 16, 96))
     set.seed(1)
-    run <- counted(barely_trained(eval(fit)))
+    run <- counted(barely_trained(eval(fit, list(rain = rain_field(drifting_rain(16, 16, 96))))))
     counts <- run$counts[c("operators", "uploads", "blocking_uploads", "waits")]
     c(unlist(counts), steps = sum(run$value$training$steps))
   }))$value
