@@ -65,7 +65,7 @@
 #'   of 16 `"tiles"`, one in each row and column.
 #' @param checkpoint A string: a file to which training is saved every minute. If it exists, the
 #'   same call goes on from it.
-#' @param device A string: `"auto"`, `"cpu"` or `"cuda"`. CUDA is untested.
+#' @param device A string: `"auto"`, `"cpu"` or `"cuda"`. CUDA has never run on a real GPU.
 #' @param settings A named list; see below.
 #' @param seed A whole number, or `NULL` to draw on R's random numbers.
 #' @param start A model from `fit_diffusion()` to go on from, such as one of another radar or

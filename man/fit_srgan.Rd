@@ -44,7 +44,7 @@ over the training period, in addition to \code{minutes}.}
 \item{checkpoint}{A string: a file to which training is saved every minute. If it exists, the
 same call goes on from it.}
 
-\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
+\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA has never run on a real GPU.}
 
 \item{settings}{A named list; see below.}
 

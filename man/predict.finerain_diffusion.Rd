@@ -45,7 +45,7 @@ if the events were on different grids. \code{NULL} takes one that covers the dom
 with the most similar terrain, else the first. If several events had this \code{coarse} grid, it
 also chooses among their fine grids.}
 
-\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
+\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA has never run on a real GPU.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 

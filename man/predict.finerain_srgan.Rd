@@ -34,7 +34,7 @@ calendar. Or \code{NULL}.}
 
 \item{mapping}{A flag: whether to map the outputs' quantiles. \code{NULL} does if the model can.}
 
-\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
+\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA has never run on a real GPU.}
 
 \item{seed}{A whole number, or \code{NULL} to draw on R's random numbers.}
 

@@ -49,7 +49,7 @@ For \code{fit_diffusion()} with the preset \code{"fast"}, a list of them trains 
 \item{validation}{A string: whether to hold out the last 15\% of each stretch of \code{"time"}, or four
 of 16 \code{"tiles"}, one in each row and column.}
 
-\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA is untested.}
+\item{device}{A string: \code{"auto"}, \code{"cpu"} or \code{"cuda"}. CUDA has never run on a real GPU.}
 
 \item{settings}{A named list; see below.}
 
