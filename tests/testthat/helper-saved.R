@@ -83,6 +83,25 @@ stored_uses <- list(
   },
   lazy_members = function(x) lapply(x, function(f) field_uses(coarsen(f, 2))),
   neural_members = function(x) lapply(x, function(f) field_uses(subset(f, steps = 2))),
+  own_function = function(x) list(predict(x$fit, x$sites)),
+  lazy_arithmetic = function(x) lapply(x, field_uses),
+  neural_factors = function(x) {
+    lapply(x$coarse, function(f) as.array(predict(x$model, f, seed = 1)))
+  },
+  neural_change = function(x) field_uses(subset(x[[1]], steps = 2)),
+  design_rain = function(x) {
+    c(lapply(x$fits, idf_table, 50, 0.9, "2 days"), list(
+      design_storm(x$model, 50, "3 days", "1 day", areal = x$areal, at = x$sites)
+    ))
+  },
+  ensembles = function(x) {
+    c(lapply(x$futures, change_factor, x$model, 50, 0.9), list(
+      coef(x$rates), return_level(x$model, 50, 0.9, scaling = x$rates, warming = 1)
+    ))
+  },
+  screened = function(x) {
+    c(lapply(c(x$fields, x$fits), screen_rain), lapply(x$fits, levels_and_fit))
+  },
   neural_diffusion_checkpoint = resumed_training("fit_diffusion"),
   neural_srgan_checkpoint = resumed_training("fit_srgan"),
   netcdf = function(x) {

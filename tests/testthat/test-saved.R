@@ -46,10 +46,15 @@ for (path in fixtures[names(fixtures) %in% names(stored_uses)]) {
   })
 }
 
-test_that("every class that predicts has a fixture", {
+test_that("every stored class has a fixture, and every model one that predicts", {
   classes <- unlist(lapply(model_fixtures, function(path) class(readRDS(path)$arguments[[1]])))
   models <- Filter(function(about) "finerain_model" %in% about$parents, stored_classes)
   expect_setequal(intersect(classes, names(stored_classes)), names(models))
+  others <- unlist(lapply(fixtures[names(fixtures) %in% names(stored_uses)], function(path) {
+    lapply(readRDS(path)$stored, class)
+  }))
+  # Checkpoints are kept as the bytes of their files.
+  expect_identical(setdiff(names(stored_classes), c(classes, others)), "finerain_checkpoint")
 })
 
 test_that("every method of every stored class refuses a format that is newer", {
