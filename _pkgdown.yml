@@ -1,8 +1,24 @@
-# docs/, which pkgdown would take, holds the manual.
+# Build it with tools/site, which adds the pages of docs/.
 destination: site
 
 template:
   bootstrap: 5
+
+# These two would ask CRAN about the package.
+home:
+  sidebar: false
+news:
+  cran_dates: false
+
+llm-docs: false
+
+navbar:
+  structure:
+    left: [intro, manual, reference, articles, news]
+  components:
+    manual:
+      text: Manual
+      href: index.html#manual
 
 reference:
   - title: Run the main job
