@@ -25,8 +25,8 @@ cpp_trim_heap <- function() {
     invisible(.Call(`_finerain_cpp_trim_heap`))
 }
 
-cpp_fit_diffusion <- function(archive, factors, start, resumed, save, context) {
-    .Call(`_finerain_cpp_fit_diffusion`, archive, factors, start, resumed, save, context)
+cpp_fit_diffusion <- function(archive, factors, starts, resumed, save, context) {
+    .Call(`_finerain_cpp_fit_diffusion`, archive, factors, starts, resumed, save, context)
 }
 
 cpp_probe_attention <- function(query, key, value, shape, radius) {

@@ -8,7 +8,7 @@ diffusion_format_2 <- function(model) {
   }
   model$networks[c("angles", "sums")] <- list(numeric())
   model$networks[c("skew", "taper")] <- 1
-  model$settings$moved <- 0
+  model$settings[c("moved", "match_peaks")] <- list(0, FALSE)
   model
 }
 

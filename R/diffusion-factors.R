@@ -4,6 +4,12 @@
 
 # What training_events() gives, for each factor.
 events_by_factor <- function(fine, coarse, elevation, factor, preset, call) {
+  if (is_plain_list(factor) && any(names(factor) %in% c("space", "time"))) {
+    abort_finerain(c(
+      "A list in {.arg factor} holds several factors, each in space and time.",
+      i = "For one, write {.code c(space = 10, time = 3)}."
+    ), call = call)
+  }
   factors <- if (is_plain_list(factor) && length(factor) > 0) unname(factor) else list(factor)
   if (length(factors) > 1) {
     factors <- unique(lapply(factors, check_factor, call))

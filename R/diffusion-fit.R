@@ -134,7 +134,9 @@ check_start <- function(start, preset, call) {
 # `data` has the training events at each factor. `chosen` holds what the fitting function's own
 # arguments decide, and `given` is the user's `settings`.
 train_networks <- function(data, chosen, given, checkpoint, seed, call, start = NULL) {
-  if (!is.null(start)) start <- model_at_factor(start, nearest_factor(start, data[[1]]$layout))
+  starts <- lapply(if (!is.null(start)) data, function(one) {
+    model_at_factor(start, nearest_factor(start, one$layout))
+  })
   defaults <- saved_checkpoint(checkpoint, call)$defaults[[chosen$architecture]]
   factors <- diffusion_settings(data, chosen, given, start, defaults, call)
   # Crops of any factor can be cut from the pieces for the longest.
@@ -144,8 +146,8 @@ train_networks <- function(data, chosen, given, checkpoint, seed, call, start = 
   # The key is computed only if there is a checkpoint.
   state <- open_checkpoint(checkpoint, diffusion_key(data, factors, start, seed, call), drawn, call)
   fit <- with_core(
-    cpp_fit_diffusion, archive, lapply(factors, c, seed = state$seed), Filter(length, list(start)),
-    state$stages, state$save,
+    cpp_fit_diffusion, archive, lapply(factors, c, seed = state$seed), starts, state$stages,
+    state$save,
     label = "Training", call = call
   )
   record <- training_record(fit$stages, c("mean", "residual"))
@@ -163,7 +165,8 @@ train_networks <- function(data, chosen, given, checkpoint, seed, call, start = 
   new_stored("finerain_diffusion", list(
     method = method, layout = first$layout, settings = first$settings,
     networks = c(fit$networks, first$networks), training = record$networks, losses = record$losses,
-    ceilings = first$ceilings, validation = first$validation, further = parts[-1]
+    ceilings = first$ceilings, validation = first$validation, further = parts[-1],
+    had_start = !is.null(start)
   ))
 }
 

@@ -91,7 +91,8 @@ diffusion_settings <- function(data, chosen, given, start, defaults, call) {
   shared <- c(lapply(stats::setNames(nm = shape_settings), widest), defaults)
   if (!is.null(start)) {
     kept <- Filter(length, start$settings[shape_settings])
-    changed <- Filter(function(name) any(given[[name]] != kept[[name]]), names(kept))
+    both <- intersect(names(kept), names(given))
+    changed <- Filter(function(name) !isTRUE(all.equal(given[[name]], kept[[name]])), both)
     if (length(changed) > 0) {
       abort_finerain(
         "{.arg settings} changes {.val {changed}}, which must stay as in {.arg start}.",

@@ -188,7 +188,8 @@ climate_sources <- function(setup, coarse, baseline, check_meaning, call) {
   if (is.null(setup$coarse)) {
     abort_finerain(c(
       "This model uses terrain alone, so it cannot follow {.arg coarse}.",
-      i = "Fit it with {.arg coarse} maxima of the training climate."
+      i = "Fit it with {.arg coarse} maxima of the training climate, or give {.arg coarse} and
+           {.arg baseline} as lists of runs, whose change then scales the map."
     ), call = call)
   }
   sources <- list(training = setup$coarse, after = as_source(coarse, "coarse", call))

@@ -69,7 +69,6 @@ with_coarse_change <- function(drawn, fine, coarse, past, reference, model, call
       change_curves(then[[1]], fine, before, then[[2]], model$grid, model$factor, call)
     })
   })
-  if (length(curves) > 1) curves <- rep(curves, each = nrow(draws))
   map <- joined_curves(curves, grid_size(model$grid))
   mapped_field(map, drawn, call, period_groups(reference, coarse))
 }

@@ -21,7 +21,9 @@
 #'   more is taken in periods of about 25.
 #'
 #' To find the factors, `predict()` draws up to 4 members once, and so takes as long as reading
-#' them. Rain that has no coarse version among the inputs is left as it is. With `mapping = FALSE`
+#' them. Those members together have the change, so each depends a little on their number.
+#'
+#' Rain that has no coarse version among the inputs is left as it is. With `mapping = FALSE`
 #' the fine climate is the network's own for the `baseline`, and without one rain is not scaled.
 #'
 #' @param object A model from [fit_srgan()].

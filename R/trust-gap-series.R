@@ -60,6 +60,12 @@ check_refit <- function(refit, model, cross_fit, call) {
   if (!is.null(refit) && cross_fit) {
     abort_finerain("{.arg cross_fit} trains its own models: leave {.arg refit} out.", call = call)
   }
+  if (is.null(refit) && isTRUE(model$had_start)) {
+    abort_finerain(c(
+      "The model went on from a {.arg start}, so its own settings cannot train its like.",
+      i = "Train one from that start on the new climate, and give it as {.arg refit}."
+    ), call = call)
+  }
 }
 
 # The `fine` variables under the model's names, which of them is the `rain`, and the `coarse` ones.

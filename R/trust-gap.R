@@ -25,7 +25,8 @@
 #' A network is refitted with its own terrain, settings and budget, so this takes as long as its
 #' training did, and 6 times as long with `cross_fit`. Two trainings differ by chance, which the
 #' interval leaves out. Interpolation learns nothing and has no gap, so compare the `loss` too.
-#' A diffusion model of several factors is refitted for that of `coarse` alone.
+#' A diffusion model of several factors is refitted for that of `coarse` alone, with its share of
+#' the budget. One that went on from a `start` needs `refit`.
 #'
 #' @param model A model from [fit_gev_downscaler()]. Or one of whole series, from [fit_srgan()],
 #'   [fit_diffusion()], [fit_edsr()], [fit_quantile_map()], [fit_rainfarm()] or
@@ -67,6 +68,7 @@ robustness_gap <- function(model, fine, coarse = NULL, prob = 1:99 / 100, agains
                            cross_fit = FALSE, conf_level = 0.9, baseline = NULL,
                            check_meaning = TRUE, members = 4, refit = NULL, seed = NULL, ...) {
   call <- rlang::current_env()
+  if (missing(fine)) abort_finerain("{.arg fine} is needed: the fine rain of the new climate.")
   check_numbers(prob, 0, 1)
   check_choice(against, c("maxima", "fit"))
   check_numbers(conf_level, 0, 1, single = TRUE)

@@ -29,6 +29,10 @@ refit_srgan <- function(model, fine, coarse) {
 }
 
 refit_diffusion <- function(model, rain, coarse) {
+  shares <- length(factor_layouts(model))
+  model <- model_for(model, coarse, NULL, NULL)
+  model$settings$seconds <- model$settings$seconds / shares
+  model$settings$steps <- ceiling(model$settings$steps / shares)
   settings <- model$settings
   again <- function(fit, ...) {
     train_again(fit, model, diffusion_limits, rain, coarse, ..., validation = settings$validation)

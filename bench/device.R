@@ -1,4 +1,5 @@
-# What training asks of a GPU, counted on the tests' stand-in for one: tools/bench device
+# What the networks ask of a GPU, counted on the tests' stand-in for one, here and in release 0.1.1:
+# tools/bench device
 
 shared <- new.env()
 sys.source("bench/shared/common.R", shared)
@@ -35,5 +36,27 @@ count_step <- function(fit) {
   more[-5] / more[["steps"]]
 }
 
-counts <- t(vapply(fits, count_step, numeric(4)))
-shared$print_table(data.frame(network = names(fits), counts), "In one training step", 2)
+# One coarse step on 300 x 300 pixels. The counts do not depend on the weights.
+count_draw <- function(fit) {
+  helpers$on_stand_in(fit = fit, {
+    set.seed(1)
+    rain <- rain_field(drifting_rain(16, 16, 96))
+    model <- barely_trained(eval(fit, list(rain = rain, steps = 2)))
+    frames <- if (inherits(model, "finerain_srgan")) 1 else 3
+    wide <- load_field(coarsen(rain_field(drifting_rain(300, 300, 2 * frames) + 0.1), 4, frames))
+    drawn <- suppressWarnings(predict(model, subset(wide, steps = 1), members = 16, seed = 1))
+    unlist(counted(as.array(drawn))$counts[c("operators", "waits")])
+  })$value
+}
+
+print_counts <- function(fits, count, title) {
+  libraries <- list(`0.1.1` = Sys.getenv("FINERAIN_RELEASE"), this = character())
+  rows <- Map(function(version, library) {
+    counts <- withr::with_libpaths(library, t(sapply(fits, count)), "prefix")
+    data.frame(network = names(fits), version, counts)
+  }, names(libraries), libraries)
+  shared$print_table(do.call(rbind, rows), title, 2)
+}
+
+print_counts(fits, count_step, "In one training step")
+print_counts(fits[c(1, 4)], count_draw, "For 16 members of one step on 300 x 300 pixels")

@@ -92,7 +92,8 @@ maxima are yearly, over the months that \code{fine} has, unless \code{...} says 
 A network is refitted with its own terrain, settings and budget, so this takes as long as its
 training did, and 6 times as long with \code{cross_fit}. Two trainings differ by chance, which the
 interval leaves out. Interpolation learns nothing and has no gap, so compare the \code{loss} too.
-A diffusion model of several factors is refitted for that of \code{coarse} alone.
+A diffusion model of several factors is refitted for that of \code{coarse} alone, with its share of
+the budget. One that went on from a \code{start} needs \code{refit}.
 }
 
 \examples{

@@ -75,17 +75,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // cpp_fit_diffusion
-Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& factors, const Rcpp::List& start, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
-RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP factorsSEXP, SEXP startSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
+Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& factors, const Rcpp::List& starts, const Rcpp::List& resumed, const Rcpp::Function& save, const Rcpp::List& context);
+RcppExport SEXP _finerain_cpp_fit_diffusion(SEXP archiveSEXP, SEXP factorsSEXP, SEXP startsSEXP, SEXP resumedSEXP, SEXP saveSEXP, SEXP contextSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type archive(archiveSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type factors(factorsSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type start(startSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type starts(startsSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type resumed(resumedSEXP);
     Rcpp::traits::input_parameter< const Rcpp::Function& >::type save(saveSEXP);
     Rcpp::traits::input_parameter< const Rcpp::List& >::type context(contextSEXP);
-    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, factors, start, resumed, save, context));
+    rcpp_result_gen = Rcpp::wrap(cpp_fit_diffusion(archive, factors, starts, resumed, save, context));
     return rcpp_result_gen;
 END_RCPP
 }

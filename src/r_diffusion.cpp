@@ -107,18 +107,18 @@ fr::StreamPtr as_diffusion_stream(fr::Session& session, const Rcpp::List& genera
       as_device(generator["device"]));
 }
 
-// `factors` has the settings of each, and `start` one model or none. `save` gets the stages at each
-// checkpoint, and `resumed` is what it got last.
+// `factors` has the settings of each, and `starts` a model for each or none. `save` gets the stages
+// at each checkpoint, and `resumed` is what it got last.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List cpp_fit_diffusion(const Rcpp::List& archive, const Rcpp::List& factors,
-                             const Rcpp::List& start, const Rcpp::List& resumed,
+                             const Rcpp::List& starts, const Rcpp::List& resumed,
                              const Rcpp::Function& save, const Rcpp::List& context) {
   fr::Session session = as_session(context);
   const Rcpp::List first = factors[0];
   nn::DiffusionJob job{
       {}, {first["trial_crops"], first["trial_members"], first["calibrate"], first["match_peaks"]}};
   for (const Rcpp::List settings : factors) job.factors.push_back(as_diffusion_settings(settings));
-  for (const Rcpp::List model : start) job.start = as_diffusion_model(model);
+  for (const Rcpp::List model : starts) job.starts.push_back(as_diffusion_model(model));
   const nn::DiffusionFit fit = nn::fit_diffusion(
       session, as_archive(session, archive), job, as_plan(first), as_stages(resumed),
       [&](const nn::Stages& stages) { save(from_stages(stages)); });

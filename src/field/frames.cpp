@@ -1,8 +1,11 @@
 #include "field/frames.h"
 
 #include <algorithm>
+#include <cstdint>
 #include <list>
 #include <map>
+#include <optional>
+#include <set>
 #include <utility>
 
 namespace finerain {
@@ -27,9 +30,10 @@ class ComputedStream : public Stream {
     return {cells.size(), [this, cells](const Indices& steps, std::size_t member) -> PendingSlab {
               auto slab = std::make_shared<Slab>();
               slab->reserve(cells.size() * steps.size());
+              note_order(steps, member);
               for (const std::size_t step : steps) {
                 const std::shared_ptr<const Frames> frames =
-                    find(member * blocks_ + step / block_steps_);
+                    find(step / block_steps_, member, steps);
                 const float* frame = &(*frames)[step % block_steps_ * shape().cells];
                 for (const std::size_t cell : cells) slab->push_back(frame[cell]);
               }
@@ -82,23 +86,63 @@ class ComputedStream : public Stream {
     return true;
   }
 
-  std::shared_ptr<const Frames> find(std::size_t place) const {
-    if (auto frames = kept(place)) return frames;
-    const std::size_t batch = std::min(maker_.batch, room_ - kFewestBlocks + 1);
-    Blocks wanted;
-    for (std::size_t at = place; at < std::min(place + batch, blocks_ * shape().members); ++at) {
-      want(at, wanted);
+  void note_order(const Indices& steps, std::size_t member) const {
+    if (steps.empty()) return;
+    if (last_ && (last_->first == steps[0]) != (last_->second == member)) {
+      order_ = last_->second == member ? Order::kMemberByMember : Order::kStepByStep;
     }
+    last_ = {steps[0], member};
+  }
+
+  // The places that the reader is likely to want, from this one on. Until its order shows, those
+  // are the `steps` that it has asked for, in the later members too.
+  Indices ahead(std::size_t block, std::size_t member, const Indices& steps) const {
+    const std::size_t members = shape().members;
+    const std::size_t most = std::clamp<std::size_t>(room_ / (kFewestBlocks + 1), 1, maker_.batch);
+    Indices places{member * blocks_ + block};
+    if (order_ == Order::kMemberByMember) {
+      while (places.size() < most && places.back() + 1 < members * blocks_) {
+        places.push_back(places.back() + 1);
+      }
+      return places;
+    }
+    std::set<std::size_t> span;
+    for (std::size_t i = 0; most > 1 && i < steps.size(); ++i) span.insert(steps[i] / block_steps_);
+    const std::size_t width = span.empty() ? 0 : *span.rbegin() - *span.begin() + 1;
+    for (std::size_t shift = 0; width > 0 && shift < blocks_; shift += width) {
+      for (std::size_t other = shift > 0 ? 0 : member; other < members; ++other) {
+        for (const std::size_t own : span) {
+          if (places.size() == most) return places;
+          const std::size_t place = other * blocks_ + own + shift;
+          if (own + shift < blocks_ && (shift > 0 || place > places[0])) places.push_back(place);
+        }
+      }
+      if (order_ == Order::kUnknown) break;
+    }
+    return places;
+  }
+
+  std::shared_ptr<const Frames> find(std::size_t block, std::size_t member,
+                                     const Indices& steps) const {
+    const std::size_t place = member * blocks_ + block;
+    if (auto frames = kept(place)) return frames;
+    Blocks wanted;
+    for (const std::size_t at : ahead(block, member, steps)) want(at, wanted);
     while (make_ready(wanted)) {
     }
     return wanted[place];
   }
+
+  enum class Order : std::uint8_t { kUnknown, kMemberByMember, kStepByStep };
 
   std::size_t block_steps_;
   std::size_t blocks_;
   std::size_t room_;
   BlockMaker maker_;
   mutable std::list<std::pair<std::size_t, std::shared_ptr<const Frames>>> recent_;
+  // The first step and the member of the last fetch.
+  mutable std::optional<std::pair<std::size_t, std::size_t>> last_;
+  mutable Order order_ = Order::kUnknown;
 };
 
 }  // namespace

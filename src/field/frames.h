@@ -49,8 +49,8 @@ struct BlockOrder {
 struct BlockMaker {
   // Gives the frames of each order, on the calling thread.
   std::function<std::vector<Frames>(const std::vector<BlockOrder>&)> make;
-  // How many blocks are worth making at once. Those that follow the one asked for, through the
-  // steps and then the members, are made with it.
+  // How many blocks are worth making at once. Those that follow the one asked for, in the
+  // reader's order, are made with it.
   std::size_t batch = 1;
   // The other blocks that one is made from, but not in a circle.
   std::function<Indices(std::size_t block)> needs = [](std::size_t) { return Indices(); };

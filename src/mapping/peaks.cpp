@@ -11,6 +11,7 @@ namespace {
 // Values up to this share of the ceiling are left as they are.
 constexpr double kBendFrom = 0.75;
 // A cell needs room to vary: its ceiling is at least this multiple of the mean of its wet pixels.
+// A radar's cap gives way only to a mean above it.
 constexpr double kHeadroom = 1.25;
 constexpr double kLargestLift = 1e4;
 constexpr int kLiftHalvings = 24;
@@ -34,7 +35,7 @@ double heaviest_around(const Refinement& grid, const Frames& cells, std::size_t 
 }
 
 // What the peaks lose goes to the whole cell.
-void limit_cell(const std::vector<float*>& values, double ceiling) {
+void limit_cell(const std::vector<float*>& values, double ceiling, bool is_cap) {
   double total = 0;
   double wet = 0;
   double highest = 0;
@@ -43,7 +44,8 @@ void limit_cell(const std::vector<float*>& values, double ceiling) {
     wet += *value > 0 ? 1 : 0;
     highest = std::fmax(highest, *value);
   }
-  const double top = std::max(ceiling, kHeadroom * total / wet);
+  const double mean = total / wet;
+  const double top = is_cap && mean <= ceiling ? ceiling : std::max(ceiling, kHeadroom * mean);
   if (!(highest > kBendFrom * top)) return;
   const auto kept = [&](double lift) {
     double sum = 0;
@@ -72,7 +74,7 @@ void limit_peaks(const Refinement& refinement, const Ceiling& ceiling, Frames& b
   append_means(refinement, block.data(), cells);
   for_each_cell(refinement, block, [&](std::size_t cell, const std::vector<float*>& values) {
     const double beyond = heaviest_around(refinement, cells, cell) / ceiling.cell;
-    limit_cell(values, ceiling.pixel * std::max(beyond, 1.0));
+    limit_cell(values, ceiling.pixel * std::max(beyond, 1.0), std::isinf(ceiling.cell));
   });
 }
 

@@ -44,7 +44,7 @@ void target_quantiles(Session& session, const std::vector<Grouped>& samples,
 void source_quantiles(Session& session, const std::vector<Grouped>& samples,
                       const TableLayout& layout, View<double> sizes, double* tables);
 
-// Tables of one member serve all.
+// If the tables have fewer members than the source, each serves an equal run of them.
 struct Transfer {
   TableLayout layout;
   View<double> sizes;

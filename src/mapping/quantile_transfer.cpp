@@ -85,10 +85,12 @@ class Curves {
   Curves(const Transfer& transfer, const Grouped& source)
       : transfer_(transfer),
         tables_(transfer.layout.groups * source.stream->shape().cells),
-        member_size_(tables_ * transfer.layout.nodes) {
+        member_size_(tables_ * transfer.layout.nodes),
+        members_(source.stream->shape().members) {
     const Shape& shape = source.stream->shape();
     const auto fits = [&](View<double> tables) {
-      return tables.size == member_size_ || tables.size == member_size_ * shape.members;
+      return tables.size > 0 && member_size_ > 0 && tables.size % member_size_ == 0 &&
+             members_ % (tables.size / member_size_) == 0;
     };
     const bool has_groups = std::all_of(
         source.groups.data, source.groups.data + source.groups.size,
@@ -103,8 +105,8 @@ class Curves {
     const TableLayout& layout = transfer_.layout;
     const std::size_t table = cell * layout.groups + group;
     const auto within = [&](View<double> tables) {
-      return &tables[table * layout.nodes +
-                     (tables.size > member_size_ ? member : 0) * member_size_];
+      const std::size_t set = member * (tables.size / member_size_) / members_;
+      return &tables[table * layout.nodes + set * member_size_];
     };
     return {within(transfer_.from), within(transfer_.to), &transfer_.sizes[2 * table],
             layout.nodes - 1, layout};
@@ -114,6 +116,7 @@ class Curves {
   Transfer transfer_;
   std::size_t tables_;
   std::size_t member_size_;
+  std::size_t members_;
 };
 
 class MappedStream : public Stream {

@@ -72,15 +72,23 @@ class Family {
     };
   }
 
-  // Layers that `start` lacks begin at random.
-  void borrow(const DiffusionModel& start, std::uint64_t seed, at::Device device) {
-    Weights theirs;
-    make_networks(start.settings, start.scale, theirs);
-    theirs.load(start, at::kCPU);
+  // Layers that `starts` lack begin at random.
+  void borrow(const std::vector<DiffusionModel>& starts, std::uint64_t seed, at::Device device) {
     Random random(seed, ~std::uint64_t{1});
-    for (const auto part : {&Weights::mean, &Weights::residual}) {
-      (weights.*part).randomise(random, device);
-      if ((theirs.*part).values().defined()) (weights.*part).borrow((theirs.*part).by_layer());
+    weights.mean.randomise(random, device);
+    weights.residual.randomise(random, device);
+    for (std::size_t factor = 0; factor < starts.size(); ++factor) {
+      const DiffusionModel& start = starts[factor];
+      Weights theirs;
+      Weights renamed;
+      make_networks(start.settings, start.scale, theirs);
+      make_networks(start.settings, start.scale, renamed, factor);
+      theirs.load(start, at::kCPU);
+      for (const auto part : {&Weights::mean, &Weights::residual}) {
+        if (!(theirs.*part).values().defined()) continue;
+        (renamed.*part).load(to_vector((theirs.*part).values()), at::kCPU);
+        (weights.*part).borrow((renamed.*part).by_layer());
+      }
     }
   }
 
@@ -113,18 +121,18 @@ DiffusionFit fit_diffusion(Session& session, const Archive& archive, const Diffu
     }
     const CropPool::WetValues wet = training.wet_values();
     model.scale = model.settings.architecture == Architecture::kPaper ? wet.largest : wet.mean;
-    if (job.start) model.scale = job.start->scale;
+    const bool goes_on = !job.starts.empty();
+    if (goes_on) model.scale = job.starts[0].scale;
     Family family(job.factors, model.scale);
-    if (job.start) family.borrow(*job.start, plan.seed, at::Device(plan.device));
+    if (goes_on) family.borrow(job.starts, plan.seed, at::Device(plan.device));
 
-    trainer.train(
-        {family.weights.mean, family.shape(&DiffusionSettings::mean_crop, true),
-         family.teaching(mean_loss), is_mean_only ? 0.97 : kMeanShare, job.start.has_value()},
-        training, held_out);
+    trainer.train({family.weights.mean, family.shape(&DiffusionSettings::mean_crop, true),
+                   family.teaching(mean_loss), is_mean_only ? 0.97 : kMeanShare, goes_on},
+                  training, held_out);
     model.mean_weights = family.weights.mean.by_layer();
     if (!is_mean_only) {
       trainer.train({family.weights.residual, family.shape(&DiffusionSettings::residual_crop, true),
-                     family.teaching(residual_loss), kResidualShare, job.start.has_value()},
+                     family.teaching(residual_loss), kResidualShare, goes_on},
                     training, held_out);
       model.residual_weights = family.weights.residual.by_layer();
     }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "mapping/crops.h"
 #include "mapping/peaks.h"
 #include "neural/training.h"
@@ -92,7 +90,8 @@ struct DiffusionJob {
   // Several may differ only in their factor and in what follows from it, such as crops.
   std::vector<DiffusionSettings> factors;
   TrialPlan trial;
-  std::optional<DiffusionModel> start = {};  // Its layers that fit are the first weights.
+  // None, or a model for each factor. Its layers that fit are the first weights.
+  std::vector<DiffusionModel> starts = {};
 };
 
 DiffusionFit fit_diffusion(Session& session, const Archive& archive, const DiffusionJob& job,

@@ -25,6 +25,19 @@ test_that("one model learns several factors, on mostly the same weights", {
   refused(tiny_fit(coarse = tiny_coarse(), factor = factors), "leave out")
   refused(tiny_fit(factor = factors, preset = "paper"), "Only the preset")
   refused(tiny_fit(factor = list(4, "two")), "factor")
+  refused(tiny_fit(factor = list(space = 4, time = 2)), "several factors")
+
+  # Going on keeps every factor's own layers, in any order.
+  again <- barely_trained(
+    tiny_fit(factor = rev(factors), start = model, steps = 1, settings = list(learning_rate = 0))
+  )
+  for (index in 1:2) {
+    expect_identical(model_at_factor(again, 3 - index)$networks$residual_weights, trunk(index))
+  }
+  refused(robustness_gap(again, truth), "refit")
+  refit <- barely_trained(quietly(refit_diffusion(model, truth, coarsen(truth, 4, 2))))
+  expect_identical(refit$settings$chain, model$further[[1]]$settings$chain)
+  expect_equal(refit$settings$steps, 100)
 })
 
 test_that("training starts from a saved model, of this factor or another", {
@@ -44,6 +57,7 @@ test_that("training starts from a saved model, of this factor or another", {
   refused <- function(code, text) expect_error(code, text, class = "finerain_error")
   refused(tiny_fit(start = first, preset = "paper"), "must keep")
   refused(tiny_fit(start = first, settings = list(blocks = 2)), "blocks")
+  refused(tiny_fit(start = first, settings = list(residual_widths = 8)), "residual_widths")
   refused(tiny_fit(start = "model.rds"), "start")
   path <- withr::local_tempfile()
   rate <- list(learning_rate = 0.001)
@@ -60,6 +74,8 @@ test_that("a model of the first release is a start too", {
     factor = old$layout$factor, steps = 1, settings = settings, start = old
   ))
   expect_equal(unlist(model$networks$mean_weights, use.names = FALSE), old$networks$mean_weights)
+  # A refit for the robustness gap takes these settings, and must be the same method.
+  expect_false(reopen(old)$settings$match_peaks)
 })
 
 test_that("storms that are given other motions still teach the motion", {
@@ -92,4 +108,20 @@ test_that("a card draws many blocks at once, and fewer when its memory is short"
   host <- as.array(predict(model, coarse, 4, seed = 1))
   expect_equal(runs[[2]]$value[, , , 1:4], host, tolerance = 1e-3)
   expect_equal(runs[[3]]$value, host, tolerance = 1e-3)
+})
+
+test_that("a card draws each block once, whether steps or members are read in turn", {
+  model <- tiny_model()
+  model$settings[c("mixed_precision", "chain")] <- list(FALSE, 1)
+  truth <- rain_field(drifting_rain(8, 8, 24) + 0.1)
+  counts <- on_stand_in(model = model, truth = truth, {
+    drawn <- predict(model, load_field(coarsen(truth, 4, 2)), 100, seed = 1)
+    lapply(list(
+      counted(as.array(drawn)), counted(score_fields(drawn, truth)),
+      counted(as.array(subset(drawn, steps = 1)))
+    ), `[[`, "counts")
+  })$value
+  drawn <- vapply(counts, `[[`, 1, "downloaded_bytes")
+  expect_equal(drawn / drawn[1], c(1, 1, 1 / 12))
+  expect_lt(counts[[2]]$operators, 2 * counts[[1]]$operators)
 })

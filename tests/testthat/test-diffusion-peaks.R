@@ -33,7 +33,7 @@ test_that("a radar's cap holds, with each cell's total", {
   model <- barely_trained(tiny_fit(capped(0)))
   expect_identical(model$ceilings, list(c(pixel = 100, cell = Inf)))
   model$networks$taper <- 1
-  coarse <- rain_field(pmin(as.array(coarsen(capped(2), 4, 2)), 60), 600, 4)
+  coarse <- rain_field(pmin(as.array(coarsen(capped(2), 4, 2)), 90), 600, 4)
   members <- predict(model, coarse, 2, seed = 1)
   free <- as.array(predict(model, coarse, 2, seed = 1, ceiling = FALSE))
   expect_gt(max(free), 110)

@@ -156,7 +156,7 @@ test_that("a value far below the rest cannot bend a pooled shape", {
   rain <- data.frame(value = gev_sample(5000, 100, 10, 0.2))
   shape <- function(data) coef(fit_gev_gam(value ~ 1, data))[[3]]
   for (low in c(60, 30, 1)) expect_lt(abs(shape(rbind(rain, low)) - shape(rain)), 0.005)
-  expect_output(print(fit_gev_gam(value ~ 1, rbind(rain, 30))), "too far below the rest.*: 1")
+  expect_output(print(fit_gev_gam(value ~ 1, rbind(rain, 30))), "far below the rest.*: 1")
 })
 
 # Dry climates -----------------------------------------------------------------------------------

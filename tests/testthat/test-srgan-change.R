@@ -51,6 +51,11 @@ test_that("each member of a run, and each period of a long one, keeps its own ch
     )
   }
   expect_lt(max(error(1, 2021:2040), error(2, 2021:2040)), 3)
+  # All the draws of a run have its change.
+  found <- load_field(projected(coarse, members = 2))
+  late <- function(member) mean(as.array(part(found, found$members[member], 2021:2040)))
+  expect_equal(c(late(1), late(3)), c(late(2), late(4)), tolerance = 0.05)
+  expect_gt(late(3) / late(2), 1.15)
 })
 
 test_that("a climate without rain gets none, however warm it is", {
