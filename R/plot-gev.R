@@ -123,7 +123,9 @@ plot_level_maps <- function(levels, axes, column, shared_scale) {
   limits <- if (shared_scale) map_limits(values, if (diverging) 1)
   caption <- c(
     if (doubtful > 0) paste("Doubtful fits:", format_count(doubtful), "cells."),
-    if (!is.null(levels$unclear)) paste0("Hatched: ", unclear_meaning(levels), ".")
+    if (!is.null(levels$unclear)) {
+      paste0(unclear_mark(about$grid), ": ", unclear_meaning(levels), ".")
+    }
   )
   plot_map(
     about$grid, values, legend, capitalise(column_title(column, about)),

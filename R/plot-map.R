@@ -5,6 +5,7 @@ plot_map <- function(grid, values, legend, title = NULL, subtitle = NULL, captio
                      diverging = FALSE, shared_scale = TRUE, limits = NULL, unclear = NULL,
                      may_be_sea = NULL) {
   check_located(grid, caller_env())
+  grid <- gathered_points(grid)
   values <- as.matrix(values)
   values[!is.finite(values)] <- NA
   sea <- sea_cells(grid, union(may_be_sea, which(rowSums(is.na(values)) > 0)))

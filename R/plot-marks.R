@@ -51,10 +51,16 @@ colour_classes <- function(values, kind) {
   ends <- stats::quantile(values, c(0.01, 0.99), names = FALSE)
   ends <- range(ends, min(max(values), ends[2] + diff(ends) / 3), if (kind == "change") 0)
   breaks <- pretty(ends + c(0, 0.1) * max(abs(ends), 1) * (diff(ends) < 1e-6), 14)
+  if (kind == "change") {
+    # However few they are, falls and rises never share a colour.
+    step <- signif(diff(breaks[1:2]), 6)
+    is_missed <- c(min(values), -max(values)) < 0 & c(1, -1) * range(breaks) > -step / 2
+    breaks <- c(-step[is_missed[1]], breaks, step[is_missed[2]])
+  }
   count <- length(breaks) - 1
   colours <- if (kind == "change") {
-    side <- round(max(abs(breaks)) / diff(breaks[1:2]))
-    map_palette(kind, 2 * side)[side + round(breaks[-1] / diff(breaks[1:2]))]
+    side <- round(max(abs(breaks)) / step)
+    map_palette(kind, 2 * side)[side + round(breaks[-1] / step)]
   } else {
     map_palette(kind, count)
   }
@@ -70,6 +76,8 @@ is_unclear <- function(changes) {
     changes$lower <= 1 & changes$upper >= 1
   }
 }
+
+unclear_mark <- function(grid) if (is.null(grid$shape)) "Crossed" else "Hatched"
 
 unclear_meaning <- function(changes) {
   if (!is.null(changes[["robust"]])) {

@@ -7,7 +7,7 @@ draw_map <- function(maps, climate, view, panel) {
   class <- findInterval(maps$views[[climate]][[view]][, panel], classes$breaks, all.inside = TRUE)
   colours <- c(classes$colours, "grey85", "white")
   class[is.na(class)] <- length(colours) - !maps$is_blank[is.na(class)]
-  unclear <- if (view == "change") maps$views[[climate]]$unclear[, panel]
+  unclear <- if (view == "change") maps$views[[climate]]$unclear[maps$cells, panel]
 
   graphics::par(mai = panel_margins, mgp = c(1.5, 0.35, 0), tcl = -0.25, xpd = FALSE)
   graphics::plot.new()
@@ -20,7 +20,7 @@ draw_map <- function(maps, climate, view, panel) {
   graphics::plot.window(box$x, box$y, xaxs = "i", yaxs = "i")
   graphics::clip(box$x[1], box$x[2], box$y[1], box$y[2])
   if (!is.null(grid$shape)) {
-    image <- cell_image(grid, box, colours, class)
+    image <- cell_image(grid, box, colours, class[maps$cells])
     graphics::rasterImage(image, box$x[1], box$y[1], box$x[2], box$y[2], interpolate = FALSE)
     if (any(unclear, na.rm = TRUE)) {
       at <- hatching(grid, unclear, box)

@@ -3,12 +3,14 @@
 
 # For each climate, `views` has the `depth`, the `width` of its interval and the `change`, the last
 # two in percent, and where that is `unclear`: cells x panels, with periods fastest. All climates
-# share the `classes` of a view and panel. `records` is the grid of the fine rain.
+# share the `classes` of a view and panel. `records` is the grid of the fine rain. The `grid` and
+# its `cells` are from upright_grid(); all that has a value for each cell is in the levels' order.
 climate_maps <- function(levels, changes, records) {
   about <- attr(levels[[1]], "about")
-  grid <- about$grid
+  upright <- upright_grid(about$grid)
+  grid <- upright$grid
   size <- grid_size(grid)
-  land <- land_shares(grid)
+  land <- land_shares(about$grid)
   has_result <- Reduce(`|`, lapply(levels, function(x) rowSums(matrix(!is.na(x$estimate), size))))
   is_blank <- land < 0.5 & (!has_result | seq_len(size) %in% about$may_be_sea)
   is_shown <- has_result & !is_blank
@@ -29,11 +31,11 @@ climate_maps <- function(levels, changes, records) {
     })
   }, stats::setNames(nm = c("depth", "width", "change")), c("amount", "width", "change"))
   is_network <- is.null(records$shape) && !is.null(grid$shape)
-  box <- map_box(grid, if (any(is_shown)) which(is_shown) else seq_len(size))
+  box <- map_box(grid, if (any(is_shown)) which(is_shown[upright$cells]) else seq_len(size))
   widened <- function(ends) ends + c(-0.4, 0.4) * diff(ends)
   list(
     about = about, axes = axes, labels = labels, views = views, classes = classes, grid = grid,
-    land = land, is_blank = is_blank, is_shown = is_shown, box = box,
+    cells = upright$cells, land = land, is_blank = is_blank, is_shown = is_shown, box = box,
     km = axis_lengths(grid, box), outlines = outlines(grid, lapply(box, widened)),
     gauges = if (is_network) coords_on(grid, records),
     hatched = lapply(Filter(function(x) !is.null(is_unclear(x)), changes), unclear_meaning)
@@ -51,7 +53,9 @@ save_sheet <- function(maps, climate, title, path, call) {
   columns <- if (periods == 1) min(nrow(panels), 4) else ceiling(periods / ceiling(periods / 6))
   if (nrow(panels) == 4 && length(views) == 1) columns <- 2
   rows <- ceiling(nrow(panels) / columns)
-  notes <- c(meaning_subtitle(maps$about$meaning), map_note(maps), hatching_note(maps, climate))
+  notes <- c(
+    meaning_subtitle(maps$about$meaning), map_note(maps, climate), hatching_note(maps, climate)
+  )
   top <- 0.45 + 0.22 * length(notes)
   size <- c(max(4.4 * columns, 8.8), top + rows * panel_height(maps, 4.4))
   save_png(path, size, 110, call = call, function() {
@@ -66,18 +70,18 @@ save_sheet <- function(maps, climate, title, path, call) {
   })
 }
 
-map_note <- function(maps) {
+map_note <- function(maps, climates = names(maps$views)) {
+  has_grey <- function(views) anyNA(views$depth[!maps$is_blank, ])
   paste(collapse = " ", c(
     "A colour bar's pointed end takes all values beyond it.",
     if (any(maps$is_blank)) "Sea without data is blank.",
-    if (!all(maps$is_blank | maps$is_shown)) "Grey has no result.",
+    if (any(vapply(maps$views[climates], has_grey, TRUE))) "Grey has no result.",
     if (!is.null(maps$gauges)) "Dots are gauges."
   ))
 }
 
 hatching_note <- function(maps, climate) {
-  mark <- if (is.null(maps$grid$shape)) "Crossed" else "Hatched"
-  sprintf("%s change is not clear: %s.", mark, maps$hatched[[climate]])
+  sprintf("%s change is not clear: %s.", unclear_mark(maps$grid), maps$hatched[[climate]])
 }
 
 panel_margins <- c(0.55, 0.6, 0.35, 0.75)

@@ -57,6 +57,36 @@ test_that("a plot leaves sea without data blank, and hatches the change that is 
   expect_false(anyNA(plot(return_level(whole, 10))$data$value))
 })
 
+test_that("gauges on both sides of the seam are drawn together, and crossed", {
+  points <- function(lon) new_points(lon, seq_along(lon), new_crs("lonlat"))
+  for (lon in list(c(179, -179), c(359, 1))) {
+    expect_equal(diff(drawn(plot_map(points(lon), 1:2, "mm"))$x), 2)
+  }
+  world <- points(seq(-170, 175, 15))
+  expect_identical(gathered_points(world), world)
+  expect_identical(unclear_mark(world), "Crossed")
+})
+
+test_that("a curvilinear grid is drawn with north up and east to the right, however it is stored", {
+  lon <- outer(1:5, seq(0, 0.3, 0.1), "+")
+  lat <- outer(seq(0, 0.4, 0.1), 51:54, "+")
+  for (turn in list(identity, t, function(x) t(x)[4:1, ], function(x) t(x)[, 5:1])) {
+    grid <- as_field(turn(lon), turn(lon), turn(lat))$grid
+    upright <- upright_grid(grid)
+    expect_identical(upright$grid[c("lon", "lat")], list(lon = c(lon), lat = c(lat)))
+    expect_identical(grid$lon[upright$cells], c(lon))
+  }
+})
+
+test_that("a rare fall is not painted as a rise, nor the reverse", {
+  for (sign in c(1, -1)) {
+    values <- sign * c(-30, seq(2, 40, length.out = 500))
+    classes <- colour_classes(values, "change")
+    colours <- classes$colours[findInterval(values, classes$breaks, all.inside = TRUE)]
+    expect_identical(unname(colSums(grDevices::col2rgb(colours) * c(1, 0, -1)) > 0), values < 0)
+  }
+})
+
 test_that("colours say where they stop", {
   classes <- colour_classes(c(seq(10, 20, length.out = 500), 300), "amount")
   expect_identical(classes$open, c(FALSE, TRUE))
