@@ -89,11 +89,11 @@ cell_set <- function(columns, maps, most) {
     stride <- stride + 1
     starts <- lapply(grid$shape, function(count) seq(1, count, by = stride))
     middles <- Map(function(start, count) pmin(start + stride %/% 2, count), starts, grid$shape)
-    cells <- rectangle_cells(middles[[1]], middles[[2]], grid$shape[1])
+    cells <- maps$cells[rectangle_cells(middles[[1]], middles[[2]], grid$shape[1])]
     if (sum(is_kept[cells]) <= max(most, 1)) break
   }
   blocks <- which(is_kept[cells])
-  c(place_set(columns, grid, cells[blocks], is_on_earth(grid)), list(
+  c(place_set(columns, maps$about$grid, cells[blocks], is_on_earth(grid)), list(
     blocks = blocks, bare = which(!is_kept[cells] & !maps$is_blank[cells]),
     axes = list(
       x = grid$x[middles[[1]]], xEdges = grid$x_edges[c(starts[[1]], grid$shape[1] + 1)],

@@ -45,6 +45,14 @@ function frameSides(frame) {
   return [frame.x, frame.y].map((ends, k) => (ends[1] - ends[0]) * frame.km[k]);
 }
 
+/** In km, between positions on the grid's axes. @param {AtlasData["frame"]} frame
+ * @param {{x: number, y: number}} a @param {{x: number, y: number}} b */
+function frameDistance(frame, a, b) {
+  return frame.type === "lonlat" || frame.type === "rotated"
+    ? L.CRS.Earth.distance({ lat: a.y, lng: a.x }, { lat: b.y, lng: b.x }) / 1000
+    : Math.hypot((a.x - b.x) * frame.km[0], (a.y - b.y) * frame.km[1]);
+}
+
 class Atlas {
   /** @param {AtlasData} data @param {Record<string, Int32Array>} arrays */
   constructor(data, arrays) {
@@ -106,41 +114,63 @@ class Atlas {
 
   /** In km. @param {number} a @param {number} b */
   distance(a, b) {
-    const { isOnEarth, km } = this.data.frame;
-    if (isOnEarth) return L.CRS.Earth.distance(this.latLon(a), this.latLon(b)) / 1000;
-    const [from, to] = [this.spot(a), this.spot(b)];
-    return Math.hypot((from.x - to.x) * km[0], (from.y - to.y) * km[1]);
+    const frame = this.data.frame;
+    if (frame.isOnEarth) return L.CRS.Earth.distance(this.latLon(a), this.latLon(b)) / 1000;
+    return frameDistance(frame, this.spot(a), this.spot(b));
   }
 
-  /** The cell there, or on a map of gauges the nearest; negative if there is none.
-   * @param {number} x @param {number} y */
+  /** The nearest gauge, unless it is more than the map's size away.
+   * @param {(place: number) => number} km @returns {Found} */
+  nearestGauge(km) {
+    const place = cheapest(0, this.firstSite, km);
+    const reach = Math.max(Math.hypot(...frameSides(this.data.frame)), 100);
+    return place >= 0 && km(place) <= reach ? { place, km: km(place) } : { place: -1 };
+  }
+
+  /** The cell there, or on a map of gauges the nearest.
+   * @param {number} x @param {number} y @returns {Found} */
   placeAt(x, y) {
     const { cells, frame } = this.data;
-    const [column, row] = [
-      intervalOf(cells?.xEdges ?? frame.x, x),
-      intervalOf(cells?.yEdges ?? frame.y, y),
-    ];
-    if (column < 0 || row < 0) return -1;
-    if (cells) return this.blocks[column + cells.x.length * row];
-    return cheapest(0, this.firstSite, (place) => {
-      const spot = this.spot(place);
-      return Math.hypot((spot.x - x) * frame.km[0], (spot.y - y) * frame.km[1]);
-    });
+    if (!cells)
+      return this.nearestGauge((place) => frameDistance(frame, this.spot(place), { x, y }));
+    const [column, row] = [intervalOf(cells.xEdges, x), intervalOf(cells.yEdges, y)];
+    return { place: column < 0 || row < 0 ? -1 : this.blocks[column + cells.x.length * row] };
   }
 
-  /** As placeAt(). @param {number} lat @param {number} lng */
+  /** As placeAt(). @param {number} lat @param {number} lng @returns {Found} */
   placeAtDegrees(lat, lng) {
     const { cells, frame } = this.data;
-    if (!frame.isOnEarth || Math.abs(lat) > 90 || Math.abs(lng) > 360) return -1;
+    if (!frame.isOnEarth || Math.abs(lat) > 90 || Math.abs(lng) > 360) return { place: -1 };
+    const km = (/** @type {number} */ place) =>
+      L.CRS.Earth.distance({ lat, lng }, this.latLon(place)) / 1000;
+    if (!cells) return this.nearestGauge(km);
     if (frame.type === "lonlat") {
       return this.placeAt(lng - 360 * Math.round((lng - (frame.x[0] + frame.x[1]) / 2) / 360), lat);
     }
-    const km = (/** @type {number} */ place) =>
-      L.CRS.Earth.distance({ lat, lng }, this.latLon(place)) / 1000;
-    const place = cheapest(0, cells ? this.cellCount : this.firstSite, km);
-    const [width, height] = frameSides(frame);
-    const [columns, rows] = cells ? [cells.x.length, cells.y.length] : [2, 2];
-    return place >= 0 && km(place) < 0.55 * Math.hypot(width / columns, height / rows) ? place : -1;
+    const place = cheapest(0, this.cellCount, km);
+    return { place: place >= 0 && km(place) < 1.1 * this.cellReach(place, cells) ? place : -1 };
+  }
+
+  /** The km from a cell's centre to the farthest corner of its block. A unit of an axis is not as
+   * long everywhere, so a neighbour gives its length where there is one.
+   * @param {number} place @param {NonNullable<AtlasData["cells"]>} cells */
+  cellReach(place, cells) {
+    const [block, columns] = [this.arrays.block[place], cells.x.length];
+    const axes = [
+      { centres: cells.x, edges: cells.xEdges, at: block % columns, stride: 1 },
+      { centres: cells.y, edges: cells.yEdges, at: Math.floor(block / columns), stride: columns },
+    ];
+    const sides = axes.map(({ centres, edges, at, stride }, k) => {
+      const step = [1, -1].find(
+        (by) => at + by in centres && this.blocks[block + by * stride] >= 0,
+      );
+      const unit = step
+        ? this.distance(place, this.blocks[block + step * stride]) /
+          Math.abs(centres[at + step] - centres[at])
+        : this.data.frame.km[k];
+      return unit * Math.max(centres[at] - edges[at], edges[at + 1] - centres[at]);
+    });
+    return Math.hypot(...sides);
   }
 
   /** The nearest place with maxima of a duration, and those maxima.

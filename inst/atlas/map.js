@@ -6,13 +6,10 @@ const BARE_LAND = "#d9d9d9";
 function gridSystem(frame) {
   const [width, height] = frameSides(frame);
   const [across, up] = frame.km.map((km) => (100 * km) / Math.max(width, height));
-  const isAngular = frame.type === "lonlat" || frame.type === "rotated";
   return L.Util.extend({}, L.CRS.Simple, {
     transformation: new L.Transformation(across, -across * frame.x[0], -up, up * frame.y[1]),
     distance: (/** @type {L.LatLng} */ a, /** @type {L.LatLng} */ b) =>
-      isAngular
-        ? L.CRS.Earth.distance(a, b)
-        : 1000 * Math.hypot((a.lng - b.lng) * frame.km[0], (a.lat - b.lat) * frame.km[1]),
+      1000 * frameDistance(frame, { x: a.lng, y: a.lat }, { x: b.lng, y: b.lat }),
   });
 }
 
@@ -48,7 +45,7 @@ function showLegend(classes, units, isChange) {
 }
 
 class AtlasMap {
-  /** @param {Atlas} atlas @param {Choice} choice @param {(place: number) => void} pick */
+  /** @param {Atlas} atlas @param {Choice} choice @param {(found: Found) => void} pick */
   constructor(atlas, choice, pick) {
     const frame = atlas.data.frame;
     this.atlas = atlas;
@@ -103,14 +100,14 @@ class AtlasMap {
     return this.map.latLngToContainerPoint([spot.y, spot.x]);
   }
 
-  /** A gauge or site that is hit, or else the cell. @param {L.Point} point */
+  /** A gauge or site that is hit, or else the cell. @param {L.Point} point @returns {Found} */
   placeUnder(point) {
     const atlas = this.atlas;
     const apart = (/** @type {number} */ place) =>
       this.pixel(atlas.spot(place)).distanceTo(point) - (place >= atlas.firstSite ? 3 : 0);
     const nearest = cheapest(atlas.cellCount, atlas.count, apart);
     const at = this.map.containerPointToLatLng(point);
-    return nearest >= 0 && apart(nearest) <= 4 ? nearest : atlas.placeAt(at.lng, at.lat);
+    return nearest >= 0 && apart(nearest) <= 4 ? { place: nearest } : atlas.placeAt(at.lng, at.lat);
   }
 
   /** @param {number} place @param {string} text */

@@ -21,34 +21,34 @@ function parseCoordinates(text) {
   return /[EW]/.test(found[4]) ? pair.reverse() : pair;
 }
 
-/** The `place`, which is negative if there is none, and what to say of it.
- * @param {Atlas} atlas @param {string} text @returns {{place: number, title?: string, message?: string}} */
+/** @param {Atlas} atlas @param {string} text @returns {Found} */
 function search(atlas, text) {
-  const { towns, frame } = atlas.data;
-  const spots = [...atlas.points, ...(towns ?? [])];
+  const { sites, gauges, towns, frame } = atlas.data;
+  // Of names that match equally well, a site comes before a gauge, and that before a town.
+  const points = [...(sites ?? []), ...(gauges ?? [])];
+  const spots = [...points, ...(towns ?? [])];
   const wanted = folded(text);
   const names = spots.map((spot) => folded(spot.name));
-  // A site comes before a gauge, and that before a town.
-  let index = atlas.points.findLastIndex((spot) => spot.name === text);
+  let index = points.findIndex((spot) => spot.name === text);
   if (index < 0) index = names.indexOf(wanted);
   if (index < 0) index = names.findIndex((name) => name.endsWith(`(${wanted})`));
   const pair = index < 0 && parseCoordinates(text);
   if (pair) {
     const [a, b] = pair;
-    const own = frame.type === "projected" ? atlas.placeAt(a, b) : -1;
-    const place = [atlas.placeAtDegrees(a, b), own].find((one) => one >= 0) ?? -1;
+    let found = atlas.placeAtDegrees(a, b);
+    if (found.place < 0 && frame.type === "projected") found = atlas.placeAt(a, b);
     const order = frame.isOnEarth
       ? "the latitude and then the longitude, with west and south negative"
       : "x and then y";
-    return { place, message: `The map has no result at ${text}. Give ${order}.` };
+    return { ...found, message: `The map has no result at ${text}. Give ${order}.` };
   }
   if (index < 0 && wanted) index = names.findIndex((name) => name.startsWith(wanted));
   if (index < 0 && wanted) index = names.findIndex((name) => name.includes(wanted));
   if (index < 0) return { place: -1, message: `No site, gauge or town here is called “${text}”.` };
-  if (index < atlas.points.length) return { place: atlas.cellCount + index };
+  if (index < points.length) return { place: atlas.cellCount + atlas.points.indexOf(spots[index]) };
   const town = spots[index];
   return {
-    place: atlas.placeAt(town.x, town.y),
+    ...atlas.placeAt(town.x, town.y),
     title: town.name,
     message: `The map has no result at ${town.name}.`,
   };

@@ -16,29 +16,34 @@ function describeMap(atlas, choice) {
     choice.view === "depth" ? units : "%",
     isChange,
   );
+  const value = atlas.reader(choice, choice.view);
+  let hasGrey = atlas.blocks.includes(-2);
+  for (let place = 0; place < (atlas.cellCount || atlas.firstSite); place++) {
+    hasGrey ||= !atlas.arrays.isBlank?.[place] && Number.isNaN(value(place));
+  }
   byId("map-notes").textContent = sentences(
     choice.view === "width" && `The width of the ${confidence}% interval, in percent of the depth.`,
     isChange && hatched && `${cells ? "Hatched" : "Crossed"} change is not clear: ${hatched}.`,
     caps,
     atlas.blocks.includes(-1) && "Sea without data is blank.",
-    atlas.blocks.includes(-2) && "Grey has no result.",
+    hasGrey && "Grey has no result.",
     gauges && "Circles are gauges.",
     sites && "Orange squares are your sites.",
   );
 }
 
-/** @param {Atlas} atlas @param {number} place @param {string} [town] */
-function describePlace(atlas, place, town) {
+/** @param {Atlas} atlas @param {Found} found */
+function describePlace(atlas, { place, title, km }) {
   const { name } = atlas.spot(place);
   const isCell = place < atlas.cellCount;
   const own = isCell || place >= atlas.firstSite ? name : `Gauge ${name}`;
   const position = positionText(atlas, place);
-  byId("place-name").textContent = town ?? (isCell ? position : own);
+  byId("place-name").textContent = title ?? (isCell ? position : own);
   byId("place-notes").textContent = sentences(
     isCell
       ? `${name}, centred at ${position}.`
-      : town
-        ? `The nearest gauge: ${name}, at ${position}.`
+      : km !== undefined
+        ? `The nearest gauge, ${km.toFixed(km < 10 ? 1 : 0)} km away: ${name}, at ${position}.`
         : `At ${position}.`,
     isCell && "For one exact spot, list it among the job's sites.",
     atlas.arrays.isBlank?.[place] &&
@@ -54,9 +59,9 @@ function firstPlace(atlas) {
     !atlas.arrays.isBlank?.[place] &&
     !atlas.reader({ climate: 0, ...atlas.data.lead }, "extrapolated")(place);
   const town =
-    atlas.data.cells && atlas.data.towns?.find(({ x, y }) => isSound(atlas.placeAt(x, y)));
+    atlas.data.cells && atlas.data.towns?.find(({ x, y }) => isSound(atlas.placeAt(x, y).place));
   return town
-    ? { place: atlas.placeAt(town.x, town.y), title: town.name }
+    ? { ...atlas.placeAt(town.x, town.y), title: town.name }
     : { place: Math.floor(atlas.firstSite / 2) };
 }
 
@@ -68,7 +73,7 @@ async function start() {
   let place = 0;
   byId("atlas").hidden = false;
   const map = new AtlasMap(atlas, choice, (found) =>
-    pick({ place: found, message: "The map has no result there." }),
+    pick({ ...found, message: "The map has no result there." }),
   );
 
   function showPlace() {
@@ -84,7 +89,7 @@ async function start() {
     showCharts(atlas, place, choice);
   }
 
-  /** @param {ReturnType<typeof search>} found */
+  /** @param {Found} found */
   function pick(found) {
     byId("status").className = found.place < 0 ? "failed" : "";
     if (found.place < 0) {
@@ -93,7 +98,7 @@ async function start() {
       return;
     }
     place = found.place;
-    describePlace(atlas, place, found.title);
+    describePlace(atlas, found);
     byId("status").textContent =
       `Showing ${byId("place-name").textContent}. Click the map, or type a place, for another.`;
     map.reveal(place);

@@ -63,6 +63,17 @@ interface AtlasData {
   packed: string;
 }
 
+/** What a click or a search gives. */
+interface Found {
+  /** Negative if there is none, and the `message` then says why. */
+  place: number;
+  message?: string;
+  /** The town that was asked for. */
+  title?: string;
+  /** The distance to a gauge that stands in for the place. */
+  km?: number;
+}
+
 /** What the controls are set to. */
 interface Choice {
   view: View;

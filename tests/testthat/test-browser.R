@@ -14,7 +14,8 @@ expect_shown <- function(shown, depths, changes = NULL) {
   expect_lte(max(abs(found - expected)), 0.05 + 1e-9)
 }
 
-# Validation would take most of the time.
+# Validation would take most of the time, so one small job has it.
+real_assessment <- assess_job
 local_mocked_bindings(assess_job = function(...) list())
 
 hostile <- c("</script><img src=//x onerror=alert(1)>", "=1+1", "Z\u00fcrich, \"old\" <!--\u2028")
@@ -72,8 +73,12 @@ test_that("a click, coordinates or a name give R's numbers there, by mouse or ke
 
   levels <- return_level(model, 100)$estimate
   page <- paste(readLines(file.path(folder, "report.html"), encoding = "UTF-8"), collapse = "")
-  land <- range(levels[coastal$cells$lon > -9])
-  expect_match(page, sprintf("over land. It ranges from [0-9]+ to %.0f", land[2]))
+  summary_of <- function(x) {
+    sprintf("%.0f\u00a0mm in 1 day.* ranges from %.0f to %.0f", median(x), min(x), max(x))
+  }
+  is_land <- land_shares(model$setup$grid) >= 0.5
+  expect_match(page, summary_of(levels[is_land]))
+  expect_no_match(page, summary_of(levels))
   future <- return_level(quietly(predict(model, coastal$future)), 100)$estimate
   classes <- colour_classes(c(levels, future)[!coastal$is_sea], "amount")
   class <- findInterval(round(levels[cell_at(-7.75, 40.25)], 1), classes$breaks, all.inside = TRUE)
@@ -118,6 +123,56 @@ test_that("gauges on a projected grid give every duration and level of warming",
   expect_match(shown[[3]]$captions[1], sprintf("(%d), ", nearest), fixed = TRUE)
   for (i in 4:5) expect_shown(shown[[i]], cell(job$levels[[2]]), cell(job$changes[[1]]))
   expect_match(shown[[4]]$map_title, "6 hours.*1.5.\u00b0C warmer")
+})
+
+test_that("gauges alone, across the date line, give the nearest and its distance", {
+  withr::local_seed(1)
+  folder <- withr::local_tempdir()
+  local_mocked_bindings(assess_job = real_assessment)
+  gauges <- data.frame(
+    name = c("Nadi", letters[2:12]), lon = c(seq(177.4, 179.9, length.out = 10), -179.9, -178.8),
+    lat = c(-17.7, -16.8), time = rep(1981:2005, each = 12), value = gev_sample(300)
+  )
+  job <- quietly(downscale_extremes(
+    as_field(gauges, units = "mm", duration = "1 day"), output = folder, period = 100,
+    sites = data.frame(name = "NADI", lon = 177.6, lat = -17.3)
+  ))
+  shown <- browse(
+    folder, open = list(width = 360), find = "-17.7, -179.99", click = c(0.97, 0.5), find = "nadi",
+    find = "178, -17", keys = list("Tab"), keys = list("Tab"), keys = as.list(rep("Tab", 4)),
+    keys = as.list(rep("Shift+Tab", 7))
+  )
+  expect_identical(shown[[1]]$overflow, 0L)
+  expect_match(shown[[1]]$cards[3], held_out_exceedance(job$validation, 100)$text, fixed = TRUE)
+  expect_match(shown[[2]]$place_notes, "The nearest gauge, 9.5 km away: k,")
+  expect_match(shown[[3]]$place_notes, "The nearest gauge, [0-9]+ km away: l,")
+  expect_identical(shown[[4]]$place_name, "NADI")
+  expect_match(shown[[5]]$status, "no result")
+  expect_identical(
+    vapply(shown[6:9], `[[`, "", "focus"), c("Find", "canvas", "download", "view")
+  )
+})
+
+test_that("degrees find their cell on a turned grid with a wide margin of sea", {
+  withr::local_seed(3)
+  folder <- withr::local_tempdir()
+  # The first axis runs south, and only the last 4 of 24 columns reach Portugal.
+  lon <- outer(seq(0, 0.1, length.out = 6), seq(-13.6, -7.85, 0.25), "+")
+  lat <- outer(seq(41, 40, -0.2), numeric(24), "+")
+  is_land <- col(lon) > 20
+  values <- array(replace(gev_sample(144 * 20), !is_land, NA), c(6, 24, 20))
+  fine <- as_field(values, lon, lat, 1981:2000, "mm", duration = "1 day")
+  heights <- as_field(ifelse(is_land, runif(144, 10, 500), NA), lon, lat, units = "m")
+  job <- quietly(downscale_extremes(fine, NULL, heights, output = folder, period = 10))
+  shown <- browse(
+    folder, open = desktop, find = toString(c(lat[2, 22] + 0.09, lon[2, 22] + 0.11)),
+    click = c(0.6, 0.1), find = "40.5, -7.3"
+  )
+  levels <- as.data.frame(job$levels$training)
+  at <- function(i, j) levels[abs(levels$x - lon[i, j]) + abs(levels$y - lat[i, j]) < 1e-4, ]
+  expect_shown(shown[[2]], at(2, 22))
+  expect_shown(shown[[3]], at(1, 23))
+  expect_match(shown[[4]]$status, "no result")
 })
 
 test_that("a thinned page says so, and gives the numbers of the cell that it names", {

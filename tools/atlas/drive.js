@@ -77,6 +77,8 @@ function shown() {
         document.getElementById(id)?.textContent,
       ]),
     ),
+    focus: document.activeElement.id || document.activeElement.textContent.slice(0, 40),
+    cards: texts(".card"),
     values: texts("#tables td b"),
     intervals: texts("#tables td small"),
     captions: texts("#charts figcaption p"),
