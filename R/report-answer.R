@@ -17,7 +17,8 @@ report_answer <- function(job, maps, lead) {
   list(
     html(
       "div", class = "cards", depth_card(job$levels$training, setup$meaning, scope),
-      change_card(job, scope), trust_card(job, lead, scope), screening_card(job$screened)
+      change_card(job, scope), trust_card(job, lead, scope),
+      screening_card(job$screened, length(unique(unlist(unused_records(job$model)))))
     ),
     html("div", class = "cautions", html_list(report_cautions(job, setup, region$cells, scope))),
     html(
@@ -62,26 +63,46 @@ change_card <- function(job, scope) {
     ))
   }
   parts <- Map(function(change, levels, title) {
-    typical <- function(column) format_change(middle(scope$take(column)))
-    interval <- if (!is.null(change$lower)) {
-      sprintf(
-        "At a typical place, the %g%% interval is %s to %s.",
-        100 * attr(change, "about")$conf_level, typical(change$lower), typical(change$upper)
-      )
-    }
-    html(
-      "div", html("p", class = "figure", typical(change$estimate), html("small", title)),
-      html("p", paste(collapse = " ", c(
-        sprintf("The median depth becomes %s.", scope$depth(middle(scope$take(levels$estimate)))),
-        interval, clear_shares(scope$take(change$estimate), scope$take(is_unclear(change)))
-      )))
-    )
+    climate_change(change, scope$take(job$levels$training$estimate), levels, title, scope)
   }, job$changes, job$levels[-1], scope$titles[-1])
   class <- if (length(parts) > 1) "card several" else "card"
   html("div", class = class, html("h3", "Its change"), unname(parts))
 }
 
-clear_shares <- function(factors, unclear) {
+# A climate may cover only part of the region, so both of its medians are over that part.
+climate_change <- function(change, present, levels, title, scope) {
+  future <- scope$take(levels$estimate)
+  is_covered <- !is.na(present + future)
+  figure <- function(text) html("p", class = "figure", text, html("small", title))
+  if (!any(is_covered)) {
+    return(html("div", figure("No result"), html("p", "This climate covers none of the region.")))
+  }
+  share <- mean(is_covered[!is.na(present)])
+  typical <- function(column) format_change(middle(scope$take(column)))
+  depth <- function(depths) scope$depth(middle(depths[is_covered]))
+  html("div", figure(typical(change$estimate)), html("p", paste(collapse = " ", c(
+    if (share < 1) {
+      sprintf(
+        "This climate covers %s of the region. There the median depth goes from %s to %s.",
+        format_share(share), depth(present), depth(future)
+      )
+    } else {
+      sprintf("The median depth becomes %s.", depth(future))
+    },
+    if (!is.null(change$lower)) {
+      sprintf(
+        "At a typical place, the %g%% interval is %s to %s.",
+        100 * attr(change, "about")$conf_level, typical(change$lower), typical(change$upper)
+      )
+    },
+    clear_shares(
+      scope$take(change$estimate)[is_covered], scope$take(is_unclear(change))[is_covered],
+      if (share < 1) "those places" else "places"
+    )
+  ))))
+}
+
+clear_shares <- function(factors, unclear, places) {
   if (all(is.na(unclear))) {
     return(NULL)
   }
@@ -90,9 +111,8 @@ clear_shares <- function(factors, unclear) {
   if (all(shares == 0)) {
     return("Nowhere is the change clear.")
   }
-  percents <- sub("^0%", "under 1%", format_percent(shares, 0))
-  clauses <- sprintf("a %s is clear at %s of places", names(sides), percents)[shares > 0]
-  paste0(capitalise(join_words(clauses)), ".")
+  clauses <- sprintf("a %s is clear at %s of %s", names(sides), format_share(shares), places)
+  paste0(capitalise(join_words(clauses[shares > 0])), ".")
 }
 
 trust_card <- function(job, lead, scope) {
@@ -129,14 +149,14 @@ trust_card <- function(job, lead, scope) {
   )
 }
 
-# At the tested period that is nearest, and in the harder of the tests, which comes first.
+# At the tested period that is nearest, and in the test where the depth was passed most often.
 held_out_exceedance <- function(validation, period) {
   rows <- validation$levels
   if (NROW(rows) == 0) {
     return(NULL)
   }
   rows <- rows[rows$model == validation$model & rows$grouping == "all", ]
-  row <- rows[which.min(abs(log(rows$period / period))), ]
+  row <- rows[order(abs(log(rows$period / period)), -rows$exceeded)[1], ]
   is_low <- row$exceeded * row$period > 1.5
   list(is_low = is_low, text = sprintf(
     "In held-out %s, the %g-year depth was passed %s of the time, where %s is right%s.",
@@ -153,20 +173,26 @@ check_words <- c(
   duplicate = "copies of another gauge", durations = "at odds with other durations"
 )
 
-screening_card <- function(screened) {
+# So many whole `records` were left out as well.
+screening_card <- function(screened, records) {
   is_out <- screened$action == "left out"
   counts <- sort(c(tapply(screened$count[is_out], screened$check[is_out], sum)), decreasing = TRUE)
   reasons <- fill_missing(check_words[names(counts)], names(counts))
-  total <- paste0(format_count(sum(counts)), " value", if (sum(counts) > 1) "s")
+  totals <- Filter(function(count) count > 0, c(value = sum(counts), record = records))
+  totals <- sprintf("%s %s%s", format_count(totals), names(totals), ifelse(totals > 1, "s", ""))
   kept <- sum(screened$action == "kept")
   answer_card(
-    "Screened out", if (any(is_out)) total else "Nothing",
+    "Screened out", if (length(totals) > 0) join_words(totals) else "Nothing",
     if (any(is_out)) {
       paste0(capitalise(reasons), ": ", format_count(counts), ".", collapse = " ")
-    } else if (is_screened()) {
+    },
+    if (records > 0) {
+      sprintf("Whole records with constant or tied maxima: %s.", format_count(records))
+    },
+    if (!is_screened()) {
+      "Screening was off, so no single value was checked."
+    } else if (length(totals) == 0) {
       "No value in the inputs was plainly wrong."
-    } else {
-      "Screening was off, so every value was used as it is."
     },
     if (kept > 0) sprintf("Doubtful values or sites that were kept: %s.", format_count(kept)),
     is_warning = !is_screened()
@@ -178,9 +204,10 @@ report_cautions <- function(job, setup, cells, scope) {
     vapply(job$fits, function(fit) mean(Reduce(`|`, lapply(duration_parts(fit), marks))[cells]), 1)
   }
   share_lines <- function(shares, what) {
-    lines <- sprintf("%s: %s of places %s.", scope$titles, format_percent(shares, 0), what)
+    lines <- sprintf("%s: %s of places %s.", scope$titles, format_share(shares), what)
     lines[which(shares >= 0.01)]
   }
+  is_missing <- lapply(job$levels, function(levels) is.na(scope$take(levels$estimate)))
   counts <- cpp_row_counts(setup$maxima, TRUE) / setup$meaning$blocks_per_year
   years <- round(middle(counts[counts > 0]))
   c(
@@ -193,6 +220,10 @@ report_cautions <- function(job, setup, cells, scope) {
     if (identical(setup$meaning$window, "fixed")) {
       "These are totals between fixed clock times. A window that may start at any time holds more."
     },
+    share_lines(
+      vapply(is_missing, function(own) mean(own[!is_missing[[1]]]), 1),
+      "have no result, so compare its medians with the present's only through the change"
+    ),
     share_lines(
       shares(function(part) part$extrapolated),
       "are extrapolated, being unlike the data that the model was fitted to"

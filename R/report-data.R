@@ -1,6 +1,6 @@
 # What the atlas's script reads. inst/atlas/types.d.ts describes it.
 
-# A number takes 3 bytes of the page at most, and usually 1.
+# A number usually takes about 1 byte of the page. Noise, which does not deflate, takes more.
 most_numbers <- 6e6
 most_points <- 20000
 

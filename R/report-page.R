@@ -26,7 +26,7 @@ report_page <- function(job, maps, record) {
       by_duration(report_diagnostics, lead$duration)
     ),
     Screening = list(
-      report_screening(job$screened), report_records(models), report_cells(job, record)
+      report_screening(job$screened), report_records(job$model), report_cells(job, record)
     ),
     Methods = report_methods(job, models[[lead$duration]]),
     `To repeat it` = list(report_call(record$call), report_files(record$files))
@@ -72,7 +72,7 @@ report_sites <- function(job, maps) {
 
 report_screening <- function(table) {
   if (nrow(table) == 0) {
-    text <- if (is_screened()) "Screening found nothing doubtful." else "Screening was off."
+    text <- if (is_screened()) "No single value was doubtful." else "Screening was off."
     return(html("p", text))
   }
   shown <- c(
@@ -88,12 +88,17 @@ report_screening <- function(table) {
   )
 }
 
-report_records <- function(models) {
-  rows <- lapply(models, function(model) {
-    unused <- which(model$setup$statuses %in% c("constant", "tied"))
-    reason <- unname(fit_statuses[model$setup$statuses[unused]])
-    cbind(grid_coords(model$setup$grid)[unused, , drop = FALSE], reason)
-  })
+# For each duration, the cells whose whole record was left out.
+unused_records <- function(model) {
+  is_unused <- function(part) part$setup$statuses %in% c("constant", "tied")
+  lapply(lapply(duration_parts(model), is_unused), which)
+}
+
+report_records <- function(model) {
+  rows <- Map(function(part, unused) {
+    reason <- unname(fit_statuses[part$setup$statuses[unused]])
+    cbind(grid_coords(part$setup$grid)[unused, , drop = FALSE], reason)
+  }, duration_parts(model), unused_records(model))
   table <- if (length(rows) == 1) rows[[1]] else stack_tables(rows, "duration")
   if (nrow(table) > 0) {
     list(html("p", "Whole records that rain could not give were left out:"), html_table(table, 50))
@@ -122,52 +127,8 @@ report_cells <- function(job, record) {
     html("p", "The cells of the maps, of which those without data lie outside an input:"),
     html_table(stack_tables(statuses, "climate")),
     if (length(record$warnings) > 0) html("h3", "Warnings"),
-    lapply(record$warnings, html, .tag = "pre")
+    lapply(without_folders(record$warnings, record$files), html, .tag = "pre")
   )
-}
-
-report_files <- function(paths) {
-  about <- file.info(unique(paths), extra_cols = FALSE)
-  about <- about[about$isdir %in% FALSE, ]
-  if (nrow(about) > 0) {
-    html_table(most_rows = 50, data.frame(
-      input = basename(rownames(about)), bytes = format_count(about$size),
-      `last changed` = format(about$mtime, "%Y-%m-%d %H:%M UTC", tz = "UTC"), check.names = FALSE
-    ))
-  }
-}
-
-report_call <- function(call) {
-  packages <- c("finerain", "mgcv", "ggplot2", "leaflet", "maps")
-  versions <- vapply(packages, function(name) format(utils::packageVersion(name)), "")
-  list(
-    html("pre", call),
-    html("p", sprintf(
-      "%s; %s on %s. Written on %s. The job draws no random numbers.",
-      toString(paste(packages, versions)), R.version.string, R.version$platform,
-      format(Sys.time(), "%Y-%m-%d at %H:%M UTC", tz = "UTC")
-    ))
-  )
-}
-
-# The call as R code. Paths and settings appear as their values, which the caller's variables would
-# hide; a field appears as the code that gave it, with its files if it is lazy.
-reproducing_call <- function(call, frame) {
-  is_setting <- function(x) {
-    if (is_plain_list(x)) {
-      return(all(vapply(x, is_setting, TRUE)))
-    }
-    is.null(x) || inherits(x, "formula") || is.atomic(x) && !is.object(x)
-  }
-  given <- as.list(call)[-1]
-  lines <- Map(function(name, code) {
-    value <- frame[[name]]
-    if (is_setting(value)) code <- value else if (!is.language(code)) code <- as.name(name)
-    source <- if (is_field(value) && is_lazy(value)) encodeString(describe_source(value))
-    c(sprintf("  # %s", source), paste0("  ", name, " = ", deparse1(code)))
-  }, names(given), given)
-  arguments <- vapply(lines, paste, "", collapse = "\n")
-  paste0("finerain::downscale_extremes(\n", paste(arguments, collapse = ",\n"), "\n)")
 }
 
 climate_label <- function(fit, climate) {

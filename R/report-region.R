@@ -14,7 +14,7 @@ lead_panel <- function(model, maps) {
 
 # The `cells` of the summary, and `where` they are: near gauges, or on land, unless too few are.
 summary_region <- function(maps, records) {
-  grid <- maps$grid
+  grid <- maps$about$grid
   if (is.null(grid$shape)) {
     return(list(cells = which(maps$is_shown), where = "at the gauges"))
   }
@@ -36,6 +36,13 @@ summary_region <- function(maps, records) {
 middle <- function(x) stats::median(x, na.rm = TRUE)
 
 format_depth <- function(x) ifelse(x >= 10 & !is.na(x), sprintf("%.0f", x), signif(x, 2))
+
+# Only none is 0%, and only all is 100%.
+format_share <- function(share) {
+  text <- format_percent(share, 0)
+  text[which(share > 0 & text == "0%")] <- "under 1%"
+  replace(text, which(share < 1 & text == "100%"), "over 99%")
+}
 
 format_change <- function(factor) {
   percent <- round(100 * (factor - 1))
@@ -75,7 +82,7 @@ summary_table <- function(job, maps, scope) {
       cells <- vapply(seq_along(maps$labels), function(panel) {
         values <- scope$take(table$estimate, panel)
         ends <- text(stats::quantile(values, 0:2 / 2, na.rm = TRUE, names = FALSE))
-        sprintf("%s (%s to %s)", ends[2], ends[1], ends[3])
+        if (all(is.na(values))) "" else sprintf("%s (%s to %s)", ends[2], ends[1], ends[3])
       }, "")
       cells <- matrix(cells, ncol = length(periods), byrow = TRUE)
       colnames(cells) <- paste0(as_label(periods), "-year")

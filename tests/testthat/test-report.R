@@ -17,6 +17,60 @@ test_that("the verdict follows the intervals of the gains", {
   expect_identical(c(won$lost, tied$lost, lost$lost), c(FALSE, FALSE, TRUE))
 })
 
+test_that("the card on trust takes the worse test, and that on screening counts whole records", {
+  validation <- list(model = "m", levels = data.frame(
+    by = c("space", "years", "years"), model = "m", grouping = "all", period = c(100, 100, 10),
+    exceeded = c(0.012, 0.03, 0.1)
+  ))
+  passed <- held_out_exceedance(validation, 100)
+  expect_true(passed$is_low)
+  expect_match(passed$text, "held-out years, the 100-year depth was passed 3.0%")
+  screened <- data.frame(action = c("left out", "kept"), check = "spike", count = 2)
+  card <- function(...) as.character(screening_card(...))
+  expect_match(card(screened, 1), ">2 values and 1 record<.*Lone spikes: 2.*kept: 1")
+  expect_match(card(screened[0, ], 3), ">3 records<")
+  expect_match(card(screened[0, ], 0), ">Nothing<")
+})
+
+test_that("the page names no folder outside the working one", {
+  withr::local_dir(withr::local_tempdir())
+  inner <- file.path(getwd(), "a.nc")
+  frame <- list(fine = c(inner, "/home/ann/Acme Ltd/b.nc"), apply_to = list(x = "../Acme/c*.nc"))
+  frame$sites <- data.frame()
+  call <- quote(f(fine = paths, apply_to = runs, sites = read.csv("C:\\Users\\ann\\d.csv")[1, ]))
+  expect_match(
+    reproducing_call(call, frame),
+    'c("a.nc", "b.nc"),\n  apply_to = list(x = "c*.nc"),\n  sites = read.csv("d.csv")[1, ]',
+    fixed = TRUE
+  )
+  warning <- "'/home/ann/Old\n work/e.nc', /home/ann/Acme\n Ltd/b.nc and /home/ann/f.nc in mm/day."
+  expect_identical(without_folders(warning, frame$fine), "'e.nc', b.nc and f.nc in mm/day.")
+})
+
+test_that("a climate that covers part of the region is compared with the present there", {
+  local_mocked_bindings(assess_job = function(...) list())
+  case <- coastal_case()
+  grid <- case$future$grid
+  west <- as_field(
+    as.array(case$future)[1:3, , ], grid$x[1:3], grid$y, 2071:2095, "mm", duration = "1 day"
+  )
+  folder <- withr::local_tempdir()
+  job <- quietly(downscale_extremes(
+    case$fine, case$coarse, case$elevation, list(warm = west), folder, period = 100,
+    check_meaning = FALSE
+  ))
+  page <- paste(readLines(file.path(folder, "report.html"), encoding = "UTF-8"), collapse = "")
+  is_land <- land_shares(case$fine$grid) >= 0.5
+  is_covered <- is_land & !is.na(job$levels$warm$estimate)
+  depths <- vapply(job$levels, function(levels) median(levels$estimate[is_covered]), 1)
+  expect_match(page, sprintf(
+    "covers %.0f%% of the region. There the median depth goes from %.0f.mm to %.0f.mm",
+    100 * mean(is_covered[is_land]), depths[1], depths[2]
+  ))
+  expect_match(page, "of places have no result")
+  expect_match(page, "<p class=\"note\">[^<]*Grey has no result")
+})
+
 test_that("the report is one page with every part, in which users' text stays text", {
   skip_on_cran()
   case <- shared_case()
@@ -42,6 +96,8 @@ test_that("the report is one page with every part, in which users' text stays te
   expect_match(page, "with constant values</td>")
   expect_match(page, format_scores(job$validation, "years")$CRPS[1], fixed = TRUE)
   expect_match(page, "period = 20")
+  expect_match(page, "Screened out</h3>\\s*<p class=\"figure\">[^<]*1 record<")
+  expect_no_match(page, dirname(folder), fixed = TRUE)
 
   table <- read.csv(file.path(folder, "sites.csv"), encoding = "UTF-8")
   expect_identical(table$name[1:3], c(hostile, "'=1+1", sites$name[3]))
