@@ -86,7 +86,8 @@ write_job <- function(job, maps, files, call) {
       list(title = title, finerain_model = duration_parts(job$model)[[1]]$spec$name),
       FALSE, call, job$changes[[climate]]
     )
-    draw <- function(path) save_sheet(maps, climate, title, path, call)
+    heading <- paste("Return levels:", climate_titles(job$fits)[[climate]])
+    draw <- function(path) save_sheet(maps, climate, heading, path, call)
     write_atomically(files$maps[[climate]], FALSE, draw, call)
   }
   write_rds(job$model, files$model, FALSE, call)

@@ -73,14 +73,18 @@ save_sheet <- function(maps, climate, title, path, call) {
 map_note <- function(maps, climates = names(maps$views)) {
   has_grey <- function(views) anyNA(views$depth[!maps$is_blank, ])
   paste(collapse = " ", c(
-    "A colour bar's pointed end takes all values beyond it.",
+    "Any pointed end of a colour bar takes all values beyond it.",
     if (any(maps$is_blank)) "Sea without data is blank.",
     if (any(vapply(maps$views[climates], has_grey, TRUE))) "Grey has no result.",
     if (!is.null(maps$gauges)) "Dots are gauges."
   ))
 }
 
-hatching_note <- function(maps, climate) {
+hatching_note <- function(maps, climate, panels = seq_along(maps$labels)) {
+  unclear <- maps$views[[climate]]$unclear[, panels]
+  if (!any(unclear, na.rm = TRUE) && !all(is.na(unclear))) {
+    return("The change is clear everywhere.")
+  }
   sprintf("%s change is not clear: %s.", unclear_mark(maps$grid), maps$hatched[[climate]])
 }
 

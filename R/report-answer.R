@@ -121,8 +121,7 @@ trust_card <- function(job, lead, scope) {
   validation <- tested[match(lead$duration, reported_durations(job$model))][[1]]
   found <- verdict(validation)
   losses <- if (length(tested) > 1) names(Filter(function(x) verdict(x)$lost, tested))
-  runs_low <- function(x) isTRUE(held_out_exceedance(x, scope$period)$is_low)
-  lows <- names(Filter(runs_low, tested[names(tested) != names(job$model$seconds)[lead$duration]]))
+  lows <- names(job$model$seconds)[setdiff(low_durations(job, scope$period), lead$duration)]
   passed <- held_out_exceedance(validation, scope$period)
   gaps <- vapply(as.list(levels)[intersect(c("lower", "upper"), names(levels))], function(end) {
     abs(middle(scope$take(end) / scope$take(levels$estimate)) - 1)
@@ -147,22 +146,6 @@ trust_card <- function(job, lead, scope) {
     )),
     is_warning = found$lost || length(c(losses, lows)) > 0 || isTRUE(passed$is_low)
   )
-}
-
-# At the tested period that is nearest, and in the test where the depth was passed most often.
-held_out_exceedance <- function(validation, period) {
-  rows <- validation$levels
-  if (NROW(rows) == 0) {
-    return(NULL)
-  }
-  rows <- rows[rows$model == validation$model & rows$grouping == "all", ]
-  row <- rows[order(abs(log(rows$period / period)), -rows$exceeded)[1], ]
-  is_low <- row$exceeded * row$period > 1.5
-  list(is_low = is_low, text = sprintf(
-    "In held-out %s, the %g-year depth was passed %s of the time, where %s is right%s.",
-    if (row$by == "space") "places" else "years", row$period, format_percent(row$exceeded),
-    format_percent(1 / row$period, 0), if (isTRUE(is_low)) ", so depths may run low" else ""
-  ))
 }
 
 check_words <- c(
@@ -196,45 +179,5 @@ screening_card <- function(screened, records) {
     },
     if (kept > 0) sprintf("Doubtful values or sites that were kept: %s.", format_count(kept)),
     is_warning = !is_screened()
-  )
-}
-
-report_cautions <- function(job, setup, cells, scope) {
-  shares <- function(marks) {
-    vapply(job$fits, function(fit) mean(Reduce(`|`, lapply(duration_parts(fit), marks))[cells]), 1)
-  }
-  share_lines <- function(shares, what) {
-    lines <- sprintf("%s: %s of places %s.", scope$titles, format_share(shares), what)
-    lines[which(shares >= 0.01)]
-  }
-  is_missing <- lapply(job$levels, function(levels) is.na(scope$take(levels$estimate)))
-  counts <- cpp_row_counts(setup$maxima, TRUE) / setup$meaning$blocks_per_year
-  years <- round(middle(counts[counts > 0]))
-  c(
-    if (scope$period > 2 * years) {
-      sprintf(
-        "A typical record has %d years, so the %g-year depth rests on a fitted curve.",
-        years, scope$period
-      )
-    },
-    if (identical(setup$meaning$window, "fixed")) {
-      "These are totals between fixed clock times. A window that may start at any time holds more."
-    },
-    share_lines(
-      vapply(is_missing, function(own) mean(own[!is_missing[[1]]]), 1),
-      "have no result, so compare its medians with the present's only through the change"
-    ),
-    share_lines(
-      shares(function(part) part$extrapolated),
-      "are extrapolated, being unlike the data that the model was fitted to"
-    ),
-    share_lines(shares(function(part) part$status == "doubtful"), "have a doubtful fit"),
-    if (isTRUE(setup$coarse$meaning$averaged)) {
-      "The coarse input is a mean of fine maxima, which runs higher than a coarse model's own."
-    },
-    if (any(vapply(job$fits, function(fit) !is.null(duration_parts(fit)[[1]]$warming), TRUE))) {
-      "Degrees are of global warming above the recorded years' mean, not above pre-industrial."
-    },
-    if (length(job$fits) > 1) "No interval covers an error that all of the climate runs share."
   )
 }

@@ -10,12 +10,14 @@ validation_terms <- function(job) {
   ))
 }
 
-report_skill <- function(model, validation, gaps) {
+report_skill <- function(validation, gaps, period) {
   found <- verdict(validation, gaps)
+  passed <- held_out_exceedance(validation, period)
+  is_low <- isTRUE(passed$is_low)
   list(
     html(
-      "div", class = paste(c("verdict", if (found$lost) "lost"), collapse = " "),
-      html("p", html("strong", found$headline)), html_list(found$lines)
+      "div", class = paste(c("verdict", if (found$lost || is_low) "lost"), collapse = " "),
+      html("p", html("strong", found$headline)), html_list(c(if (is_low) passed$text, found$lines))
     ),
     lapply(names(validation$totals), function(by) {
       scores <- format_scores(validation, by)
@@ -48,8 +50,10 @@ report_gap <- function(gap, climate) {
 
 report_diagnostics <- function(model, validation, gaps) {
   counts <- lapply(validation$totals, function(scheme) scheme[[1]]$pit)
-  # It needs terrain, and cells at enough distances.
-  threshold <- tryCatch(setup_threshold(model$setup), finerain_error = function(error) NULL)
+  # It speaks of coarse rain, and needs terrain and cells at enough distances.
+  threshold <- if (!is.null(model$setup$coarse)) {
+    tryCatch(setup_threshold(model$setup), finerain_error = function(error) NULL)
+  }
   html(
     "div", class = "figures",
     html_plot(plot(own_cells(model), "qq"), paste(
@@ -89,7 +93,7 @@ report_methods <- function(job, model) {
 
 report_terms <- stats::setNames(nm = c(
   "100-year depth", "Interval", "Extrapolated", "CRPS", "Gain", "Pinball loss",
-  "W\u00b2 and \u03c9\u00b2", "Index flood", "Delta change"
+  "W\u00b2 and \u03c9\u00b2", "Index flood", "Delta change", "Published additive model"
 ), c(
   paste(
     "The rain that has 1 chance in 100 of being passed in any one year, at one place. That is a",
@@ -108,5 +112,6 @@ report_terms <- stats::setNames(nm = c(
     "fitted to them. A true model has a W\u00b2 of about 1/6."
   ),
   "The usual method by hand: one growth curve for the region, times a map of the mean maximum.",
-  "Each record's own GEV, or the nearest one's, moved by the change in the coarse rain."
+  "Each record's own GEV, or the nearest one's, moved by the change in the coarse rain.",
+  "A GEV whose parameters are sums of smooth curves of the terrain and any coarse rain."
 ))

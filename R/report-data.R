@@ -7,13 +7,15 @@ most_points <- 20000
 atlas_data <- function(job, maps, sites, lead, most = most_numbers) {
   setups <- lapply(unname(duration_parts(job$model)), `[[`, "setup")
   sets <- atlas_places(job, maps, sites, setups, most)
+  lows <- low_durations(job, maps$axes$period[lead$period])
   durations <- lapply(seq_along(setups), function(i) {
     typical <- middle(maps$views[[1]]$depth[, 1 + length(maps$axes$period) * (i - 1)])
     seconds <- setups[[i]]$meaning$duration
     list(
       label = if (is.na(seconds)) "an unstated time" else format_duration(seconds),
       minutes = seconds / 60,
-      digits = min(max(2 - floor(log10(typical)), 1, na.rm = TRUE), 8), years = I(setups[[i]]$years)
+      digits = min(max(2 - floor(log10(typical)), 1, na.rm = TRUE), 8),
+      years = I(setups[[i]]$years), runsLow = i %in% lows, raised = raised_note(setups[[i]]$meaning)
     )
   })
   digits <- vapply(durations, `[[`, 1, "digits")

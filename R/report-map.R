@@ -64,7 +64,7 @@ static_maps <- function(maps, titles, panel) {
       caption <- switch(view,
         depth = "depth.",
         width = "width of the depth's interval, in percent of the depth.",
-        change = paste("change from the present.", hatching_note(maps, climate))
+        change = paste("change from the present.", hatching_note(maps, climate, panel))
       )
       html_figure(function() {
         graphics::par(cex = 0.9)

@@ -5,11 +5,12 @@ report_page <- function(job, maps, record) {
   models <- duration_parts(job$model)
   shown <- reported_durations(job$model)
   # Calls f(model, validation, gaps) for each duration, under its name if there are several.
-  by_duration <- function(f, which = shown) {
+  by_duration <- function(f, which = shown, before = NULL) {
     lapply(which, function(i) {
       gaps <- lapply(job$gaps, function(gap) duration_parts(gap)[[i]])
       content <- f(models[[i]], duration_parts(job$validation)[match(i, shown)][[1]], gaps)
-      if (length(content) > 0) list(if (length(models) > 1) html("h3", names(models)[i]), content)
+      title <- if (length(models) > 1) html("h3", paste0(before, names(models)[i]))
+      if (length(content) > 0) list(title, content)
     })
   }
   scope <- if (length(shown) < length(models)) {
@@ -22,11 +23,13 @@ report_page <- function(job, maps, record) {
     Map = report_map(maps, data),
     `Named sites` = report_sites(job, maps),
     Validation = list(
-      validation_terms(job), scope, by_duration(report_skill),
-      by_duration(report_diagnostics, lead$duration)
+      validation_terms(job), scope,
+      by_duration(function(model, ...) report_skill(..., maps$axes$period[lead$period])),
+      by_duration(report_diagnostics, lead$duration, "The fit, for ")
     ),
     Screening = list(
-      report_screening(job$screened), report_records(job$model), report_cells(job, record)
+      report_screening(job$screened), report_records(job$model),
+      report_cells(job, record, lead)
     ),
     Methods = report_methods(job, models[[lead$duration]]),
     `To repeat it` = list(report_call(record$call), report_files(record$files))
@@ -49,7 +52,8 @@ report_sites <- function(job, maps) {
   if (nrow(sites) == 0) {
     return(NULL)
   }
-  text <- function(depth) as_label(signif(depth, 3))
+  digits <- fill_missing(pmax(2 - floor(log10(abs(sites$estimate) + 1e-8)), 1), 1)
+  text <- function(depth) sprintf("%.*f", digits, depth)
   depths <- paste0(
     text(sites$estimate), if (!is.null(sites$lower)) {
       sprintf(" (%s\u2013%s)", text(sites$lower), text(sites$upper))
@@ -58,13 +62,16 @@ report_sites <- function(job, maps) {
   periods <- split(replace(depths, is.na(sites$estimate), ""), sites$period)
   rows <- sites[sites$period == sites$period[1], ]
   table <- list2DF(Filter(length, c(
-    list(site = rows[["name"]] %||% rows$cell, climate = climate_titles(job$fits)[rows$climate]),
+    list(site = rows[["name"]] %||% rows$cell),
+    list(climate = if (length(job$fits) > 1) climate_titles(job$fits)[rows$climate]),
     list(duration = rows[["duration"]]), stats::setNames(periods, paste0(names(periods), "-year"))
   )))
   list(
     html("p", paste0(
-      with_units("Depths", maps$about$units), ", with any intervals in brackets. A * marks those",
-      " that are extrapolated. sites.csv has them all, with their changes."
+      with_units("Depths", maps$about$units),
+      if (!is.null(sites$lower)) sprintf(", with %g%% intervals", 100 * maps$about$conf_level),
+      if (any(sites$extrapolated, na.rm = TRUE)) ". A * marks those that are extrapolated",
+      ". sites.csv has them all", if (length(job$fits) > 1) ", with their changes", "."
     )),
     html_table(table[order(rows$cell), ], most_rows = 60)
   )
@@ -78,6 +85,7 @@ report_screening <- function(table) {
   shown <- c(
     "input", "cell", "name", "time", "value", "units", "duration", "check", "action", "count"
   )
+  table$time <- sub("T00:00:00$", "", table$time)
   shown <- Filter(function(column) !all(is.na(column)), as.data.frame(table)[shown])
   list(
     html("p", paste(
@@ -105,27 +113,29 @@ report_records <- function(model) {
   }
 }
 
-report_cells <- function(job, record) {
+report_cells <- function(job, record, lead) {
   statuses <- lapply(job$fits, function(fit) {
     table <- status_table(do.call(pmax, lapply(unname(duration_parts(fit)), function(part) {
       as.ordered(part$status)
     })))
     replace(table, "status", list(unname(fit_statuses[table$status])))
   })
-  setup <- duration_parts(job$model)[[1]]$setup
+  setup <- duration_parts(job$model)[[lead$duration]]$setup
   counts <- cpp_row_counts(setup$maxima, TRUE)
   list(
     html("h3", "Gaps"),
     html_list(c(
       sprintf("Incomplete years or seasons, left out everywhere: %d.", record$dropped_blocks),
       sprintf(
-        "Cells or gauges without any maxima: %s of %s. Maxima that the others lack: %s.",
+        "%s without any maxima%s: %s of %s. Maxima missing from the other records: %s.",
+        if (is.null(setup$grid$shape)) "Gauges" else "Cells",
+        if (is_durations(job$model)) paste(" of", format_duration(setup$meaning$duration)) else "",
         format_count(sum(counts == 0)), format_count(length(counts)),
         format_count(sum(ncol(setup$maxima) - counts[counts > 0]))
       )
     )),
-    html("p", "The cells of the maps, of which those without data lie outside an input:"),
-    html_table(stack_tables(statuses, "climate")),
+    html("p", "The places on the maps. Any without data lie outside an input."),
+    html_table(stack_tables(stats::setNames(statuses, climate_titles(job$fits)), "climate")),
     if (length(record$warnings) > 0) html("h3", "Warnings"),
     lapply(without_folders(record$warnings, record$files), html, .tag = "pre")
   )

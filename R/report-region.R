@@ -69,6 +69,7 @@ report_basis <- function(job, maps) {
   spacing <- if (!is.null(maps$grid$shape) && !is_indexed(maps$grid)) grid_spacing(maps$grid)
   paste0(
     "From ", describe_meaning(maps$about$meaning),
+    if (length(setups) > 1) sprintf(" of %s to %s", names(setups)[1], rev(names(setups))[1]),
     sprintf(place, format_count(count)), if (count > 1) "s",
     ", ", years[1], "\u2013", years[2], ".",
     sprintf(" The map has cells of %g km.", signif(as.double(spacing), 2))

@@ -46,7 +46,7 @@ reproducing_call <- function(call, frame) {
   paste0("finerain::downscale_extremes(\n", paste(arguments, collapse = ",\n"), "\n)")
 }
 
-is_outer_path <- function(text) grepl("^([/\\\\~]|[A-Za-z]:[/\\\\]|[.][.]([/\\\\]|$))", text)
+is_outer_path <- function(text) grepl("^(~|[A-Za-z]:|[.][.]|\\\\|(?=/))[/\\\\].", text, perl = TRUE)
 
 # Paths from the working folder, or else their base names. Other text stays as it is.
 shown_paths <- function(text) {

@@ -10,8 +10,8 @@ rival_names <- function(rivals) {
 }
 
 scheme_meanings <- c(
-  space = "Where there is no fine record (held-out blocks of cells)",
-  years = "Where there is a fine record (held-out years)"
+  space = "Where there is no record (held-out places)",
+  years = "Where there is a record (held-out years)"
 )
 
 join_words <- function(words) {
@@ -103,9 +103,9 @@ calibration_meaning <- function(validation) {
   own <- validation$scores[validation$scores$model == validation$model, ]
   rate <- own$exceedance[nrow(own)]
   paste0(
-    "Its 10-year level was exceeded in ", format_percent(rate), " of held-out years and cells,",
-    " against the 10% that it should be",
-    if (rate > 0.13) ": levels may run low" else if (rate < 0.07) ": levels may run high", "."
+    "Held-out maxima passed its 10-year depth ", format_percent(rate), " of the time,",
+    " where 10% is right",
+    if (rate > 0.13) ": depths may run low" else if (rate < 0.07) ": depths may run high", "."
   )
 }
 
@@ -118,4 +118,26 @@ gap_meaning <- function(gap, climate) {
     ),
     climate, format_percent(max(upper$relative, 0))
   )
+}
+
+# At the tested period that is nearest, and in the test where the depth was passed most often.
+held_out_exceedance <- function(validation, period) {
+  rows <- validation$levels
+  if (NROW(rows) == 0) {
+    return(NULL)
+  }
+  rows <- rows[rows$model == validation$model & rows$grouping == "all", ]
+  row <- rows[order(abs(log(rows$period / period)), -rows$exceeded)[1], ]
+  is_low <- row$exceeded * row$period > 1.5
+  list(is_low = is_low, text = sprintf(
+    "In held-out %s, the %g-year depth was passed %s of the time, where %s is right%s.",
+    if (row$by == "space") "places" else "years", row$period, format_percent(row$exceeded),
+    format_percent(1 / row$period, 0), if (isTRUE(is_low)) ", so depths may run low" else ""
+  ))
+}
+
+# Of the tested durations, those whose depths at that `period` may run low.
+low_durations <- function(job, period) {
+  is_low <- function(x) isTRUE(held_out_exceedance(x, period)$is_low)
+  reported_durations(job$model)[vapply(duration_parts(job$validation), is_low, TRUE)]
 }

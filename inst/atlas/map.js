@@ -110,7 +110,8 @@ class AtlasMap {
     return nearest >= 0 && apart(nearest) <= 4 ? { place: nearest } : atlas.placeAt(at.lng, at.lat);
   }
 
-  /** @param {number} place @param {string} text */
+  /** Moves the pin, and paints the map as now chosen.
+   * @param {number} place @param {string} text */
   mark(place, text) {
     const spot = this.atlas.spot(place);
     const label = document.createElement("span");
@@ -122,6 +123,7 @@ class AtlasMap {
       offset: [0, -10],
       opacity: 1,
     });
+    this.paint();
   }
 
   /** @param {number} place */
@@ -219,6 +221,7 @@ class AtlasMap {
   /** The largest that have room. @param {CanvasRenderingContext2D} context */
   paintTowns(context) {
     const view = L.bounds([0, 0], this.map.getSize());
+    const pin = this.map.latLngToContainerPoint(this.pin.getLatLng());
     /** @type {L.Bounds[]} */
     const taken = [];
     Object.assign(context, {
@@ -230,7 +233,12 @@ class AtlasMap {
     });
     for (const town of this.atlas.data.towns ?? []) {
       const { x, y } = this.pixel(town);
-      const right = x + 8 + context.measureText(town.name).width;
+      // The name steps aside for the pin.
+      const left =
+        Math.abs(pin.y - y) < 14 && pin.x > x - 10 && pin.x < x + 30
+          ? Math.max(pin.x + 12, x + 8)
+          : x + 8;
+      const right = left + context.measureText(town.name).width;
       const room = L.bounds([x - 25, y - 28], [right + 20, y + 28]);
       if (
         !view.contains(L.bounds([x, y - 8], [right, y + 8])) ||
@@ -238,8 +246,8 @@ class AtlasMap {
       )
         continue;
       taken.push(room);
-      context.strokeText(town.name, x + 8, y + 4);
-      context.fillText(town.name, x + 8, y + 4);
+      context.strokeText(town.name, left, y + 4);
+      context.fillText(town.name, left, y + 4);
       context.fillRect(x - 1.5, y - 1.5, 3, 3);
     }
   }

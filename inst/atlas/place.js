@@ -25,7 +25,13 @@ function showTable(atlas, place, choice, view, rows, caption) {
   for (const row of rows) {
     const line = add(body, "tr");
     const isFar = atlas.reader({ ...row, period: 0 }, "extrapolated")(place) > 0;
-    add(line, "th", { scope: "row" }, row.label + (isFar ? " *" : ""));
+    const isLow = !isChange && atlas.data.durations[row.duration].runsLow;
+    add(
+      line,
+      "th",
+      { scope: "row" },
+      row.label + (isFar ? "\u00a0*" : "") + (isLow ? "\u00a0‡" : ""),
+    );
     atlas.data.periods.forEach((_, period) => {
       const value = (/** @type {string} */ column) =>
         atlas.reader({ ...row, period }, column)(place);
@@ -59,7 +65,11 @@ function showTables(atlas, place, choice) {
   const isSingle = durations.length === 1;
   const rows = isSingle
     ? climates.map(({ title }, climate) => ({ label: title, climate, duration: 0 }))
-    : durations.map(({ label }, duration) => ({ label, climate: choice.climate, duration }));
+    : durations.map(({ label }, duration) => ({
+        label: label.replace(/minutes?/, "min"),
+        climate: choice.climate,
+        duration,
+      }));
   const changed = rows.filter((row) => row.climate > 0);
   const scope = isSingle ? ` in ${durations[0].label}` : `, ${climates[choice.climate].title}`;
   const tables = byId("tables");
@@ -78,6 +88,8 @@ function showTables(atlas, place, choice) {
     sentences(
       confidence && `Small figures are ${confidence}% intervals.`,
       marks.includes("*") && "* Extrapolated: unlike the data that the model was fitted to.",
+      marks.includes("‡") &&
+        "‡ May run low: held-out maxima passed such depths too often. See Validation.",
       marks.includes("†") && "† The change is not clear.",
       agreement >= 0 &&
         `For the mapped change, the runs give ${run("lowestRun")}% to ${run("highestRun")}%,` +

@@ -124,6 +124,7 @@ function showCharts(atlas, place, choice) {
         bands,
         largest &&
           `The ${maxima.length} maxima are from ${source(record)}. The largest was ${largest.depth} ${units}, in ${largest.year}.`,
+        largest && durations[choice.duration].raised,
       ),
     },
   );

@@ -16,16 +16,20 @@ function describeMap(atlas, choice) {
     choice.view === "depth" ? units : "%",
     isChange,
   );
-  const value = atlas.reader(choice, choice.view);
-  let hasGrey = atlas.blocks.includes(-2);
+  const [value, unclear] = [choice.view, "unclear"].map((column) => atlas.reader(choice, column));
+  let [hasGrey, hasUnclear, hasClear] = [atlas.blocks.includes(-2), false, false];
   for (let place = 0; place < (atlas.cellCount || atlas.firstSite); place++) {
-    hasGrey ||= !atlas.arrays.isBlank?.[place] && Number.isNaN(value(place));
+    if (atlas.arrays.isBlank?.[place]) continue;
+    hasGrey ||= Number.isNaN(value(place));
+    hasUnclear ||= unclear(place) > 0;
+    hasClear ||= unclear(place) === 0;
   }
   byId("map-notes").textContent = sentences(
     choice.view === "width" && `The width of the ${confidence}% interval, in percent of the depth.`,
-    isChange && hatched && `${cells ? "Hatched" : "Crossed"} change is not clear: ${hatched}.`,
+    isChange && hasClear && !hasUnclear && "The change is clear everywhere.",
+    isChange && hasUnclear && `${cells ? "Hatched" : "Crossed"} change is not clear: ${hatched}.`,
     caps,
-    atlas.blocks.includes(-1) && "Sea without data is blank.",
+    atlas.blocks.includes(-1) && "Blank is sea without data, or lies beyond the grid.",
     hasGrey && "Grey has no result.",
     gauges && "Circles are gauges.",
     sites && "Orange squares are your sites.",
@@ -108,7 +112,6 @@ async function start() {
   function showChoice() {
     for (const [id, value] of Object.entries(choice)) field(id).value = String(value);
     describeMap(atlas, choice);
-    map.paint();
   }
 
   for (const id of Object.keys(choice)) {

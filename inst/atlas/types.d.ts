@@ -24,8 +24,18 @@ interface AtlasData {
   blocksPerYear: number;
   season: string | null;
   periods: number[];
-  /** Depths are stored with so many decimal `digits`. `years` are those of the maxima. */
-  durations: { label: string; minutes: number | null; digits: number; years: number[] }[];
+  durations: {
+    label: string;
+    minutes: number | null;
+    /** The decimals with which depths are stored. */
+    digits: number;
+    /** Those of the maxima. */
+    years: number[];
+    /** Whether held-out maxima passed its depths too often. */
+    runsLow: boolean;
+    /** A sentence, if readings at fixed times were raised. */
+    raised: string | null;
+  }[];
   lead: { period: number; duration: number };
   /** The present comes first. `hatched` says what makes a change unclear. */
   climates: { name: string; title: string; hatched: string | null }[];

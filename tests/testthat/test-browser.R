@@ -103,6 +103,7 @@ test_that("gauges on a projected grid give every duration and level of warming",
     values <- array(times * gev_sample(16 * 30), c(4, 4, 30))
     write_field(as_field(values, -10:-7, 37:40, years, "mm", duration = "1 hour"), path)
   }, c(runs$baseline[1], runs$future), c(1, 1.1, 1.2), list(1981:2010, 2071:2100, 2071:2100))
+  local_mocked_bindings(low_durations = function(...) 1)
   job <- quietly(downscale_extremes(
     gauges, NULL, elevation, output = folder, period = 20, runs = runs, warming = 1.5,
     check_meaning = FALSE
@@ -117,6 +118,7 @@ test_that("gauges on a projected grid give every duration and level of warming",
   at_gauges[c("estimate", "lower", "upper")] <- at_gauges[c("depth", "depth_lower", "depth_upper")]
   expect_shown(shown[[2]], at_gauges[at_gauges$cell == 3, ])
   expect_identical(shown[[2]]$maxima, 25L)
+  expect_identical(endsWith(shown[[2]]$rows, "\u2021"), c(TRUE, FALSE))
   cell <- function(table) as.data.frame(table)[table$cell == 50, ]
   expect_shown(shown[[3]], cell(job$levels$training))
   nearest <- which.min((stations$x - 55e4)^2 + (stations$y - 432e4)^2)

@@ -9,7 +9,7 @@ validation_with <- function(lower, upper) {
 test_that("the verdict follows the intervals of the gains", {
   won <- verdict(validation_with(c(0.1, 0.1), c(0.2, 0.2)))
   expect_match(won$headline, "beat every other method tried, the terrain-only model among them")
-  expect_match(won$lines, "levels may run low", all = FALSE)
+  expect_match(won$lines, "depths may run low", all = FALSE)
   tied <- verdict(validation_with(c(0.1, -0.1), c(0.2, 0.2)))
   expect_match(tied$headline, "did not clearly beat the terrain-only model")
   lost <- verdict(validation_with(c(-0.2, 0.1), c(-0.1, 0.2)))
@@ -25,6 +25,7 @@ test_that("the card on trust takes the worse test, and that on screening counts 
   passed <- held_out_exceedance(validation, 100)
   expect_true(passed$is_low)
   expect_match(passed$text, "held-out years, the 100-year depth was passed 3.0%")
+  expect_identical(low_durations(list(model = validation, validation = validation), 100), 1L)
   screened <- data.frame(action = c("left out", "kept"), check = "spike", count = 2)
   card <- function(...) as.character(screening_card(...))
   expect_match(card(screened, 1), ">2 values and 1 record<.*Lone spikes: 2.*kept: 1")

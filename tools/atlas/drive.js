@@ -79,6 +79,7 @@ function shown() {
     ),
     focus: document.activeElement.id || document.activeElement.textContent.slice(0, 40),
     cards: texts(".card"),
+    rows: texts("#tables tbody th"),
     values: texts("#tables td b"),
     intervals: texts("#tables td small"),
     captions: texts("#charts figcaption p"),
