@@ -50,7 +50,7 @@ report_cautions <- function(job, setup, cells, scope) {
 raised_note <- function(meaning) {
   if (!is.null(meaning$raised)) {
     sprintf(
-      "Readings at fixed clock times were raised by %s, to stand for any window of %s.",
+      "Any readings at fixed clock times were raised by %s, to stand for any window of %s.",
       format_share(meaning$raised$factor - 1), format_duration(meaning$duration)
     )
   }

@@ -6,7 +6,8 @@ function positionText(atlas, place) {
   const { x, y } = atlas.spot(place);
   if (!isOnEarth) return sentences(`x ${x}, y ${y}`, units);
   const { lat, lng } = atlas.latLon(place);
-  return `${Math.abs(lat).toFixed(3)}°${lat < 0 ? "S" : "N"} ${Math.abs(lng).toFixed(3)}°${lng < 0 ? "W" : "E"}`;
+  const [north, east] = [lat, lng].map((angle) => Math.abs(angle).toFixed(3));
+  return `${north}°${lat < 0 ? "S" : "N"} ${east}°${lng < 0 ? "W" : "E"}`;
 }
 
 /** Each row is a climate and a duration. @param {Atlas} atlas @param {number} place
@@ -89,7 +90,8 @@ function showTables(atlas, place, choice) {
       confidence && `Small figures are ${confidence}% intervals.`,
       marks.includes("*") && "* Extrapolated: unlike the data that the model was fitted to.",
       marks.includes("‡") &&
-        "‡ May run low: held-out maxima passed such depths too often. See Validation.",
+        "‡ May run low, as held-out maxima passed such depths too often (see Validation)." +
+          (isSingle ? "" : " So may durations near it that were not tested."),
       marks.includes("†") && "† The change is not clear.",
       agreement >= 0 &&
         `For the mapped change, the runs give ${run("lowestRun")}% to ${run("highestRun")}%,` +

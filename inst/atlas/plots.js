@@ -91,7 +91,8 @@ function showCharts(atlas, place, choice) {
   const source = (/** @type {number} */ other) =>
     other === place
       ? `this ${gauges ? "gauge" : "cell"}`
-      : `${gauges ? "gauge " : ""}${atlas.spot(other).name}, ${atlas.distance(place, other).toFixed(1)} km away`;
+      : `${gauges ? "gauge " : ""}${atlas.spot(other).name}, ` +
+        `${atlas.distance(place, other).toFixed(1)} km away`;
   const largest = maxima.at(-1);
   // Gringorten's plotting positions.
   const dots = maxima.map(({ depth }, k) => [
@@ -123,7 +124,8 @@ function showCharts(atlas, place, choice) {
       note: sentences(
         bands,
         largest &&
-          `The ${maxima.length} maxima are from ${source(record)}. The largest was ${largest.depth} ${units}, in ${largest.year}.`,
+          `The ${maxima.length} maxima are from ${source(record)}. ` +
+            `The largest was ${largest.depth} ${units}, in ${largest.year}.`,
         largest && durations[choice.duration].raised,
       ),
     },

@@ -10,7 +10,8 @@ function folded(text) {
 function parseCoordinates(text) {
   let plain = text.toUpperCase().replaceAll("\u2212", "-").replace(/[()]/g, "").trim();
   if (plain.match(/\d,\d/g)?.length === 2) plain = plain.replace(/(\d),(\d)/g, "$1.$2");
-  const angle = String.raw`([-+]?[\d.]+)\s*(?:[°º]\s*(?:([\d.]+)['′’]\s*)?(?:([\d.]+)["″”]\s*)?)?([NSEW]?)`;
+  const parts = String.raw`(?:([\d.]+)['′’]\s*)?(?:([\d.]+)["″”]\s*)?`;
+  const angle = String.raw`([-+]?[\d.]+)\s*(?:[°º]\s*${parts})?([NSEW]?)`;
   const found = plain.match(new RegExp(String.raw`^${angle}(?:[\s,;]+|(?<=[NSEW]))${angle}$`));
   if (!found) return null;
   const pair = [found.slice(1, 5), found.slice(5)].map(([degrees, minutes, seconds, letter]) => {

@@ -1,10 +1,12 @@
-// Joins the controls, the map and the place. The page holds these files in the order of their names.
+// Joins the controls, the map and the place. The page holds these files in order of their names.
 
 /** @param {Atlas} atlas @param {Choice} choice */
 function describeMap(atlas, choice) {
   const { periods, durations, climates, classes, units, confidence, season, cells, gauges, sites } =
     atlas.data;
-  const rain = `${periods[choice.period]}-year rain in ${durations[choice.duration].label}${season ? ` (${season})` : ""}`;
+  const months = season ? ` (${season})` : "";
+  const { label } = durations[choice.duration];
+  const rain = `${periods[choice.period]}-year rain in ${label}${months}`;
   const { title, hatched } = climates[choice.climate];
   const subject = { depth: "The", change: "Change in the", width: "Uncertainty of the" }[
     choice.view
@@ -25,7 +27,8 @@ function describeMap(atlas, choice) {
     hasClear ||= unclear(place) === 0;
   }
   byId("map-notes").textContent = sentences(
-    choice.view === "width" && `The width of the ${confidence}% interval, in percent of the depth.`,
+    choice.view === "width" &&
+      `The width of the ${confidence}% interval, in percent of the depth: 40% is about ±20%.`,
     isChange && hasClear && !hasUnclear && "The change is clear everywhere.",
     isChange && hasUnclear && `${cells ? "Hatched" : "Crossed"} change is not clear: ${hatched}.`,
     caps,
