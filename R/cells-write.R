@@ -57,10 +57,10 @@ write_results <- function(path, levels = NULL, fit = NULL, attributes = list(), 
 }
 
 # Of the columns of a table of levels.
-level_units <- function(levels) {
+level_units <- function(levels, grid = attr(levels, "about")$grid) {
   about <- attr(levels, "about")
   c(
-    coord_units(about$grid), period = "years", hours = "h",
+    coord_units(grid), period = "years", hours = "h",
     same_units(setdiff(names(column_titles), "agreement"), about$units),
     same_units(c("value", "depth", "depth_lower", "depth_upper"), about$value_units)
   )

@@ -76,8 +76,9 @@ unused_folder <- function(stem) {
   folder
 }
 
-# `maps` is from climate_maps().
-write_job <- function(job, maps, files, call) {
+# `maps` is from climate_maps(). `sites` is the grid of the named sites, whose coordinates may be of
+# another kind than the map's.
+write_job <- function(job, maps, sites, files, call) {
   for (climate in names(job$fits)) {
     title <- sprintf("Return levels, %s", climate_label(job$fits[[climate]], climate))
     levels <- job$levels[[climate]]
@@ -95,7 +96,7 @@ write_job <- function(job, maps, files, call) {
   if (is.null(files$sites)) {
     return()
   }
-  units <- level_units(job$levels$training)
+  units <- level_units(job$levels$training, sites)
   write_csv(job$sites, files$sites, FALSE, call, units)
   if (!is.null(files$depths)) {
     wide <- depths_by_period(job$sites, units)

@@ -21,7 +21,7 @@ job_titles <- function(report, has_runs, has_references) {
     maxima = "Reading the inputs and taking maxima", model = "Fitting the model",
     runs = if (has_runs) "Finding the change in each climate run",
     levels = "Predicting return levels and their intervals",
-    validation = if (report) "Validating the model and its rivals",
+    validation = if (report) "Validating the model beside other methods",
     gaps = if (report && has_references) "Testing the model in other climates",
     files = if (report) "Writing the results and the report" else "Writing the results"
   )

@@ -165,19 +165,19 @@ downscale_extremes <- function(fine, coarse = NULL, elevation = NULL, apply_to =
   report_findings(job$screened)
   noting_warnings(warn_unrestored(options$restore, job$screened))
   job$files <- unlist(files, use.names = FALSE)
+  site_grid <- if (!is.null(sites)) as_grid(inputs$sites, first_field(maxima$fine)$grid)
   if (report) {
     job <- c(job, noting_warnings(remembering(assess_job(job, maxima$climates, stages$run, begin))))
     record <- list(
       call = reproducing_call(match.call(), call), warnings = warnings, files = read,
-      sites = if (!is.null(sites)) as_grid(inputs$sites, first_field(maxima$fine)$grid),
-      dropped_blocks = first_field(maxima$fine)$dropped %||% 0
+      sites = site_grid, dropped_blocks = first_field(maxima$fine)$dropped %||% 0
     )
   }
   job$key <- NULL
   begin("files")
   publish(files, overwrite, function(drafts) {
     maps <- climate_maps(job$levels, job$changes, first_field(maxima$fine)$grid)
-    write_job(job, maps, drafts, call)
+    write_job(job, maps, site_grid, drafts, call)
     if (report) write_text(report_page(job, maps, record), drafts$report, FALSE, call)
   }, call)
   stages$close()

@@ -6,7 +6,8 @@
 #' @details
 #' Each cell's maxima are standardised over time, and the autocorrelation of each block's map is
 #' taken in bins of distance. So is the cross-correlation of the raw maxima with elevation. Each map
-#' is standardised over its cells, and the products are averaged over all blocks. The curve
+#' is standardised over its cells, and the products are averaged over all blocks. In a bin with few
+#' pairs, that mean can pass 1. The curve
 #' \eqn{a e^{-b d} + c d + e} is fitted to the first by least squares, and a constant to the second.
 #' The threshold \eqn{d^*} is where the curve first falls to the size of that constant. A coarse
 #' cell of \eqn{S} fine cells of size \eqn{\Delta} spans \eqn{\sqrt 2 (S - 1) \Delta}, which gives

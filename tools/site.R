@@ -21,7 +21,7 @@ broken_links <- function(folder) {
       value = TRUE, invert = TRUE
     )
     files <- sub("#.*", "", links)
-    files <- ifelse(nzchar(files), file.path(dirname(page), files), page)
+    files <- replace(file.path(dirname(page), files), !nzchar(files), page)
     files <- normalizePath(files, mustWork = FALSE)
     anchors <- sub("^[^#]*#?", "", links)
     has_anchor <- !nzchar(anchors) | as.logical(Map(`%in%`, anchors, ids[files]))

@@ -60,7 +60,8 @@ class ComputedStream : public Stream {
   }
 
   void want(std::size_t place, Blocks& wanted) const {
-    if (wanted.count(place) > 0 || (wanted[place] = kept(place))) return;
+    const auto [entry, is_new] = wanted.try_emplace(place, kept(place));
+    if (!is_new || entry->second) return;
     for (const std::size_t other : needs(place)) want(other, wanted);
   }
 

@@ -124,6 +124,7 @@ class Predictor {
 
   [[nodiscard]] Tensor noise(Lot& lot) const {
     std::vector<Tensor> parts;
+    parts.reserve(lot.randoms.size());
     for (Random& random : lot.randoms) {
       parts.push_back(normal_noise(
           {1, networks_.design->time(), terrain_.size(2), terrain_.size(3)}, random, room_.device));

@@ -96,6 +96,7 @@ Tensor Tiling::apply(std::int64_t channels, const std::function<Tensor(const Cut
   for (const Group& group : groups_) {
     const Tensor result = work([&](const Tensor& maps) {
       std::vector<Tensor> parts;
+      parts.reserve(group.tiles.size());
       for (const Tile& tile : group.tiles) {
         parts.push_back(cut(maps, tile).expand({samples_, -1, -1, -1}));
       }

@@ -108,3 +108,17 @@ test_that("each stage is announced in turn, and bars show in a log only during t
   expect_identical(substr(stages, 1, 4), c(rbind(sprintf("[%d/4", 1:4), "TRUE")))
   expect_false(shows_progress("a"))
 })
+
+test_that("sites in degrees keep that unit beside a projected map", {
+  withr::local_seed(1)
+  x <- 5e5 + 1e4 * 1:6
+  y <- 43e5 + 1e4 * 1:6
+  maxima <- array(gev_sample(36 * 20), c(6, 6, 20))
+  output <- withr::local_tempdir()
+  quietly(downscale_extremes(
+    as_field(maxima, x, y, 1981:2000, "mm", crs = "EPSG:32629", duration = "1 day"),
+    output = output, sites = data.frame(lon = -8.6, lat = 39.2), report = FALSE, conf_level = NULL
+  ))
+  table <- read.csv(file.path(output, "sites.csv"), check.names = FALSE)
+  expect_identical(unique(table$`x (degrees)`), -8.6)
+})
