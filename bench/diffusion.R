@@ -64,7 +64,7 @@ gothenburg <- function() {
   training <- subset(rain, steps = 1:1728)
   factor <- c(5, 3)
   models <- list(
-    diffusion = fit_diffusion(training, factor = factor, minutes = budget(3), seed = 1),
+    diffusion = fit_diffusion(training, factor = factor, minutes = budget(5), seed = 1),
     RainFARM = fit_rainfarm(training, factor = factor, seed = 1)
   )
   radar$print_storm(models, subset(rain, steps = 1729:2304), factor, 5, 8, "The last two days")
@@ -90,8 +90,11 @@ little <- function() {
       )
       model
     }
-    if (!is.null(other)) for (start in list(other, NULL)) trial(start, budget(3) / 6)
-    other <- trial(NULL, budget(3))
+    if (is.null(other)) {
+      other <- trial(NULL, budget(15))
+    } else {
+      for (start in list(other, NULL)) trial(start, budget(15) / 30)
+    }
   }
   radar$print_table(do.call(rbind, rows), "From 30 frames at factor (8, 3)")
 }

@@ -1,4 +1,4 @@
-# The main job with its report, by stage, on one thread: tools/bench job [ukcp18 | racmo | ireland]
+# The main job with its report, by stage, on one thread, and beside 0.1.1: tools/bench job
 
 shared <- new.env()
 sys.source("bench/shared/common.R", shared)
@@ -38,5 +38,21 @@ time_job <- function(name) {
   ), paste("Seconds on", name), 1)
 }
 
-chosen <- commandArgs(trailingOnly = TRUE)
-for (name in if (length(chosen) > 0) chosen else names(jobs)) time_job(match.arg(name, names(jobs)))
+# Each version in a process of its own, with R's start.
+beside_release <- function() {
+  script <- tempfile()
+  arguments <- c(jobs$ukcp18(), output = quote(tempfile()))
+  writeLines(deparse(as.call(c(quote(finerain::downscale_extremes), arguments))), script)
+  seconds <- vapply(list(Sys.getenv("FINERAIN_RELEASE"), NULL), function(first) {
+    paths <- paste0("R_LIBS=", paste(c(first, .libPaths()), collapse = .Platform$path.sep))
+    code <- c("-e", shQuote("options(finerain.threads = 1); source(commandArgs(TRUE))"), script)
+    run <- function() system2(file.path(R.home("bin"), "Rscript"), code, FALSE, FALSE, env = paths)
+    system.time(stopifnot(run() == 0))[["elapsed"]]
+  }, 1)
+  shared$print_table(
+    data.frame(version = c("0.1.1", "this"), seconds, ratio = seconds[1] / seconds), "ukcp18", 1
+  )
+}
+
+for (name in names(jobs)) time_job(name)
+beside_release()

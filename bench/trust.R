@@ -1,5 +1,5 @@
 # How far the results can be trusted: tools/bench trust [cells | intervals | gap | threshold |
-# gauges | report | anova]...
+# gauges | anova]...
 
 shared <- new.env()
 sys.source("bench/shared/common.R", shared)
@@ -121,25 +121,6 @@ gauges <- function() {
   ), "CRPS (mm) on held-out gauges, and the gain (%)", 2)
 }
 
-report <- function() {
-  options(finerain.threads = 1)
-  files <- shared$real_path("ukcp18", c("rx1hr_1981-2000.nc", "elevation.nc", "rx1hr_2061-2080.nc"))
-  finerain_s <- shared$seconds(times = 1, function() {
-    suppressMessages(downscale_extremes(files[1], NULL, files[2], files[3], tempfile(), factor = 6))
-  })
-  past <- shared$ukcp18_climate("1981-2000", 6)
-  model <- fit_gev_downscaler(past$fine, past$coarse, files[2], "vgam", uncertainty = FALSE)
-  sites <- finerain:::recorded_features(model$setup, NULL)
-  data <- data.frame(sites, rain = c(as.array(past$fine)), row.names = NULL)
-  formulas <- unname(model$spec$formulas)
-  formulas[[1]] <- stats::update(formulas[[1]], rain ~ .)
-  evgam_s <- shared$seconds(function() evgam::evgam(formulas, data), 1)
-  shared$print_table(
-    data.frame(finerain_s, evgam_s, ratio = evgam_s / finerain_s),
-    "The whole main job on ukcp18 beside one evgam fit, on one thread", 1
-  )
-}
-
 # Maxima that depend on nothing. The share `shared` of their variance is storms, which reach over
 # about a third of the network.
 storm_network <- function(years, shared, count = 25) {
@@ -194,7 +175,7 @@ anova_size <- function(replicates = 200) {
 
 parts <- list(
   cells = cells, intervals = intervals, gap = gap, threshold = threshold, gauges = gauges,
-  report = report, anova = anova_size
+  anova = anova_size
 )
 wanted <- commandArgs(trailingOnly = TRUE)
 if (length(wanted) > 0) parts <- parts[match.arg(wanted, names(parts), several.ok = TRUE)]
