@@ -5,6 +5,7 @@
 shared <- new.env()
 sys.source("bench/shared/common.R", shared)
 sys.source("tests/testthat/helper-atlas.R", shared)
+options(finerain.threads = 1)
 inner <- asNamespace("finerain")
 parts <- if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE) else c("ukcp18", "million")
 
