@@ -49,6 +49,7 @@ test_that("the page names no folder outside the working one", {
 })
 
 test_that("a climate that covers part of the region is compared with the present there", {
+  skip_without_mocks()
   local_mocked_bindings(assess_job = function(...) list())
   case <- coastal_case()
   grid <- case$future$grid
