@@ -101,6 +101,7 @@ class ComputedStream : public Stream {
     const std::size_t members = shape().members;
     const std::size_t most = std::clamp<std::size_t>(room_ / (kFewestBlocks + 1), 1, maker_.batch);
     Indices places{member * blocks_ + block};
+    if (most == 1) return places;
     if (order_ == Order::kMemberByMember) {
       while (places.size() < most && places.back() + 1 < members * blocks_) {
         places.push_back(places.back() + 1);
@@ -108,9 +109,10 @@ class ComputedStream : public Stream {
       return places;
     }
     std::set<std::size_t> span;
-    for (std::size_t i = 0; most > 1 && i < steps.size(); ++i) span.insert(steps[i] / block_steps_);
-    const std::size_t width = span.empty() ? 0 : *span.rbegin() - *span.begin() + 1;
-    for (std::size_t shift = 0; width > 0 && shift < blocks_; shift += width) {
+    for (const std::size_t step : steps) span.insert(step / block_steps_);
+    const std::size_t width = *span.rbegin() - *span.begin() + 1;
+    const std::size_t shifts = order_ == Order::kUnknown ? 1 : blocks_;
+    for (std::size_t shift = 0; shift < shifts; shift += width) {
       for (std::size_t other = shift > 0 ? 0 : member; other < members; ++other) {
         for (const std::size_t own : span) {
           if (places.size() == most) return places;
@@ -118,7 +120,6 @@ class ComputedStream : public Stream {
           if (own + shift < blocks_ && (shift > 0 || place > places[0])) places.push_back(place);
         }
       }
-      if (order_ == Order::kUnknown) break;
     }
     return places;
   }
