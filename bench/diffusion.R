@@ -125,10 +125,7 @@ speed <- function() {
   })
   script <- tempfile()
   writeLines(deparse(timing), script)
-  run <- function(first, mixes) {
-    paths <- paste0("R_LIBS=", paste(c(first, .libPaths()), collapse = .Platform$path.sep))
-    as.double(system2(file.path(R.home("bin"), "Rscript"), c(script, mixes), TRUE, env = paths))
-  }
+  run <- function(first, mixes) as.double(radar$rscript_with(first, c(script, mixes), TRUE))
   mixes <- finerain_sitrep()$mixed_precision
   release <- Sys.getenv("FINERAIN_RELEASE")
   times <- replicate(2, c(run(release, mixes), run(NULL, mixes), run(NULL, FALSE)))

@@ -43,11 +43,9 @@ beside_release <- function() {
   script <- tempfile()
   arguments <- c(jobs$ukcp18(), output = quote(tempfile()))
   writeLines(deparse(as.call(c(quote(finerain::downscale_extremes), arguments))), script)
+  code <- c("-e", shQuote("options(finerain.threads = 1); source(commandArgs(TRUE))"), script)
   seconds <- vapply(list(Sys.getenv("FINERAIN_RELEASE"), NULL), function(first) {
-    paths <- paste0("R_LIBS=", paste(c(first, .libPaths()), collapse = .Platform$path.sep))
-    code <- c("-e", shQuote("options(finerain.threads = 1); source(commandArgs(TRUE))"), script)
-    run <- function() system2(file.path(R.home("bin"), "Rscript"), code, FALSE, FALSE, env = paths)
-    system.time(stopifnot(run() == 0))[["elapsed"]]
+    system.time(stopifnot(shared$rscript_with(first, code, FALSE, FALSE) == 0))[["elapsed"]]
   }, 1)
   shared$print_table(
     data.frame(version = c("0.1.1", "this"), seconds, ratio = seconds[1] / seconds), "ukcp18", 1

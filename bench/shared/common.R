@@ -36,3 +36,9 @@ print_table <- function(table, title, digits = 3) {
     paste0(strrep("|---", ncol(table)), "|"), do.call(row, unname(cells))
   ))
 }
+
+# Rscript with the package of the library `first`, or else with this one.
+rscript_with <- function(first, arguments, ...) {
+  paths <- paste0("R_LIBS=", paste(c(first, .libPaths()), collapse = .Platform$path.sep))
+  system2(file.path(R.home("bin"), "Rscript"), arguments, ..., env = paths)
+}
